@@ -1,0 +1,85 @@
+"""Bayesian epidemic forecasts, R0 and Rt from a table of counts.
+
+Names load on first use, so that reading a file does not wait for the samplers.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayesepi import delays, math, priors, scores
+    from bayesepi.countries.analysis import CountryComparison, compare_countries
+    from bayesepi.counts.examples import example, examples
+    from bayesepi.counts.reading import read_counts
+    from bayesepi.counts.table import Counts
+    from bayesepi.errors import FitError, InputError
+    from bayesepi.evaluation.backtesting import Backtest, backtest
+    from bayesepi.evaluation.comparing import compare
+    from bayesepi.evaluation.delay_fit import DelayFit, fit_delay
+    from bayesepi.evaluation.scoring import score
+    from bayesepi.forecasting.fitting import fit
+    from bayesepi.forecasting.forecast import Forecast
+    from bayesepi.forecasting.predicting import prior_predictive
+    from bayesepi.inference.fit import Fit
+    from bayesepi.inference.storage import load
+    from bayesepi.models.baseline import Baseline
+    from bayesepi.models.compartments import SEIR, SIR, SLIR
+    from bayesepi.models.curves import BackSkewed, Connection, FrontSkewed, GrowthCurve, Logistic, TanhSeries
+    from bayesepi.models.detection import Detection
+    from bayesepi.models.ensembles import Auto, Ensemble
+    from bayesepi.models.network import NetworkSIRS
+    from bayesepi.models.phases import Phases
+    from bayesepi.models.pssir import PSSIR
+    from bayesepi.models.registry import list_models
+    from bayesepi.models.renewal import Renewal
+    from bayesepi.models.results import Scenario
+    from bayesepi.models.time_delay import CCDC1, CCDC2, CCDC3, CCDC4, TDD
+    from bayesepi.models.trend import Trend
+
+_SUBMODULES = ("delays", "math", "priors", "scores")
+_HOMES = {
+    "countries.analysis": "CountryComparison compare_countries",
+    "counts.examples": "example examples",
+    "counts.reading": "read_counts",
+    "counts.table": "Counts",
+    "errors": "FitError InputError",
+    "evaluation.backtesting": "Backtest backtest",
+    "evaluation.comparing": "compare",
+    "evaluation.delay_fit": "DelayFit fit_delay",
+    "evaluation.scoring": "score",
+    "forecasting.fitting": "fit",
+    "forecasting.forecast": "Forecast",
+    "forecasting.predicting": "prior_predictive",
+    "inference.fit": "Fit",
+    "inference.storage": "load",
+    "models.baseline": "Baseline",
+    "models.compartments": "SEIR SIR SLIR",
+    "models.curves": "BackSkewed Connection FrontSkewed GrowthCurve Logistic TanhSeries",
+    "models.detection": "Detection",
+    "models.ensembles": "Auto Ensemble",
+    "models.network": "NetworkSIRS",
+    "models.phases": "Phases",
+    "models.pssir": "PSSIR",
+    "models.registry": "list_models",
+    "models.renewal": "Renewal",
+    "models.results": "Scenario",
+    "models.time_delay": "CCDC1 CCDC2 CCDC3 CCDC4 TDD",
+    "models.trend": "Trend",
+}
+_MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+
+__all__ = ["Auto", "BackSkewed", "Backtest", "Baseline", "CCDC1", "CCDC2", "CCDC3", "CCDC4", "Connection", "CountryComparison", "Counts", "DelayFit", "Detection", "Ensemble", "Fit", "FitError", "Forecast", "FrontSkewed", "GrowthCurve", "InputError", "Logistic", "NetworkSIRS", "PSSIR", "Phases", "Renewal", "SEIR", "SIR", "SLIR", "Scenario", "TDD", "TanhSeries", "Trend", "backtest", "compare", "compare_countries", "delays", "example", "examples", "fit", "fit_delay", "list_models", "load", "math", "prior_predictive", "priors", "read_counts", "score", "scores"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"bayesepi.{name}")
+    if name in _MODULE_OF:
+        return getattr(importlib.import_module(f"bayesepi.{_MODULE_OF[name]}"), name)
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("bayesepi")
+    raise AttributeError(f"module 'bayesepi' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,145 @@
+"""The policy for gaps, falls and skipped reports. It keeps the total and says what it did."""
+
+import numpy as np
+
+from bayesepi.counts.series import Series
+from bayesepi.errors import InputError, listed
+
+# Below this daily level a zero can be a true count.
+_BUSY_LEVEL = 10
+_LONGEST_PAUSE = 13
+
+
+def clean_series(
+    location: str, dates: np.ndarray, reported: np.ndarray, kind: str, period: int | None
+) -> Series:
+    """`dates` ascend without repeats. `period` is the length of a row, where the file says it."""
+    notes: list[str] = []
+    step, regular = _spacing(dates, period)
+    days = np.diff(dates, prepend=dates[0] - step).astype(int)
+    if regular:
+        grid = np.arange(dates[0], dates[-1] + 1, step)
+        values = np.full(len(grid), np.nan)
+        values[np.searchsorted(grid, dates)] = reported
+        dates, days = grid, np.full(len(grid), step)
+    else:
+        values = reported.copy()
+        if 28 <= step <= 31:
+            days[0] = _month_length(dates[0])
+        notes.append("The dates are uneven, so each row covers the days since the row before.")
+    if regular and step > 1 and kind != "active":
+        notes.append(f"Each row covers the {step} days that end on its date.")
+    opening = 0.0
+    if kind == "cumulative":
+        values, days, opening = _difference(dates, days, values, notes)
+    elif np.isnan(values).any():
+        notes.append(f"Missing, and not taken as zero: {listed(dates[np.isnan(values)], 6)}.")
+    deferred = np.zeros(len(dates), dtype=bool)
+    if kind == "active":
+        if (values < 0).any():
+            notes.append(f"Negative stocks are treated as missing: {listed(dates[values < 0], 6)}.")
+        values = np.where(values < 0, np.nan, values)
+    else:
+        opening = _absorb_falls(location, dates, values, opening, notes)
+        if step == 1:
+            deferred = _deferred_zeros(dates, values, notes)
+    return Series(
+        location, dates, days, values, deferred, kind == "active", opening, step, notes=tuple(notes)
+    )
+
+
+def _month_length(date: np.datetime64) -> int:
+    month = date.astype("datetime64[M]")
+    return int(((month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")).astype(int))
+
+
+def _spacing(dates: np.ndarray, period: int | None) -> tuple[int, bool]:
+    """The usual days between rows, and whether the other gaps are just rows left out."""
+    gaps = np.diff(dates).astype(int)
+    if period or not len(gaps):
+        return period or 1, True
+    step = int(gaps.min())
+    if (gaps % step == 0).all() and (gaps == step).mean() >= 0.5:
+        return step, True
+    return int(np.median(gaps)), False
+
+
+def _difference(
+    dates: np.ndarray, days: np.ndarray, totals: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray, float]:
+    placeholder = (totals == 0) & (np.fmax.accumulate(totals) >= _BUSY_LEVEL)
+    if placeholder.any():
+        notes.append(f"Totals of zero are treated as missing: {listed(dates[placeholder], 6)}.")
+    known = np.flatnonzero(~np.isnan(totals) & ~placeholder)
+    values, days = np.full(len(dates), np.nan), days.copy()
+    if not len(known):
+        return values, days, 0.0
+    values[known[1:]] = np.diff(totals[known])
+    days[known[1:]] = np.diff(dates[known]).astype(int)
+    opening = float(totals[known[0]])
+    if opening:
+        notes.append(f"The first total, {opening:,.0f} on {dates[known[0]]}, is an opening balance.")
+    else:
+        values[known[0]] = 0
+    after_gap = known[1:][np.diff(known) > 1]
+    if len(after_gap):
+        notes.append(f"These counts cover the gap before them: {listed(dates[after_gap], 6)}.")
+    return values, days, opening
+
+
+def _absorb_falls(
+    location: str, dates: np.ndarray, values: np.ndarray, opening: float, notes: list[str]
+) -> float:
+    """Takes each negative count off earlier ones, in place, and returns the opening balance."""
+    falls = np.flatnonzero(values < 0)
+    if len(falls):
+        sizes = listed((f"{dates[row]} ({values[row]:,.0f})" for row in falls), 8)
+        notes.append(
+            f"Corrections on {sizes} were taken off earlier counts, which keeps the total; "
+            "those dates count as missing."
+        )
+    owed = 0.0
+    for row in falls:
+        fall, values[row] = -values[row], np.nan
+        earlier = np.flatnonzero(values[:row] > 0)
+        usual = np.median(values[earlier[-8:]]) if len(earlier) else 0.0
+        if len(earlier) and values[earlier[-1]] >= max(fall, 3 * usual) and fall > usual:
+            earlier = earlier[-1:]  # The fall undoes a spike.
+        pool = np.concatenate([[opening * (len(earlier) != 1 or values[earlier[0]] < fall)], values[earlier]])
+        taken = min(fall, pool.sum())
+        owed += fall - taken
+        if taken:
+            shares = np.diff(np.round(np.cumsum(pool) * taken / pool.sum()), prepend=0)
+            opening -= shares[0]
+            values[earlier] -= shares[1:]
+    for row in np.flatnonzero(values > 0) if owed else []:
+        taken = min(owed, values[row])
+        values[row], owed = values[row] - taken, owed - taken
+    if owed:
+        raise InputError(
+            f"The counts for {location!r} add up to less than zero. Choose a column of counts "
+            "with --value, or say what they are with --counts."
+        )
+    return float(opening)
+
+
+def _deferred_zeros(dates: np.ndarray, values: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Short runs of zeros between counts too large for a zero to be chance."""
+    deferred = np.zeros(len(values), dtype=bool)
+    edges = np.flatnonzero(np.diff(values == 0, prepend=False, append=False))
+    for first, after in zip(edges[::2], edges[1::2], strict=True):
+        before = np.nan_to_num(values[max(first - 14, 0) : first])
+        last_week = before[-7:]
+        busy = last_week.sum() >= _BUSY_LEVEL * 7 and (before > 0).sum() >= 2
+        if not busy or after - first > _LONGEST_PAUSE:
+            continue
+        if after < len(values):
+            deferred[first:after] = values[after] >= max(_BUSY_LEVEL, last_week.mean() / 2)
+        else:
+            deferred[first:] = after - first < 7
+    if deferred.any():
+        notes.append(
+            f"The zeros on {listed(dates[deferred], 8)} look like days without a report. "
+            "Models pool them with the next report, which keeps the total."
+        )
+    return deferred

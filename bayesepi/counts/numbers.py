@@ -1,0 +1,82 @@
+"""Cells to numbers, whatever the thousands and decimal marks."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.errors import InputError
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing"}
+_MISSING |= {"-", "--", "–", "—", ".", "..", "...", "…", "?", "无"}
+_GROUPS = r"[1-9]\d{0,2}(?:%s\d{2,3})*%s\d{3}"  # Pairs of digits are the Indian style.
+_STYLES = {
+    mark: re.compile(
+        rf"[+-]?(?:\d+|{_GROUPS % (group, group)}|(?=\{mark}\d))(?:\{mark}\d*)?(?:[eE][+-]?\d+)?"
+    )
+    for mark, group in ((".", "[, ']"), (",", "[. ']"))
+}
+
+
+def is_missing(cell: str | float) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def _number(cell: str | float, decimal: str) -> float | None:
+    if not isinstance(cell, str):
+        return cell
+    if cell.isascii() and cell.isdigit():
+        return float(cell)
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
+    text = re.sub(r"^\((.*)\)$", r"-\1", text.strip("'"))
+    if not _STYLES[decimal].fullmatch(text):
+        return None
+    return float(re.sub(rf"[^\deE+\-{decimal}]", "", text).replace(decimal, "."))
+
+
+def looks_like_number(cell: str | float) -> bool:
+    return _number(cell, ".") is not None or _number(cell, ",") is not None
+
+
+def parse_numbers(cells: pd.Series, notes: list[str], decimal: str | None = None) -> np.ndarray:
+    """One column's numbers, NaN where missing. The whole column shares one style."""
+    codes, distinct = pd.factorize(cells)
+    readings = {
+        mark: [np.nan if is_missing(cell) else _number(cell, mark) for cell in distinct]
+        for mark in decimal or ".,"
+    }
+    whole = {mark: np.array(found) for mark, found in readings.items() if None not in found}
+    if not whole:
+        closest = min(readings.values(), key=lambda found: found.count(None))
+        bad = closest.index(None)
+        raise InputError(
+            f"Row {cells.index[np.argmax(codes == bad)]} of {cells.name!r} holds "
+            f"{distinct[bad]!r}, which is not a number like the others. "
+            "Correct it, or leave the cell empty if the count is missing."
+        )
+    values = next(iter(whole.values()))
+    if len(whole) == 2 and not np.array_equal(whole["."], whole[","], equal_nan=True):
+        values = _settle_thousands(whole["."], whole[","], distinct, str(cells.name), notes)
+    if np.isinf(values).any():
+        raise InputError(f"{cells.name!r} holds an infinite value. Correct it, or leave it empty.")
+    return values[codes].astype(float)
+
+
+def _settle_thousands(
+    pointed: np.ndarray, commaed: np.ndarray, cells: pd.Index, name: str, notes: list[str]
+) -> np.ndarray:
+    """Each mark has three digits after it. Counts are whole, so they are taken as thousands."""
+    differs = np.abs(pointed - commaed) > 0
+    first = int(np.argmax(differs))
+    larger, smaller = (pointed, commaed)
+    if abs(commaed[first]) > abs(pointed[first]):
+        larger, smaller = smaller, larger
+    mixed = (np.abs(larger) < np.abs(smaller)).any()
+    if mixed or (smaller[differs] % 1 == 0).all():
+        raise InputError(
+            f"In {name!r}, {cells[first]!r} may be {larger[first]:g} or {smaller[first]:g}. "
+            "Name the decimal mark with --decimal '.' or --decimal ','."
+        )
+    notes.append(f"Read {cells[first]!r} as {larger[first]:.0f} (--decimal sets the mark).")
+    return larger

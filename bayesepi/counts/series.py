@@ -1,0 +1,113 @@
+"""One location's counts, each with the period that it covers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bayesepi.errors import InputError
+
+LEAST_POINTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`values[i]` counts the `days[i]` days that end on `dates[i]`; NaN is missing.
+
+    For active cases it is the stock on that date. `opening` is the total before the first
+    period. `deferred` marks zeros that only mean that the count came with a later report.
+    """
+
+    location: str
+    dates: np.ndarray
+    days: np.ndarray
+    values: np.ndarray
+    deferred: np.ndarray
+    is_stock: bool = False
+    opening: float = 0.0
+    step: int = 1
+    role: str = "cases"
+    notes: tuple[str, ...] = ()
+    companions: Mapping[str, "Series"] = field(default_factory=dict)
+    population: float | None = None
+    breaks: tuple[np.datetime64, ...] = ()
+    disease: str | None = None
+
+    @property
+    def target(self) -> str:
+        return "active" if self.is_stock else "new"
+
+    @property
+    def start(self) -> np.datetime64:
+        """The first day of the first period, which is day 0 for every model."""
+        return self.dates[0] - (0 if self.is_stock else self.days[0] - 1)
+
+    @property
+    def end(self) -> np.datetime64:
+        return self.dates[-1]
+
+    @property
+    def span(self) -> int:
+        return self.day_of(self.end) + 1
+
+    @property
+    def known(self) -> np.ndarray:
+        return ~np.isnan(self.values)
+
+    @property
+    def total(self) -> float:
+        """All reported so far, or for a stock the most there has been."""
+        if self.is_stock:
+            return float(np.nanmax(self.values))
+        return self.opening + float(np.nansum(self.values))
+
+    def day_of(self, dates: Any) -> Any:
+        days = (dates - self.start).astype("timedelta64[D]").astype(int)
+        return days if np.ndim(days) else int(days)
+
+    def select(self, rows: Any) -> "Series":
+        return replace(
+            self,
+            dates=self.dates[rows],
+            days=self.days[rows],
+            values=self.values[rows],
+            deferred=self.deferred[rows],
+        )
+
+    def daily(self) -> np.ndarray:
+        """A value for each day of the span, spread evenly over periods; NaN where missing."""
+        spread = np.full(self.span, np.nan)
+        ends, values = self.day_of(self.dates[self.known]), self.values[self.known]
+        if self.is_stock:
+            return np.interp(np.arange(self.span), ends, values)
+        lengths = self.days[self.known]
+        behind = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        spread[np.repeat(ends, lengths) - behind] = np.repeat(values / lengths, lengths)
+        return spread
+
+    def pooled(self) -> "Series":
+        """With deferred zeros joined to the report that catches up on them."""
+        waiting = np.cumsum(np.where(self.deferred, self.days, 0))
+        kept = ~self.deferred
+        kept[-1] = True
+        days = np.where(self.deferred, 0, self.days)[kept] + np.diff(waiting[kept], prepend=0)
+        values = np.where(self.deferred, np.nan, self.values)[kept]
+        return replace(self.select(kept), days=days, values=values, deferred=kept[kept] == 0)
+
+    def for_fitting(self) -> "Series":
+        """What every model sees: pooled, and starting at the first case."""
+        if self.known.sum() >= LEAST_POINTS and not (self.values > 0).any():
+            raise InputError(
+                f"Every count for {self.location!r} is zero, so there is nothing to fit. "
+                "Check --value, --from and --until."
+            )
+        series = self.pooled()
+        known = np.flatnonzero(series.known)
+        if len(known) < LEAST_POINTS:
+            raise InputError(
+                f"{self.location!r} has {len(known)} usable count(s), and a fit needs at least "
+                f"{LEAST_POINTS}. Give a longer series, or widen --from and --until."
+            )
+        first = min(int(np.argmax(series.values > 0)), known[-LEAST_POINTS])
+        return series.select(slice(first, None))

@@ -1,0 +1,188 @@
+"""Counts for one or many locations, with what is known about them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.cleaning import clean_series
+from bayesepi.counts.dates import as_date
+from bayesepi.counts.series import Series
+from bayesepi.errors import InputError, listed, unknown
+
+DISEASES = ("covid19", "sars", "influenza")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Counts:
+    """A table of counts as understood. Make one with `read_counts` or `example`.
+
+    `rows` holds the figures as reported: `location`, `date`, `value`, a column for each
+    companion series such as `deaths`, and perhaps `as_of`. Cleaning happens after any cut, so a
+    later correction never reaches an earlier view.
+    """
+
+    rows: pd.DataFrame
+    kinds: Mapping[str, str]
+    name: str = "cases"
+    role: str = "cases"
+    period: int | None = None
+    reading_notes: tuple[str, ...] = ()
+    disease: str | None = None
+    populations: Mapping[str, float] = field(default_factory=dict)
+    breaks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    leading: "Counts | None" = None
+
+    @cached_property
+    def _by_location(self) -> dict[str, pd.DataFrame]:
+        latest = self.rows.drop_duplicates(["location", "date"], keep="last")
+        return {str(name): rows for name, rows in latest.groupby("location", sort=False)}
+
+    @cached_property
+    def _series(self) -> dict[str, Series]:
+        return {}
+
+    @property
+    def locations(self) -> list[str]:
+        return list(self._by_location)
+
+    @property
+    def kind(self) -> str:
+        """How the figures were given: new, cumulative or active."""
+        return self.kinds["value"]
+
+    @property
+    def notes(self) -> list[str]:
+        """Everything that was assumed or adjusted."""
+        prefix = "{}: " if len(self.locations) > 1 else ""
+        found = [prefix.format(one.location) + note for one in self for note in one.notes]
+        return [*self.reading_notes, *found]
+
+    def __iter__(self) -> Iterator[Series]:
+        return (self[location] for location in self.locations)
+
+    def __getitem__(self, location: str) -> Series:
+        if location not in self._by_location:
+            raise unknown("location", location, self.locations)
+        if location not in self._series:
+            self._series[location] = self._clean(location)
+        return self._series[location]
+
+    def _clean(self, location: str) -> Series:
+        rows = self._by_location[location]
+        dates = rows["date"].to_numpy().astype("datetime64[D]")
+
+        def column(name: str) -> Series:
+            return clean_series(location, dates, rows[name].to_numpy(), self.kinds[name], self.period)
+
+        companions = {}
+        for name in self.kinds.keys() - {"value"}:
+            try:
+                companions[name] = replace(column(name), role=name)
+            except InputError:
+                continue  # A faulty side column should not stop the main one.
+        return replace(
+            column("value"),
+            role=self.role,
+            companions=dict(sorted(companions.items())),
+            population=self.populations.get(location),
+            breaks=tuple(np.datetime64(day, "D") for day in self.breaks.get(location, ())),
+            disease=self.disease,
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """`location, date, value`: new counts per period, or the stock; NaN where missing."""
+        return pd.DataFrame(
+            {
+                "location": np.repeat(self.locations, [len(one.dates) for one in self]),
+                "date": np.concatenate([one.dates for one in self]),
+                "value": np.concatenate([one.values for one in self]),
+            }
+        )
+
+    def only(self, *locations: str) -> "Counts":
+        """These locations alone."""
+        known = set(self.locations)
+        folded = {name.casefold(): name for name in self.locations}
+        names = [n if n in known else folded.get(str(n).strip().casefold(), n) for n in locations]
+        for name in names:
+            if name not in known:
+                raise unknown("location", name, self.locations)
+        if len(names) == 1 and "as_of" not in self.rows:
+            return replace(self, rows=self._by_location[names[0]])
+        return replace(self, rows=self.rows[self.rows["location"].isin(names)])
+
+    def between(self, start: Any = None, until: Any = None) -> "Counts":
+        """The rows from `start` to `until`, both included."""
+        kept = np.ones(len(self.rows), dtype=bool)
+        if start is not None:
+            kept &= self.rows["date"] >= as_date(start, "--from")
+        if until is not None:
+            kept &= self.rows["date"] <= as_date(until, "--until")
+        if not kept.any():
+            first, last = (day.date() for day in self.rows["date"].agg(["min", "max"]))
+            raise InputError(
+                f"No dates are left: the counts run from {first} to {last}. "
+                "Choose --from and --until inside that, in that order."
+            )
+        return replace(self, rows=self.rows[kept])
+
+    def known_at(self, origin: Any) -> "Counts":
+        """Only what had been published by `origin`, going by `as_of` where there is one."""
+        day = as_date(origin, "The origin")
+        rows = self.rows[self.rows["date"] <= day]
+        if "as_of" in rows:
+            rows = rows[rows["as_of"] <= day]
+        return replace(self, rows=rows, leading=self.leading and self.leading.known_at(day))
+
+    def with_facts(
+        self,
+        *,
+        disease: str | None = None,
+        population: float | Mapping[str, float] | None = None,
+        breaks: Iterable[Any] | Mapping[str, Iterable[Any]] | None = None,
+        leading: "Counts | None" = None,
+    ) -> "Counts":
+        """With the disease, populations, dates of reporting breaks, or a leading signal set.
+
+        A population or a list of breaks holds for every location; a mapping gives each its own.
+        """
+        changes: dict[str, Any] = {}
+        if disease is not None:
+            changes["disease"] = disease.lower().replace("-", "")
+            if changes["disease"] not in DISEASES:
+                raise unknown("disease", disease, DISEASES)
+        if population is not None:
+            given = self._for_each(population)
+            for name, size in given.items():
+                if not 0 < float(size) < np.inf:
+                    raise InputError(f"The population of {name!r} must be above 0, not {size}.")
+            changes["populations"] = {**self.populations, **{k: float(v) for k, v in given.items()}}
+        if breaks is not None:
+            each = self._for_each([breaks] if isinstance(breaks, str) else breaks)
+            changes["breaks"] = {
+                name: tuple(sorted({str(as_date(day, "--break")) for day in days}))
+                for name, days in each.items()
+            }
+        if leading is not None:
+            if not set(leading.locations) & set(self.locations):
+                raise InputError(
+                    f"The leading signal's locations ({listed(leading.locations)}) are not those "
+                    f"of the counts ({listed(self.locations)}). Use the same names in both."
+                )
+            changes["leading"] = leading
+        return replace(self, **changes)
+
+    def _for_each(self, fact: Any) -> dict[str, Any]:
+        if isinstance(fact, Mapping | pd.Series):
+            return {name: fact[name] for name in self.locations if name in fact}
+        return dict.fromkeys(self.locations, fact)
+
+    def __repr__(self) -> str:
+        if self.rows.empty:
+            return "Counts(empty)"
+        first, last = (day.date() for day in self.rows["date"].agg(["min", "max"]))
+        return f"Counts({self.name}, {self.kind}, {first} to {last}: {listed(self.locations, 6)})"

@@ -1,0 +1,112 @@
+"""What every delay can do, and the delays that are given day by day."""
+
+from collections.abc import Sequence
+from functools import reduce
+from numbers import Real
+
+import numpy as np
+
+from bayesepi.errors import InputError
+
+LONGEST_DAYS = 1000
+
+
+class Delay:
+    """The time from one event to another. An uncertain delay reports its priors' medians."""
+
+    def spec(self, precision: str = "") -> str:
+        """The text form that `--delay` accepts, exact unless a number format is given."""
+        raise NotImplementedError
+
+    def probabilities(self) -> np.ndarray:
+        """The chance of 0, 1, 2, ... calendar days passing between the two events."""
+        raise NotImplementedError
+
+    def fixed(self) -> "Delay":
+        """The same delay with every uncertain parameter held at its median."""
+        return self
+
+    @property
+    def is_uncertain(self) -> bool:
+        return self.fixed() != self
+
+    @property
+    def parts(self) -> tuple["Delay", ...]:
+        return (self,)
+
+    @property
+    def mean(self) -> float:
+        chances = self.probabilities()
+        return float(chances @ np.arange(len(chances)))
+
+    def __add__(self, other: "Delay") -> "Delay":
+        if not isinstance(other, Delay):
+            return NotImplemented
+        return Sum(self.parts + other.parts)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Delay) and self.spec() == other.spec()
+
+    def __hash__(self) -> int:
+        return hash(self.spec())
+
+    def __repr__(self) -> str:
+        return self.spec(".4g")
+
+
+class Sum(Delay):
+    """Independent delays, one after another."""
+
+    def __init__(self, parts: Sequence[Delay]) -> None:
+        self._parts = tuple(parts)
+
+    @property
+    def parts(self) -> tuple[Delay, ...]:
+        return self._parts
+
+    def spec(self, precision: str = "") -> str:
+        return " + ".join(part.spec(precision) for part in self.parts)
+
+    def probabilities(self) -> np.ndarray:
+        return reduce(np.convolve, (part.probabilities() for part in self.parts))
+
+    def fixed(self) -> Delay:
+        return Sum([part.fixed() for part in self.parts])
+
+
+class Probabilities(Delay):
+    """Your own chances of 0, 1, 2, ... days. They must add up to 1, give or take rounding."""
+
+    def __init__(self, chances: Sequence[float]) -> None:
+        values = np.asarray(chances, dtype=float)
+        if values.ndim != 1 or not 0 < len(values) <= LONGEST_DAYS or not (values >= 0).all():
+            raise InputError(
+                f"A delay's probabilities must be a list of 1 to {LONGEST_DAYS} numbers, none "
+                "negative or missing, for day 0, day 1 and so on."
+            )
+        if abs(values.sum() - 1) > 0.02:
+            raise InputError(
+                f"A delay's probabilities add up to {values.sum():.3g}. Scale them to add up to 1."
+            )
+        self._chances = values
+
+    def spec(self, precision: str = "") -> str:
+        return f"probabilities([{', '.join(format(p, precision) for p in self._chances.tolist())}])"
+
+    def probabilities(self) -> np.ndarray:
+        return self._chances / self._chances.sum()
+
+
+class Point(Delay):
+    """Exactly this many days; a fraction is shared between the two nearest."""
+
+    def __init__(self, days: float) -> None:
+        if not isinstance(days, Real) or not 0 <= float(days) < LONGEST_DAYS:
+            raise InputError(f"A point delay must be 0 to {LONGEST_DAYS} days, not {days}.")
+        self._days = float(days)
+
+    def spec(self, precision: str = "") -> str:
+        return f"point({self._days:{precision}})"
+
+    def probabilities(self) -> np.ndarray:
+        return np.maximum(1 - np.abs(np.arange(np.ceil(self._days) + 1) - self._days), 0)

@@ -1,0 +1,27 @@
+"""Delays from their text form."""
+
+from typing import Any
+
+from bayesepi import priors
+from bayesepi.delays.base import Delay, Point, Probabilities
+from bayesepi.delays.families import Gamma, LogNormal, NormalMixture, Weibull
+from bayesepi.errors import InputError
+from bayesepi.specs import parse_spec
+
+NO_DELAY = Point(0)
+_MAKERS = {kind.__name__.lower(): kind for kind in (Gamma, LogNormal, Weibull, NormalMixture, Point, Probabilities)}
+
+
+def as_delay(value: Any) -> Delay:
+    """A delay from itself, a fit to a line list, 'none', or text like 'gamma(mean=5, sd=2)'."""
+    read = getattr(value, "delay", value)
+    if isinstance(value, str):
+        if value.strip().lower() == "none":
+            return NO_DELAY
+        read = parse_spec(value, "delay", _MAKERS, priors.FAMILIES, "gamma(mean=5, sd=2)")
+    if not isinstance(read, Delay):
+        raise InputError(
+            f"{value!r} is not a delay. Use one from bayesepi.delays, "
+            "or text like 'gamma(mean=5, sd=2)' or 'point(5)'."
+        )
+    return read

@@ -1,0 +1,1 @@
+"""The mathematics: parameters to trajectories, with gradients. No priors and no files."""

@@ -1,0 +1,95 @@
+"""The flows of SIR, SEIR and SLIR (Yu, Huang, Lu and Gao 2023), and SLIR's equilibria."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesepi.dynamics.ode import Flow, System
+from bayesepi.engine.arrays import Array
+
+
+def _with_turnover(compartments: tuple[str, ...], infectious: tuple[str, ...], *flows: Flow) -> System:
+    deaths = (Flow(name, None, "turnover") for name in compartments)
+    removal = Flow("infected", "removed", "removal", tally="removals")
+    births = Flow(None, "susceptible", "turnover")
+    return System(compartments, infectious, (*flows, removal, births, *deaths))
+
+
+SIR = _with_turnover(
+    ("susceptible", "infected", "removed"),
+    ("infected",),
+    Flow("susceptible", "infected", "transmission", infection=True, tally="infections"),
+)
+SLIR = _with_turnover(
+    ("susceptible", "low_risk", "infected", "removed"),
+    ("infected",),
+    Flow("susceptible", "infected", "transmission", infection=True, tally="infections"),
+    Flow("low_risk", "infected", "low_risk_transmission", infection=True, tally="infections"),
+    Flow("susceptible", "low_risk", "uptake"),
+)
+
+
+def seir(exposed_transmit: bool) -> System:
+    """Cases are counted as they leave the exposed class."""
+    return _with_turnover(
+        ("susceptible", "exposed", "infected", "removed"),
+        ("exposed", "infected") if exposed_transmit else ("infected",),
+        Flow("susceptible", "exposed", "transmission", infection=True),
+        Flow("exposed", "infected", "onset", tally="infections"),
+    )
+
+
+@dataclass(frozen=True)
+class SLIRRates:
+    """The paper's α, β, γ, δ and μ, as numbers or as draws."""
+
+    transmission: Array
+    low_risk_transmission: Array
+    removal: Array
+    uptake: Array
+    turnover: Array
+
+    @property
+    def r0(self) -> Array:
+        """In a wholly susceptible population."""
+        return self.transmission / (self.removal + self.turnover)
+
+    @property
+    def r0_equilibrium(self) -> Array:
+        """The paper's R0: at the disease-free equilibrium, where most people are low-risk."""
+        return self.rt(*self.disease_free()[:2])
+
+    def rt(self, susceptible: Array, low_risk: Array) -> Array:
+        infections = self.transmission * susceptible + self.low_risk_transmission * low_risk
+        return infections / (self.removal + self.turnover)
+
+    def _resting(self, infected: Array) -> tuple[Array, Array, Array]:
+        susceptible = self.turnover / (self.transmission * infected + self.uptake + self.turnover)
+        low_risk = self.uptake * susceptible / (self.low_risk_transmission * infected + self.turnover)
+        return susceptible, low_risk, infected
+
+    def disease_free(self) -> tuple[Array, Array, Array]:
+        """(S, L, I) with no infection."""
+        return self._resting(0.0 * self.transmission)
+
+    def endemic(self) -> tuple[Array, Array, Array]:
+        """(S, L, I) where Rt is 1; the disease-free point where there is no such state."""
+        alpha, beta, mu = self.transmission, self.low_risk_transmission, self.turnover
+        leaving, waning = self.removal + mu, self.uptake + mu
+        square = leaving * alpha * beta
+        linear = leaving * (alpha * mu + beta * waning) - alpha * beta * mu
+        excess = leaving * waning * mu * np.maximum(self.r0_equilibrium - 1, 0)
+        return self._resting(2 * excess / (linear + np.sqrt(linear**2 + 4 * square * excess)))
+
+    def is_stable(self, point: tuple[Array, Array, Array]) -> Array:
+        """Whether every eigenvalue of the Jacobian at (S, L, I) has a negative real part."""
+        susceptible, low_risk, infected = point
+        alpha, beta, mu = self.transmission, self.low_risk_transmission, self.turnover
+        entries = np.broadcast_arrays(
+            *(-alpha * infected - self.uptake - mu, 0.0, -alpha * susceptible),
+            *(self.uptake, -beta * infected - mu, -beta * low_risk),
+            *(alpha * infected, beta * infected),
+            alpha * susceptible + beta * low_risk - self.removal - mu,
+        )
+        jacobian = np.stack(entries, axis=-1).reshape(*entries[0].shape, 3, 3)
+        return np.linalg.eigvals(jacobian).real.max(axis=-1) < 0

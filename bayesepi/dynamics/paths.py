@@ -1,0 +1,140 @@
+"""Kernels that turn a few knots or phases into a daily path, and shape daily paths."""
+
+import math
+
+import numpy as np
+
+from bayesepi.engine.kernel import Kernel, Vector
+
+
+@Kernel
+def autoregress(shocks: Vector, persistence: Vector) -> Vector:
+    """x[k] = persistence × x[k − 1] + shocks[k]."""
+    path = np.zeros(shocks.size)
+    level = 0.0
+    for k in range(shocks.size):
+        level = persistence[0] * level + shocks[k]
+        path[k] = level
+    return path
+
+
+@autoregress.adjoint(1)
+def _autoregress_adjoint(shocks: Vector, persistence: Vector, path: Vector, pull: Vector) -> tuple:
+    gradient = np.zeros(shocks.size)
+    carried = 0.0
+    for k in range(shocks.size - 1, -1, -1):
+        carried = persistence[0] * carried + pull[k]
+        gradient[k] = carried
+    return (gradient,)
+
+
+@Kernel
+def interpolate(knots: Vector, positions: Vector) -> Vector:
+    """Straight lines between knots; position 1.5 is halfway from knot 1 to knot 2."""
+    path = np.zeros(positions.size)
+    for t in range(positions.size):
+        left = min(int(positions[t]), knots.size - 1)
+        right = min(left + 1, knots.size - 1)
+        path[t] = knots[left] + (positions[t] - left) * (knots[right] - knots[left])
+    return path
+
+
+@interpolate.adjoint(1)
+def _interpolate_adjoint(knots: Vector, positions: Vector, path: Vector, pull: Vector) -> tuple:
+    gradient = np.zeros(knots.size)
+    for t in range(positions.size):
+        left = min(int(positions[t]), knots.size - 1)
+        share = positions[t] - left
+        gradient[left] += (1 - share) * pull[t]
+        gradient[min(left + 1, knots.size - 1)] += share * pull[t]
+    return (gradient,)
+
+
+@Kernel
+def smooth_steps(levels: Vector, changes: Vector, days: Vector) -> Vector:
+    """Moves from one level to the next around each change, over a few days."""
+    path = np.zeros(days.size)
+    for t in range(days.size):
+        path[t] = levels[0]
+        for k in range(changes.size):
+            path[t] += (levels[k + 1] - levels[k]) / (1 + math.exp(changes[k] - days[t]))
+    return path
+
+
+@smooth_steps.adjoint(2)
+def _smooth_steps_adjoint(
+    levels: Vector, changes: Vector, days: Vector, path: Vector, pull: Vector
+) -> tuple:
+    by_level, by_change = np.zeros(levels.size), np.zeros(changes.size)
+    for t in range(days.size):
+        by_level[0] += pull[t]
+        for k in range(changes.size):
+            passed = 1 / (1 + math.exp(changes[k] - days[t]))
+            by_level[k + 1] += pull[t] * passed
+            by_level[k] -= pull[t] * passed
+            by_change[k] -= pull[t] * (levels[k + 1] - levels[k]) * passed * (1 - passed)
+    return by_level, by_change
+
+
+@Kernel
+def convolve(values: Vector, weights: Vector, days: Vector) -> Vector:
+    """Σ weights[k] × values[t − k], for each t in `days`."""
+    result = np.zeros(days.size)
+    for i in range(days.size):
+        t = int(days[i])
+        summed = 0.0
+        for k in range(max(0, t - values.size + 1), min(weights.size, t + 1)):
+            summed += weights[np.uint64(k)] * values[np.uint64(t - k)]
+        result[i] = summed
+    return result
+
+
+@convolve.adjoint(2)
+def _convolve_adjoint(
+    values: Vector, weights: Vector, days: Vector, result: Vector, pull: Vector
+) -> tuple:
+    by_value, by_weight = np.zeros(values.size), np.zeros(weights.size)
+    for i in range(days.size):
+        t = int(days[i])
+        for k in range(max(0, t - values.size + 1), min(weights.size, t + 1)):
+            by_value[np.uint64(t - k)] += pull[i] * weights[np.uint64(k)]
+            by_weight[np.uint64(k)] += pull[i] * values[np.uint64(t - k)]
+    return by_value, by_weight
+
+
+@Kernel
+def share_between_days(masses: Vector, times: Vector, keep: Vector) -> Vector:
+    """Daily probabilities from masses at exact times, when both ends are known only to the day.
+
+    A delay of 2.3 days spans 2 calendar days with probability 0.7, and 3 otherwise. Days are
+    weighted by `keep`, and the result sums to 1.
+    """
+    daily = np.zeros(keep.size)
+    for i in range(times.size):
+        day = int(times[i])
+        daily[day] += masses[i] * (day + 1 - times[i]) * keep[day]
+        daily[day + 1] += masses[i] * (times[i] - day) * keep[day + 1]
+    summed = 0.0
+    for day in range(keep.size):
+        summed += daily[day]
+    for day in range(keep.size):
+        daily[day] /= summed
+    return daily
+
+
+@share_between_days.adjoint(1)
+def _share_between_days_adjoint(
+    masses: Vector, times: Vector, keep: Vector, daily: Vector, pull: Vector
+) -> tuple:
+    centre, summed = 0.0, 0.0
+    for day in range(keep.size):
+        centre += pull[day] * daily[day]
+    gradient = np.zeros(masses.size)
+    for i in range(times.size):
+        day = int(times[i])
+        early, late = (day + 1 - times[i]) * keep[day], (times[i] - day) * keep[day + 1]
+        summed += masses[i] * (early + late)
+        gradient[i] = early * (pull[day] - centre) + late * (pull[day + 1] - centre)
+    for i in range(times.size):
+        gradient[i] /= summed
+    return (gradient,)

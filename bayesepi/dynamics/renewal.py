@@ -1,0 +1,113 @@
+"""The renewal equation, and the reproduction number that goes with a growth rate."""
+
+import math
+
+import numpy as np
+
+from bayesepi.engine import arrays as xp
+from bayesepi.engine.arrays import Array
+from bayesepi.engine.kernel import Kernel, Vector, helper
+
+
+@Kernel
+def discount(growth: Vector, weights: Vector) -> Vector:
+    """Σ weights[k] × e^(−growth × k). Over a generation time, this is 1 / R (Euler–Lotka)."""
+    result = np.zeros(growth.size)
+    for i in range(growth.size):
+        factor = math.exp(-growth[i])
+        for k in range(weights.size - 1, -1, -1):
+            result[i] = result[i] * factor + weights[k]
+    return result
+
+
+@discount.adjoint(2)
+def _discount_adjoint(growth: Vector, weights: Vector, result: Vector, pull: Vector) -> tuple:
+    by_growth, by_weight = np.zeros(growth.size), np.zeros(weights.size)
+    for i in range(growth.size):
+        factor, power = math.exp(-growth[i]), pull[i]
+        for k in range(weights.size):
+            by_weight[k] += power
+            by_growth[i] -= k * weights[k] * power
+            power *= factor
+    return by_growth, by_weight
+
+
+def discount_one(growth: Array, weights: Array) -> Array:
+    """`discount` for a single growth rate, shaped like a parameter."""
+    return xp.item(discount(growth, weights), 0)
+
+
+@helper
+def _pressure(generation: Vector, infectious: Vector, t: int) -> float:
+    summed = 0.0
+    for k in range(1, min(generation.size, t + 1)):
+        summed += generation[np.uint64(k)] * infectious[np.uint64(t - k)]
+    return summed
+
+
+@Kernel
+def renew(
+    reproduction: Vector,
+    history: Vector,
+    generation: Vector,
+    imports: Vector,
+    active_share: Vector,
+    population: Vector,
+) -> Vector:
+    """Daily infections: the given history, then a day for each reproduction number.
+
+    Only `active_share` of each day's infections transmit. `population` holds its size and the
+    number still susceptible after the history.
+    """
+    infections = np.zeros(history.size + reproduction.size)
+    infectious = np.zeros(infections.size)
+    susceptible = population[1]
+    for t in range(infections.size):
+        day = t - history.size
+        if day < 0:
+            infections[t] = history[t]
+        else:
+            force = reproduction[day] * _pressure(generation, infectious, t) + imports[day]
+            infections[t] = -susceptible * math.expm1(-force / population[0])
+            susceptible -= infections[t]
+        infectious[t] = infections[t] * active_share[t]
+    return infections
+
+
+@renew.adjoint(5)
+def _renew_adjoint(
+    reproduction: Vector,
+    history: Vector,
+    generation: Vector,
+    imports: Vector,
+    active_share: Vector,
+    population: Vector,
+    infections: Vector,
+    pull: Vector,
+) -> tuple:
+    by_reproduction, by_import = np.zeros(reproduction.size), np.zeros(imports.size)
+    by_history, by_generation = np.zeros(history.size), np.zeros(generation.size)
+    by_share, by_infectious = np.zeros(infections.size), np.zeros(infections.size)
+    infectious, left = np.zeros(infections.size), np.zeros(infections.size)
+    susceptible, by_susceptible = population[1], 0.0
+    for t in range(infections.size):
+        infectious[t] = infections[t] * active_share[t]
+        susceptible -= infections[t] if t >= history.size else 0.0
+        left[t] = susceptible
+    for t in range(infections.size - 1, -1, -1):
+        day = t - history.size
+        by_share[t] = by_infectious[t] * infections[t]
+        by_infection = pull[t] + by_infectious[t] * active_share[t]
+        if day < 0:
+            by_history[t] = by_infection
+            continue
+        by_infection -= by_susceptible
+        by_susceptible += by_infection * infections[t] / max(left[t] + infections[t], 1e-300)
+        by_force = by_infection * left[t] / population[0]
+        by_import[day] = by_force
+        by_reproduction[day] = by_force * _pressure(generation, infectious, t)
+        by_pressure = by_force * reproduction[day]
+        for k in range(1, min(generation.size, t + 1)):
+            by_generation[np.uint64(k)] += by_pressure * infectious[np.uint64(t - k)]
+            by_infectious[np.uint64(t - k)] += by_pressure * generation[np.uint64(k)]
+    return by_reproduction, by_history, by_generation, by_import, by_share

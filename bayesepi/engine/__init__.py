@@ -1,0 +1,1 @@
+"""Runs equations fast: Numba kernels, their PyTensor ops, and compiled log densities."""

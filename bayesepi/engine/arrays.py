@@ -1,0 +1,69 @@
+"""Array functions that take PyTensor variables or NumPy draws, so an equation is written once.
+
+In a PyMC graph a parameter is a scalar and a trajectory a vector. Over draws they have shapes
+(draws, 1) and (draws, days). Code that works along the last axis serves both.
+"""
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Array = Any
+
+
+def is_symbolic(*values: Array) -> bool:
+    return any(hasattr(value, "owner") for value in values)
+
+
+def _library(*values: Array) -> Any:
+    return importlib.import_module("pytensor.tensor") if is_symbolic(*values) else np
+
+
+def _elementwise(name: str, numeric: Callable[..., Any]) -> Callable[..., Array]:
+    def apply(*values: Array) -> Array:
+        return (getattr(_library(*values), name) if is_symbolic(*values) else numeric)(*values)
+
+    apply.__name__ = name
+    return apply
+
+
+exp = _elementwise("exp", np.exp)
+expm1 = _elementwise("expm1", np.expm1)
+log = _elementwise("log", np.log)
+log1p = _elementwise("log1p", np.log1p)
+sqrt = _elementwise("sqrt", np.sqrt)
+tanh = _elementwise("tanh", np.tanh)
+maximum = _elementwise("maximum", np.maximum)
+minimum = _elementwise("minimum", np.minimum)
+sigmoid = _elementwise("sigmoid", special.expit)
+softplus = _elementwise("softplus", lambda value: np.logaddexp(0.0, value))
+
+
+def total(values: Array) -> Array:
+    """The sum along the last axis, shaped like a parameter."""
+    return values.sum() if is_symbolic(values) else np.sum(values, axis=-1, keepdims=True)
+
+
+def cumulative(values: Array) -> Array:
+    return _library(values).cumsum(values, axis=-1)
+
+
+def item(values: Array, index: int) -> Array:
+    """One entry along the last axis, shaped like a parameter."""
+    return values[index] if is_symbolic(values) else values[..., [index]]
+
+
+def join(*parts: Array) -> Array:
+    """Parameters and vectors end to end, as one vector."""
+    if is_symbolic(*parts):
+        tensor = _library(*parts)
+        pieces = [tensor.as_tensor(part).astype("float64") for part in parts]
+        if all(piece.ndim == 0 for piece in pieces):
+            return tensor.stack(pieces)
+        return tensor.concatenate([tensor.atleast_1d(piece) for piece in pieces])
+    arrays = [np.atleast_1d(np.asarray(part, dtype=float)) for part in parts]
+    draws = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    return np.concatenate([np.broadcast_to(a, (*draws, a.shape[-1])) for a in arrays], axis=-1)

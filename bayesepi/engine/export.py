@@ -1,0 +1,81 @@
+"""Writes a PyMC model's log density and gradient as plain steps that hold for any data."""
+
+import json
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.graph import Constant
+from pytensor.graph.traversal import toposort
+from pytensor.tensor.subtensor import indices_from_subtensor
+
+from bayesepi.engine.ops import KernelOp
+
+# These pass their first input on. A parameter outside its range still gives a non-finite density.
+_UNCHANGED = {
+    "Assert",
+    "CheckAndRaise",
+    "CheckParameterValue",
+    "ScalarFromTensor",
+    "SpecifyShape",
+    "TensorFromScalar",
+    "ViewOp",
+}
+
+
+def _describe(node: Any) -> tuple[str, Any, list[Any]]:
+    """A node's operation, its settings and its inputs."""
+    op, kind, inputs = node.op, type(node.op).__name__, list(node.inputs)
+    if isinstance(op, KernelOp):
+        return "kernel", [op.kernel.name, op.reverse], inputs
+    if kind in ("Subtensor", "IncSubtensor"):
+        arrays = 1 if kind == "Subtensor" else 2
+        (index,) = indices_from_subtensor(inputs[arrays:], op.idx_list)
+        parts = [index.start, index.stop, index.step] if isinstance(index, slice) else [index]
+        given = [part for part in parts if part is not None]
+        name = "set" if getattr(op, "set_instead_of_inc", False) else kind.lower()
+        return name, [part is not None for part in parts], inputs[:arrays] + given
+    if kind in ("Join", "Split"):
+        has_axis = not hasattr(op, "axis")  # An input, before PyTensor 3.
+        if has_axis:
+            del inputs[kind == "Split"]
+        return kind.lower(), None, inputs
+    if kind == "DimShuffle":
+        return "reshape_axes", node.outputs[0].ndim, inputs
+    if kind == "Elemwise":
+        kind = type(op.scalar_op).__name__
+    return kind.lower(), getattr(op, "i", None), inputs
+
+
+def export_density(model: Any) -> bytes:
+    """JSON with `steps` (operation, settings, inputs) and the `outputs` among their results.
+
+    A value is named by its step and its place among that step's results.
+    """
+    density = model.logp()
+    outputs = [density, *pt.grad(density, model.value_vars, disconnected_inputs="ignore")]
+    parameters = {model.rvs_to_values[variable]: variable.name for variable in model.free_RVs}
+    steps: dict[str, int] = {}  # Keyed by their text, so that repeated work is done once.
+    places: dict[Any, list[int]] = {}
+
+    def add(*step: Any) -> int:
+        return steps.setdefault(json.dumps(step), len(steps))
+
+    def place(variable: Any) -> list[int]:
+        if variable in places:
+            return places[variable]
+        if isinstance(variable, Constant):
+            return [add("constant", variable.data.tolist(), []), 0]
+        if variable in parameters:
+            return [add("parameter", parameters[variable], []), 0]
+        return [add("data", variable.name, []), 0]
+
+    for node in toposort(outputs):
+        reduces_nothing = getattr(node.op, "axis", None) == ()
+        if type(node.op).__name__ in _UNCHANGED or reduces_nothing:
+            places[node.outputs[0]] = place(node.inputs[0])
+            continue
+        name, settings, inputs = _describe(node)
+        step = add(name, settings, [place(variable) for variable in inputs])
+        places.update({output: [step, index] for index, output in enumerate(node.outputs)})
+    results = [place(output) for output in outputs]
+    return json.dumps({"steps": [json.loads(s) for s in steps], "outputs": results}).encode()

@@ -1,0 +1,103 @@
+"""Compiles Python functions to C-callable machine code with Numba, through the cache."""
+
+import json
+import logging
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding, ir
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+from numba.extending import intrinsic
+
+from bayesepi.engine.cache import cached, source_digest
+
+OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
+COMPILING = threading.RLock()
+# An operand's address counts doubles in the scratch space, or from here on among the constants.
+CONSTANTS = 1 << 40
+
+log = logging.getLogger("bayesepi")
+
+
+@dataclass(frozen=True)
+class NativeFunction:
+    address: int
+    library: Any  # Owns the code at `address`.
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Marks a function that compiled code in the same file calls, and that makes no arrays.
+
+    It then counts no references, which would cost more than a short loop does.
+    """
+    return numba.njit(_nrt=False, **_INTERNAL)(function)
+
+
+def allocating_helper(function: Callable[..., Any]) -> Any:
+    return numba.njit(_nrt=True, **_INTERNAL)(function)
+
+
+def compile_native(
+    name: str, source: Path, signature: Any, make: Callable[[], Callable[..., Any]]
+) -> NativeFunction:
+    """The machine code of `make()`, whose meaning is fixed by `name` and the file `source`."""
+
+    def build() -> bytes:
+        log.info("Compiling %s (first use only)", name.replace("_", " "))
+        function = numba.cfunc(signature, **OPTIONS)(make())
+        title, _, (code, bitcode) = function._library.serialize_using_object_code()
+        return json.dumps([function.native_name, title, len(code)]).encode() + b"\n" + code + bitcode
+
+    here = Path(__file__)
+    sources = source_digest(source, here, here.with_name("kernel.py"))
+    processor = (binding.get_host_cpu_name(), cpu_target.target_context.codegen().magic_tuple())
+    with COMPILING:
+        header, body = cached(repr((name, sources, processor)), build).split(b"\n", 1)
+        symbol, title, size = json.loads(header)
+        rtsys.initialize(cpu_target.target_context)
+        # An engine apiece: symbols compiled in different processes may share a name.
+        codegen = type(cpu_target.target_context.codegen())(name)
+        library = codegen.unserialize_library((title, "object", (body[:size], body[size:])))
+        return NativeFunction(library.get_pointer_to_function(symbol), library)
+
+
+def _pointer_cast(element: Any) -> Any:
+    def cast(context: Any, address: Any) -> Any:
+        pointer = numba.types.CPointer(element)
+
+        def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], target.get_value_type(pointer))
+
+        return pointer(numba.int64), emit
+
+    return intrinsic(cast)
+
+
+doubles_at = _pointer_cast(numba.float64)
+integers_at = _pointer_cast(numba.int64)
+
+
+@intrinsic
+def call_entry(
+    context: Any, function: Any, constants: Any, scratch: Any, slots: Any, repeats: Any
+) -> Any:
+    """Calls a kernel's entry point by its address."""
+
+    def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 4)
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+
+    return numba.int64(*[numba.int64] * 5), emit
+
+
+@helper
+def locate(constants: int, scratch: int, address: int) -> Any:
+    if address >= CONSTANTS:
+        return doubles_at(constants + 8 * (address - CONSTANTS))
+    return doubles_at(scratch + 8 * address)

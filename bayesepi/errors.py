@@ -1,0 +1,28 @@
+"""The errors that bayesepi raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The data or options cannot be used. The message gives the cause and the fix."""
+
+
+class FitError(RuntimeError):
+    """The input was accepted, but the sampler could not fit it."""
+
+
+def listed(names: Iterable[object], limit: int = 12) -> str:
+    """Names joined for a message, cut short when there are many."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - limit} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + rest
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among the choices."""
+    options = list(choices)
+    close = get_close_matches(str(name), options, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    fix = f"Choose from: {listed(options, 30)}." if options else "There is none to choose from."
+    return InputError(f"There is no {kind} {name!r}.{hint} {fix}")

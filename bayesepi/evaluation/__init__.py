@@ -1,0 +1,1 @@
+"""LOO, leave-future-out, scores and backtests."""

@@ -1,0 +1,159 @@
+"""Rolling-origin backtests, each forecast made from what was known at its origin."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.dates import as_date
+from bayesepi.counts.series import LEAST_POINTS
+from bayesepi.counts.table import Counts
+from bayesepi.errors import FitError, InputError
+from bayesepi.evaluation.scoring import score_known
+from bayesepi.forecasting.fitting import as_counts, fit, prepare
+from bayesepi.forecasting.predicting import check_periods
+from bayesepi.models.base import Model
+from bayesepi.models.registry import as_model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BASELINE = "baseline"
+_TASK = ["location", "origin", "date"]
+_RESAMPLES = 2000
+
+log = logging.getLogger("bayesepi")
+
+
+@dataclass(repr=False)
+class Backtest:
+    """`scores` has a row for each model, location, origin and period. `failures` lists the gaps."""
+
+    scores: pd.DataFrame
+    failures: pd.DataFrame
+
+    def summary(self, by: str | None = None) -> pd.DataFrame:
+        """Mean scores, best first, overall or by a column such as 'horizon' or 'location'.
+
+        Relative WIS is against the baseline on the same tasks. Its 95% interval resamples whole
+        origins, since the errors at one origin go together.
+        """
+        if by is not None and by not in ("horizon", "location", "origin"):
+            raise InputError(f"A backtest is summarised by horizon, location or origin, not {by!r}.")
+        reference = self.scores.loc[self.scores["model"] == BASELINE, [*_TASK, "wis", "wis_log"]]
+        paired = self.scores.merge(reference, on=_TASK, suffixes=("", "_baseline"))
+        averaged = [c for c in self.scores.loc[:, "wis":] if c not in ("pit", "status")]
+        keys, rows = ["model"] if by is None else [by, "model"], []
+        for key, group in paired.groupby(keys):
+            row = dict(zip(keys, key, strict=True)) | {"forecasts": len(group)}
+            rows.append(row | _skill(group, "wis") | _skill(group, "wis_log") | dict(group[averaged].mean()))
+        table = pd.DataFrame(rows).rename(columns={"relative_error": "mean_relative_error"})
+        return table.sort_values([*keys[:-1], "relative_wis_log"], ignore_index=True)
+
+    def plot_pit(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the `pit` column of `scores`: a calibrated model follows the diagonal."""
+        from bayesepi.reporting.plots import plot_pit
+
+        return plot_pit(self.scores, ax)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the table `summary('horizon')`."""
+        from bayesepi.reporting.plots import plot_skill
+
+        return plot_skill(self.summary("horizon"), ax)
+
+    def __repr__(self) -> str:
+        shown = ["model", "forecasts", "relative_wis", "relative_wis_log", "coverage_50", "coverage_95"]
+        return self.summary()[shown].round(3).to_string(index=False)
+
+
+def _skill(group: pd.DataFrame, column: str) -> dict[str, float]:
+    sums = group.groupby("origin")[[column, f"{column}_baseline"]].sum().to_numpy() + 1e-12
+    picks = np.random.default_rng(0).integers(len(sums), size=(_RESAMPLES, len(sums)))
+    ratios = np.divide(*sums[picks].sum(axis=1).T)
+    lower, upper = np.quantile(ratios, [0.025, 0.975]) if len(sums) > 1 else (np.nan, np.nan)
+    name = f"relative_{column}"
+    return {name: np.divide(*sums.sum(axis=0)), f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+def name_models(models: Any) -> dict[str, Model]:
+    """Models by label, from one, a list or a mapping."""
+    if isinstance(models, Mapping):
+        return {str(label): as_model(model) for label, model in models.items()}
+    found = [as_model(model) for model in (models if isinstance(models, list | tuple) else [models])]
+    if len({model.name for model in found}) < len(found):
+        raise InputError("A model is named twice. Name each once, or pass a dict of labels to models.")
+    return {model.name: model for model in found}
+
+
+def choose_origins(counts: Counts, origins: int | Iterable[Any], horizon: int) -> list[np.datetime64]:
+    """Given dates, or that many spread evenly over the history, whole weeks apart."""
+    if not isinstance(origins, int):
+        given = origins.split(",") if isinstance(origins, str) else origins
+        return sorted({as_date(day, "--origins") for day in given})
+    if origins < 1:
+        raise InputError(f"The number of origins must be 1 or more, not {origins}.")
+    dates = np.unique(counts.rows["date"].to_numpy().astype("datetime64[D]"))
+    if "as_of" in counts.rows:
+        possible = np.unique(counts.rows["as_of"].to_numpy().astype("datetime64[D]"))
+        possible = possible[possible < dates[-1]]
+    else:
+        started = counts.rows.loc[counts.rows["value"] > 0, "date"].min()
+        later = dates[dates >= started] if pd.notna(started) else dates[:0]
+        earliest = later[max(LEAST_POINTS, min(13, len(later) // 2), len(later) // 4) :]
+        possible = earliest[earliest < dates[-1]]
+        whole = possible[possible <= dates[-1] - horizon]
+        possible = whole if len(whole) else possible[:1]
+        weekly = possible[(possible[-1:] - possible).astype(int) % 7 == 0]
+        possible = weekly if len(weekly) >= min(origins, 2) else possible
+    if not len(possible):
+        raise InputError("The counts are too short to backtest. Give a longer series.")
+    picks = np.round(np.linspace(len(possible) - 1, 0, min(origins, len(possible)))).astype(int)
+    return sorted(possible[picks])
+
+
+def backtest(
+    counts: Any,
+    models: Any = "auto",
+    *,
+    origins: int | Iterable[Any] = 6,
+    horizon: int = 28,
+    every: str | None = None,
+    **sampling: Any,
+) -> Backtest:
+    """Forecasts from past origins with each model and the baseline, and scores them.
+
+    Where the counts have an `as_of` column, each fit sees the version of its day. Other keywords
+    are those of `fit`.
+    """
+    counts, named = as_counts(counts), name_models(models)
+    check_periods(horizon, every)
+    named.setdefault(BASELINE, as_model(BASELINE))
+    for model in named.values():
+        prepare(counts, model)
+    tables, failures = [], []
+    for origin in choose_origins(counts, origins, horizon):
+        known = counts.known_at(origin)
+        for label, model in named.items():
+            log.info("Backtest: %s from %s", label, origin, extra={"heading": True})
+            try:
+                result = fit(known, model, **sampling)
+            except (InputError, FitError) as error:
+                failures += [(label, name, origin, str(error)) for name in counts.locations]
+                continue
+            failures += [(label, name, origin, reason) for name, reason in result.failures.items()]
+            table = score_known(result.forecast(horizon, every=every), counts)
+            if len(table):
+                ends = table["location"].map({one.location: one.end for one in known})
+                table.insert(1, "origin", origin)
+                table.insert(3, "horizon", (table["date"] - pd.to_datetime(ends)).dt.days)
+                table.insert(0, "model", label)
+                tables.append(table.merge(result.diagnostics[["location", "status"]]))
+    if not tables:
+        reason = failures[-1][-1] if failures else "Choose origins before the last date."
+        raise InputError(f"No forecast could be scored. {reason}")
+    gaps = pd.DataFrame(failures, columns=["model", "location", "origin", "reason"])
+    return Backtest(pd.concat(tables, ignore_index=True), gaps)

@@ -1,0 +1,1 @@
+"""Fitting many locations and members, forecasts as draws, and hub files."""

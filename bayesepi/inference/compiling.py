@@ -1,0 +1,62 @@
+"""A problem's log density, exported from its PyMC model once per structure and then reused."""
+
+import json
+import logging
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+from bayesepi.engine.assembler import Density
+from bayesepi.engine.cache import cached, source_digest
+from bayesepi.engine.native import COMPILING
+from bayesepi.inference.libraries import arviz
+from bayesepi.models.base import Model, Problem
+
+_PACKAGE = Path(__file__).parents[1]
+_SOURCES = tuple(
+    path
+    for folder in ("delays", "dynamics", "engine", "models")
+    for path in sorted((_PACKAGE / folder).glob("*.py"))
+)
+_graphs: dict[Hashable, Any] = {}
+
+log = logging.getLogger("bayesepi")
+
+
+def _choices(value: Any) -> Any:
+    """A setting without the numbers, dates and delays that reach the graph as data."""
+    if isinstance(value, Model):
+        return type(value), tuple((key, _choices(v)) for key, v in value.options().items())
+    if hasattr(value, "pooling"):
+        return value.pooling
+    return value if isinstance(value, bool | int | str) else None
+
+
+def _is_ours(model: Model) -> bool:
+    inner = [value for value in model.options().values() if isinstance(value, Model)]
+    return type(model).__module__.startswith("bayesepi.") and all(map(_is_ours, inner))
+
+
+def compile_density(problem: Problem) -> Density:
+    trace, model = problem.trace, problem.model
+    families = [(n, p.prior and p.prior.family, trace.bounds.get(n)) for n, p in trace.parameters.items()]
+    inputs = [(name, values.ndim) for name, values in trace.inputs.items()]
+    key = (_choices(model), repr((families, inputs, problem.structure())))
+
+    def export() -> bytes:
+        log.info("Preparing %s (first use only)", model.name)
+        arviz()
+        from bayesepi.engine.export import export_density
+
+        return export_density(problem.build())
+
+    with COMPILING:
+        if not _is_ours(model):
+            # Someone else's code may change, or hold numbers of its own, so it is not cached.
+            graph = json.loads(export())
+        elif key in _graphs:
+            graph = _graphs[key]
+        else:
+            graph = _graphs[key] = json.loads(cached(repr(key) + source_digest(*_SOURCES), export))
+    shapes = {name: () if p.size is None else (p.size,) for name, p in trace.parameters.items()}
+    return Density(graph, trace.inputs, shapes)

@@ -1,0 +1,105 @@
+"""NUTS through nutpie, with one more careful attempt when the first is doubtful."""
+
+import logging
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesepi.engine.assembler import Density
+from bayesepi.errors import FitError, InputError
+from bayesepi.inference.compiling import compile_density
+from bayesepi.inference.diagnostics import LEAST_ESS, Diagnostics, diagnose
+from bayesepi.inference.libraries import read_nutpie, start_nutpie
+from bayesepi.inference.starting import starting_point
+from bayesepi.models.base import Problem
+from bayesepi.models.scope import Parameter, generator
+
+CHAINS = 4
+DEFAULT_DRAWS = 1000
+
+log = logging.getLogger("bayesepi")
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Each parameter's draws as (chains, draws, size), and the sampler's as (chains, draws)."""
+
+    parameters: dict[str, np.ndarray]
+    statistics: dict[str, np.ndarray]
+    diagnostics: Diagnostics
+
+
+def check_sampling(seed: int, draws: int) -> None:
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+        raise InputError(f"The seed must be a whole number from 0 to 2**63 - 1, not {seed!r}.")
+    if not isinstance(draws, int | np.integer) or not 10 <= draws <= 100_000:
+        raise InputError(f"--draws is per chain, and must be 10 to 100,000, not {draws!r}.")
+
+
+def sample(
+    problem: Problem,
+    seed: int,
+    draws: int = DEFAULT_DRAWS,
+    cores: int | None = None,
+    stop: threading.Event | None = None,
+) -> Posterior:
+    """`cores` changes the speed and never the draws. Setting `stop` abandons the run."""
+    parameters = problem.trace.parameters
+    if not parameters:
+        return Posterior({}, {}, Diagnostics(None, None, 0, CHAINS * draws))
+    density = compile_density(problem)
+    labels = (problem.model.name, *sorted(problem.series))
+    first_seed, second_seed = generator(seed, *labels).integers(2**62, size=2).tolist()
+    settings = {"cores": cores, "seed": first_seed, **problem.sampler_settings}
+    thinning = problem.model.thinning
+    posterior = _attempt(density, parameters, settings | {"draws": thinning * draws}, stop, thinning)
+    # With very few draws, no care can reach the effective sample size.
+    if posterior.diagnostics.doubts and CHAINS * draws >= 2 * LEAST_ESS:
+        log.info("Sampling %s again, more carefully", problem.model.name)
+        settings |= {"seed": second_seed, "tune": 1500, "target_accept": 0.97}
+        thinning *= 3
+        posterior = _attempt(density, parameters, settings | {"draws": thinning * draws}, stop, thinning)
+    return posterior
+
+
+def _attempt(
+    density: Density,
+    parameters: dict[str, Parameter],
+    settings: dict[str, Any],
+    stop: threading.Event | None,
+    thinning: int = 1,
+) -> Posterior:
+    try:
+        running = start_nutpie(
+            density, lambda seed: starting_point(density, parameters, seed), chains=CHAINS, **settings
+        )
+        trace = _wait(running, stop)
+    except RuntimeError as error:
+        raise FitError(
+            f"The sampler failed ({str(error).strip().splitlines()[-1].strip()}). "
+            "Check that the priors suit the counts, or try another model."
+        ) from None
+    points, statistics = read_nutpie(trace, settings["draws"])
+    points = points[:, ::thinning]
+    statistics = {name: values[:, ::thinning] for name, values in statistics.items()}
+    edges = np.cumsum([parameter.size or 1 for parameter in parameters.values()])[:-1]
+    values = {
+        name: parameter.constrain(free)
+        for (name, parameter), free in zip(parameters.items(), np.split(points, edges, -1), strict=True)
+    }
+    return Posterior(values, statistics, diagnose(points, statistics["diverging"]))
+
+
+def _wait(running: Any, stop: threading.Event | None) -> Any:
+    try:
+        while not (stop and stop.is_set()):
+            try:
+                return running.wait(timeout=0.1)
+            except TimeoutError:
+                continue
+        raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        running.cancel()
+        raise

@@ -1,0 +1,42 @@
+"""Starting points for the chains. Far out in a prior, a chain can stick in a worthless mode."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bayesepi.engine.assembler import Density
+from bayesepi.errors import FitError
+from bayesepi.models.scope import Parameter
+
+_CANDIDATES = 30
+_CLIMBS = 3
+_CLIMB_STEPS = 80
+
+
+def _near_prior_centre(parameters: dict[str, Parameter], rng: np.random.Generator) -> np.ndarray:
+    pieces = []
+    for parameter in parameters.values():
+        levels = rng.uniform(0.15, 0.85, parameter.size or 1)
+        if parameter.prior is None:
+            pieces.append(0.02 * (levels - 0.5))
+        else:
+            pieces.append(parameter.unconstrain(parameter.prior.quantile(levels, parameter.bounds)))
+    return np.concatenate(pieces)
+
+
+def starting_point(density: Density, parameters: dict[str, Parameter], seed: int) -> np.ndarray:
+    """The best of a few short climbs. Each chain makes its own, so rival modes still show."""
+    rng = np.random.default_rng(seed)
+    candidates = [_near_prior_centre(parameters, rng) for _ in range(_CANDIDATES)]
+    candidates.sort(key=lambda point: -density(point)[0])
+    if not np.isfinite(density(candidates[0])[0]):
+        raise FitError("The model gives the counts no probability anywhere near its priors.")
+
+    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = density(point)
+        return (-value, -gradient) if np.isfinite(value) else (1e30, gradient)
+
+    climbs = [
+        minimize(cost, point, jac=True, method="L-BFGS-B", options={"maxiter": _CLIMB_STEPS})
+        for point in candidates[:_CLIMBS]
+    ]
+    return min(climbs, key=lambda climb: climb.fun).x

@@ -1,0 +1,1 @@
+"""Dynamics, priors, phases and one shared observation model, joined into PyMC models."""

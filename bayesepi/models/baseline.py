@@ -1,0 +1,45 @@
+"""The forecast hubs' baseline: no change, give or take the changes seen so far."""
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.table import Counts
+from bayesepi.models.base import Model, Problem
+from bayesepi.models.scope import DrawScope, Scope
+from bayesepi.models.weekly import WeeklyProblem
+
+
+class Baseline(Model):
+    """The hubs' flat forecast: last week's total, plus past weekly changes of either sign."""
+
+    name = "baseline"
+
+    def problem(self, counts: Counts) -> Problem:
+        return BaselineProblem(self, counts)
+
+
+class BaselineProblem(WeeklyProblem):
+    def define(self, scope: Scope) -> None:
+        """There is nothing to sample."""
+
+    def _changes(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
+        weeks = self.weeks[location]
+        past = np.diff(weeks.observed)
+        if np.isfinite(past).sum() < 8:
+            # Too few weeks: take weeks ending on every day, and failing that, single days.
+            daily = pd.Series(weeks.days.ravel()).dropna()
+            totals = daily if weeks.series.is_stock else 7 * daily.rolling(7, min_periods=1).mean()
+            past = totals.diff(min(7, len(daily) // 2)).to_numpy()
+        past = past[np.isfinite(past)]
+        levels = scope.generator("changes").random((count, -(-scope.count // 2))).T
+        half = np.quantile(np.concatenate([past, -past]), levels)
+        # Mirrored draws put the median exactly on the last value.
+        return np.vstack([half, -half])[: scope.count]
+
+    def one_week_ahead(self, location: str, scope: DrawScope) -> np.ndarray:
+        before = np.expm1(self.weeks[location].logs[:-1])
+        return np.log1p(np.maximum(before + self._changes(location, scope, len(before)), 0))
+
+    def weeks_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
+        walk = self._changes(location, scope, count).cumsum(axis=1)
+        return np.log1p(np.maximum(np.expm1(self.weeks[location].logs[-1]) + walk, 0))

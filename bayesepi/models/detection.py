@@ -1,0 +1,94 @@
+"""A detection rate that changes over time, where only the undetected transmit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesepi.counts.series import Series
+from bayesepi.dynamics.paths import autoregress, convolve, interpolate
+from bayesepi.dynamics.renewal import renew
+from bayesepi.engine import arrays as xp
+from bayesepi.models.process import ProcessModel, Trajectory
+from bayesepi.models.renewal import BOUNDLESS, dated_numbers, require_fine_periods
+from bayesepi.models.results import Description
+from bayesepi.models.scope import Scope
+from bayesepi.models.timeline import Timeline
+from bayesepi.priors import Gamma, LogNormal, Normal, Uniform
+
+INFECTIOUS_DAYS = 5.6
+# The share of the infectious days that falls on each day after infection.
+_WINDOW = np.clip(INFECTIOUS_DAYS + 1 - np.arange(7), 0, 1) * (np.arange(7) > 0) / INFECTIOUS_DAYS
+_SPACING = 7
+LEVEL_CAVEAT = (
+    "Counts identify only βc(1 − p), so the level of the detection rate p, and with it the "
+    "undetected pool, rests on the prior for βc. Its changes over time come from the counts."
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Detection(ProcessModel):
+    """A changing detection rate, with the undetected pool that drives the spread.
+
+    `imports` maps dates to the daily cases of linked places, of which an unknown share arrive.
+    """
+
+    name = "detection"
+    is_one_outbreak = False
+    imports: Mapping[Any, float] = field(default_factory=dict, hash=False)
+    process_noise: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "imports", dated_numbers(self.imports))
+
+    def check(self, series: Series) -> None:
+        super().check(series)
+        require_fine_periods(self.name, series)
+
+    def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
+        series = timeline.series
+        # βc: a 1% chance per contact, and 200 to 300 contacts.
+        contagion = scope.sample("contagion", Uniform(2, 3), (1.0, np.inf))
+        positions = np.arange(timeline.days) / _SPACING
+        volatility = scope.sample("detection_volatility", Gamma(4, 12))
+        shocks = scope.shocks("detection_shocks", volatility, int(np.ceil(positions[-1])), timeline.centring(0.5, 0.9))
+        walk = autoregress(xp.join(scope.sample("initial_control", Normal(-0.5, 0.7)), shocks), [1.0])
+        # Measured from the logit at which growth stops, so that βc barely changes the fit.
+        control = interpolate(walk, scope.data("knot_positions", positions))
+        detected = xp.sigmoid(xp.log(contagion - 1) + control * contagion / (contagion - 1))
+        opening = xp.item(detected, 0)
+
+        lead = len(_WINDOW)
+        size = series.population or BOUNDLESS
+        level = scope.sample("initial_level", LogNormal.around(timeline.level[0], 1.2))
+        history = level / opening * scope.data("history", np.ones(lead))
+        dates = series.start + np.minimum(np.arange(timeline.days), series.span - 1)
+        abroad = np.array([self.imports.get(str(date), 0.0) for date in dates])
+        imports = scope.data("cases_abroad", abroad)
+        if abroad.any():
+            imports = imports * scope.sample("import_share", LogNormal.around(1e-3, 1.2))
+        infections = renew(
+            contagion * scope.data("every_day", np.ones(timeline.days)),
+            history,
+            _WINDOW,
+            imports,
+            1 - xp.join(opening * scope.data("history", np.ones(lead)), detected),
+            scope.data("population", [size, max(size - series.opening, size / 10)]),
+        )[..., lead:]
+
+        def describe() -> Description:
+            missed = infections * (1 - detected)
+            pool = convolve(missed, _WINDOW * INFECTIOUS_DAYS, np.arange(timeline.days))
+            susceptible = 1 - (series.opening + xp.cumulative(infections)) / size
+            last = [series.span - 1]
+            return Description(
+                contagion * (1 - detected) * np.maximum(susceptible, 0),
+                "βc, with no one detected; it is the prior's",
+                {"r0": contagion, "detection_rate": detected[:, last], "undetected": pool[:, last]},
+                states={"detection_rate": detected, "infections": infections, "undetected": pool},
+                notes=[LEVEL_CAVEAT],
+            )
+
+        return Trajectory({"cases": infections * detected}, describe)

@@ -1,0 +1,187 @@
+"""The renewal model: Rt changes smoothly or by phase, and reports follow infections after a delay."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesepi.counts.dates import as_date
+from bayesepi.counts.series import Series
+from bayesepi.delays import Delay, as_delay
+from bayesepi.delays.diseases import REPORTING_DELAYS
+from bayesepi.dynamics.paths import autoregress, convolve, interpolate
+from bayesepi.dynamics.renewal import discount, renew
+from bayesepi.engine import arrays as xp
+from bayesepi.engine.arrays import Array
+from bayesepi.errors import InputError
+from bayesepi.models.base import ASSUMED_DISEASE
+from bayesepi.models.delay_terms import delay_length, delay_stages, generation_weights, mean_days
+from bayesepi.models.phases import Schedule, as_phases
+from bayesepi.models.population import require_population
+from bayesepi.models.process import ProcessModel, Trajectory
+from bayesepi.models.reproduction import generation_time_words, implied_rt
+from bayesepi.models.results import Description
+from bayesepi.models.scope import Scope
+from bayesepi.models.timeline import Timeline
+from bayesepi.priors import Gamma, LogNormal, Normal
+
+# Stands in for a population too large to deplete, and keeps forecasts finite.
+BOUNDLESS = 1e14
+_LONGEST_PERIOD = 14
+
+
+def reporting_delay(given: Delay | str | None, series: Series) -> Delay:
+    return as_delay(given or REPORTING_DELAYS[series.disease or ASSUMED_DISEASE])
+
+
+def dated_numbers(imports: Mapping[Any, float]) -> dict[str, float]:
+    known = {str(as_date(day, "imports")): float(number) for day, number in imports.items()}
+    if not all(0 <= number < np.inf for number in known.values()):
+        raise InputError("Numbers of imported infections must be 0 or more.")
+    return known
+
+
+def require_fine_periods(name: str, series: Series) -> None:
+    if series.step > _LONGEST_PERIOD:
+        raise InputError(
+            f"{name} cannot follow generations of infection through counts {series.step} days "
+            "apart. Give daily or weekly counts, or use a growth curve or trend."
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Renewal(ProcessModel):
+    """Rt as a smooth process, which forecasts damp towards 1.
+
+    `delay` runs from infection to report. Growth fades by a factor e in `damping_days`.
+    `imports` is True for an unknown steady rate of imported infections, or maps dates to known
+    numbers. `depletion` needs the population.
+    """
+
+    name = "renewal"
+    is_one_outbreak = False
+    levers = frozenset({"transmission"})
+
+    delay: Delay | str | None = None
+    phases: Any = None
+    depletion: bool = False
+    imports: bool | Mapping[Any, float] = field(default=False, hash=False)
+    damping_days: float = 35.0
+    process_noise: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "phases", as_phases(self.phases))
+        if not self.damping_days > 0:
+            raise InputError(f"damping_days must be above 0, not {self.damping_days}.")
+        if not isinstance(self.imports, bool):
+            object.__setattr__(self, "imports", dated_numbers(self.imports))
+
+    def check(self, series: Series) -> None:
+        super().check(series)
+        require_fine_periods(self.name, series)
+        if self.depletion:
+            require_population("renewal with depletion", series)
+
+    def _smooth_growth(self, scope: Scope, timeline: Timeline, lead: int) -> tuple[Array, Array]:
+        """Growth rates at evenly spaced knots, and each day's position among them."""
+        series = timeline.series
+        spacing = int(np.clip(max(self.generation_time_for(series).mean, series.step), 4, 7))
+        spacing = max(spacing, series.span // 100)
+        positions = np.arange(lead + timeline.days) / spacing
+        knots = int(np.ceil(positions[-1])) + 1
+        first = scope.sample("initial_growth_rate", Normal(0.05, 0.2))
+        typical = 0.15 / np.sqrt(self.generation_time_for(series).mean)
+        volatility = scope.sample("growth_volatility", Gamma(2.5, 2.5 / typical))
+        shocks = scope.shocks("growth_shocks", volatility, knots - 1, timeline.centring(0.4, 0.8))
+        # Volatility is stated per week, whatever the spacing.
+        steps = xp.join(first, shocks * scope.data("shock_size", np.sqrt(spacing / 7)))
+        persistence = scope.data("persistence", np.exp(-spacing / self.damping_days))
+        return autoregress(steps, persistence), scope.data("knot_positions", positions)
+
+    def _imports(self, scope: Scope, timeline: Timeline, lead: int) -> Array:
+        days = np.arange(-lead, timeline.days)
+        if self.imports is True:
+            prior = LogNormal.around(max(0.1 * timeline.level[0], 0.2), 1.2)
+            return scope.sample("import_rate", prior) * scope.data("every_day", np.ones(len(days)))
+        known = self.imports or {}
+        dates = timeline.series.start + days
+        return scope.data("imports", [known.get(str(date), 0.0) for date in dates])
+
+    def _free_growth(
+        self, scope: Scope, timeline: Timeline, schedule: Schedule, lead: int, seeding: int
+    ) -> Array:
+        """Infections from `seeding` days before renewal starts, up to a constant factor.
+
+        Priors are on growth, which the counts pin down whatever the generation time is.
+        """
+        before = scope.data("seeding_days", np.arange(1 - seeding, 1))
+        if self.phases is None:
+            growth, positions = self._smooth_growth(scope, timeline, lead)
+            logs = xp.cumulative(interpolate(growth, positions))
+            logs = xp.join(xp.item(growth, 0) * before, logs)
+            return xp.exp(xp.maximum(xp.minimum(logs, 300.0), -300.0))
+        growth = scope.sample("mean_growth_rate", Normal(0, 0.1))
+        growth = growth + schedule.offsets("growth_rate", 0.06, timeline.centring(0.4, 0.9))
+        weights = generation_weights(scope, self.generation_time_for(timeline.series))
+        return renew(
+            schedule.daily(1 / discount(growth, weights)),
+            xp.exp(xp.item(growth, 0) * before),
+            weights,
+            scope.data("no_imports", np.zeros(lead + timeline.days)),
+            scope.data("all_transmit", np.ones(seeding + lead + timeline.days)),
+            [1e200, 1e200],
+        )
+
+    def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
+        series, factor = timeline.series, timeline.scenario.transmission
+        delay, generation_time = reporting_delay(self.delay, series), self.generation_time_for(series)
+        chances = delay_stages(scope, "delay", delay)[-1]
+        # Renewal starts with the infections behind the first reports; before that, steady growth.
+        lead, seeding = round(delay.mean), max(delay_length(generation_time), delay_length(delay))
+        schedule = Schedule(self.phases, scope, timeline, lead)
+        report_days = scope.data("report_positions", seeding + lead + np.arange(timeline.days))
+        free = self._free_growth(scope, timeline, schedule, lead, seeding)
+        reports = convolve(free, chances, report_days)
+        scale = timeline.scale_to_total(scope, reports)
+        infections, reports, imports = scale * free, scale * reports, 0.0
+        # With nothing to disturb it, free growth already solves the renewal equation.
+        if self.depletion or self.imports or factor != 1:
+            weights = generation_weights(scope, generation_time)
+            first = scope.length("seeding_length", seeding)
+            days = scope.data("renewal_positions", seeding + np.arange(lead + timeline.days))
+            reproduction = free[..., first:] / (convolve(free, weights, days) + 1e-300)
+            size = series.population if self.depletion and series.population else BOUNDLESS
+            imports = self._imports(scope, timeline, lead)
+            infections = renew(
+                timeline.changed(reproduction, factor, lead),
+                infections[..., :first],
+                weights,
+                imports,
+                scope.data("all_transmit", np.ones(seeding + lead + timeline.days)),
+                scope.data("population", [size, size - series.opening]),
+            )
+            reports = convolve(infections, chances, report_days)
+
+        def describe() -> Description:
+            weights = generation_weights(scope, generation_time)
+            local = 1 - imports / np.maximum(infections[:, seeding:], 1e-300)
+            rt = implied_rt(infections, weights, seeding) * np.clip(local, 0, 1)
+            # The very first growth rate rests on a handful of cases, so R0 takes in a generation.
+            early = min(round(generation_time.mean), series.span // 3) + 1
+            growth = np.log(free[:, [seeding + early]] / free[:, [seeding]]) / early
+            words = generation_time_words(self, series)
+            description = Description(
+                rt[:, lead:],
+                f"from growth over the first generation behind the counts, for {words}",
+                {"r0": 1 / discount(growth, weights), "generation_time_days": mean_days(weights)},
+                states={"infections": infections[:, seeding + lead :]},
+                seeding_days=max(early - 1 - lead, 0),
+                uninformed_days=lead,
+            )
+            if self.phases is not None:
+                schedule.report(description, {"rt": schedule.averages(rt)})
+            return description
+
+        return Trajectory({"cases": reports}, describe)

@@ -1,0 +1,77 @@
+"""What any model hands back for one location. Arrays have a row for each draw."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesepi.counts.dates import as_date
+from bayesepi.errors import InputError
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Counts as they would be reported, and their expectation, for days or periods."""
+
+    counts: np.ndarray
+    expected: np.ndarray
+    # Under a scenario: how the total to date would differ, and the cases averted by the end.
+    total_change: Any = 0.0
+    averted: np.ndarray | None = None
+
+
+@dataclass
+class Description:
+    """A model's account of the outbreak.
+
+    A quantity whose name ends in `_day` counts days from the first fitted day. Daily arrays start
+    on that day too.
+    """
+
+    STARTS_LATE: ClassVar[str] = (
+        "The counts start mid-outbreak, so R0 describes their first days and not the outbreak's "
+        "start."
+    )
+
+    rt: np.ndarray
+    r0_definition: str
+    quantities: dict[str, np.ndarray] = field(default_factory=dict)
+    by_phase: dict[str, np.ndarray] = field(default_factory=dict)
+    phases: list[str] = field(default_factory=list)
+    states: dict[str, np.ndarray] = field(default_factory=dict)
+    # Rt is hidden for this many days at the start, and barely informed for this many at the end.
+    seeding_days: int = 0
+    uninformed_days: int = 0
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A change to a fitted outbreak.
+
+    `transmission` and `uptake` multiply those rates from `start` (by default, the day after the
+    data). `isolation_shift` moves the isolation day by that many days, negative for earlier, and
+    `isolation_strength` multiplies the isolation rate.
+    """
+
+    transmission: float = 1.0
+    uptake: float = 1.0
+    start: Any = None
+    isolation_shift: float = 0.0
+    isolation_strength: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("transmission", "uptake", "isolation_strength"):
+            if not 0 <= getattr(self, name) < np.inf:
+                raise InputError(f"A scenario's {name} is a factor, and must be 0 or more.")
+        if not np.isfinite(self.isolation_shift):
+            raise InputError("A scenario's isolation_shift must be a number of days.")
+        if self.start is not None:
+            object.__setattr__(self, "start", as_date(self.start, "A scenario's start"))
+
+    @property
+    def levers(self) -> set[str]:
+        """The names of what it changes."""
+        return {key for key, usual in vars(Scenario()).items() if getattr(self, key) != usual} - {
+            "start"
+        }

@@ -1,0 +1,208 @@
+"""The TDD-NCP family: transmission by those at large, with isolation from an unknown day."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesepi import priors
+from bayesepi.counts.series import Series
+from bayesepi.delays import Delay, Gamma, as_delay
+from bayesepi.dynamics.paths import convolve, interpolate
+from bayesepi.dynamics.renewal import discount_one
+from bayesepi.dynamics.time_delay import isolate, still_waiting
+from bayesepi.engine import arrays as xp
+from bayesepi.engine.arrays import Array
+from bayesepi.errors import InputError
+from bayesepi.models.delay_terms import delay_length, delay_stages, generation_weights, mean_days
+from bayesepi.models.phases import Schedule, as_phases
+from bayesepi.models.process import ProcessModel, Trajectory, within
+from bayesepi.models.renewal import reporting_delay, require_fine_periods
+from bayesepi.models.reproduction import generation_time_words, implied_rt
+from bayesepi.models.results import Description, Scenario
+from bayesepi.models.scope import Scope
+from bayesepi.models.timeline import Timeline
+from bayesepi.priors import UNIT, Beta, Fixed, LogNormal, Normal
+
+SOFTNESS = 0.05
+_SWITCH_DAYS = 1.5
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TimeDelay(ProcessModel):
+    """`delay` runs from infection to confirmation. `phases` lets β and ℓ change."""
+
+    levers = frozenset({"transmission", "isolation_shift", "isolation_strength"})
+    thinning = 2
+    isolates_at_onset: ClassVar[bool] = False
+    follows_serial_interval: ClassVar[bool] = False
+
+    delay: Delay | str | None = None
+    phases: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "phases", as_phases(self.phases))
+
+    def check(self, series: Series) -> None:
+        super().check(series)
+        require_fine_periods(self.name, series)
+        delay = reporting_delay(self.delay, series)
+        if delay.mean < 1:
+            raise InputError(
+                f"{self.name} needs a delay of a day or more, since people transmit until they "
+                "are confirmed. Give one with --delay, or use renewal."
+            )
+        if self.isolates_at_onset and len(delay.parts) < 2:
+            raise InputError(
+                f"{self.name} isolates people at onset, so its delay needs two parts: write "
+                "--delay 'INCUBATION + ONSET_TO_CONFIRMATION'."
+            )
+
+    def _held(self, scope: Scope, stages: list[Array], length: int) -> Array:
+        """The share of a day's isolations that count as isolated and unconfirmed, by lag."""
+        waiting = still_waiting(stages[-1])
+        return waiting - still_waiting(stages[0]) if self.isolates_at_onset else waiting
+
+    def _confirmed_share(self, scope: Scope) -> Array:
+        return 1.0
+
+    def _other_flows(self, scope: Scope, timeline: Timeline, confirmed: Array, lead: int) -> dict:
+        return {}
+
+    def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
+        series, delay = timeline.series, reporting_delay(self.delay, timeline.series)
+        length, lead = delay_length(delay), round(2 * delay.mean) + 5
+        stages = delay_stages(scope, "delay", delay)
+        chances, share = stages[-1], self._confirmed_share(scope)
+        waiting, held = still_waiting(chances), self._held(scope, stages, length)
+        schedule = Schedule(self.phases, scope, timeline, lead)
+
+        # The counts pin down early growth, so that is sampled, and β follows from the delays.
+        per_generation = priors.Gamma(5, 3.3 * self.generation_time_for(series).mean)
+        growth = scope.sample("initial_growth_rate", per_generation)
+        if self.follows_serial_interval:
+            serial = generation_weights(scope, self.generation_time_for(series))
+            exposure = discount_one(growth, serial)
+        else:
+            serial = np.zeros(1)
+            exposure = share * (discount_one(growth, waiting) - 1) + (1 - share) / xp.expm1(growth)
+        rates = schedule.vary("transmission_rate", 1 / exposure, 0.15, 0.5)
+        transmission = schedule.daily(rates)
+        likely_day = float(timeline.level.argmax()) - 0.7 * delay.mean
+        day = scope.sample("isolation_day", Normal(likely_day, 3 + timeline.width / 2))
+        typical = LogNormal.around(1.5 if self.isolates_at_onset else 0.6, 0.6)
+        isolation_rates = schedule.vary("isolation_rate", scope.sample("isolation_rate", typical), centring=0.3)
+        size = scope.length("run_days", lead + timeline.days)
+        later = scope.length("lead_days", lead)
+
+        def run(scenario: Scenario) -> tuple[Array, Array]:
+            """From a single seed. Every state is proportional to it."""
+            switch = xp.sigmoid((schedule.days - day - scenario.isolation_shift) / _SWITCH_DAYS)
+            isolation = schedule.daily(isolation_rates) * switch * scenario.isolation_strength
+            beta = timeline.changed(transmission, scenario.transmission, lead)
+            start = xp.join(1.0, 1 - share)
+            states = isolate(beta, isolation, share * waiting, held, serial, start, [SOFTNESS])
+            positions = scope.data("run_positions", np.arange(lead + timeline.days))
+            return states, share * convolve(states[..., :size], chances, positions)
+
+        unit, confirmed = run(Scenario())
+        seed = timeline.scale_to_total(scope, confirmed[..., later:])
+        confirmed = seed * (run(timeline.scenario)[1] if timeline.scenario.levers else confirmed)
+
+        def describe() -> Description:
+            infections, at_large, unconfirmed, _ = np.split(seed * unit, 4, axis=1)
+            wait = mean_days(chances)
+            # At a steady state, people stay at large for this many days.
+            free_days = wait / (1 + isolation_rates * xp.total(held[..., 1:]))
+            if self.follows_serial_interval:
+                rt, r0 = implied_rt(infections, serial, 0), rates
+                reach = interpolate(xp.cumulative(serial), np.minimum(free_days, length))
+                r_isolated = rates * reach
+                words = f"β, with no one removed, for {generation_time_words(self, series)}"
+            else:
+                rt = transmission * wait * at_large / np.maximum(unconfirmed, 1e-90)
+                r0, r_isolated = rates * wait, rates * free_days
+                words = f"β × the mean delay to confirmation (about {delay.mean:.1f} days)"
+            paths = {
+                "infections": infections,
+                "confirmations": confirmed,
+                "at_large": at_large,
+                "isolated": np.maximum(unconfirmed - at_large, 0),
+                "cumulative_infections": xp.cumulative(infections) - infections,
+                "cumulative_confirmations": xp.cumulative(confirmed) - confirmed,
+            }
+            states = {name: path[:, lead:] for name, path in paths.items()}
+            description = Description(rt[:, lead:], words, {"delay_days": wait, "seed": seed})
+            description.states = states | others
+            description.uninformed_days = round(delay.mean)
+            values = {"r0": r0, "r_isolated": r_isolated, "transmission_rate": rates}
+            schedule.report(description, values | {"isolation_rate": isolation_rates})
+            return description
+
+        others = self._other_flows(scope, timeline, confirmed, lead)
+        return Trajectory({"cases": confirmed[..., later:], **others}, describe)
+
+
+class CCDC1(TimeDelay):
+    """Time-delay model: people at large are isolated at once."""
+
+    name = "ccdc-1"
+
+
+class CCDC2(TimeDelay):
+    """Time-delay model: isolation takes hold at the onset of symptoms."""
+
+    name = "ccdc-2"
+    isolates_at_onset = True
+
+
+class CCDC3(TimeDelay):
+    """As ccdc-1, with infectiousness that follows the serial interval."""
+
+    name = "ccdc-3"
+    follows_serial_interval = True
+
+
+class CCDC4(TimeDelay):
+    """As ccdc-2, with infectiousness that follows the serial interval."""
+
+    name = "ccdc-4"
+    isolates_at_onset = follows_serial_interval = True
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TDD(TimeDelay):
+    """The general time-delay model, with any delays and with recoveries.
+
+    `delay` is h1 and `isolation_delay` h2, from isolation to confirmation (by default h1 again).
+    `recovery_delay` runs on from confirmation. `Point` delays give the point-delay form.
+    """
+
+    name = "tdd"
+
+    isolation_delay: Delay | str | None = None
+    recovery_delay: Delay | str = Gamma(LogNormal.around(15, 0.3), LogNormal.around(6, 0.3))
+    jointly: bool = True
+
+    def companions(self, series: Series) -> dict[str, Series]:
+        recovered = series.companions.get("recovered")
+        usable = self.jointly and series.role == "cases" and recovered is not None
+        inside = within(recovered, series) if usable and recovered else None
+        return {"recovered": inside} if inside else {}
+
+    def _held(self, scope: Scope, stages: list[Array], length: int) -> Array:
+        if self.isolation_delay is not None:
+            stages = delay_stages(scope, "isolation_delay", as_delay(self.isolation_delay))
+        return still_waiting(stages[-1])
+
+    def _confirmed_share(self, scope: Scope) -> Array:
+        return scope.sample("ill_share", Fixed(1), UNIT)
+
+    def _other_flows(self, scope: Scope, timeline: Timeline, confirmed: Array, lead: int) -> dict:
+        if timeline.series.role != "cases":
+            return {}
+        chances = delay_stages(scope, "recovery_delay", as_delay(self.recovery_delay))[-1]
+        days = scope.data("recovery_positions", lead + np.arange(timeline.days))
+        share = scope.sample("recovered_share", Beta(18, 2))
+        return {"recovered": share * convolve(confirmed, chances, days)}

@@ -1,0 +1,195 @@
+"""`trend`: how recent growth has carried forward, learnt from every location's history."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesepi.counts.series import Series
+from bayesepi.counts.table import Counts
+from bayesepi.dynamics.paths import autoregress, interpolate
+from bayesepi.dynamics.regression import grouped_products, student_log_density
+from bayesepi.engine import arrays as xp
+from bayesepi.engine.arrays import Array
+from bayesepi.errors import InputError
+from bayesepi.models.base import Model, Problem
+from bayesepi.models.scope import DrawScope, Likelihood, Scope
+from bayesepi.models.signals import HORIZONS, YEAR, read_signals, shift
+from bayesepi.models.weekly import WeeklyProblem, Weeks
+from bayesepi.priors import Beta, Gamma, LogNormal
+
+# Rows for each horizon. More would add time, and little knowledge: they overlap so much.
+_MOST_ROWS = 2500
+# Prior centres: the share of the damped trend that each signal carries, and its effect on noise.
+_GROWTH_CENTRES = {"growth0": 1.0, "doubtful_growth0": -0.4}
+_NOISE_CENTRES = {"roughness": 0.4, "smallness": 0.3, "speed": 0.5}
+_NOISE_POWER = 0.75
+# A history's errors understate those of a future that it has not seen, such as a new variant.
+_SURPRISE = 1.1
+
+
+def _change_density(values: Array, centres: Array, log_scales: Array, tails: Array) -> Array:
+    return student_log_density(values - centres, log_scales, tails)
+
+
+def _draw_changes(rng: np.random.Generator, centres: Array, log_scales: Array, tails: Array) -> Array:
+    return centres + np.exp(log_scales) * rng.standard_t(np.broadcast_to(tails, centres.shape))
+
+
+CHANGES = Likelihood(_change_density, _draw_changes)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Trend(Model):
+    """Damped growth of weekly totals, pooled across locations, with heavy tails.
+
+    It uses past years' seasons where there are any, and the counts' leading signal if they have one.
+    """
+
+    name = "trend"
+    pooled = True
+    seasonal: bool = True
+
+    def problem(self, counts: Counts) -> Problem:
+        return TrendProblem(self, counts)
+
+
+@dataclass
+class _Coefficients:
+    """`growth` and `noise` hold a block for each horizon."""
+
+    growth: Array
+    noise: Array
+    by_location: Array
+    damping: Array
+    tails: Array
+
+
+def _leader(counts: Counts, series: Series) -> Weeks | None:
+    if counts.leading is None or series.location not in counts.leading.locations:
+        return None
+    other = counts.leading[series.location]
+    other = other.select(other.dates <= series.end)
+    if not len(other.dates) or (series.end - other.end).astype(int) >= 7:
+        return None
+    try:
+        return Weeks(other, other.for_fitting())
+    except InputError:
+        return None
+
+
+class TrendProblem(WeeklyProblem):
+    model: Trend
+    observed_name = "changes"
+    sampler_settings: ClassVar[dict[str, Any]] = {"tune": 300, "target_accept": 0.8}
+
+    def __init__(self, model: Trend, counts: Counts) -> None:
+        super().__init__(model, counts)
+        # In order of name, so that the order of the file cannot change a draw.
+        self.order = {name: place for place, name in enumerate(sorted(self.weeks))}
+        weeks = [self.weeks[name] for name in self.order]
+        leading = [_leader(counts, one.series) for one in weeks]
+        if counts.leading is not None and not any(leading):
+            raise InputError(
+                "The leading signal stops a week or more before the counts, or has too few counts. "
+                "Give one that runs to the same date."
+            )
+        self.signals = read_signals(weeks, leading, model.seasonal)
+
+    def design(self, horizon: int, where: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of the signals for growth and for noise, at these (location, week) places."""
+        growth = [values[where] for values in self.signals.growth[horizon].values()]
+        noise = [np.ones_like(growth[0]), *(values[where] for values in self.signals.noise.values())]
+        return np.stack(growth, -1), np.stack(noise, -1)
+
+    @cached_property
+    def rows(self) -> dict[str, np.ndarray]:
+        """Past weeks to learn from. With seasons, those at this time of year are preferred."""
+        signals, parts = self.signals, []
+        age = np.arange(signals.logs.shape[1])[::-1]
+        interest = np.ones(len(age))
+        if "season" in signals.growth[0]:
+            interest = (0.2 + np.exp(-0.5 * (((age + 26) % (YEAR + 0.18) - 26) / 8) ** 2)) / 1.2
+        for horizon in range(HORIZONS):
+            changes = shift(signals.observed, -horizon - 1) - signals.logs
+            usable = np.isfinite(changes + shift(signals.logs, 2)) & (signals.level > 2)
+            places, weeks = np.nonzero(usable)
+            chances = interest[weeks] * min(_MOST_ROWS / max(interest[weeks].sum(), 1), 1)
+            # Evenly spaced picks, at other weeks for each horizon.
+            picked = np.diff(np.floor(np.cumsum([(horizon + 0.5) / HORIZONS, *chances]))) > 0
+            where = places[picked], weeks[picked]
+            horizons = np.full(picked.sum(), horizon)
+            parts.append((*self.design(horizon, where), changes[where], where[0], horizons))
+        names = ("growth", "noise", "changes", "locations", "horizons")
+        return dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+
+    def _coefficients(self, scope: Scope) -> _Coefficients:
+        growth_names, noise_names = list(self.signals.growth[0]), list(self.signals.noise)
+        damping = scope.sample("damping", Beta(12, 8))
+        spread = scope.sample("coefficient_spread", LogNormal.around(0.15, 0.3))
+        noise = scope.sample("weekly_noise", LogNormal.around(0.25, 0.3))
+        centring = float(np.interp(len(self.rows["changes"]), [0, 2000], [0, 0.9]))
+        growth_centres = scope.data("growth_centres", [_GROWTH_CENTRES.get(n, 0) for n in growth_names])
+        noise_centres = scope.data("noise_centres", [0, *(_NOISE_CENTRES.get(n, 0) for n in noise_names)])
+        is_intercept = scope.data("is_intercept", np.arange(len(noise_names) + 1) == 0)
+        growth_blocks, noise_blocks = [], []
+        growth, effects = 0.0, noise_centres
+        for week in range(1, HORIZONS + 1):
+            # Each horizon adds a week's worth, centred on the damped trend, to the one before.
+            shocks = scope.shocks(f"growth_week{week}", spread, len(growth_names), centring)
+            growth = growth + damping**week * growth_centres + shocks
+            size = scope.data(f"noise_week{week}_spread", 0.2 if week == 1 else 0.08)
+            effects = effects + scope.shocks(f"noise_week{week}", size, len(noise_names) + 1, 1)
+            growth_blocks.append(growth)
+            noise_blocks.append(effects + is_intercept * (xp.log(noise) + _NOISE_POWER * np.log(week)))
+        between = scope.sample("location_spread", LogNormal.around(0.1, 0.3))
+        by_location = scope.shocks("location_noise", between, len(self.order), 0.6 * centring)
+        tails = 2 + scope.sample("tail_weight", Gamma(4, 1.3))
+        return _Coefficients(xp.join(*growth_blocks), xp.join(*noise_blocks), by_location, damping, tails)
+
+    def define(self, scope: Scope) -> None:
+        fitted, rows = self._coefficients(scope), self.rows
+        if not len(rows["changes"]):
+            return
+        horizons = scope.data("horizons", rows["horizons"])
+        centres = grouped_products(fitted.growth, scope.data("growth", rows["growth"].ravel()), horizons)
+        scales = grouped_products(fitted.noise, scope.data("noise", rows["noise"].ravel()), horizons)
+        scales = scales + interpolate(fitted.by_location, scope.data("locations", rows["locations"]))
+        scope.observe(self.observed_name, CHANGES, rows["changes"], centres, scales, fitted.tails)
+
+    def _predict(
+        self, fitted: _Coefficients, location: str, horizon: int, weeks: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and scale of the change from these weeks."""
+        place = self.order[location]
+        growth, noise = self.design(horizon, (place, weeks))
+        blocks = (np.split(c, HORIZONS, axis=1)[horizon] for c in (fitted.growth, fitted.noise))
+        centres, log_scales = (block @ rows.T for block, rows in zip(blocks, (growth, noise), strict=True))
+        # Weeks with next to no cases are not learnt from, and should stay near none.
+        level = self.signals.level[place, weeks]
+        alive = np.minimum((level + 0.5) / 2.5, 1)
+        scales = np.exp(log_scales + fitted.by_location[:, [place]]) * np.sqrt(alive)
+        return centres * alive, scales
+
+    def one_week_ahead(self, location: str, scope: DrawScope) -> np.ndarray:
+        fitted, span = self._coefficients(scope), self.signals.spans[self.order[location]]
+        centres, scales = self._predict(fitted, location, 0, np.arange(span.start, span.stop - 1))
+        changes = _draw_changes(scope.generator("past"), centres, np.log(scales), fitted.tails)
+        return self.weeks[location].logs[:-1] + changes
+
+    def weeks_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
+        fitted, last = self._coefficients(scope), [self.signals.spans[self.order[location]].stop - 1]
+        direct = [self._predict(fitted, location, horizon, last) for horizon in range(HORIZONS)]
+        centres, scales = (np.hstack(parts) for parts in zip(*direct, strict=True))
+        weeks = np.arange(1, max(count, HORIZONS) + 1)
+        beyond = weeks[HORIZONS:]
+        onward = (centres[:, -1:] - centres[:, -2:-1]) * fitted.damping ** (beyond - HORIZONS)
+        centres = np.hstack([centres, centres[:, -1:] + onward.cumsum(axis=1)])
+        scales = np.hstack([scales, scales[:, -1:] * (2 - HORIZONS / beyond)])
+        # One path's errors build on each other as those of a random walk do.
+        steps = scope.generator("steps").standard_normal((len(weeks), scope.count)).T
+        normal = autoregress(steps * np.sqrt(np.diff(weeks**0.8, prepend=0)), [1]) / weeks**0.4
+        heaviness = np.sqrt(fitted.tails / scope.generator("tails").chisquare(fitted.tails))
+        errors = 8 * np.tanh(_SURPRISE * scales * normal * heaviness / 8)
+        return (self.weeks[location].logs[-1] + centres + errors)[:, :count]
