@@ -64,6 +64,11 @@ def describe_example(name: str) -> Example:
     return EXAMPLES[name]
 
 
+def example_facts(name: str) -> Path | None:
+    facts = describe_example(name).facts
+    return data_path(facts) if facts else None
+
+
 def example(name: str, **options: Any) -> Counts:
     """An embedded outbreak with its disease, populations and breaks; options as `read_counts`."""
     known = describe_example(name)

@@ -4,6 +4,7 @@ Every step runs once in NumPy, which fixes its size and settles all that depends
 The rest become instructions on arrays of addresses, where slicing and joining cost nothing.
 """
 
+import copy
 import ctypes
 from collections.abc import Mapping
 from functools import reduce
@@ -33,6 +34,13 @@ class Density:
             graph["outputs"]
         )
         self._call = _DENSITY(density_function().address)
+
+    def rebased(self, centre: np.ndarray, directions: np.ndarray) -> "Density":
+        """The same density, as a function of z where the point is centre + z @ directions."""
+        other = copy.copy(self)
+        other.program = self.program.copy()
+        other.program[HEADER - 1] = self._memory.keep(np.concatenate([centre, directions.ravel()]))
+        return other
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         point, result = np.ascontiguousarray(point, dtype=float), np.empty(self.size + 1)
@@ -112,7 +120,7 @@ class _Assembler:
         result = self.gather(np.hstack([self.address(place) for place in outputs]))
         program = np.zeros(HEADER + WIDTH * len(self.lines), dtype=np.int64)
         constants = self.memory.keep(np.concatenate([*self.memory.constants, [0.0]]))
-        program[:HEADER] = len(self.lines), self.memory.scratch_size, constants, result
+        program[:HEADER] = len(self.lines), self.memory.scratch_size, constants, result, 0
         for row, line in zip(program[HEADER:].reshape(-1, WIDTH), self.lines, strict=True):
             row[: len(line)] = line
         return program

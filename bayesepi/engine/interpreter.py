@@ -13,14 +13,16 @@ from bayesepi.engine.native import (
     NativeFunction,
     call_entry,
     compile_native,
+    doubles_at,
     helper,
     integers_at,
     locate,
 )
 
 # A program starts with: its instruction count, the scratch size, the address of its constants,
-# and where in the scratch space the density and then the gradient end up.
-HEADER = 4
+# where in the scratch space the density and then the gradient end up, and the address of a change
+# of basis (or 0): a centre, then a row for each direction.
+HEADER = 5
 # An instruction is: the code, a length, the target, then an address and a step for three inputs.
 # For a kernel it is: the code, the address of its entry point, and the address of its slots.
 WIDTH = 9
@@ -123,24 +125,42 @@ def _execute(program: int, constants: int, scratch: int) -> None:
                 out[i] = _function(code, left[i * left_step], right[i * right_step])
 
 
+@helper
+def _change_basis(size: int, point: Any, out: Any, basis: int) -> None:
+    for i in range(size):
+        out[i] = doubles_at(basis)[i] if basis else point[i]
+    for direction in range(size if basis else 0):
+        row, distance = doubles_at(basis + 8 * size * (direction + 1)), point[direction]
+        for i in range(size):
+            out[i] += distance * row[i]
+
+
+@helper
+def _slope(size: int, direction: int, gradient: Any, basis: int) -> float:
+    if not basis:
+        return gradient[direction]
+    row, summed = doubles_at(basis + 8 * size * (direction + 1)), 0.0
+    for i in range(size):
+        summed += row[i] * gradient[i]
+    return summed
+
+
 def _density(size: int, point: Any, gradient: Any, density: Any, program: int) -> int:
     """nutpie's calling convention; a positive status marks a point to step back from."""
     header = integers_at(program)
     scratch = np.empty(header[1])
-    for i in range(size):
-        scratch[i] = point[i]
+    _change_basis(size, point, doubles_at(np.int64(scratch.ctypes.data)), header[4])
     _execute(program, header[2], np.int64(scratch.ctypes.data))
     density[0] = scratch[header[3]]
     finite = math.isfinite(density[0])
     for i in range(size):
-        gradient[i] = scratch[header[3] + 1 + i]
+        gradient[i] = _slope(size, i, doubles_at(np.int64(scratch.ctypes.data) + 8 * (header[3] + 1)), header[4])
         finite &= math.isfinite(gradient[i])
     return 0 if finite else 3
 
 
 def _keep_point(size: int, kept: int, point: Any, out: Any, program: int) -> int:
-    for i in range(size):
-        out[i] = point[i]
+    _change_basis(size, point, out, integers_at(program)[4])
     return 0
 
 
@@ -155,6 +175,6 @@ def density_function() -> NativeFunction:
 
 @cache
 def recording_function() -> NativeFunction:
-    """What nutpie stores for each draw: the unconstrained point itself."""
+    """What nutpie stores for each draw: the unconstrained point, in the original basis."""
     signature = _INTEGER(_INTEGER, _INTEGER, _DOUBLES, _DOUBLES, _INTEGER)
     return compile_native("the_draw_recorder", Path(__file__), signature, lambda: _keep_point)

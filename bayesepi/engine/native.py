@@ -31,6 +31,10 @@ class NativeFunction:
     library: Any  # Owns the code at `address`.
 
 
+# Never emptied: another thread may be running the code.
+_loaded: dict[tuple[str, Path], NativeFunction] = {}
+
+
 def helper(function: Callable[..., Any]) -> Any:
     """Marks a function that compiled code in the same file calls, and that makes no arrays.
 
@@ -58,13 +62,16 @@ def compile_native(
     sources = source_digest(source, here, here.with_name("kernel.py"))
     processor = (binding.get_host_cpu_name(), cpu_target.target_context.codegen().magic_tuple())
     with COMPILING:
+        if (name, source) in _loaded:
+            return _loaded[name, source]
         header, body = cached(repr((name, sources, processor)), build).split(b"\n", 1)
         symbol, title, size = json.loads(header)
         rtsys.initialize(cpu_target.target_context)
         # An engine apiece: symbols compiled in different processes may share a name.
         codegen = type(cpu_target.target_context.codegen())(name)
         library = codegen.unserialize_library((title, "object", (body[:size], body[size:])))
-        return NativeFunction(library.get_pointer_to_function(symbol), library)
+        _loaded[name, source] = NativeFunction(library.get_pointer_to_function(symbol), library)
+        return _loaded[name, source]
 
 
 def _pointer_cast(element: Any) -> Any:

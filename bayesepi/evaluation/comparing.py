@@ -98,28 +98,33 @@ def _standard_error(pointwise: Any) -> float:
     return float(np.sqrt(len(pointwise) * np.var(np.asarray(pointwise))))
 
 
+def loo_rows(results: dict[str, Any]) -> dict[str, dict[str, float]]:
+    weights = stacking_weights(results) if results else {}
+    best: Any = max(results.values(), key=lambda result: result.elpd, default=None)
+    return {
+        label: {
+            "elpd_loo": result.elpd,
+            "se": _standard_error(result.elpd_i),
+            "elpd_diff": best.elpd - result.elpd,
+            "dse": _standard_error(best.elpd_i - result.elpd_i),
+            "weight": weights[label],
+            "p_loo": result.p,
+            "pareto_k_max": float(result.pareto_k.max()),
+            "high_k": int((result.pareto_k > HIGH_PARETO_K).sum()),
+        }
+        for label, result in results.items()
+    }
+
+
 def _loo_table(fits: dict[str, Fit], location: str, refit: bool) -> pd.DataFrame:
     able = {label: one for label, one in fits.items() if one.model.has_likelihood}
     results = {label: psis_loo(one._members[location][0], location) for label, one in able.items()}
-    refits = {label: _refit_worst(results[label], one, location) if refit else 0 for label, one in able.items()}
-    weights = stacking_weights(results) if results else {}
-    best: Any = max(results.values(), key=lambda result: result.elpd, default=None)
-    rows = []
+    refits = {label: _refit_worst(results[label], one, location) for label, one in able.items() if refit}
+    found, rows = loo_rows(results), []
     for label, one in fits.items():
         status = one.diagnostics.set_index("location").loc[location, "status"]
-        rows.append({"location": location, "model": label, "status": status})
-        if result := results.get(label):
-            rows[-1] |= {
-                "elpd_loo": result.elpd,
-                "se": _standard_error(result.elpd_i),
-                "elpd_diff": best.elpd - result.elpd,
-                "dse": _standard_error(best.elpd_i - result.elpd_i),
-                "weight": weights[label],
-                "p_loo": result.p,
-                "pareto_k_max": float(result.pareto_k.max()),
-                "high_k": int((result.pareto_k > HIGH_PARETO_K).sum()),
-                "refits": refits[label],
-            }
+        rows.append({"location": location, "model": label, "status": status, **found.get(label, {})})
+        rows[-1]["refits"] = refits.get(label, 0)
     return pd.DataFrame(rows).reindex(columns=COLUMNS)
 
 

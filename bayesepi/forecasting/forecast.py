@@ -11,7 +11,7 @@ import pandas as pd
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.inference.fit import choose_location
-from bayesepi.inference.summaries import LEVELS, quantile_table
+from bayesepi.inference.summaries import LEVELS, interval, quantile_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,9 +100,7 @@ class Forecast:
         def table(outlook: Outlook) -> pd.DataFrame:
             if outlook.averted is None:
                 raise InputError("Cases averted need a scenario: fit.forecast(scenario=Scenario(...)).")
-            ends = np.quantile(outlook.averted, [0.025, 0.5, 0.975])
-            row = [outlook.averted.mean(), outlook.averted.std(), *ends]
-            return pd.DataFrame([row], columns=["mean", "sd", "lower", "median", "upper"])
+            return pd.DataFrame([interval(outlook.averted)])
 
         return self._each(table)
 

@@ -51,7 +51,7 @@ def predict_future(fit: Fit, horizon: int, every: str | None, scenario: Scenario
     check_periods(horizon, every)
     if scenario is not None:
         for component in fit._components:
-            component.problem.check_scenario(scenario)
+            component.assignment.model.check_scenario(scenario)
 
     def simulate(location: str) -> Outlook:
         series = fit.counts[location]

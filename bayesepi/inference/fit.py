@@ -206,7 +206,8 @@ class Fit:
 
     def report(self, path: str | PathLike[str], horizon: int = 28) -> None:
         """Writes an HTML page that stands alone."""
-        from bayesepi.reporting.pages import fit_page, write_page
+        from bayesepi.reporting.blocks import write_page
+        from bayesepi.reporting.pages import fit_page
 
         write_page(path, fit_page(self, self.forecast(horizon)))
 

@@ -1,6 +1,7 @@
 """Where nutpie and ArviZ differ between the PyMC 5 and PyMC 6 generations."""
 
 import dataclasses
+import inspect
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -27,6 +28,15 @@ def for_arviz(tree: Any) -> Any:
     return arviz().from_datatree(tree) if arviz().__version__.startswith("0.") else tree
 
 
+def compare_unrounded(results: dict[str, Any]) -> Any:
+    import arviz_stats
+
+    rounds = "round_to" in inspect.signature(arviz_stats.compare).parameters
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return arviz_stats.compare(results, method="stacking", **{"round_to": "none"} if rounds else {})
+
+
 def start_nutpie(
     density: Density, start: Callable[[int], np.ndarray], **settings: Any
 ) -> Any:
@@ -51,10 +61,9 @@ def start_nutpie(
     model = CompiledPyMCModel(
         **{item.name: known.get(item.name) for item in dataclasses.fields(CompiledPyMCModel)}
     )
-    if tuple(map(int, nutpie.__version__.split(".")[:3])) < (0, 16, 9):
-        settings["low_rank_modified_mass_matrix"] = True
-    else:
-        settings["adaptation"] = "low_rank"
+    if settings.pop("low_rank"):
+        is_older = "adaptation" not in inspect.signature(nutpie.sample).parameters
+        settings |= {"low_rank_modified_mass_matrix": True} if is_older else {"adaptation": "low_rank"}
     return nutpie.sample(model, blocking=False, return_raw_trace=True, progress_bar=False, **settings)
 
 

@@ -12,7 +12,7 @@ from bayesepi.errors import FitError, InputError
 from bayesepi.inference.compiling import compile_density
 from bayesepi.inference.diagnostics import LEAST_ESS, Diagnostics, diagnose
 from bayesepi.inference.libraries import read_nutpie, start_nutpie
-from bayesepi.inference.starting import starting_point
+from bayesepi.inference.starting import principal_axes, starting_point
 from bayesepi.models.base import Problem
 from bayesepi.models.scope import Parameter, generator
 
@@ -71,10 +71,16 @@ def _attempt(
     stop: threading.Event | None,
     thinning: int = 1,
 ) -> Posterior:
+    # Sampling along the axes at a mode spares the warm-up most of its work.
+    centre = starting_point(density, parameters, settings["seed"])
+    axes = principal_axes(density, centre)
+    moved, inverse = density.rebased(centre, axes), np.linalg.inv(axes)
+
+    def start(seed: int) -> np.ndarray:
+        return (starting_point(density, parameters, seed) - centre) @ inverse
+
     try:
-        running = start_nutpie(
-            density, lambda seed: starting_point(density, parameters, seed), chains=CHAINS, **settings
-        )
+        running = start_nutpie(moved, start, chains=CHAINS, **settings)
         trace = _wait(running, stop)
     except RuntimeError as error:
         raise FitError(

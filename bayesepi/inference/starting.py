@@ -40,3 +40,13 @@ def starting_point(density: Density, parameters: dict[str, Parameter], seed: int
         for point in candidates[:_CLIMBS]
     ]
     return min(climbs, key=lambda climb: climb.fun).x
+
+
+def principal_axes(density: Density, centre: np.ndarray) -> np.ndarray:
+    """Rows along which the posterior near `centre` has about unit spread and no correlation."""
+    steps = 1e-4 * np.eye(density.size)
+    curvature = np.array([density(centre - s)[1] - density(centre + s)[1] for s in steps]) / 2e-4
+    # Scaled first, so that the floor on flat directions means the same for every parameter.
+    scales = 1 / np.sqrt(np.maximum(np.abs(np.diag(curvature)), 1e-2))
+    sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2 * np.outer(scales, scales))
+    return (axes / np.sqrt(np.maximum(np.abs(sizes), 1e-6))) @ axes.T * scales

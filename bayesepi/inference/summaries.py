@@ -34,11 +34,15 @@ def quantile_table(dates: np.ndarray, draws: np.ndarray, levels: Any, **labels: 
     return pd.DataFrame(columns | {"value": np.quantile(draws, levels, axis=0).T.ravel()})
 
 
+def interval(draws: np.ndarray) -> dict[str, Any]:
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
+    return {"mean": draws.mean(), "sd": draws.std(), "lower": lower, "median": median, "upper": upper}
+
+
 def _row(name: str, phase: str, draws: np.ndarray, start: np.datetime64) -> dict[str, Any]:
-    ends = dict(zip(("lower", "median", "upper"), np.quantile(draws, [0.025, 0.5, 0.975]), strict=True))
-    row = {"parameter": name, "phase": phase, "mean": draws.mean(), "sd": draws.std(), **ends}
+    row = {"parameter": name, "phase": phase, **interval(draws)}
     if name.endswith("_day"):
-        row |= {f"{key}_date": start + int(np.round(day)) for key, day in ends.items()}
+        row |= {f"{key}_date": start + round(row[key]) for key in ("lower", "median", "upper")}
     return row
 
 
@@ -68,7 +72,7 @@ def summarise(components: list[Component], location: str) -> Findings:
             for phase, column in zip(phases, np.atleast_2d(draws).T, strict=True):
                 rows.append(_row(name, phase, column, start) | {"model": component.name})
         priors.append(prior_table(scope).assign(model=component.name))
-        notes += description.notes + prior_notes(scope, priors[-1], fresh)
+        notes += description.notes * (component is components[0]) + prior_notes(scope, priors[-1], fresh)
     lead, series = described[0][0], components[0].problem.series[location]
     growth = lead.quantities["growth_rate"][:, 0]
     growing = float((growth > 0).mean())

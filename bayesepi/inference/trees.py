@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bayesepi.inference.component import Component
-from bayesepi.inference.sampling import Posterior
+from bayesepi.inference.libraries import compare_unrounded
+from bayesepi.inference.sampling import CHAINS, Posterior
 
 SAMPLE = ("chain", "draw")
 
@@ -27,45 +28,47 @@ def _numbered(group: xr.Dataset) -> xr.Dataset:
     return group.assign_coords({dim: np.arange(group.sizes[dim]) for dim in SAMPLE if dim in group.dims})
 
 
-def _by_date(name: str, draws: np.ndarray, dates: np.ndarray, chains: int) -> xr.Dataset:
-    values = draws.reshape(chains, -1, len(dates))
+def _by_date(name: str, draws: np.ndarray, dates: np.ndarray) -> xr.Dataset:
+    values = draws.reshape(CHAINS, -1, len(dates))
     return _numbered(xr.Dataset({name: ((*SAMPLE, "date"), values)}, {"date": dates.astype("datetime64[ns]")}))
 
 
-def arviz_tree(component: Component, location: str, predictive: bool = True) -> xr.DataTree:
+def arviz_tree(component: Component, location: str) -> xr.DataTree:
     series, total = component.problem.series[location], component.posterior.diagnostics.draws
     groups = posterior_datasets(component.posterior)
-    chains, dates = groups["posterior"].sizes.get("chain", 1), series.dates[series.known]
+    dates = series.dates[series.known]
     coordinates = {"date": dates.astype("datetime64[ns]")}
     groups["observed_data"] = xr.Dataset({"counts": ("date", series.values[series.known])}, coordinates)
     if component.assignment.model.has_likelihood:
-        groups["log_likelihood"] = _by_date("counts", component.log_likelihood(location), dates, chains)
-    if predictive:
-        replicated = component.fitted(location, total).counts[:, series.known]
-        groups["posterior_predictive"] = _by_date("counts", replicated, dates, chains)
-        with np.errstate(all="ignore"):
-            description = component.problem.describe(location, component.scope(location))
-        for name, draws in description.quantities.items():
-            if draws.shape == (total, 1) and name not in groups["posterior"]:
-                groups["posterior"][name] = (SAMPLE, draws.reshape(chains, -1))
+        groups["log_likelihood"] = _by_date("counts", component.log_likelihood(location), dates)
+    replicated = component.fitted(location, total).counts[:, series.known]
+    groups["posterior_predictive"] = _by_date("counts", replicated, dates)
+    with np.errstate(all="ignore"):
+        description = component.problem.describe(location, component.scope(location))
+    for name, draws in description.quantities.items():
+        if draws.shape == (total, 1) and name not in groups["posterior"]:
+            groups["posterior"][name] = (SAMPLE, draws.reshape(CHAINS, -1))
     return xr.DataTree.from_dict(groups)
 
 
-def psis_loo(component: Component, location: str) -> Any:
+def loo_of(posterior: Posterior, log_likelihood: np.ndarray) -> Any:
     """ArviZ's pointwise result. Its warnings are left to the Pareto k that callers report."""
     import arviz_stats
 
+    groups = posterior_datasets(posterior)
+    values = log_likelihood.reshape(CHAINS, -1, log_likelihood.shape[-1])
+    groups["log_likelihood"] = _numbered(xr.Dataset({"counts": ((*SAMPLE, "row"), values)}))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return arviz_stats.loo(arviz_tree(component, location, predictive=False), pointwise=True)
+        return arviz_stats.loo(xr.DataTree.from_dict(groups), pointwise=True)
+
+
+def psis_loo(component: Component, location: str) -> Any:
+    return loo_of(component.posterior, component.log_likelihood(location))
 
 
 def stacking_weights(results: dict[str, Any]) -> dict[str, float]:
-    import arviz_stats
-
     if len(results) == 1:
         return dict.fromkeys(results, 1.0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        weights = arviz_stats.compare(results, method="stacking", round_to="none")["weight"]
+    weights = compare_unrounded(results)["weight"]
     return (weights / weights.sum()).to_dict()

@@ -52,7 +52,7 @@ class Model:
     generation_time: Delay | str | None = None
 
     def __init_subclass__(cls) -> None:
-        if "name" in vars(cls):
+        if isinstance(vars(cls).get("name"), str):
             KNOWN_MODELS[cls.name] = cls
 
     def __post_init__(self) -> None:
@@ -91,6 +91,14 @@ class Model:
 
     def generation_time_for(self, series: Series) -> Delay:
         return as_delay(self.generation_time or GENERATION_TIMES[series.disease or ASSUMED_DISEASE])
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        if lacking := scenario.levers - self.levers:
+            able = [name for name, kind in KNOWN_MODELS.items() if scenario.levers <= kind.levers]
+            raise InputError(
+                f"{self.name} has no {listed(sorted(lacking))} to change. "
+                f"Models that take this scenario: {listed(able) or 'none'}."
+            )
 
     def plan(self, counts: Counts) -> list[Assignment]:
         if self.pooled:
@@ -162,7 +170,7 @@ class Problem:
     # The name of the observations that LOO leaves out, where the model has a likelihood.
     observed_name = "counts"
     left_out: int | None = None
-    sampler_settings: ClassVar[dict[str, Any]] = {"tune": 600, "target_accept": 0.9}
+    sampler_settings: ClassVar[dict[str, Any]] = {"tune": 500, "target_accept": 0.9, "low_rank": True}
 
     def __init__(self, model: Model, counts: Counts) -> None:
         self.model = model
@@ -215,14 +223,6 @@ class Problem:
         """Raises `InputError` for anything that would stop the fit, before any sampling."""
         for name in self.model.priors.keys() - self.full_trace.priors.keys():
             raise unknown(f"{self.model.name} prior named", name, self.full_trace.priors)
-
-    def check_scenario(self, scenario: Scenario) -> None:
-        if lacking := scenario.levers - self.model.levers:
-            able = [name for name, kind in KNOWN_MODELS.items() if scenario.levers <= kind.levers]
-            raise InputError(
-                f"{self.model.name} has no {listed(sorted(lacking))} to change. "
-                f"Models that take this scenario: {listed(able) or 'none'}."
-            )
 
     def build(self) -> "pymc.Model":
         from bayesepi.models.graph import build_graph

@@ -60,6 +60,7 @@ class CompartmentModel(ProcessModel):
     """`phases` lets the rates change. With `jointly`, the file's other series are fitted too."""
 
     takes_stocks = True
+    thinning = 2
     levers = frozenset({"transmission"})
 
     phases: Any = None

@@ -15,7 +15,7 @@ from bayesepi.models.renewal import BOUNDLESS, dated_numbers, require_fine_perio
 from bayesepi.models.results import Description
 from bayesepi.models.scope import Scope
 from bayesepi.models.timeline import Timeline
-from bayesepi.priors import Gamma, LogNormal, Normal, Uniform
+from bayesepi.priors import UNIT, Fixed, Gamma, LogNormal, Normal, Uniform
 
 INFECTIOUS_DAYS = 5.6
 # The share of the infectious days that falls on each day after infection.
@@ -37,7 +37,7 @@ class Detection(ProcessModel):
     name = "detection"
     is_one_outbreak = False
     imports: Mapping[Any, float] = field(default_factory=dict, hash=False)
-    process_noise: bool = False
+    thinning = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,12 +52,15 @@ class Detection(ProcessModel):
         # βc: a 1% chance per contact, and 200 to 300 contacts.
         contagion = scope.sample("contagion", Uniform(2, 3), (1.0, np.inf))
         positions = np.arange(timeline.days) / _SPACING
-        volatility = scope.sample("detection_volatility", Gamma(4, 12))
+        volatility = scope.sample("detection_volatility", Gamma(6, 30))
         shocks = scope.shocks("detection_shocks", volatility, int(np.ceil(positions[-1])), timeline.centring(0.5, 0.9))
-        walk = autoregress(xp.join(scope.sample("initial_control", Normal(-0.5, 0.7)), shocks), [1.0])
+        walk = autoregress(xp.join(scope.sample("initial_control", Normal(-0.3, 0.4)), shocks), [1.0])
         # Measured from the logit at which growth stops, so that βc barely changes the fit.
         control = interpolate(walk, scope.data("knot_positions", positions))
-        detected = xp.sigmoid(xp.log(contagion - 1) + control * contagion / (contagion - 1))
+        # Without a floor, a rival mode has nearly everyone infected and next to no one detected.
+        floor = scope.sample("least_detection_rate", Fixed(0.1), UNIT)
+        free = contagion * (1 - floor)
+        detected = floor + (1 - floor) * xp.sigmoid(xp.log(free - 1) + control * free / (free - 1))
         opening = xp.item(detected, 0)
 
         lead = len(_WINDOW)
@@ -69,6 +72,8 @@ class Detection(ProcessModel):
         imports = scope.data("cases_abroad", abroad)
         if abroad.any():
             imports = imports * scope.sample("import_share", LogNormal.around(1e-3, 1.2))
+        # A trickle of cases from elsewhere explains the weeks before local spread takes hold.
+        imports = imports + scope.sample("trickle", LogNormal.around(0.3, 1))
         infections = renew(
             contagion * scope.data("every_day", np.ones(timeline.days)),
             history,

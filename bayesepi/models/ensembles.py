@@ -1,7 +1,7 @@
 """Ensembles: yours, and `auto`, which picks its members from the shape of the counts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay
 from bayesepi.errors import InputError, unknown
 from bayesepi.models.base import Assignment, Model
+from bayesepi.models.baseline import Baseline
 from bayesepi.models.curves import FrontSkewed
 from bayesepi.models.renewal import Renewal
 from bayesepi.models.timeline import Timeline
@@ -54,32 +55,46 @@ class Auto(Combination):
     delay: Delay | str | None = None
 
     def members_for(self, counts: Counts) -> list[Assignment]:
-        history = sum(series.for_fitting().span for series in counts) / 7
-        plan = []
-        for series in counts:
-            if history >= _RICH_HISTORY and self.delay is None:
-                break
-            fitted, here = series.for_fitting(), (series.location,)
-            is_young = fitted.span <= _YOUNG_DAYS or self.delay is not None
-            if fitted.is_stock or fitted.step > 7 or not is_young:
-                continue
-            renewal = Renewal(delay=self.delay or "none")
-            plan.append(Assignment(renewal, here, 1, "a young outbreak, whose latest growth matters most"))
-            if _is_one_wave(fitted):
-                plan.append(Assignment(FrontSkewed(), here, 1, "the counts so far form one wave"))
+        """Weights are relative to `trend`, which every location has."""
+        fitted = [series.for_fitting() for series in counts]
+        is_rich = sum(series.span for series in fitted) / 7 >= _RICH_HISTORY
+        first, last = [], []
+        for series in fitted:
+            here = (series.location,)
+            is_young = (series.span <= _YOUNG_DAYS and not is_rich) or self.delay is not None
+            if is_young and not series.is_stock and series.step <= 7:
+                renewal = Renewal(delay=self.delay or "none")
+                first.append(Assignment(renewal, here, 1, "a young outbreak, whose latest growth counts"))
+                if _is_one_wave(series):
+                    first.append(Assignment(FrontSkewed(), here, 4, "the counts so far form one wave"))
+            hedge = 0.1 if is_rich else 0.75 if is_young else 0.25
+            last.append(Assignment(Baseline(), here, hedge, "a hedge against a sudden turn"))
         reason = "it damps growth as the history suggests"
-        if len(counts.locations) > 1:
-            reason += f", pooling {len(counts.locations)} locations"
+        if len(fitted) > 1:
+            reason += f", pooling {len(fitted)} locations"
         if counts.leading is not None:
             reason += ", with the leading signal"
-        return [*plan, Assignment(Trend(), tuple(counts.locations), 1, reason)]
+        return [*first, Assignment(Trend(), tuple(counts.locations), 1, reason), *last]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ByLocation(Combination):
+    """A model of its own for each location."""
+
+    name = "by-location"
+    models: Mapping[str, Model] = field(default_factory=dict, hash=False)
+
+    def members_for(self, counts: Counts) -> list[Assignment]:
+        return [Assignment(self.models[name], (name,)) for name in counts.locations]
 
 
 def _is_one_wave(series: Series) -> bool:
     """Whether the counts never dip far below what they were both earlier and later."""
     level = Timeline(series).level
+    if len(level) < 21:  # Too short for a second wave.
+        return True
     rim = np.minimum(np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1])
-    return not ((rim > 2 * level + 2) & (rim > 0.1 * level.max())).any()
+    return not ((rim > 2.5 * level + 3) & (rim > 0.1 * level.max())).any()
 
 
 @dataclass(frozen=True, repr=False)

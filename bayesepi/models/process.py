@@ -119,7 +119,6 @@ class ProcessProblem(Problem):
         actual, (stream, *_) = self._run(scope, Timeline(self.main, days))
         if scenario is None:
             return Paths(*stream.future(scope, stream.expected))
-        self.check_scenario(scenario)
         changed, (other, *_) = self._run(scope.twin(), Timeline(self.main, days, scenario))
         if self.main.is_stock:
             difference = actual.daily["cases"] - changed.daily["cases"]

@@ -67,7 +67,7 @@ class Renewal(ProcessModel):
     phases: Any = None
     depletion: bool = False
     imports: bool | Mapping[Any, float] = field(default=False, hash=False)
-    damping_days: float = 35.0
+    damping_days: float = 14.0
     process_noise: bool = False
 
     def __post_init__(self) -> None:

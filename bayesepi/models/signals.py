@@ -11,6 +11,7 @@ HORIZONS = 4
 YEAR = 52
 # Fewer locations than this have no shared growth worth the name.
 _LEAST_PEERS = 3
+_LEAST_AGREEMENT = 0.4
 
 
 def shift(values: np.ndarray, weeks: int) -> np.ndarray:
@@ -86,8 +87,6 @@ def read_signals(weeks: list[Weeks], leading: list[Weeks | None], seasonal: bool
         "roughness": np.log(roughness + 0.05) + 1,
         "smallness": np.log(1 / np.sqrt(np.nan_to_num(level) + 1) + 0.05) + 2,
         "speed": np.abs(common),
-        "direction": common,
-        "height": height,
     }
     if has_peers:
         noise["shared_roughness"] = np.log(shared(roughness - 0.3) + 0.35) + 1
@@ -108,6 +107,12 @@ def _seasons(growth: np.ndarray) -> list[dict[str, np.ndarray]]:
     """For each horizon, the change over the same weeks of past years, across all locations."""
     path = pd.Series(np.nancumsum(known_mean(growth, 0))).rolling(3, center=True, min_periods=1)
     smooth = path.mean().to_numpy()
+    # One year's waves say nothing of the next unless the years so far have agreed.
+    steps = pd.Series(smooth).diff(3)
+    with np.errstate(all="ignore"):
+        agreement = steps.corr(steps.shift(YEAR))
+    if not agreement > _LEAST_AGREEMENT:
+        return [{}] * HORIZONS
     years = range(1, min((len(smooth) - 1) // YEAR, 5) + 1)
     changes = (
         [shift(smooth, YEAR * year - horizon) - shift(smooth, YEAR * year) for year in years]

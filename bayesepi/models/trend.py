@@ -20,13 +20,15 @@ from bayesepi.models.weekly import WeeklyProblem, Weeks
 from bayesepi.priors import Beta, Gamma, LogNormal
 
 # Rows for each horizon. More would add time, and little knowledge: they overlap so much.
-_MOST_ROWS = 2500
+_MOST_ROWS = 2000
 # Prior centres: the share of the damped trend that each signal carries, and its effect on noise.
-_GROWTH_CENTRES = {"growth0": 1.0, "doubtful_growth0": -0.4}
+_GROWTH_CENTRES = {"growth0": 1.2, "growth1": -0.35, "doubtful_growth0": -0.4}
+_GROWTH_CENTRES |= {"quickening": 1.0, "height": -0.3}
 _NOISE_CENTRES = {"roughness": 0.4, "smallness": 0.3, "speed": 0.5}
 _NOISE_POWER = 0.75
 # A history's errors understate those of a future that it has not seen, such as a new variant.
-_SURPRISE = 1.1
+# So forecasts are a little wider than the fit, and have fewer degrees of freedom.
+_SURPRISE, _TAIL_SHARE = 1.05, 0.7
 
 
 def _change_density(values: Array, centres: Array, log_scales: Array, tails: Array) -> Array:
@@ -82,7 +84,7 @@ def _leader(counts: Counts, series: Series) -> Weeks | None:
 class TrendProblem(WeeklyProblem):
     model: Trend
     observed_name = "changes"
-    sampler_settings: ClassVar[dict[str, Any]] = {"tune": 300, "target_accept": 0.8}
+    sampler_settings: ClassVar[dict[str, Any]] = {"tune": 150, "target_accept": 0.8, "low_rank": False}
 
     def __init__(self, model: Trend, counts: Counts) -> None:
         super().__init__(model, counts)
@@ -190,6 +192,7 @@ class TrendProblem(WeeklyProblem):
         # One path's errors build on each other as those of a random walk do.
         steps = scope.generator("steps").standard_normal((len(weeks), scope.count)).T
         normal = autoregress(steps * np.sqrt(np.diff(weeks**0.8, prepend=0)), [1]) / weeks**0.4
-        heaviness = np.sqrt(fitted.tails / scope.generator("tails").chisquare(fitted.tails))
+        tails = _TAIL_SHARE * fitted.tails
+        heaviness = np.sqrt(tails / scope.generator("tails").chisquare(tails))
         errors = 8 * np.tanh(_SURPRISE * scales * normal * heaviness / 8)
         return (self.weeks[location].logs[-1] + centres + errors)[:, :count]

@@ -104,8 +104,6 @@ class WeeklyProblem(Problem):
         return Paths(*(period_sums(path, ends, lengths) for path in (paths.counts, paths.expected)))
 
     def future(self, location: str, scope: DrawScope, days: int, scenario: Scenario | None) -> Paths:
-        if scenario is not None:
-            self.check_scenario(scenario)
         weeks = self.weeks[location]
         logs = self.weeks_ahead(location, scope, -(-days // 7))
         paths = weeks.to_days(scope.generator("future days"), logs, weeks.logs[-1:])

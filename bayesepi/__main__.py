@@ -1,0 +1,3 @@
+from bayesepi.cli import main
+
+main()

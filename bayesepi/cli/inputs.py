@@ -1,0 +1,105 @@
+"""From options to counts and models."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import bayesepi as be
+from bayesepi.cli.options import Modelling, Reading
+from bayesepi.errors import InputError, listed, unknown
+
+if TYPE_CHECKING:
+    from bayesepi.models.base import Model
+
+
+def read(source: Reading, facts: Modelling | None = None) -> "be.Counts":
+    options = dict(vars(source))
+    path, example = options.pop("input"), options.pop("example")
+    if (path is None) == (example is None):
+        raise InputError("Give either a file of counts or --example NAME. See `bayesepi examples`.")
+    if facts is not None:
+        options |= {"disease": facts.disease, "population": facts.population, "breaks": facts.breaks or None}
+    counts = be.example(example, **options) if example else be.read_counts(path, **options)
+    if facts is not None and facts.leading is not None:
+        counts = counts.with_facts(leading=read_beside(facts.leading, source))
+    return counts
+
+
+def read_beside(path: Path, source: Reading) -> "be.Counts":
+    """A second table, such as deaths beside cases, with the same dates and spelling."""
+    shared = {key: getattr(source, key) for key in ("start", "until", "date_order", "weeks", "decimal")}
+    try:
+        return be.read_counts(path, **shared)
+    except InputError as first:
+        try:
+            return be.read_counts(path, counts=source.counts, location=source.location, **shared)
+        except InputError:
+            raise InputError(f"In {path}: {first}") from None
+
+
+def pairs(option: str, items: list[str] | None) -> dict[str, str]:
+    for item in items or []:
+        if "=" not in item.split("(")[0]:
+            raise InputError(f"{option} takes NAME=VALUE, and {item!r} has no name.")
+    split = (item.split("=", 1) for item in items or [])
+    return {name.strip().replace("-", "_"): value.strip() for name, value in split}
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text.lower())
+    except ValueError:
+        return text
+
+
+def _settings(options: Modelling) -> dict[str, Any]:
+    from bayesepi.models.registry import as_model
+
+    settings = {name: _value(text) for name, text in pairs("--set", options.settings).items()}
+    if "curve" in settings:
+        settings["curve"] = as_model(settings["curve"])
+    settings |= {key: getattr(options, key) for key in ("generation_time", "delay", "truncation")}
+    if options.pooling and not options.phases:
+        raise InputError("--pooling is of phases. Add --phases, such as --phases monthly.")
+    if options.phases:
+        settings["phases"] = be.Phases(options.phases, options.pooling or be.Phases.pooling)
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def models(names: list[str], options: Modelling, counts: "be.Counts") -> "list[Model]":
+    """Each option and prior goes to the models that have it, and must suit at least one."""
+    from bayesepi.forecasting.fitting import prepare
+    from bayesepi.models.registry import as_model, model_type, takes
+
+    kinds, settings = [model_type(name) for name in names], _settings(options)
+    if options.leading and not {"auto", "trend"} & {kind.name for kind in kinds}:
+        raise InputError(f"--leading is for auto and trend, and {listed(names)} cannot use it.")
+    unwanted = {key for key in settings if not any(takes(kind, key) for kind in kinds)}
+    try:
+        made = [
+            as_model(kind, **{k: v for k, v in settings.items() if takes(kind, k) or k in unwanted})
+            for kind in kinds
+        ]
+    except (TypeError, AttributeError):
+        raise InputError(f"--set {listed(options.settings or [])} has a value of the wrong kind.") from None
+    priors, known = pairs("--prior", options.prior), set[str]()
+    for position, model in enumerate(made if priors else []):
+        own = {name for _, problem in prepare(counts, model)[0] for name in problem.full_trace.priors}
+        made[position] = replace(model, priors={k: v for k, v in priors.items() if k in own})
+        known |= own
+    for name in priors.keys() - known:
+        raise unknown("prior named", name, sorted(known))
+    return made
+
+
+def scenario(items: list[str] | None) -> "be.Scenario | None":
+    given: dict[str, Any] = pairs("--scenario", items)
+    for name, text in given.items():
+        if name not in vars(be.Scenario()):
+            raise unknown("part of a scenario", name, vars(be.Scenario()))
+        if name != "start":
+            given[name] = _value(text)
+            if not isinstance(given[name], int | float):
+                raise InputError(f"The scenario's {name} must be a number, not {text!r}.")
+    return be.Scenario(**given) if given else None

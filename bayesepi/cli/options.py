@@ -1,0 +1,105 @@
+"""Groups of options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _in_panel(panel: str) -> Callable[..., Any]:
+    def option(words: str, metavar: str | None = None, *names: str) -> Any:
+        return typer.Option(*names, help=words, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+    return option
+
+
+reading, modelling, running = _in_panel("Reading"), _in_panel("Model"), _in_panel("Run")
+Text = str | None
+Texts = list[str] | None
+Out = Annotated[Path, typer.Option(help="The folder to write into.", metavar="DIR")]
+Quiet = Annotated[bool, running("Print only doubts and errors.", None, "--quiet")]
+Seed = Annotated[int, running("The same seed gives the same result (0).", "N")]
+Draws = Annotated[int, running("Draws for each of four chains (1000).", "N")]
+Only = Annotated[Texts, reading("Keep this location; repeatable.", "NAME")]
+DateOrder = Annotated[Text, reading("For dates like 01/02/2020.", "day-first|month-first")]
+Models = Annotated[Texts, modelling("A model's name; repeatable. See `bayesepi models`.", "NAME")]
+
+
+@dataclass
+class Reading:
+    input: Annotated[Path | None, typer.Argument(help="A table of counts.", metavar="INPUT")] = None
+    example: Annotated[Text, reading("An embedded example instead of INPUT.", "NAME")] = None
+    date: Annotated[Text, reading("The column of dates.", "COL")] = None
+    value: Annotated[Text, reading("The column of counts.", "COL")] = None
+    location: Annotated[Text, reading("The column of locations.", "COL")] = None
+    only: Only = None
+    counts: Annotated[Text, reading("What the counts are.", "new|cumulative|active")] = None
+    start: Annotated[Text, reading("The first date to keep.", "DATE", "--from")] = None
+    until: Annotated[Text, reading("The last date to keep.", "DATE")] = None
+    date_order: DateOrder = None
+    weeks: Annotated[Text, reading("The kind of week numbers.", "iso|cdc")] = None
+    duplicates: Annotated[Text, reading("What to do with repeated dates.", "sum|last")] = None
+    decimal: Annotated[Text, reading("The decimal mark.", ".|,")] = None
+    encoding: Annotated[Text, reading("The text encoding, such as gbk.", "NAME")] = None
+    sheet: Annotated[Text, reading("The workbook's sheet.", "NAME")] = None
+    line_list: Annotated[bool, reading("Each row is one case.", None, "--line-list")] = False
+
+
+@dataclass
+class Modelling:
+    disease: Annotated[Text, modelling("Sets the default delays.", "covid19|sars|influenza")] = None
+    generation_time: Annotated[Text, modelling("Such as 'gamma(mean=5,sd=2)'.", "SPEC")] = None
+    delay: Annotated[Text, modelling("From infection to report.", "SPEC|none")] = None
+    truncation: Annotated[Text, modelling("The delay until a day's count is complete.", "SPEC")] = None
+    population: Annotated[Text, modelling("A number, or a table by location.", "N|FILE")] = None
+    phases: Annotated[Text, modelling("When rates change.", "monthly|weekly|DATE,DATE|N")] = None
+    pooling: Annotated[Text, modelling("Of phases (walk).", "walk|shared|none|complete")] = None
+    breaks: Annotated[Texts, modelling("A backlog came on this date; repeatable.", "DATE", "--break")] = None
+    leading: Annotated[Path | None, modelling("Counts that lead these, for trend.", "FILE")] = None
+    prior: Annotated[Texts, modelling("Replace a prior; repeatable.", "NAME=SPEC")] = None
+    settings: Annotated[Texts, modelling("Any other option of the model.", "NAME=VALUE", "--set")] = None
+
+
+@dataclass
+class Periods:
+    horizon: Annotated[int, running("Days to forecast (28).", "DAYS")] = 28
+    every: Annotated[Text, running("The forecast's step (the counts' own).", "day|week")] = None
+
+
+@dataclass
+class Running:
+    seed: Seed = 0
+    draws: Draws = 1000
+    jobs: Annotated[int | None, running("Local cores to use (all).", "N")] = None
+    scheduler: Annotated[Text, running("A Dask scheduler to run on.", "ADDRESS")] = None
+    quiet: Quiet = False
+
+    def sampling(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "quiet"}
+
+
+def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Shows Typer the fields of each dataclass parameter, and hands the command the dataclass."""
+    flat: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flat += inspect.signature(groups[name]).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @wraps(command)
+    def run(**given: Any) -> Any:
+        for name, group in groups.items():
+            given[name] = group(**{item.name: given.pop(item.name) for item in fields(group)})
+        return command(**given)
+
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

@@ -1,0 +1,115 @@
+"""Messages, progress and exit statuses. Names from a file are never read as markup or controls."""
+
+import logging
+import os
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import wraps
+from typing import Any
+
+import typer
+
+from bayesepi.errors import FitError, InputError
+
+_MOST_NOTES = 40
+
+
+def plain(text: object) -> str:
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", str(text))
+
+
+def say(text: object = "") -> None:
+    print(plain(text))
+
+
+def warn(text: object) -> None:
+    print(plain(text), file=sys.stderr)
+
+
+def say_pairs(lines: Iterable[tuple[str, str]]) -> None:
+    lines = list(lines)
+    indent, width = max(len(name) for name, _ in lines) + 2, min(shutil.get_terminal_size().columns, 110)
+    for name, words in lines:
+        margins = {"initial_indent": name.ljust(indent), "subsequent_indent": " " * indent}
+        say(textwrap.fill(words, max(width, indent + 30), break_on_hyphens=False, **margins))  # type: ignore[arg-type]
+
+
+def show_notes(notes: list[str], limit: int | None = _MOST_NOTES) -> None:
+    for note in notes[:limit]:
+        warn(f"note: {note}")
+    if limit and len(notes) > limit:
+        warn(f"note: {len(notes) - limit} more, which bayesepi inspect lists.")
+
+
+def reporting_errors(command: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(command)
+    def run(**given: Any) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(encoding="utf-8", errors="replace")
+        try:
+            command(**given)
+            sys.stdout.flush()
+        except (InputError, FitError) as error:
+            warn(f"error: {error}")
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except KeyboardInterrupt:
+            warn("Stopped. Earlier output is unchanged.")
+            raise typer.Exit(130) from None
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+    return run
+
+
+class _Progress(logging.Handler):
+    """A live line on a terminal. Elsewhere, each new stage is printed once."""
+
+    def __init__(self) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        super().__init__()
+        columns = [progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False)]
+        self.bar = progress.Progress(
+            *columns,
+            progress.TimeElapsedColumn(),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            disable=not sys.stderr.isatty(),
+        )
+        self.task, self.heading, self.said = self.bar.add_task("Starting"), "", set[str]()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = plain(record.getMessage())
+        stage = "Compiling (first use only)" if message.startswith("Compiling") else message
+        if record.levelno >= logging.WARNING or (self.bar.disable and stage not in self.said):
+            warn(stage)
+        self.said.add(stage)
+        if getattr(record, "heading", False):
+            self.heading, message = f"{message}. ", ""
+        count = "{done}/{total}".format(**vars(record)) if hasattr(record, "total") else ""
+        self.bar.update(self.task, description=f"{self.heading}{message} {count}")
+
+
+@contextmanager
+def progress(quiet: bool) -> Iterator[None]:
+    if quiet:
+        yield
+        return
+    handler, log = _Progress(), logging.getLogger("bayesepi")
+    level, log.propagate = log.level, False
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with handler.bar if sys.stderr.isatty() else nullcontext():
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = True

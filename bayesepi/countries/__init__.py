@@ -1,0 +1,1 @@
+"""The cross-country analysis: response scores and classes, linked countries and detection."""

@@ -1,0 +1,103 @@
+"""Fits delay distributions to a line list, and compares them by LOO."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi import priors
+from bayesepi.counts.line_lists import ENDS, read_windows
+from bayesepi.counts.sources import Source
+from bayesepi.delays import Delay
+from bayesepi.errors import unknown
+from bayesepi.evaluation.comparing import loo_rows
+from bayesepi.inference.sampling import DEFAULT_DRAWS, check_sampling, sample
+from bayesepi.inference.summaries import interval
+from bayesepi.inference.trees import loo_of
+from bayesepi.models.line_list import FAMILIES, DelayFamily, DelayProblem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(repr=False)
+class DelayFit:
+    """Pass it, or its `delay`, to any model as `delay` or `generation_time`."""
+
+    delays: dict[str, Delay]
+    comparison: pd.DataFrame
+    notes: list[str]
+    _summary: pd.DataFrame
+
+    @property
+    def delay(self) -> Delay:
+        """The best family, with a prior on each parameter that matches its posterior."""
+        return self.delays[self.comparison["model"].iloc[0]]
+
+    def summary(self) -> pd.DataFrame:
+        """Each family's parameters, mean, sd, median and 95th percentile, with 95% intervals."""
+        return self._summary.copy()
+
+    def probabilities(self) -> pd.DataFrame:
+        """Each family's chance of each number of days, at its median parameters."""
+        tables = {name: pd.Series(delay.probabilities()) for name, delay in self.delays.items()}
+        return pd.concat(tables, names=["model", "days"]).reset_index(name="probability")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draws the table `probabilities()`."""
+        from bayesepi.reporting.plots import plot_delays
+
+        return plot_delays(self.probabilities(), ax)
+
+    def __repr__(self) -> str:
+        return f"DelayFit({self.delay})"
+
+
+def fit_delay(
+    line_list: Source,
+    families: Sequence[str] = tuple(FAMILIES),
+    *,
+    exposure_start: str | None = None,
+    exposure_end: str | None = None,
+    onset_start: str | None = None,
+    onset_end: str | None = None,
+    observed_until: Any = None,
+    earliest_exposure: Any = None,
+    date_order: str | None = None,
+    seed: int = 0,
+    draws: int = DEFAULT_DRAWS,
+) -> DelayFit:
+    """Fits the time from exposure to onset (or between any two events), each known to a window.
+
+    `observed_until` is when the list was closed, and corrects for the long delays that had not
+    ended by then. `earliest_exposure` stands in for a missing start of exposure.
+    """
+    check_sampling(seed, draws)
+    for family in families or [""]:
+        if family not in FAMILIES:
+            raise unknown("delay family", family, FAMILIES)
+    columns = dict(zip(ENDS, (exposure_start, exposure_end, onset_start, onset_end), strict=True))
+    windows = read_windows(line_list, columns, observed_until, earliest_exposure, date_order)
+    delays, results, rows, statuses, notes = {}, {}, [], {}, list(windows.notes)
+    for family in families:
+        problem = DelayProblem(DelayFamily(family=family), windows)
+        posterior = sample(problem, seed, draws)
+        values = {name: each.reshape(-1, 1) for name, each in posterior.parameters.items()}
+        scope = problem.scope(values, posterior.diagnostics.draws, seed)
+        problem.define(scope)
+        results[family] = loo_of(posterior, scope.log_likelihood("windows"))
+        found = problem.moments(scope) | {name: each[:, 0] for name, each in values.items()}
+        rows += [{"model": family, "parameter": name, **interval(each)} for name, each in found.items()]
+        delays[family] = FAMILIES[family](**{name: _matching(name, each) for name, each in values.items()})
+        statuses[family] = "unreliable" if posterior.diagnostics.doubts else "ok"
+        notes += [f"{family} is unreliable: {doubt}." for doubt in posterior.diagnostics.doubts]
+    table = pd.DataFrame([{"model": k, **row, "status": statuses[k]} for k, row in loo_rows(results).items()])
+    table = table.sort_values("elpd_loo", ascending=False, ignore_index=True)
+    return DelayFit(delays, table, notes, pd.DataFrame(rows))
+
+
+def _matching(name: str, draws: np.ndarray) -> priors.Prior:
+    family, values = (priors.Normal, draws) if name == "mu" else (priors.LogNormal, np.log(draws))
+    return family(float(f"{values.mean():.4g}"), float(f"{values.std():.3g}"))

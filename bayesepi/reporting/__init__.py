@@ -1,0 +1,1 @@
+"""Plots, plain words and the HTML report."""
