@@ -24,7 +24,14 @@ if TYPE_CHECKING:
     from bayesepi.inference.storage import load
     from bayesepi.models.baseline import Baseline
     from bayesepi.models.compartments import SEIR, SIR, SLIR
-    from bayesepi.models.curves import BackSkewed, Connection, FrontSkewed, GrowthCurve, Logistic, TanhSeries
+    from bayesepi.models.curves import (
+        BackSkewed,
+        Connection,
+        FrontSkewed,
+        GrowthCurve,
+        Logistic,
+        TanhSeries,
+    )
     from bayesepi.models.detection import Detection
     from bayesepi.models.ensembles import Auto, Ensemble
     from bayesepi.models.network import NetworkSIRS
@@ -68,7 +75,56 @@ _HOMES = {
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 
-__all__ = ["Auto", "BackSkewed", "Backtest", "Baseline", "CCDC1", "CCDC2", "CCDC3", "CCDC4", "Connection", "CountryComparison", "Counts", "DelayFit", "Detection", "Ensemble", "Fit", "FitError", "Forecast", "FrontSkewed", "GrowthCurve", "InputError", "Logistic", "NetworkSIRS", "PSSIR", "Phases", "Renewal", "SEIR", "SIR", "SLIR", "Scenario", "TDD", "TanhSeries", "Trend", "backtest", "compare", "compare_countries", "delays", "example", "examples", "fit", "fit_delay", "list_models", "load", "math", "prior_predictive", "priors", "read_counts", "score", "scores"]
+__all__ = [
+    "CCDC1",
+    "CCDC2",
+    "CCDC3",
+    "CCDC4",
+    "PSSIR",
+    "SEIR",
+    "SIR",
+    "SLIR",
+    "TDD",
+    "Auto",
+    "BackSkewed",
+    "Backtest",
+    "Baseline",
+    "Connection",
+    "CountryComparison",
+    "Counts",
+    "DelayFit",
+    "Detection",
+    "Ensemble",
+    "Fit",
+    "FitError",
+    "Forecast",
+    "FrontSkewed",
+    "GrowthCurve",
+    "InputError",
+    "Logistic",
+    "NetworkSIRS",
+    "Phases",
+    "Renewal",
+    "Scenario",
+    "TanhSeries",
+    "Trend",
+    "backtest",
+    "compare",
+    "compare_countries",
+    "delays",
+    "example",
+    "examples",
+    "fit",
+    "fit_delay",
+    "list_models",
+    "load",
+    "math",
+    "prior_predictive",
+    "priors",
+    "read_counts",
+    "score",
+    "scores",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -19,7 +19,9 @@ def _arrays(forecast: Any, observed: Any) -> tuple[np.ndarray, np.ndarray]:
 def wis(quantiles: Any, levels: Any, observed: Any) -> np.ndarray:
     """The weighted interval score: twice the mean pinball loss over the levels."""
     quantiles, outcome = _arrays(quantiles, observed)
-    return 2 * np.mean(((outcome < quantiles) - np.asarray(levels)) * (quantiles - outcome), axis=-1)
+    return 2 * np.mean(
+        ((outcome < quantiles) - np.asarray(levels)) * (quantiles - outcome), axis=-1
+    )
 
 
 def wis_parts(quantiles: Any, levels: Any, observed: Any) -> dict[str, np.ndarray]:
@@ -62,7 +64,9 @@ def log_score(draws: Any, observed: Any) -> np.ndarray:
     draws, outcome = _arrays(draws, observed)
     logs = np.log1p(draws)
     spread = np.subtract(*np.quantile(logs, [0.75, 0.25], axis=-1, keepdims=True))
-    width = np.maximum(0.5 * spread * draws.shape[-1] ** -0.2, 0.1 / (1 + np.median(draws, -1, keepdims=True)))
+    width = np.maximum(
+        0.5 * spread * draws.shape[-1] ** -0.2, 0.1 / (1 + np.median(draws, -1, keepdims=True))
+    )
 
     def beyond(edge: np.ndarray) -> np.ndarray:
         # Student's t on two degrees of freedom, so that a miss is costly but finite.

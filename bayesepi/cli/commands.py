@@ -23,7 +23,9 @@ _MOST_ROWS = 60
 
 
 def command(function: Any) -> Any:
-    return app.command(function.__name__.rstrip("_"))(terminal.reporting_errors(opt.with_groups(function)))
+    return app.command(function.__name__.rstrip("_"))(
+        terminal.reporting_errors(opt.with_groups(function))
+    )
 
 
 def _show_version(wanted: bool) -> None:
@@ -34,12 +36,16 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
 ) -> None:
     pass
 
 
-def _start(out: Path, source: Reading, modelling: Modelling, names: list[str]) -> tuple[Any, list[Any]]:
+def _start(
+    out: Path, source: Reading, modelling: Modelling, names: list[str]
+) -> tuple[Any, list[Any]]:
     """Everything that can refuse the input does so here, before any sampling."""
     from bayesepi.forecasting.fitting import prepare
 
@@ -59,7 +65,11 @@ def _given(*groups: object, **others: Any) -> dict[str, Any]:
 def _finish(out: Path, quiet: bool, *fits: "be.Fit") -> None:
     for fit in fits:
         for row in fit.diagnostics.query("status != 'ok'").itertuples():
-            terminal.warn(f"warning: {row.location} is {row.status}: {row.reason}".replace("is failed", "failed"))
+            terminal.warn(
+                f"warning: {row.location} is {row.status}: {row.reason}".replace(
+                    "is failed", "failed"
+                )
+            )
     if not quiet:
         terminal.say(f"\nReport: {out / 'report.html'}")
     if any(fit.failures for fit in fits):
@@ -83,8 +93,12 @@ def forecast(
     periods: Periods,
     running: Running,
     model: Annotated[str, opt.modelling("See `bayesepi models` (auto).", "NAME")] = "auto",
-    scenario: Annotated[Texts, opt.modelling("Such as transmission=0.5; repeatable.", "NAME=VALUE")] = None,
-    hub_target: Annotated[Text, opt.running("Also write hubverse.csv, for this target.", "NAME")] = None,
+    scenario: Annotated[
+        Texts, opt.modelling("Such as transmission=0.5; repeatable.", "NAME=VALUE")
+    ] = None,
+    hub_target: Annotated[
+        Text, opt.running("Also write hubverse.csv, for this target.", "NAME")
+    ] = None,
 ) -> None:
     """Fit a model and forecast: R0, Rt, credible bands and a report."""
     from bayesepi.forecasting.forecast import check_hub_dates
@@ -113,15 +127,21 @@ def forecast(
                 changed = fit.forecast(periods.horizon, every=periods.every, scenario=change)
                 folder.tables(scenario=changed.quantiles(), averted=changed.averted())
             if hub_target:
-                folder.tables(hubverse=fit.forecast(periods.horizon, every="week").to_hubverse(hub_target))
+                folder.tables(
+                    hubverse=fit.forecast(periods.horizon, every="week").to_hubverse(hub_target)
+                )
             fit.save(folder.path / "fit.nc")
             given = _given(source, modelling, periods, running, model=model, scenario=scenario)
-            folder.run_record(running.seed, given, notes=counts.notes, locations=outputs.location_records(fit))
+            folder.run_record(
+                running.seed, given, notes=counts.notes, locations=outputs.location_records(fit)
+            )
             folder.text("report.html", pages.fit_page(fit, ahead, outputs.command_line()))
     if not running.quiet and len(counts.locations) > 1:
         terminal.say(words.overview(fit, ahead).to_string(index=False, max_rows=_MOST_ROWS))
     elif not running.quiet:
-        terminal.say_pairs([*words.answer(fit, ahead, fit.locations[0]), *(("Note", n) for n in fit.notes())])
+        terminal.say_pairs(
+            [*words.answer(fit, ahead, fit.locations[0]), *(("Note", n) for n in fit.notes())]
+        )
     _finish(out, running.quiet, fit)
 
 
@@ -133,7 +153,9 @@ def compare(
     periods: Periods,
     running: Running,
     model: opt.Models = None,
-    refit: Annotated[bool, opt.running("Refit exactly where Pareto k is high.", None, "--refit")] = False,
+    refit: Annotated[
+        bool, opt.running("Refit exactly where Pareto k is high.", None, "--refit")
+    ] = False,
     leave_future_out: Annotated[int, opt.running("Also score forecasts from N origins.", "N")] = 0,
 ) -> None:
     """Fit several models to the same counts, and rank them."""
@@ -160,14 +182,27 @@ def compare(
         best = fits[table.drop_duplicates("location")["model"].mode()[0]]
         with outputs.writing(out) as folder:
             folder.tables(comparison=table)
-            given = _given(source, modelling, running, model=model, refit=refit, leave_future_out=leave_future_out)
-            folder.run_record(running.seed, given, notes=notes, locations=outputs.location_records(*fits.values()))
+            given = _given(
+                source,
+                modelling,
+                running,
+                model=model,
+                refit=refit,
+                leave_future_out=leave_future_out,
+            )
+            folder.run_record(
+                running.seed, given, notes=notes, locations=outputs.location_records(*fits.values())
+            )
             ahead = best.forecast(periods.horizon, every=periods.every)
             folder.text("report.html", fit_page(best, ahead, outputs.command_line(), table))
     if not running.quiet:
-        terminal.say(table.dropna(axis=1, how="all").round(2).to_string(index=False, max_rows=_MOST_ROWS))
+        terminal.say(
+            table.dropna(axis=1, how="all").round(2).to_string(index=False, max_rows=_MOST_ROWS)
+        )
     if (table["high_k"] > 0).any() and not refit:
-        terminal.warn("warning: Pareto k is high at some points, so LOO is approximate. Add --refit.")
+        terminal.warn(
+            "warning: Pareto k is high at some points, so LOO is approximate. Add --refit."
+        )
     _finish(out, running.quiet, *fits.values())
 
 
@@ -179,7 +214,9 @@ def backtest(
     periods: Periods,
     running: Running,
     model: opt.Models = None,
-    origins: Annotated[str, opt.running("How many past origins (6), or which.", "N|DATE,DATE")] = "6",
+    origins: Annotated[
+        str, opt.running("How many past origins (6), or which.", "N|DATE,DATE")
+    ] = "6",
 ) -> None:
     """Forecast from past dates, and score the forecasts against what came."""
     counts, chosen = _start(out, source, modelling, model or ["auto"])
@@ -191,14 +228,20 @@ def backtest(
         with outputs.writing(out) as folder:
             folder.tables(backtest=result.summary(), scores=result.scores, failures=result.failures)
             given = _given(source, modelling, periods, running, model=model, origins=origins)
-            folder.run_record(running.seed, given, notes=counts.notes, locations=outputs.backtest_records(result))
+            folder.run_record(
+                running.seed, given, notes=counts.notes, locations=outputs.backtest_records(result)
+            )
             folder.text("report.html", backtest_page(result, outputs.command_line()))
     if not running.quiet:
         terminal.show_notes(counts.notes)
         terminal.say(result)
-    doubtful = result.scores.query("status != 'ok'").drop_duplicates(["model", "location", "origin"])
+    doubtful = result.scores.query("status != 'ok'").drop_duplicates(
+        ["model", "location", "origin"]
+    )
     if len(doubtful) or len(result.failures):
-        terminal.warn(f"warning: {len(doubtful)} fit(s) were unreliable and {len(result.failures)} could not be made.")
+        terminal.warn(
+            f"warning: {len(doubtful)} fit(s) were unreliable and {len(result.failures)} could not be made."
+        )
     _finish(out, running.quiet)
     if set(counts.locations) - set(result.scores["location"]):
         raise typer.Exit(1)
@@ -212,8 +255,12 @@ def delay(
     exposure_end: Annotated[Text, opt.reading("The first event's latest time.", "COL")] = None,
     onset_start: Annotated[Text, opt.reading("The second event's earliest time.", "COL")] = None,
     onset_end: Annotated[Text, opt.reading("The second event's latest time.", "COL")] = None,
-    observed_until: Annotated[Text, opt.reading("When the list closed: right truncation.", "DATE")] = None,
-    earliest_exposure: Annotated[Text, opt.reading("Stands in for a missing start.", "DATE")] = None,
+    observed_until: Annotated[
+        Text, opt.reading("When the list closed: right truncation.", "DATE")
+    ] = None,
+    earliest_exposure: Annotated[
+        Text, opt.reading("Stands in for a missing start.", "DATE")
+    ] = None,
     date_order: opt.DateOrder = None,
     seed: opt.Seed = 0,
     draws: opt.Draws = 1000,
@@ -252,8 +299,12 @@ def countries(
     deaths: Annotated[Path | None, opt.reading("A table of deaths.", "FILE")] = None,
     recovered: Annotated[Path | None, opt.reading("A table of recoveries.", "FILE")] = None,
     links: Annotated[int, opt.modelling("Links for each country (3).", "N")] = 3,
-    detection: Annotated[Texts, opt.modelling("Whose detection to fit (the 20 largest).", "NAME|all|none")] = None,
-    imports: Annotated[bool, opt.modelling("Let linked countries seed cases.", None, "--imports")] = False,
+    detection: Annotated[
+        Texts, opt.modelling("Whose detection to fit (the 20 largest).", "NAME|all|none")
+    ] = None,
+    imports: Annotated[
+        bool, opt.modelling("Let linked countries seed cases.", None, "--imports")
+    ] = False,
 ) -> None:
     """Compare countries: scores, classes, links and detection rates."""
     from bayesepi.counts.examples import example_facts
@@ -262,14 +313,22 @@ def countries(
     cases = inputs.read(source)
     facts = facts or (example_facts(source.example) if source.example else None)
     if facts is None:
-        raise InputError("Give --facts FILE: location, lat, long, population, gdp_per_capita, haq_index.")
+        raise InputError(
+            "Give --facts FILE: location, lat, long, population, gdp_per_capita, haq_index."
+        )
     others = {"deaths": deaths, "recovered": recovered}
-    given = _given(source, running, facts=facts, links=links, detection=detection, imports=imports, **others)
+    given = _given(
+        source, running, facts=facts, links=links, detection=detection, imports=imports, **others
+    )
     tables = {name: inputs.read_beside(path, source) for name, path in others.items() if path}
-    wanted = {("all",): cases.locations, ("none",): [], (): None}.get(tuple(detection or ()), detection)
+    wanted = {("all",): cases.locations, ("none",): [], (): None}.get(
+        tuple(detection or ()), detection
+    )
     with terminal.progress(running.quiet):
         settings = {"checkpoints": outputs.progress_folder(out), **running.sampling(), **tables}
-        result = be.compare_countries(cases, facts, links_each=links, detection=wanted, imports=imports, **settings)
+        result = be.compare_countries(
+            cases, facts, links_each=links, detection=wanted, imports=imports, **settings
+        )
         from bayesepi.countries.analysis import CAVEAT
         from bayesepi.reporting.other_pages import countries_page
 
@@ -280,9 +339,14 @@ def countries(
             for fit in fits:
                 folder.tables(summary=fit.summary())
                 fit.save(folder.path / "fit.nc")
-            folder.run_record(running.seed, given, notes=result.notes, locations=outputs.location_records(*fits))
+            folder.run_record(
+                running.seed, given, notes=result.notes, locations=outputs.location_records(*fits)
+            )
             folder.text("report.html", countries_page(result, outputs.command_line()))
-    gaps = [f"{row.location} is left out of {row.part}: {row.reason}." for row in result.left_out.itertuples()]
+    gaps = [
+        f"{row.location} is left out of {row.part}: {row.reason}."
+        for row in result.left_out.itertuples()
+    ]
     terminal.show_notes(result.notes + gaps, None)
     if not running.quiet:
         terminal.say(f"{result}\n\n{CAVEAT}")
@@ -303,7 +367,9 @@ def report(
     outputs.check_folder(out)
     loaded = be.load(fit)
     ahead = loaded.forecast(periods.horizon, every=periods.every)
-    page = fit_page(loaded, ahead, outputs.command_line(), only=[loaded._one(n) for n in only or []])
+    page = fit_page(
+        loaded, ahead, outputs.command_line(), only=[loaded._one(n) for n in only or []]
+    )
     with outputs.writing(out) as folder:
         folder.text("report.html", page)
     _finish(out, quiet)

@@ -19,7 +19,11 @@ def read(source: Reading, facts: Modelling | None = None) -> "be.Counts":
     if (path is None) == (example is None):
         raise InputError("Give either a file of counts or --example NAME. See `bayesepi examples`.")
     if facts is not None:
-        options |= {"disease": facts.disease, "population": facts.population, "breaks": facts.breaks or None}
+        options |= {
+            "disease": facts.disease,
+            "population": facts.population,
+            "breaks": facts.breaks or None,
+        }
     counts = be.example(example, **options) if example else be.read_counts(path, **options)
     if facts is not None and facts.leading is not None:
         counts = counts.with_facts(leading=read_beside(facts.leading, source))
@@ -28,7 +32,9 @@ def read(source: Reading, facts: Modelling | None = None) -> "be.Counts":
 
 def read_beside(path: Path, source: Reading) -> "be.Counts":
     """A second table, such as deaths beside cases, with the same dates and spelling."""
-    shared = {key: getattr(source, key) for key in ("start", "until", "date_order", "weeks", "decimal")}
+    shared = {
+        key: getattr(source, key) for key in ("start", "until", "date_order", "weeks", "decimal")
+    }
     try:
         return be.read_counts(path, **shared)
     except InputError as first:
@@ -82,10 +88,14 @@ def models(names: list[str], options: Modelling, counts: "be.Counts") -> "list[M
             for kind in kinds
         ]
     except (TypeError, AttributeError):
-        raise InputError(f"--set {listed(options.settings or [])} has a value of the wrong kind.") from None
+        raise InputError(
+            f"--set {listed(options.settings or [])} has a value of the wrong kind."
+        ) from None
     priors, known = pairs("--prior", options.prior), set[str]()
     for position, model in enumerate(made if priors else []):
-        own = {name for _, problem in prepare(counts, model)[0] for name in problem.full_trace.priors}
+        own = {
+            name for _, problem in prepare(counts, model)[0] for name in problem.full_trace.priors
+        }
         made[position] = replace(model, priors={k: v for k, v in priors.items() if k in own})
         known |= own
     for name in priors.keys() - known:

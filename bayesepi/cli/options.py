@@ -12,7 +12,9 @@ import typer
 
 def _in_panel(panel: str) -> Callable[..., Any]:
     def option(words: str, metavar: str | None = None, *names: str) -> Any:
-        return typer.Option(*names, help=words, metavar=metavar, rich_help_panel=panel, show_default=False)
+        return typer.Option(
+            *names, help=words, metavar=metavar, rich_help_panel=panel, show_default=False
+        )
 
     return option
 
@@ -54,14 +56,20 @@ class Modelling:
     disease: Annotated[Text, modelling("Sets the default delays.", "covid19|sars|influenza")] = None
     generation_time: Annotated[Text, modelling("Such as 'gamma(mean=5,sd=2)'.", "SPEC")] = None
     delay: Annotated[Text, modelling("From infection to report.", "SPEC|none")] = None
-    truncation: Annotated[Text, modelling("The delay until a day's count is complete.", "SPEC")] = None
+    truncation: Annotated[Text, modelling("The delay until a day's count is complete.", "SPEC")] = (
+        None
+    )
     population: Annotated[Text, modelling("A number, or a table by location.", "N|FILE")] = None
     phases: Annotated[Text, modelling("When rates change.", "monthly|weekly|DATE,DATE|N")] = None
     pooling: Annotated[Text, modelling("Of phases (walk).", "walk|shared|none|complete")] = None
-    breaks: Annotated[Texts, modelling("A backlog came on this date; repeatable.", "DATE", "--break")] = None
+    breaks: Annotated[
+        Texts, modelling("A backlog came on this date; repeatable.", "DATE", "--break")
+    ] = None
     leading: Annotated[Path | None, modelling("Counts that lead these, for trend.", "FILE")] = None
     prior: Annotated[Texts, modelling("Replace a prior; repeatable.", "NAME=SPEC")] = None
-    settings: Annotated[Texts, modelling("Any other option of the model.", "NAME=VALUE", "--set")] = None
+    settings: Annotated[
+        Texts, modelling("Any other option of the model.", "NAME=VALUE", "--set")
+    ] = None
 
 
 @dataclass

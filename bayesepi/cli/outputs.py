@@ -32,7 +32,9 @@ def as_csv(table: "pd.DataFrame") -> str:
         if column.dtype.kind in "OT":
             risky = [text for text in column.unique() if str(text).startswith(_FORMULA_STARTS)]
             table[name] = column.replace({t: f"'{t}" for t in risky if isinstance(t, str)})
-    return table.to_csv(index=False, lineterminator="\n", float_format="%.12g", date_format="%Y-%m-%d")
+    return table.to_csv(
+        index=False, lineterminator="\n", float_format="%.12g", date_format="%Y-%m-%d"
+    )
 
 
 def command_line() -> str:
@@ -41,9 +43,13 @@ def command_line() -> str:
 
 def check_folder(out: Path) -> None:
     """Before any sampling, so that no work is wasted."""
-    nearest = next(path for path in (out.absolute(), *out.absolute().parents) if os.path.exists(path))
+    nearest = next(
+        path for path in (out.absolute(), *out.absolute().parents) if os.path.exists(path)
+    )
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"Cannot write into {out}: {nearest} is not a writable folder. Change --out.")
+        raise InputError(
+            f"Cannot write into {out}: {nearest} is not a writable folder. Change --out."
+        )
 
 
 def progress_folder(out: Path) -> Path:
@@ -62,9 +68,13 @@ class Folder:
             self.text(f"{name}.csv", as_csv(table))
 
     def run_record(self, seed: int, options: dict[str, Any], **results: Any) -> None:
-        versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+        versions = {"python": platform.python_version()} | {
+            name: version(name) for name in _LIBRARIES
+        }
         record = {"versions": versions, "seed": seed, "command": command_line(), "options": options}
-        self.text("run.json", json.dumps(record | results, indent=2, default=str, ensure_ascii=False))
+        self.text(
+            "run.json", json.dumps(record | results, indent=2, default=str, ensure_ascii=False)
+        )
 
 
 @contextmanager
@@ -94,15 +104,23 @@ def location_records(*fits: "Fit") -> dict[str, Any]:
             row["divergences"] = row["divergences"] and int(row["divergences"])
             if name in members:
                 row["members"] = members[name].drop(columns="location").to_dict("records")
-                row |= {"r0_definition": fit._findings(name).r0_definition, "notes": fit.notes(name)}
-            if name not in records or order.index(row["status"]) > order.index(records[name]["status"]):
+                row |= {
+                    "r0_definition": fit._findings(name).r0_definition,
+                    "notes": fit.notes(name),
+                }
+            if name not in records or order.index(row["status"]) > order.index(
+                records[name]["status"]
+            ):
                 records[name] = row
     return records
 
 
 def backtest_records(result: "Backtest") -> dict[str, Any]:
     """A location fails only if no origin could be scored."""
-    records = {row.location: {"status": "failed", "reason": row.reason} for row in result.failures.itertuples()}
+    records = {
+        row.location: {"status": "failed", "reason": row.reason}
+        for row in result.failures.itertuples()
+    }
     for name, statuses in result.scores.groupby("location")["status"]:
         is_ok = (statuses == "ok").all()
         reason = "" if is_ok else "some fits did not converge: see scores.csv"

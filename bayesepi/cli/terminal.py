@@ -32,7 +32,10 @@ def warn(text: object) -> None:
 
 def say_pairs(lines: Iterable[tuple[str, str]]) -> None:
     lines = list(lines)
-    indent, width = max(len(name) for name, _ in lines) + 2, min(shutil.get_terminal_size().columns, 110)
+    indent, width = (
+        max(len(name) for name, _ in lines) + 2,
+        min(shutil.get_terminal_size().columns, 110),
+    )
     for name, words in lines:
         margins = {"initial_indent": name.ljust(indent), "subsequent_indent": " " * indent}
         say(textwrap.fill(words, max(width, indent + 30), break_on_hyphens=False, **margins))  # type: ignore[arg-type]
@@ -74,7 +77,10 @@ class _Progress(logging.Handler):
         from rich.console import Console
 
         super().__init__()
-        columns = [progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False)]
+        columns = [
+            progress.SpinnerColumn(),
+            progress.TextColumn("{task.description}", markup=False),
+        ]
         self.bar = progress.Progress(
             *columns,
             progress.TimeElapsedColumn(),

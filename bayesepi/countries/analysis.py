@@ -78,7 +78,9 @@ def compare_countries(
     cases, notes = as_counts(cases), list[str]()
     if cases.kind == "active" or links_each < 0:
         raise InputError("Countries need new or cumulative cases, and --links of 0 or more.")
-    deaths, recovered = (None if table is None else as_counts(table) for table in (deaths, recovered))
+    deaths, recovered = (
+        None if table is None else as_counts(table) for table in (deaths, recovered)
+    )
     known = read_facts(facts, notes)
     if not set(known.index) & set(cases.locations):
         raise InputError(
@@ -90,7 +92,9 @@ def compare_countries(
     def usable(part: str, needs: tuple[str, ...]) -> pd.DataFrame:
         lacking = table[list(needs)].isna()
         for name, row in lacking[lacking.any(axis=1)].iterrows():
-            left_out.append((name, part, f"lacks {listed(_LACKS.get(n, n) for n in row.index[row])}"))
+            left_out.append(
+                (name, part, f"lacks {listed(_LACKS.get(n, n) for n in row.index[row])}")
+            )
         return table[~lacking.any(axis=1)]
 
     scored = usable("score", response.NEEDS)
@@ -98,12 +102,16 @@ def compare_countries(
         countries = response.response_table(scored, generator(seed, "weights"))
     else:
         countries = pd.DataFrame(columns=["location", "score", "class"])
-        notes.append(f"Scores need {_LEAST_COUNTRIES} countries with every fact, and {len(scored)} have.")
+        notes.append(
+            f"Scores need {_LEAST_COUNTRIES} countries with every fact, and {len(scored)} have."
+        )
     linked = links.link_table(usable("links", links.NEEDS), cases, links_each, seed)
     if detection is None:
         detection = list(table["cases"].dropna().nlargest(DETECTED_BY_DEFAULT).index)
         if len(table) > len(detection):
-            notes.append(f"Detection was fitted for the {len(detection)} with most cases (--detection).")
+            notes.append(
+                f"Detection was fitted for the {len(detection)} with most cases (--detection)."
+            )
     result = None
     if len(detection):
         chosen = cases.only(*detection).with_facts(population=table["population"].dropna())
@@ -117,6 +125,8 @@ def compare_countries(
 def _with_imports(cases: Counts, linked: pd.DataFrame, chosen: Counts) -> Model:
     models = {}
     for name in chosen.locations:
-        sources = {n: links.daily_cases(cases, n) for n in linked.loc[linked["location"] == name, "linked"]}
+        sources = {
+            n: links.daily_cases(cases, n) for n in linked.loc[linked["location"] == name, "linked"]
+        }
         models[name] = Detection(imports=pd.DataFrame(sources).sum(axis=1).to_dict())
     return ByLocation(models=models)

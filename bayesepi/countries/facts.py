@@ -31,18 +31,24 @@ def read_facts(source: Source, notes: list[str]) -> pd.DataFrame:
     key = min(filter(headers.place_rank, cells), key=headers.place_rank, default=cells.columns[0])
     names = cells[key].map(label)
     if names.duplicated().any():
-        raise InputError(f"The facts list {listed(names[names.duplicated()])} twice. Keep one row each.")
+        raise InputError(
+            f"The facts list {listed(names[names.duplicated()])} twice. Keep one row each."
+        )
     facts = pd.DataFrame(np.nan, index=pd.Index(names, name="location"), columns=list(_PATTERNS))
     for fact, pattern in _PATTERNS.items():
-        options = {n: parse_numbers(cells[n], []) for n in cells if re.fullmatch(pattern, headers.plain(n))}
+        options = {
+            n: parse_numbers(cells[n], []) for n in cells if re.fullmatch(pattern, headers.plain(n))
+        }
         if not options:
             continue
-        fullest = min(options, key=lambda name: np.isnan(options[name]).sum())  # noqa: B023
+        fullest = min(options, key=lambda name: np.isnan(options[name]).sum())
         if len(options) > 1:
             notes.append(f"Of {listed(options)}, {fullest!r} was used: it has the fewest gaps.")
         low, high = _RANGES.get(fact, (0, np.inf))
         for name in names[(options[fullest] < low) | (options[fullest] > high)]:
-            raise InputError(f"{fullest!r} for {name} is impossible. Correct it, or leave it empty.")
+            raise InputError(
+                f"{fullest!r} for {name} is impossible. Correct it, or leave it empty."
+            )
         facts[fact] = options[fullest]
     if facts.isna().all(axis=None):
         raise InputError(

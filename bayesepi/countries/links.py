@@ -22,13 +22,17 @@ def great_circle_km(latitudes: np.ndarray, longitudes: np.ndarray) -> np.ndarray
 
 def spearman(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Rank correlation along the last axis; NaN for a constant series."""
-    ranks = [pd.DataFrame(np.atleast_2d(values)).rank(axis=1).to_numpy() for values in (first, second)]
+    ranks = [
+        pd.DataFrame(np.atleast_2d(values)).rank(axis=1).to_numpy() for values in (first, second)
+    ]
     left, right = (values - values.mean(axis=1, keepdims=True) for values in ranks)
     spread = np.sqrt((left**2).sum(axis=1) * (right**2).sum(axis=1))
     return (left * right).sum(axis=1) / np.where(spread > 0, spread, np.nan)
 
 
-def spearman_interval(first: np.ndarray, second: np.ndarray, rng: np.random.Generator) -> list[float]:
+def spearman_interval(
+    first: np.ndarray, second: np.ndarray, rng: np.random.Generator
+) -> list[float]:
     """The correlation and its 95% interval. Blocks of days are resampled, as neighbours agree."""
     days = len(first)
     if days < 14 or np.isnan(estimate := spearman(first, second)[0]):

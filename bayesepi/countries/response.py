@@ -72,6 +72,8 @@ def response_table(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFram
     }
     for name, level in (("rank", 0.5), ("rank_lower", 0.025), ("rank_upper", 0.975)):
         columns[name] = np.quantile(ranks, level, axis=0, method="nearest").astype(int)
-    columns |= {f"p_{name.replace('/', '_')}": row for name, row in zip(CLASSES, chances, strict=True)}
+    columns |= {
+        f"p_{name.replace('/', '_')}": row for name, row in zip(CLASSES, chances, strict=True)
+    }
     columns["first_case"] = table["first_case"].to_numpy()
     return pd.DataFrame(columns).sort_values("score", ascending=False, ignore_index=True)

@@ -78,7 +78,9 @@ def _difference(
     days[known[1:]] = np.diff(dates[known]).astype(int)
     opening = float(totals[known[0]])
     if opening:
-        notes.append(f"The first total, {opening:,.0f} on {dates[known[0]]}, is an opening balance.")
+        notes.append(
+            f"The first total, {opening:,.0f} on {dates[known[0]]}, is an opening balance."
+        )
     else:
         values[known[0]] = 0
     after_gap = known[1:][np.diff(known) > 1]
@@ -105,7 +107,9 @@ def _absorb_falls(
         usual = np.median(values[earlier[-8:]]) if len(earlier) else 0.0
         if len(earlier) and values[earlier[-1]] >= max(fall, 3 * usual) and fall > usual:
             earlier = earlier[-1:]  # The fall undoes a spike.
-        pool = np.concatenate([[opening * (len(earlier) != 1 or values[earlier[0]] < fall)], values[earlier]])
+        pool = np.concatenate(
+            [[opening * (len(earlier) != 1 or values[earlier[0]] < fall)], values[earlier]]
+        )
         taken = min(fall, pool.sum())
         owed += fall - taken
         if taken:

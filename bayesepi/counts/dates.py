@@ -114,7 +114,9 @@ def parse_dates(
     codes, distinct = pd.factorize(cells)
     texts, name = [_tidy(cell) for cell in distinct], str(cells.name)
     weeks = [_week_parts(text) for text in texts]
-    numeric = [t for t in texts if re.fullmatch(r"-?\d+([.,]\d+)?", t) and not _COMPACT.fullmatch(t)]
+    numeric = [
+        t for t in texts if re.fullmatch(r"-?\d+([.,]\d+)?", t) and not _COMPACT.fullmatch(t)
+    ]
     some = max(sum(map(bool, texts)) / 2, 0.5)
     marked = sum(bool(week and week[1]) for week in weeks) >= some
     plausible = sum(bool(week and 1800 < int(week[0]) < 2200) for week in weeks) >= some

@@ -43,8 +43,12 @@ _ROLES = {
         "疑似 重症 无症状 检测 观察",
     ),
     "imported": _words("imported,imports", "输入"),
-    "deaths": _words(r"\w*deaths?,dead,died,deceased,fatalities,deceduti,deces,muertes,todesfalle", "死亡"),
-    "recovered": _words(r"\w*recover\w*,cured,discharged,guariti,genesen\w*,recuperados", "治愈 出院 康复"),
+    "deaths": _words(
+        r"\w*deaths?,dead,died,deceased,fatalities,deceduti,deces,muertes,todesfalle", "死亡"
+    ),
+    "recovered": _words(
+        r"\w*recover\w*,cured,discharged,guariti,genesen\w*,recuperados", "治愈 出院 康复"
+    ),
     "removed": _words("removed,removals,closed,resolved", "移出"),
     "active": _words(
         r"active,activos,^current$,^prevalence$,in_bed,totale_positivi,"
@@ -60,10 +64,14 @@ _ROLES = {
 }
 _KINDS = {
     "cumulative": _words(r"cum\w*,accumulated,acumulados?,kumul\w*,running,to_date", "累计 累積"),
-    "new": _words(r"new\w*,daily,weekly,inc,incidence,incident,nuovi,nuevos,nouveaux,neu\w*", "新增"),
+    "new": _words(
+        r"new\w*,daily,weekly,inc,incidence,incident,nuovi,nuevos,nouveaux,neu\w*", "新增"
+    ),
     "total": _words(r"tot,total\w*,gesamt", "总"),
 }
-_TOTAL = re.compile(r"(grand |sub ?)?totals?|sum|summe|gesamt|totale|overall|all|合计|总计|小计|总和")
+_TOTAL = re.compile(
+    r"(grand |sub ?)?totals?|sum|summe|gesamt|totale|overall|all|合计|总计|小计|总和"
+)
 _DATE_PARTS = {
     "year": re.compile(r"((iso|epi|mmwr|cdc) ?)?(year|yr)|ano|anno|jahr|年份?"),
     "month": re.compile(r"month|mes|monat|月份?"),

@@ -106,7 +106,9 @@ def _date_column(table: Table, choices: Choices) -> str:
     cells = table.cells
     if choices.date is not None:
         return table.column(choices.date)
-    found = [n for n in cells if not headers.is_as_of(n) and _share(cells[n], looks_like_date) > 0.5]
+    found = [
+        n for n in cells if not headers.is_as_of(n) and _share(cells[n], looks_like_date) > 0.5
+    ]
     parts = {headers.date_part(name): name for name in cells}
     for wanted in (("year", "month", "day"), ("year", "week"), ("year", "month")):
         if not found and all(part in parts for part in wanted):

@@ -53,7 +53,9 @@ def _days(cells: pd.Series, order: str | None) -> tuple[np.ndarray, np.ndarray]:
         return parse_numbers(cells, []), np.zeros(len(cells), dtype=bool)
     dates = parse_dates(cells, DateOptions(order), [])[0]
     for row in cells.index[present & np.isnat(dates)]:
-        raise InputError(f"Row {row} of {cells.name!r} holds {cells[row]!r}. Write it as 2020-01-31.")
+        raise InputError(
+            f"Row {row} of {cells.name!r} holds {cells[row]!r}. Write it as 2020-01-31."
+        )
     clock = cells.astype(str).str.extract(r"(\d{1,2}):(\d{2})(?::\d\d)?\s*([aApP][mM])?")
     hours, minutes = clock[0].astype(float).to_numpy(), clock[1].astype(float).to_numpy()
     hours = np.where(clock[2].isna(), hours, hours % 12 + 12 * (clock[2].str.lower() == "pm"))
@@ -77,7 +79,9 @@ def read_windows(
     table = load_table(source)
     names = [_column(table, position, columns) for position in range(4)]
     # Read as one column, so that all four share one order of day and month.
-    days, whole = _days(pd.concat([table.cells[n] for n in names]).rename(listed(names)), date_order)
+    days, whole = _days(
+        pd.concat([table.cells[n] for n in names]).rename(listed(names)), date_order
+    )
     bounds, rows = days.reshape(4, -1).T.copy(), table.cells.index
     are_dates = not all(looks_like_number(c) or is_missing(c) for c in table.cells[names[3]])
     # A window that ends on a date takes in the whole of that day; a single day number does too.
@@ -89,7 +93,8 @@ def read_windows(
         (0, 3, "the onset comes before the exposure"),
     ):
         reversed_rows = (bounds[:, first] > bounds[:, last]) | (
-            (bounds[:, first] == bounds[:, last]) & (whole.reshape(4, -1)[last] | (last - first > 1))
+            (bounds[:, first] == bounds[:, last])
+            & (whole.reshape(4, -1)[last] | (last - first > 1))
         )
         if reversed_rows.any():
             raise InputError(

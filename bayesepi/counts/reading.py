@@ -193,7 +193,9 @@ def _population_column(layout: Layout) -> dict[str, float]:
 def _read_population(source: Source) -> float | dict[str, float]:
     """A number as text, or a table with a location and a population in each row."""
     if isinstance(source, str) and looks_like_number(source.replace("_", "")):
-        return float(parse_numbers(pd.Series([source.replace("_", "")], name="--population"), [])[0])
+        return float(
+            parse_numbers(pd.Series([source.replace("_", "")], name="--population"), [])[0]
+        )
     cells = load_table(source).cells
     sizes = [name for name in cells if headers.is_population(name)]
     names = [name for name in cells if headers.place_rank(name)] or list(cells)[:1]

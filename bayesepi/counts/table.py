@@ -76,7 +76,9 @@ class Counts:
         dates = rows["date"].to_numpy().astype("datetime64[D]")
 
         def column(name: str) -> Series:
-            return clean_series(location, dates, rows[name].to_numpy(), self.kinds[name], self.period)
+            return clean_series(
+                location, dates, rows[name].to_numpy(), self.kinds[name], self.period
+            )
 
         companions = {}
         for name in self.kinds.keys() - {"value"}:

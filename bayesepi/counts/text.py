@@ -64,7 +64,9 @@ def _code_page(content: bytes) -> str:
     if _CHINESE_WORDS.search(sample.decode("gb18030", errors="replace")):
         return "gb18030"
     high = sum(byte > 127 for byte in sample)
-    latin = high <= len(re.findall(rb"[A-Za-z]", sample)) or not re.search(rb"[\x80-\xff]{2}", sample)
+    latin = high <= len(re.findall(rb"[A-Za-z]", sample)) or not re.search(
+        rb"[\x80-\xff]{2}", sample
+    )
     if latin:
         central = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\x9c\x9f\xbf][a-z]", sample)
         return "cp1250" if central else "cp1252"

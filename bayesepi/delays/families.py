@@ -55,7 +55,9 @@ class Continuous(Delay):
 
     def medians(self) -> dict[str, float]:
         return {
-            name: float(value.quantile(0.5, self.bounds(name))) if isinstance(value, Prior) else value
+            name: float(value.quantile(0.5, self.bounds(name)))
+            if isinstance(value, Prior)
+            else value
             for name, value in self._arguments.items()
         }
 
@@ -83,7 +85,9 @@ class Continuous(Delay):
         raise NotImplementedError
 
     def cdf(self, days: Any) -> np.ndarray:
-        return self.distribution(np.maximum(np.asarray(days, dtype=float), 1e-300), **self.medians())
+        return self.distribution(
+            np.maximum(np.asarray(days, dtype=float), 1e-300), **self.medians()
+        )
 
     @cached_property
     def _probabilities(self) -> np.ndarray:

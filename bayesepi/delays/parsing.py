@@ -9,7 +9,10 @@ from bayesepi.errors import InputError
 from bayesepi.specs import parse_spec
 
 NO_DELAY = Point(0)
-_MAKERS = {kind.__name__.lower(): kind for kind in (Gamma, LogNormal, Weibull, NormalMixture, Point, Probabilities)}
+_MAKERS = {
+    kind.__name__.lower(): kind
+    for kind in (Gamma, LogNormal, Weibull, NormalMixture, Point, Probabilities)
+}
 
 
 def as_delay(value: Any) -> Delay:

@@ -8,7 +8,9 @@ from bayesepi.dynamics.ode import Flow, System
 from bayesepi.engine.arrays import Array
 
 
-def _with_turnover(compartments: tuple[str, ...], infectious: tuple[str, ...], *flows: Flow) -> System:
+def _with_turnover(
+    compartments: tuple[str, ...], infectious: tuple[str, ...], *flows: Flow
+) -> System:
     deaths = (Flow(name, None, "turnover") for name in compartments)
     removal = Flow("infected", "removed", "removal", tally="removals")
     births = Flow(None, "susceptible", "turnover")
@@ -65,7 +67,9 @@ class SLIRRates:
 
     def _resting(self, infected: Array) -> tuple[Array, Array, Array]:
         susceptible = self.turnover / (self.transmission * infected + self.uptake + self.turnover)
-        low_risk = self.uptake * susceptible / (self.low_risk_transmission * infected + self.turnover)
+        low_risk = (
+            self.uptake * susceptible / (self.low_risk_transmission * infected + self.turnover)
+        )
         return susceptible, low_risk, infected
 
     def disease_free(self) -> tuple[Array, Array, Array]:

@@ -47,7 +47,9 @@ class Density:
         if point.shape != (self.size,):
             raise ValueError(f"Expected a point of {self.size} values, not {point.shape}.")
         start = result.ctypes.data
-        failed = self._call(self.size, point.ctypes.data, start + 8, start, self.program.ctypes.data)
+        failed = self._call(
+            self.size, point.ctypes.data, start + 8, start, self.program.ctypes.data
+        )
         return (-np.inf, np.zeros(self.size)) if failed else (result[0], result[1:])
 
 

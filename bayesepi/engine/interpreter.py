@@ -154,7 +154,9 @@ def _density(size: int, point: Any, gradient: Any, density: Any, program: int) -
     density[0] = scratch[header[3]]
     finite = math.isfinite(density[0])
     for i in range(size):
-        gradient[i] = _slope(size, i, doubles_at(np.int64(scratch.ctypes.data) + 8 * (header[3] + 1)), header[4])
+        gradient[i] = _slope(
+            size, i, doubles_at(np.int64(scratch.ctypes.data) + 8 * (header[3] + 1)), header[4]
+        )
         finite &= math.isfinite(gradient[i])
     return 0 if finite else 3
 

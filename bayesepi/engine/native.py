@@ -56,7 +56,9 @@ def compile_native(
         log.info("Compiling %s (first use only)", name.replace("_", " "))
         function = numba.cfunc(signature, **OPTIONS)(make())
         title, _, (code, bitcode) = function._library.serialize_using_object_code()
-        return json.dumps([function.native_name, title, len(code)]).encode() + b"\n" + code + bitcode
+        return (
+            json.dumps([function.native_name, title, len(code)]).encode() + b"\n" + code + bitcode
+        )
 
     here = Path(__file__)
     sources = source_digest(source, here, here.with_name("kernel.py"))

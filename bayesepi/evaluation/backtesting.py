@@ -42,14 +42,18 @@ class Backtest:
         origins, since the errors at one origin go together.
         """
         if by is not None and by not in ("horizon", "location", "origin"):
-            raise InputError(f"A backtest is summarised by horizon, location or origin, not {by!r}.")
+            raise InputError(
+                f"A backtest is summarised by horizon, location or origin, not {by!r}."
+            )
         reference = self.scores.loc[self.scores["model"] == BASELINE, [*_TASK, "wis", "wis_log"]]
         paired = self.scores.merge(reference, on=_TASK, suffixes=("", "_baseline"))
         averaged = [c for c in self.scores.loc[:, "wis":] if c not in ("pit", "status")]
         keys, rows = ["model"] if by is None else [by, "model"], []
         for key, group in paired.groupby(keys):
             row = dict(zip(keys, key, strict=True)) | {"forecasts": len(group)}
-            rows.append(row | _skill(group, "wis") | _skill(group, "wis_log") | dict(group[averaged].mean()))
+            rows.append(
+                row | _skill(group, "wis") | _skill(group, "wis_log") | dict(group[averaged].mean())
+            )
         table = pd.DataFrame(rows).rename(columns={"relative_error": "mean_relative_error"})
         return table.sort_values([*keys[:-1], "relative_wis_log"], ignore_index=True)
 
@@ -66,7 +70,14 @@ class Backtest:
         return plot_skill(self.summary("horizon"), ax)
 
     def __repr__(self) -> str:
-        shown = ["model", "forecasts", "relative_wis", "relative_wis_log", "coverage_50", "coverage_95"]
+        shown = [
+            "model",
+            "forecasts",
+            "relative_wis",
+            "relative_wis_log",
+            "coverage_50",
+            "coverage_95",
+        ]
         return self.summary()[shown].round(3).to_string(index=False)
 
 
@@ -83,13 +94,19 @@ def name_models(models: Any) -> dict[str, Model]:
     """Models by label, from one, a list or a mapping."""
     if isinstance(models, Mapping):
         return {str(label): as_model(model) for label, model in models.items()}
-    found = [as_model(model) for model in (models if isinstance(models, list | tuple) else [models])]
+    found = [
+        as_model(model) for model in (models if isinstance(models, list | tuple) else [models])
+    ]
     if len({model.name for model in found}) < len(found):
-        raise InputError("A model is named twice. Name each once, or pass a dict of labels to models.")
+        raise InputError(
+            "A model is named twice. Name each once, or pass a dict of labels to models."
+        )
     return {model.name: model for model in found}
 
 
-def choose_origins(counts: Counts, origins: int | Iterable[Any], horizon: int) -> list[np.datetime64]:
+def choose_origins(
+    counts: Counts, origins: int | Iterable[Any], horizon: int
+) -> list[np.datetime64]:
     """Given dates, or that many spread evenly over the history, whole weeks apart."""
     if not isinstance(origins, int):
         given = origins.split(",") if isinstance(origins, str) else origins

@@ -66,7 +66,9 @@ def _shared_locations(fits: dict[str, Fit]) -> list[str]:
                 f"{first_label!r} and {label!r} were fitted to different observations, so their "
                 "scores cannot be compared. Fit both to the same counts."
             )
-    shared = [name for name in first.locations if all(name in one.locations for one in fits.values())]
+    shared = [
+        name for name in first.locations if all(name in one.locations for one in fits.values())
+    ]
     if not shared:
         raise InputError("No location was fitted by every model. See each fit's diagnostics.")
     return shared
@@ -86,8 +88,12 @@ def _refit_worst(result: Any, fit: Fit, location: str) -> int:
     shapes = np.nan_to_num(result.pareto_k.to_numpy(), nan=0.0)
     worst = [i for i in np.argsort(-shapes)[:MOST_REFITS] if shapes[i] > HIGH_PARETO_K]
     for done, point in enumerate(worst):
-        log.info("Refitting %s for exact LOO", fit.model.name, extra={"done": done, "total": len(worst)})
-        result.elpd_i[point] = exact_loo(fit._members[location][0], location, int(point), fit.draws_per_chain)
+        log.info(
+            "Refitting %s for exact LOO", fit.model.name, extra={"done": done, "total": len(worst)}
+        )
+        result.elpd_i[point] = exact_loo(
+            fit._members[location][0], location, int(point), fit.draws_per_chain
+        )
         result.pareto_k[point] = 0.0
     result.p += result.elpd - float(result.elpd_i.sum())
     result.elpd = float(result.elpd_i.sum())
@@ -119,11 +125,15 @@ def loo_rows(results: dict[str, Any]) -> dict[str, dict[str, float]]:
 def _loo_table(fits: dict[str, Fit], location: str, refit: bool) -> pd.DataFrame:
     able = {label: one for label, one in fits.items() if one.model.has_likelihood}
     results = {label: psis_loo(one._members[location][0], location) for label, one in able.items()}
-    refits = {label: _refit_worst(results[label], one, location) for label, one in able.items() if refit}
+    refits = {
+        label: _refit_worst(results[label], one, location) for label, one in able.items() if refit
+    }
     found, rows = loo_rows(results), []
     for label, one in fits.items():
         status = one.diagnostics.set_index("location").loc[location, "status"]
-        rows.append({"location": location, "model": label, "status": status, **found.get(label, {})})
+        rows.append(
+            {"location": location, "model": label, "status": status, **found.get(label, {})}
+        )
         rows[-1]["refits"] = refits.get(label, 0)
     return pd.DataFrame(rows).reindex(columns=COLUMNS)
 
@@ -136,7 +146,15 @@ def _future_table(fits: dict[str, Fit], origins: int) -> pd.DataFrame:
     for label, one in fits.items():
         settings: dict[str, Any] = {"seed": one.seed, "draws": one.draws_per_chain, **periods}
         scores = backtest(one.counts, {"fit": one.model}, origins=origins, **settings).scores
-        tables[label] = scores[scores["model"] == "fit"].set_index(["location", "origin"])["log_score"]
+        tables[label] = scores[scores["model"] == "fit"].set_index(["location", "origin"])[
+            "log_score"
+        ]
     # Only origins that every model could forecast from.
-    groups = pd.DataFrame(tables).dropna().rename_axis(columns="model").stack().groupby(["location", "model"])
+    groups = (
+        pd.DataFrame(tables)
+        .dropna()
+        .rename_axis(columns="model")
+        .stack()
+        .groupby(["location", "model"])
+    )
     return groups.agg(elpd_lfo="sum", se_lfo=_standard_error, lfo_origins="size").reset_index()

@@ -89,11 +89,17 @@ def fit_delay(
         problem.define(scope)
         results[family] = loo_of(posterior, scope.log_likelihood("windows"))
         found = problem.moments(scope) | {name: each[:, 0] for name, each in values.items()}
-        rows += [{"model": family, "parameter": name, **interval(each)} for name, each in found.items()]
-        delays[family] = FAMILIES[family](**{name: _matching(name, each) for name, each in values.items()})
+        rows += [
+            {"model": family, "parameter": name, **interval(each)} for name, each in found.items()
+        ]
+        delays[family] = FAMILIES[family](
+            **{name: _matching(name, each) for name, each in values.items()}
+        )
         statuses[family] = "unreliable" if posterior.diagnostics.doubts else "ok"
         notes += [f"{family} is unreliable: {doubt}." for doubt in posterior.diagnostics.doubts]
-    table = pd.DataFrame([{"model": k, **row, "status": statuses[k]} for k, row in loo_rows(results).items()])
+    table = pd.DataFrame(
+        [{"model": k, **row, "status": statuses[k]} for k, row in loo_rows(results).items()]
+    )
     table = table.sort_values("elpd_loo", ascending=False, ignore_index=True)
     return DelayFit(delays, table, notes, pd.DataFrame(rows))
 

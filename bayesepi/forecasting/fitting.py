@@ -93,14 +93,20 @@ def _sample_all(
     scheduler: str | None,
     folder: str | PathLike[str] | None,
 ) -> dict[int, Outcome]:
-    paths = [] if folder is None else [checkpoint_path(Path(folder), p, seed, draws) for p in problems]
+    paths = (
+        [] if folder is None else [checkpoint_path(Path(folder), p, seed, draws) for p in problems]
+    )
     stored = {key: read_checkpoint(path) for key, path in enumerate(paths)}
     outcomes: dict[int, Outcome] = {key: found for key, found in stored.items() if found}
     if outcomes:
         log.warning("Resuming: %d of %d fits were already done.", len(outcomes), len(problems))
     waiting = {key: problem for key, problem in enumerate(problems) if key not in outcomes}
     log.info("Sampling", extra={"done": len(outcomes), "total": len(problems)})
-    running = on_cluster(waiting, seed, draws, scheduler) if scheduler else on_threads(waiting, seed, draws, jobs)
+    running = (
+        on_cluster(waiting, seed, draws, scheduler)
+        if scheduler
+        else on_threads(waiting, seed, draws, jobs)
+    )
     with closing(running):
         for key, outcome in running:
             outcomes[key] = outcome
@@ -114,6 +120,10 @@ def _stack(result: Fit) -> None:
     from bayesepi.inference.trees import psis_loo, stacking_weights
 
     for location, members in result._members.items():
-        weights = stacking_weights({str(n): psis_loo(one, location) for n, one in enumerate(members)})
+        weights = stacking_weights(
+            {str(n): psis_loo(one, location) for n, one in enumerate(members)}
+        )
         for number, one in enumerate(members):
-            one.assignment = replace(one.assignment, weight=weights[str(number)], reason="stacked by LOO")
+            one.assignment = replace(
+                one.assignment, weight=weights[str(number)], reason="stacked by LOO"
+            )

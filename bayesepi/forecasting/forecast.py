@@ -47,7 +47,9 @@ class Forecast:
     a time, and are the same each time.
     """
 
-    def __init__(self, counts: Counts, locations: list[str], simulate: Callable[[str], Outlook]) -> None:
+    def __init__(
+        self, counts: Counts, locations: list[str], simulate: Callable[[str], Outlook]
+    ) -> None:
         self.counts, self.locations = counts, locations
         self._outlook = lru_cache(maxsize=64)(simulate)
 
@@ -59,10 +61,14 @@ class Forecast:
         """One location's part."""
         return Forecast(self.counts, [choose_location(location, self.locations)], self._outlook)
 
-    def draws(self, target: str | None = None, location: str | None = None, kind: str = "counts") -> pd.DataFrame:
+    def draws(
+        self, target: str | None = None, location: str | None = None, kind: str = "counts"
+    ) -> pd.DataFrame:
         """A row for each draw, and a column for each date."""
         outlook = self._outlook(choose_location(location, self.locations))
-        return pd.DataFrame(outlook.pick(kind, target), columns=pd.Index(outlook.dates, name="date"))
+        return pd.DataFrame(
+            outlook.pick(kind, target), columns=pd.Index(outlook.dates, name="date")
+        )
 
     def quantiles(self, levels: Sequence[float] = LEVELS, kind: str = "counts") -> pd.DataFrame:
         """`location, date, target, quantile, value`, by default at the hubs' 23 levels."""
@@ -90,7 +96,9 @@ class Forecast:
         def table(outlook: Outlook) -> pd.DataFrame:
             above = outlook.pick("counts", target) > threshold
             ever = np.maximum.accumulate(above, axis=1)
-            return pd.DataFrame({"date": outlook.dates, "probability": above.mean(0), "by_then": ever.mean(0)})
+            return pd.DataFrame(
+                {"date": outlook.dates, "probability": above.mean(0), "by_then": ever.mean(0)}
+            )
 
         return self._each(table)
 
@@ -99,7 +107,9 @@ class Forecast:
 
         def table(outlook: Outlook) -> pd.DataFrame:
             if outlook.averted is None:
-                raise InputError("Cases averted need a scenario: fit.forecast(scenario=Scenario(...)).")
+                raise InputError(
+                    "Cases averted need a scenario: fit.forecast(scenario=Scenario(...))."
+                )
             return pd.DataFrame([interval(outlook.averted)])
 
         return self._each(table)
@@ -113,7 +123,9 @@ class Forecast:
             draws, per_week = outlook.pick("counts", None), 7 // int(outlook.days[0])
             weeks = draws.shape[1] // per_week if outlook.days[0] in (1, 7) else 0
             if not weeks:
-                raise InputError("A hub file needs whole weeks. Forecast 7 days or more, every='week'.")
+                raise InputError(
+                    "A hub file needs whole weeks. Forecast 7 days or more, every='week'."
+                )
             blocks = draws[:, : weeks * per_week].reshape(len(draws), weeks, per_week)
             totals = blocks[..., -1] if "active" in outlook.draws["counts"] else blocks.sum(-1)
             return quantile_table(outlook.dates[per_week - 1 :: per_week], totals, LEVELS)

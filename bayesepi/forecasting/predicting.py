@@ -33,7 +33,9 @@ def period_days(series: Series, every: str | None) -> int:
     return series.step if every is None else _STEPS[every]
 
 
-def _pool(members: list[Component], total: int, simulate: Callable[[Component, int], Paths]) -> Paths:
+def _pool(
+    members: list[Component], total: int, simulate: Callable[[Component, int], Paths]
+) -> Paths:
     """Each member gives a share of the draws in proportion to its weight."""
     weights = np.cumsum([one.assignment.weight for one in members])
     sizes = np.diff(np.round(total * weights / weights[-1]).astype(int), prepend=0)
@@ -47,7 +49,9 @@ def _pool(members: list[Component], total: int, simulate: Callable[[Component, i
     )
 
 
-def predict_future(fit: Fit, horizon: int, every: str | None, scenario: Scenario | None) -> Forecast:
+def predict_future(
+    fit: Fit, horizon: int, every: str | None, scenario: Scenario | None
+) -> Forecast:
     check_periods(horizon, every)
     if scenario is not None:
         for component in fit._components:
@@ -58,7 +62,11 @@ def predict_future(fit: Fit, horizon: int, every: str | None, scenario: Scenario
         step = period_days(series, every)
         ends = step * np.arange(1, -(-int(horizon) // step) + 1)
         members = fit._members[location]
-        paths = _pool(members, FORECAST_DRAWS, lambda one, size: one.future(location, size, int(ends[-1]), scenario))
+        paths = _pool(
+            members,
+            FORECAST_DRAWS,
+            lambda one, size: one.future(location, size, int(ends[-1]), scenario),
+        )
         ceiling = series.population or WORLD_POPULATION
 
         def targets(daily: np.ndarray) -> dict[str, np.ndarray]:
@@ -80,11 +88,15 @@ def predict_future(fit: Fit, horizon: int, every: str | None, scenario: Scenario
 def predict_past(fit: Fit) -> Forecast:
     def simulate(location: str) -> Outlook:
         series = fit.counts[location].pooled()
-        paths = _pool(fit._members[location], SUMMARY_DRAWS, lambda one, size: one.fitted(location, size))
+        paths = _pool(
+            fit._members[location], SUMMARY_DRAWS, lambda one, size: one.fitted(location, size)
+        )
 
         def targets(values: np.ndarray) -> dict[str, np.ndarray]:
             # Fits start at the first case, and take the zeros before it as given.
-            values = np.pad(values, ((0, 0), (len(series.dates) - values.shape[1], 0)))[:, series.known]
+            values = np.pad(values, ((0, 0), (len(series.dates) - values.shape[1], 0)))[
+                :, series.known
+            ]
             if series.is_stock:
                 return {"active": values}
             return {"new": values, "cumulative": series.opening + values.cumsum(axis=1)}

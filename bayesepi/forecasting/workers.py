@@ -31,7 +31,9 @@ def on_threads(
         futures = {}
         for key, problem in problems.items():
             many = len(problems) > 4 * jobs and len(problem.series) == 1
-            futures[pool.submit(_try_sampling, problem, seed, draws, 1 if many else jobs, stop)] = key
+            futures[pool.submit(_try_sampling, problem, seed, draws, 1 if many else jobs, stop)] = (
+                key
+            )
         for future in as_completed(futures):
             yield futures[future], future.result()
     finally:
@@ -45,7 +47,9 @@ def on_cluster(
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install bayesepi with its [dask] extra.") from None
+        raise InputError(
+            "--scheduler needs Dask. Install bayesepi with its [dask] extra."
+        ) from None
     try:
         client = distributed.Client(scheduler, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -39,7 +39,9 @@ def _is_ours(model: Model) -> bool:
 
 def compile_density(problem: Problem) -> Density:
     trace, model = problem.trace, problem.model
-    families = [(n, p.prior and p.prior.family, trace.bounds.get(n)) for n, p in trace.parameters.items()]
+    families = [
+        (n, p.prior and p.prior.family, trace.bounds.get(n)) for n, p in trace.parameters.items()
+    ]
     inputs = [(name, values.ndim) for name, values in trace.inputs.items()]
     key = (_choices(model), repr((families, inputs, problem.structure())))
 

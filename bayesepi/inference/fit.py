@@ -81,7 +81,9 @@ class Fit:
         """Quantiles of Rt by date. `informed` is False on days that the counts barely reach."""
         return self._stacked("rt")
 
-    def states(self, location: str | None = None, levels: Sequence[float] = BAND_LEVELS) -> pd.DataFrame:
+    def states(
+        self, location: str | None = None, levels: Sequence[float] = BAND_LEVELS
+    ) -> pd.DataFrame:
         """Quantiles of the model's hidden states, such as infections or compartments, by date."""
         name = self._one(location)
         lead = self._members[name][0]
@@ -98,7 +100,9 @@ class Fit:
         for component in self._members[name]:
             found = named_draws(component, name, component.describe(name)[0])
             if parameter in found:
-                return found[parameter][:, 0] if found[parameter].shape[1] == 1 else found[parameter]
+                return (
+                    found[parameter][:, 0] if found[parameter].shape[1] == 1 else found[parameter]
+                )
             seen += found
         raise unknown("parameter", parameter, dict.fromkeys(seen))
 
@@ -109,7 +113,12 @@ class Fit:
     def members(self) -> pd.DataFrame:
         """The models behind each location's forecast, their weights, and why they were used."""
         rows = [
-            (name, one.name, one.assignment.weight / sum(m.assignment.weight for m in found), one.assignment.reason)
+            (
+                name,
+                one.name,
+                one.assignment.weight / sum(m.assignment.weight for m in found),
+                one.assignment.reason,
+            )
             for name, found in self._members.items()
             for one in found
         ]
@@ -131,7 +140,10 @@ class Fit:
             doubts = [f"{model}: {doubt}" for model, check in checks for doubt in check.doubts]
             rhats = [check.rhat_max for _, check in checks if check.rhat_max is not None]
             sizes = [check.ess_bulk_min for _, check in checks if check.ess_bulk_min is not None]
-            status, divergences = "unreliable" if doubts else "ok", sum(c.divergences for _, c in checks)
+            status, divergences = (
+                "unreliable" if doubts else "ok",
+                sum(c.divergences for _, c in checks),
+            )
             worst = (max(rhats, default=None), min(sizes, default=None), divergences)
             rows.append((name, status, "; ".join(doubts), *worst))
         columns = ["location", "status", "reason", "rhat_max", "ess_bulk_min", "divergences"]
@@ -172,7 +184,9 @@ class Fit:
 
         return plot_rt(self._findings(self._one(location)).rt, ax)
 
-    def plot_state(self, state: str, ax: "Axes | None" = None, location: str | None = None) -> "Axes":
+    def plot_state(
+        self, state: str, ax: "Axes | None" = None, location: str | None = None
+    ) -> "Axes":
         """Draws one state of the table `states()`."""
         from bayesepi.reporting.plots import plot_state
 
@@ -224,7 +238,9 @@ class Fit:
 
 def choose_location(location: str | None, locations: list[str]) -> str:
     if location is None and len(locations) > 1:
-        raise InputError(f"There are several locations. Pass location=, one of: {listed(locations)}.")
+        raise InputError(
+            f"There are several locations. Pass location=, one of: {listed(locations)}."
+        )
     if location is not None and location not in locations:
         raise unknown("fitted location", location, locations)
     return location or locations[0]

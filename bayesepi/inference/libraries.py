@@ -34,12 +34,12 @@ def compare_unrounded(results: dict[str, Any]) -> Any:
     rounds = "round_to" in inspect.signature(arviz_stats.compare).parameters
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return arviz_stats.compare(results, method="stacking", **{"round_to": "none"} if rounds else {})
+        return arviz_stats.compare(
+            results, method="stacking", **{"round_to": "none"} if rounds else {}
+        )
 
 
-def start_nutpie(
-    density: Density, start: Callable[[int], np.ndarray], **settings: Any
-) -> Any:
+def start_nutpie(density: Density, start: Callable[[int], np.ndarray], **settings: Any) -> Any:
     """Begins sampling in the background; the result has `wait` and `cancel`."""
     arviz()
     import nutpie
@@ -63,8 +63,12 @@ def start_nutpie(
     )
     if settings.pop("low_rank"):
         is_older = "adaptation" not in inspect.signature(nutpie.sample).parameters
-        settings |= {"low_rank_modified_mass_matrix": True} if is_older else {"adaptation": "low_rank"}
-    return nutpie.sample(model, blocking=False, return_raw_trace=True, progress_bar=False, **settings)
+        settings |= (
+            {"low_rank_modified_mass_matrix": True} if is_older else {"adaptation": "low_rank"}
+        )
+    return nutpie.sample(
+        model, blocking=False, return_raw_trace=True, progress_bar=False, **settings
+    )
 
 
 def read_nutpie(trace: Any, draws: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:

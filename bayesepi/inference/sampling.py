@@ -54,17 +54,21 @@ def sample(
     first_seed, second_seed = generator(seed, *labels).integers(2**62, size=2).tolist()
     settings = {"cores": cores, "seed": first_seed, **problem.sampler_settings}
     thinning = problem.model.thinning
-    posterior = _attempt(density, parameters, settings | {"draws": thinning * draws}, stop, thinning)
+    posterior = run_chains(
+        density, parameters, settings | {"draws": thinning * draws}, stop, thinning
+    )
     # With very few draws, no care can reach the effective sample size.
     if posterior.diagnostics.doubts and CHAINS * draws >= 2 * LEAST_ESS:
         log.info("Sampling %s again, more carefully", problem.model.name)
         settings |= {"seed": second_seed, "tune": 1500, "target_accept": 0.97}
         thinning *= 3
-        posterior = _attempt(density, parameters, settings | {"draws": thinning * draws}, stop, thinning)
+        posterior = run_chains(
+            density, parameters, settings | {"draws": thinning * draws}, stop, thinning
+        )
     return posterior
 
 
-def _attempt(
+def run_chains(
     density: Density,
     parameters: dict[str, Parameter],
     settings: dict[str, Any],
@@ -80,7 +84,7 @@ def _attempt(
         return (starting_point(density, parameters, seed) - centre) @ inverse
 
     try:
-        running = start_nutpie(moved, start, chains=CHAINS, **settings)
+        running = start_nutpie(moved, start, **{"chains": CHAINS} | settings)
         trace = _wait(running, stop)
     except RuntimeError as error:
         raise FitError(
@@ -93,7 +97,9 @@ def _attempt(
     edges = np.cumsum([parameter.size or 1 for parameter in parameters.values()])[:-1]
     values = {
         name: parameter.constrain(free)
-        for (name, parameter), free in zip(parameters.items(), np.split(points, edges, -1), strict=True)
+        for (name, parameter), free in zip(
+            parameters.items(), np.split(points, edges, -1), strict=True
+        )
     }
     return Posterior(values, statistics, diagnose(points, statistics["diverging"]))
 

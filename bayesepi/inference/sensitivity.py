@@ -33,7 +33,9 @@ def prior_table(scope: DrawScope) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def prior_notes(scope: DrawScope, table: pd.DataFrame, quantities: dict[str, np.ndarray]) -> list[str]:
+def prior_notes(
+    scope: DrawScope, table: pd.DataFrame, quantities: dict[str, np.ndarray]
+) -> list[str]:
     """Names the headline numbers that mostly follow parameters which the counts leave unmoved."""
     names = list(table.loc[table["prior_decides"].astype(bool), "parameter"])
     notes = []
@@ -43,7 +45,9 @@ def prior_notes(scope: DrawScope, table: pd.DataFrame, quantities: dict[str, np.
         columns = [quantities[key][:, 0], *(scope.values[name][:, 0] for name in names)]
         ranks = pd.DataFrame(np.transpose(columns)).corr("spearman").to_numpy()[0, 1:]
         if np.nansum(ranks**2) > 0.5:
-            drivers = listed(name for name, rank in zip(names, ranks, strict=True) if rank**2 > 0.04)
+            drivers = listed(
+                name for name, rank in zip(names, ranks, strict=True) if rank**2 > 0.04
+            )
             notes.append(
                 f"Most of the uncertainty in {title} comes from the prior on {drivers}, "
                 "which the counts barely inform."

@@ -33,17 +33,23 @@ _DATES = ("date", "as_of")
 
 def _counts_dataset(counts: Counts) -> xr.Dataset:
     codes, names = pd.factorize(counts.rows["location"])
-    columns = {name: column.to_numpy() for name, column in counts.rows.items()} | {"location": codes}
+    columns = {name: column.to_numpy() for name, column in counts.rows.items()} | {
+        "location": codes
+    }
     for name in columns.keys() & _DATES:
         columns[name] = columns[name].astype("datetime64[D]").astype(np.int64)
-    facts = {f.name: getattr(counts, f.name) for f in fields(counts) if f.name not in ("rows", "leading")}
+    facts = {
+        f.name: getattr(counts, f.name) for f in fields(counts) if f.name not in ("rows", "leading")
+    }
     attributes = {"facts": json.dumps(facts), "locations": json.dumps(list(names))}
     return xr.Dataset({name: ("row", values) for name, values in columns.items()}, attrs=attributes)
 
 
 def _read_counts(group: Any, leading: Counts | None = None) -> Counts:
     columns = {name: variable[...] for name, variable in group.variables.items()}
-    columns["location"] = np.array(json.loads(group.attrs["locations"]), dtype=object)[columns["location"]]
+    columns["location"] = np.array(json.loads(group.attrs["locations"]), dtype=object)[
+        columns["location"]
+    ]
     for name in columns.keys() & _DATES:
         columns[name] = columns[name].astype("datetime64[D]")
     facts = json.loads(group.attrs["facts"])
@@ -73,7 +79,9 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         groups |= {f"member{number}/{k}": v for k, v in posterior_datasets(one.posterior).items()}
     # Checksums make damage an error instead of a wrong number.
     encoding = {
-        f"/{name}": {key: {"fletcher32": True, "zlib": "member" not in name} for key in group.data_vars}
+        f"/{name}": {
+            key: {"fletcher32": True, "zlib": "member" not in name} for key in group.data_vars
+        }
         for name, group in groups.items()
         if group.data_vars
     }
@@ -108,12 +116,16 @@ def load(path: str | PathLike[str]) -> Fit:
 
 def _read_fit(file: Any) -> Fit:
     description = json.loads(file.attrs["description"])
-    counts = _read_counts(file["counts"], _read_counts(file["leading"]) if "leading" in file else None)
+    counts = _read_counts(
+        file["counts"], _read_counts(file["leading"]) if "leading" in file else None
+    )
     components = []
     for number, member in enumerate(description["members"]):
         model, locations = decode(member["model"]), tuple(member["locations"])
         problem, group = model.problem(counts.only(*locations)), file[f"member{number}"]
-        parameters = {k: np.atleast_3d(group["posterior"][k][...]) for k in problem.trace.parameters}
+        parameters = {
+            k: np.atleast_3d(group["posterior"][k][...]) for k in problem.trace.parameters
+        }
         statistics = {k: v[...] for k, v in group["sample_stats"].variables.items() if v.ndim == 2}
         statistics |= {k: statistics[k].astype(bool) for k in statistics.keys() & {"diverging"}}
         posterior = Posterior(parameters, statistics, Diagnostics(**member["diagnostics"]))

@@ -27,7 +27,9 @@ class Findings:
     notes: list[str]
 
 
-def quantile_table(dates: np.ndarray, draws: np.ndarray, levels: Any, **labels: str) -> pd.DataFrame:
+def quantile_table(
+    dates: np.ndarray, draws: np.ndarray, levels: Any, **labels: str
+) -> pd.DataFrame:
     """Long form: a row for each date and level."""
     columns = {"date": np.repeat(dates, len(levels)), **labels}
     columns["quantile"] = np.tile(levels, len(dates))
@@ -36,7 +38,13 @@ def quantile_table(dates: np.ndarray, draws: np.ndarray, levels: Any, **labels: 
 
 def interval(draws: np.ndarray) -> dict[str, Any]:
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
-    return {"mean": draws.mean(), "sd": draws.std(), "lower": lower, "median": median, "upper": upper}
+    return {
+        "mean": draws.mean(),
+        "sd": draws.std(),
+        "lower": lower,
+        "median": median,
+        "upper": upper,
+    }
 
 
 def _row(name: str, phase: str, draws: np.ndarray, start: np.datetime64) -> dict[str, Any]:
@@ -46,7 +54,9 @@ def _row(name: str, phase: str, draws: np.ndarray, start: np.datetime64) -> dict
     return row
 
 
-def named_draws(component: Component, location: str, description: Description) -> dict[str, np.ndarray]:
+def named_draws(
+    component: Component, location: str, description: Description
+) -> dict[str, np.ndarray]:
     """Derived quantities, then the sampled parameters that they do not stand in for."""
     sampled = {
         name: values.reshape(-1, 1)
@@ -65,14 +75,18 @@ def summarise(components: list[Component], location: str) -> Findings:
     notes, priors = [], []
     for component, (description, scope) in zip(components, described, strict=True):
         start, taken = component.problem.series[location].start, {row["parameter"] for row in rows}
-        found = named_draws(component, location, description) if not rows else description.quantities
+        found = (
+            named_draws(component, location, description) if not rows else description.quantities
+        )
         fresh = {name: draws for name, draws in found.items() if name not in taken}
         for name, draws in fresh.items():
             phases = description.phases if name in description.by_phase else [""]
             for phase, column in zip(phases, np.atleast_2d(draws).T, strict=True):
                 rows.append(_row(name, phase, column, start) | {"model": component.name})
-        priors.append(prior_table(scope).assign(model=component.name))
-        notes += description.notes * (component is components[0]) + prior_notes(scope, priors[-1], fresh)
+        is_lead = component is components[0]
+        if is_lead or component.posterior.parameters:
+            priors.append(prior_table(scope).assign(model=component.name))
+            notes += description.notes * is_lead + prior_notes(scope, priors[-1], fresh)
     lead, series = described[0][0], components[0].problem.series[location]
     growth = lead.quantities["growth_rate"][:, 0]
     growing = float((growth > 0).mean())
@@ -80,7 +94,9 @@ def summarise(components: list[Component], location: str) -> Findings:
         name = "doubling_time" if growing > 0.5 else "halving_time"
         days = np.log(2) / np.abs(growth[(growth > 0) == (growing > 0.5)]).clip(1e-9)
         rows.insert(1, _row(name, "", days, series.start) | {"model": components[0].name})
-    rows.insert(1, _row("growing", "", 1.0 * (growth > 0), series.start) | {"model": components[0].name})
+    rows.insert(
+        1, _row("growing", "", 1.0 * (growth > 0), series.start) | {"model": components[0].name}
+    )
     summary = pd.DataFrame(rows).assign(location=location).reindex(columns=SUMMARY_COLUMNS)
     if summary.loc[summary["parameter"] == "r0", "median"].iloc[0] > _IMPLAUSIBLE_R0:
         notes.append(

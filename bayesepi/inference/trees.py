@@ -15,7 +15,11 @@ SAMPLE = ("chain", "draw")
 
 def posterior_datasets(posterior: Posterior) -> dict[str, xr.Dataset]:
     def variable(name: str, values: np.ndarray) -> tuple[Any, ...]:
-        return (SAMPLE, values[..., 0]) if values.shape[-1] == 1 else ((*SAMPLE, f"{name}_index"), values)
+        return (
+            (SAMPLE, values[..., 0])
+            if values.shape[-1] == 1
+            else ((*SAMPLE, f"{name}_index"), values)
+        )
 
     groups = {
         "posterior": xr.Dataset({k: variable(k, v) for k, v in posterior.parameters.items()}),
@@ -25,12 +29,16 @@ def posterior_datasets(posterior: Posterior) -> dict[str, xr.Dataset]:
 
 
 def _numbered(group: xr.Dataset) -> xr.Dataset:
-    return group.assign_coords({dim: np.arange(group.sizes[dim]) for dim in SAMPLE if dim in group.dims})
+    return group.assign_coords(
+        {dim: np.arange(group.sizes[dim]) for dim in SAMPLE if dim in group.dims}
+    )
 
 
 def _by_date(name: str, draws: np.ndarray, dates: np.ndarray) -> xr.Dataset:
     values = draws.reshape(CHAINS, -1, len(dates))
-    return _numbered(xr.Dataset({name: ((*SAMPLE, "date"), values)}, {"date": dates.astype("datetime64[ns]")}))
+    return _numbered(
+        xr.Dataset({name: ((*SAMPLE, "date"), values)}, {"date": dates.astype("datetime64[ns]")})
+    )
 
 
 def arviz_tree(component: Component, location: str) -> xr.DataTree:
@@ -38,7 +46,9 @@ def arviz_tree(component: Component, location: str) -> xr.DataTree:
     groups = posterior_datasets(component.posterior)
     dates = series.dates[series.known]
     coordinates = {"date": dates.astype("datetime64[ns]")}
-    groups["observed_data"] = xr.Dataset({"counts": ("date", series.values[series.known])}, coordinates)
+    groups["observed_data"] = xr.Dataset(
+        {"counts": ("date", series.values[series.known])}, coordinates
+    )
     if component.assignment.model.has_likelihood:
         groups["log_likelihood"] = _by_date("counts", component.log_likelihood(location), dates)
     replicated = component.fitted(location, total).counts[:, series.known]

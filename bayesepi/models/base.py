@@ -170,7 +170,11 @@ class Problem:
     # The name of the observations that LOO leaves out, where the model has a likelihood.
     observed_name = "counts"
     left_out: int | None = None
-    sampler_settings: ClassVar[dict[str, Any]] = {"tune": 500, "target_accept": 0.9, "low_rank": True}
+    sampler_settings: ClassVar[dict[str, Any]] = {
+        "tune": 500,
+        "target_accept": 0.9,
+        "low_rank": True,
+    }
 
     def __init__(self, model: Model, counts: Counts) -> None:
         self.model = model
@@ -188,7 +192,9 @@ class Problem:
         """Predictions for each row of the series."""
         raise NotImplementedError
 
-    def future(self, location: str, scope: DrawScope, days: int, scenario: Scenario | None) -> Paths:
+    def future(
+        self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
+    ) -> Paths:
         """Predictions for each day after the series."""
         raise NotImplementedError
 

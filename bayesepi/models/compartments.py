@@ -112,7 +112,9 @@ class CompartmentModel(ProcessModel):
         infected = infected / (1 + infected)
         cases = as_cases(timeline).series
         earlier = scope.data("earlier_cases", cases.opening if cases.role == "cases" else 0.0)
-        removed = xp.minimum(xp.maximum(earlier - scope.data("first_infected", first), 0.0) / scale, 0.9)
+        removed = xp.minimum(
+            xp.maximum(earlier - scope.data("first_infected", first), 0.0) / scale, 0.9
+        )
         setting = Setting(
             scope,
             timeline,
@@ -227,7 +229,9 @@ class SLIR(CompartmentModel):
         alpha = setting.transmission / (exposed + risk * (1 - exposed))
         rates = SLIRRates(alpha, alpha * risk, setting.removal, uptake, setting.turnover())
         others = 1 - setting.infected - setting.removed
-        start = xp.join(others * (1 - protected), others * protected, setting.infected, setting.removed)
+        start = xp.join(
+            others * (1 - protected), others * protected, setting.infected, setting.removed
+        )
         shares = setting.solve(compartments.SLIR, start, vars(rates))
 
         def account() -> Description:

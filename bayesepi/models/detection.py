@@ -15,12 +15,13 @@ from bayesepi.models.renewal import BOUNDLESS, dated_numbers, require_fine_perio
 from bayesepi.models.results import Description
 from bayesepi.models.scope import Scope
 from bayesepi.models.timeline import Timeline
-from bayesepi.priors import UNIT, Fixed, Gamma, LogNormal, Normal, Uniform
+from bayesepi.priors import UNIT, Fixed, Gamma, LogNormal, Normal
 
 INFECTIOUS_DAYS = 5.6
 # The share of the infectious days that falls on each day after infection.
 _WINDOW = np.clip(INFECTIOUS_DAYS + 1 - np.arange(7), 0, 1) * (np.arange(7) > 0) / INFECTIOUS_DAYS
 _SPACING = 7
+_SHARPNESS = 5
 LEVEL_CAVEAT = (
     "Counts identify only βc(1 − p), so the level of the detection rate p, and with it the "
     "undetected pool, rests on the prior for βc. Its changes over time come from the counts."
@@ -38,6 +39,7 @@ class Detection(ProcessModel):
     is_one_outbreak = False
     imports: Mapping[Any, float] = field(default_factory=dict, hash=False)
     thinning = 2
+    process_noise: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,18 +51,21 @@ class Detection(ProcessModel):
 
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series = timeline.series
-        # βc: a 1% chance per contact, and 200 to 300 contacts.
-        contagion = scope.sample("contagion", Uniform(2, 3), (1.0, np.inf))
+        # βc: a 1% chance per contact, and 200 to 300 contacts as the central 95%.
+        contagion = scope.sample("contagion", LogNormal.around(2.45, 0.1))
         positions = np.arange(timeline.days) / _SPACING
         volatility = scope.sample("detection_volatility", Gamma(6, 30))
-        shocks = scope.shocks("detection_shocks", volatility, int(np.ceil(positions[-1])), timeline.centring(0.5, 0.9))
-        walk = autoregress(xp.join(scope.sample("initial_control", Normal(-0.3, 0.4)), shocks), [1.0])
-        # Measured from the logit at which growth stops, so that βc barely changes the fit.
-        control = interpolate(walk, scope.data("knot_positions", positions))
-        # Without a floor, a rival mode has nearly everyone infected and next to no one detected.
+        shocks = scope.shocks(
+            "detection_shocks", volatility, int(np.ceil(positions[-1])), timeline.centring(0.5, 0.9)
+        )
+        walk = autoregress(xp.join(scope.sample("initial_log_rt", Normal(0.2, 0.4)), shocks), [1.0])
+        # The walk is on log βc(1 − p), which the counts pin down. It is bent so that p stays above
+        # a floor: otherwise a rival mode has nearly everyone infected and next to no one detected.
         floor = scope.sample("least_detection_rate", Fixed(0.1), UNIT)
-        free = contagion * (1 - floor)
-        detected = floor + (1 - floor) * xp.sigmoid(xp.log(free - 1) + control * free / (free - 1))
+        headroom = xp.log(contagion * (1 - floor)) - interpolate(
+            walk, scope.data("knots", positions)
+        )
+        detected = 1 - (1 - floor) * xp.exp(-xp.softplus(_SHARPNESS * headroom) / _SHARPNESS)
         opening = xp.item(detected, 0)
 
         lead = len(_WINDOW)

@@ -64,9 +64,13 @@ class Auto(Combination):
             is_young = (series.span <= _YOUNG_DAYS and not is_rich) or self.delay is not None
             if is_young and not series.is_stock and series.step <= 7:
                 renewal = Renewal(delay=self.delay or "none")
-                first.append(Assignment(renewal, here, 1, "a young outbreak, whose latest growth counts"))
+                first.append(
+                    Assignment(renewal, here, 1, "a young outbreak, whose latest growth counts")
+                )
                 if _is_one_wave(series):
-                    first.append(Assignment(FrontSkewed(), here, 4, "the counts so far form one wave"))
+                    first.append(
+                        Assignment(FrontSkewed(), here, 4, "the counts so far form one wave")
+                    )
             hedge = 0.1 if is_rich else 0.75 if is_young else 0.25
             last.append(Assignment(Baseline(), here, hedge, "a hedge against a sudden turn"))
         reason = "it damps growth as the history suggests"
@@ -112,16 +116,22 @@ class Ensemble(Combination):
         members = tuple(as_model(member) for member in self.members)
         object.__setattr__(self, "members", members)
         if not members or any(isinstance(member, Combination) for member in members):
-            raise InputError("An ensemble needs a list of single models, such as ['renewal', 'trend'].")
+            raise InputError(
+                "An ensemble needs a list of single models, such as ['renewal', 'trend']."
+            )
         if not isinstance(self.weights, str):
             object.__setattr__(self, "weights", tuple(map(float, self.weights)))
-            if len(self.weights) != len(members) or not all(0 < float(w) < np.inf for w in self.weights):
+            if len(self.weights) != len(members) or not all(
+                0 < float(w) < np.inf for w in self.weights
+            ):
                 raise InputError(f"Give {len(members)} weights above 0, one for each member.")
         elif self.weights not in ("equal", "stacked"):
             raise unknown("kind of weights", self.weights, ("equal", "stacked"))
         for member in members:
             if self.is_stacked and not member.has_likelihood:
-                raise InputError(f"{member.name} has no LOO to stack by. Use equal or given weights.")
+                raise InputError(
+                    f"{member.name} has no LOO to stack by. Use equal or given weights."
+                )
 
     @property
     def is_stacked(self) -> bool:

@@ -43,7 +43,9 @@ def _overlap_area(delays: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     first, last, opens, closes = (column[:, None] for column in bounds.T)
     corners = ((opens - last, 1), (opens - first, -1), (closes - last, -1), (closes - first, 1))
     reach = np.minimum(delays, closes - first)
-    return sum(sign * np.maximum(reach - corner, 0) ** 2 for corner, sign in corners) / (2 * (last - first))
+    return sum(sign * np.maximum(reach - corner, 0) ** 2 for corner, sign in corners) / (
+        2 * (last - first)
+    )
 
 
 class DelayProblem(Problem):
@@ -76,7 +78,9 @@ class DelayProblem(Problem):
         bounds, cutoff = self.windows.bounds, self.windows.cutoff
         weights = {"fits": np.diff(_overlap_area(self.edges, bounds))}
         if cutoff is not None:
-            any_time = np.column_stack([bounds[:, :2], bounds[:, 0] - 1, np.full(len(bounds), cutoff)])
+            any_time = np.column_stack(
+                [bounds[:, :2], bounds[:, 0] - 1, np.full(len(bounds), cutoff)]
+            )
             weights["listed"] = np.diff(_overlap_area(self.edges, any_time))
         return {name: np.maximum(values, 0) for name, values in weights.items()}
 
@@ -101,5 +105,7 @@ class DelayProblem(Problem):
         mean = masses @ middles
         found = {"mean": mean, "sd": np.sqrt(masses @ middles**2 - mean**2)}
         for name, level in (("median", 0.5), ("percentile_95", 0.95)):
-            found[name] = np.array([np.interp(level, row, self.edges[1:]) for row in masses.cumsum(1)])
+            found[name] = np.array(
+                [np.interp(level, row, self.edges[1:]) for row in masses.cumsum(1)]
+            )
         return found

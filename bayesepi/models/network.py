@@ -85,8 +85,12 @@ class NetworkSIRS(CompartmentModel):
             exposed = sum(degree * solved[f"s{n}"] for n, degree in enumerate(classes))
             rt = daily["transmission"] * exposed / daily["removal"]
             resting = [
-                xp.total(people * steady_state(degrees, people, beta[:, None], gamma[:, None], waning))
-                for beta, gamma in zip(*np.broadcast_arrays(per_contact.T, setting.removal.T), strict=True)
+                xp.total(
+                    people * steady_state(degrees, people, beta[:, None], gamma[:, None], waning)
+                )
+                for beta, gamma in zip(
+                    *np.broadcast_arrays(per_contact.T, setting.removal.T), strict=True
+                )
             ][: max(len(setting.schedule.labels), 1)]
             description = Description(rt, "(β/γ)⟨k²⟩/⟨k⟩, for a wholly susceptible population")
             values = {"r0": r0, "transmission_rate": per_contact, "removal_rate": setting.removal}

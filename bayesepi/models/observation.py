@@ -86,7 +86,13 @@ class FlowStream(Stream):
     """New events per period."""
 
     def __init__(
-        self, scope: Scope, name: str, series: Series, timeline: Timeline, daily: Array, how: Reporting
+        self,
+        scope: Scope,
+        name: str,
+        series: Series,
+        timeline: Timeline,
+        daily: Array,
+        how: Reporting,
     ) -> None:
         super().__init__(scope, name, series, timeline)
         self.expected = self._with_drift(daily) if how.drift else daily
@@ -142,7 +148,9 @@ class FlowStream(Stream):
         for number, day in enumerate(inside, 1):
             name = f"break{number}" if len(inside) > 1 else "break"
             fraction = self.scope.sample(f"{self.prefix}reported_before_{name}", Beta(4, 1.5))
-            daily = reporting.apply_break(daily, fraction, self.data(f"{name}_day", main.day_of(day)))
+            daily = reporting.apply_break(
+                daily, fraction, self.data(f"{name}_day", main.day_of(day))
+            )
         return daily
 
     def fitted(self, scope: DrawScope) -> tuple[np.ndarray, np.ndarray]:

@@ -53,7 +53,9 @@ def as_phases(value: Any) -> Phases | None:
 class Schedule:
     """Phases laid over a timeline. With no phases there is just one, and values stay scalars."""
 
-    def __init__(self, phases: Phases | None, scope: Scope, timeline: Timeline, lead: int = 0) -> None:
+    def __init__(
+        self, phases: Phases | None, scope: Scope, timeline: Timeline, lead: int = 0
+    ) -> None:
         self.phases, self.scope, self.timeline = phases, scope, timeline
         self.days = timeline.day_numbers(scope, lead)
         self.labels: list[str] = []
@@ -133,7 +135,9 @@ class Schedule:
 
     def vary(self, name: str, centre: Array, spread: float = 0.25, centring: float = 0.8) -> Array:
         """A positive rate for each phase, its log drawn from the hierarchy."""
-        return centre if self.phases is None else centre * xp.exp(self.offsets(name, spread, centring))
+        return (
+            centre if self.phases is None else centre * xp.exp(self.offsets(name, spread, centring))
+        )
 
     def daily(self, values: Array, varies: bool = True) -> Array:
         if self.phases is None or not varies:

@@ -104,7 +104,9 @@ class ProcessProblem(Problem):
         for name, series in {"counts": self.main, **self.companions}.items():
             daily = trajectory.daily.get(series.role, trajectory.daily["cases"])
             if series.is_stock:
-                streams.append(StockStream(scope, name, series, timeline, trajectory.daily["active"]))
+                streams.append(
+                    StockStream(scope, name, series, timeline, trajectory.daily["active"])
+                )
             else:
                 streams.append(FlowStream(scope, name, series, timeline, daily, how))
         return trajectory, streams
@@ -115,7 +117,9 @@ class ProcessProblem(Problem):
     def fitted(self, location: str, scope: DrawScope) -> Paths:
         return Paths(*self.define(scope).fitted(scope))
 
-    def future(self, location: str, scope: DrawScope, days: int, scenario: Scenario | None) -> Paths:
+    def future(
+        self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
+    ) -> Paths:
         actual, (stream, *_) = self._run(scope, Timeline(self.main, days))
         if scenario is None:
             return Paths(*stream.future(scope, stream.expected))

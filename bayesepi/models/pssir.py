@@ -63,7 +63,9 @@ class PSSIR(ProcessModel):
             stretch = scope.sample("removal_stretch", LogNormal.around(0.02, 1.2))
             return pssir.active_implicit(curve, days, saturation, stretch)
         # Little's law: the mean stay is the stock over the inflow.
-        stock = timeline.series if timeline.series.is_stock else self.companions(cases.series)["active"]
+        stock = (
+            timeline.series if timeline.series.is_stock else self.companions(cases.series)["active"]
+        )
         stay = np.nanmean(stock.values) * timeline.series.span / cases.series.total
         lag = scope.sample("lag_days", LogNormal.around(max(stay, 1), 0.5))
         middle = cases.share_day(0.5) + stay
@@ -78,7 +80,9 @@ class PSSIR(ProcessModel):
         return pssir.active_lagged(curve, days, lag * xp.exp(growth * since))
 
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
-        inner = replace(self.curve, generation_time=self.generation_time or self.curve.generation_time)
+        inner = replace(
+            self.curve, generation_time=self.generation_time or self.curve.generation_time
+        )
         curve = inner.curve(scope, as_cases(timeline))
         followed = inner.follow(curve, scope, timeline)
         active = self._load(scope, curve, timeline)
@@ -98,7 +102,9 @@ class PSSIR(ProcessModel):
             if "deaths" in series.companions:
                 dead = series.companions["deaths"].total
                 outcomes = series.companions.get("recovered")
-                alive = outcomes.total if outcomes else np.median(removed[:, series.span - 1]) - dead
+                alive = (
+                    outcomes.total if outcomes else np.median(removed[:, series.span - 1]) - dead
+                )
                 # The conjugate posterior of q, from the outcomes so far.
                 share = scope.sample("recovered_share", Beta(1 + max(alive, 0), 1 + dead))
                 description.quantities["recovered_share"] = share
@@ -111,7 +117,9 @@ class PSSIR(ProcessModel):
 def _active(cases: Series) -> Series | None:
     """Cases less removals, on the dates for which all the totals are known."""
     others = cases.companions
-    roles = ["removed"] if "removed" in others else [r for r in ("recovered", "deaths") if r in others]
+    roles = (
+        ["removed"] if "removed" in others else [r for r in ("recovered", "deaths") if r in others]
+    )
     if not roles or roles == ["deaths"]:
         return None
     active = cases.opening + np.nancumsum(cases.values)

@@ -93,8 +93,8 @@ class Renewal(ProcessModel):
         knots = int(np.ceil(positions[-1])) + 1
         first = scope.sample("initial_growth_rate", Normal(0.05, 0.2))
         typical = 0.15 / np.sqrt(self.generation_time_for(series).mean)
-        volatility = scope.sample("growth_volatility", Gamma(2.5, 2.5 / typical))
-        shocks = scope.shocks("growth_shocks", volatility, knots - 1, timeline.centring(0.4, 0.8))
+        volatility = scope.sample("growth_volatility", Gamma(4, 4 / typical))
+        shocks = scope.shocks("growth_shocks", volatility, knots - 1, timeline.centring(0.3, 0.7))
         # Volatility is stated per week, whatever the spacing.
         steps = xp.join(first, shocks * scope.data("shock_size", np.sqrt(spacing / 7)))
         persistence = scope.data("persistence", np.exp(-spacing / self.damping_days))
@@ -136,7 +136,10 @@ class Renewal(ProcessModel):
 
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series, factor = timeline.series, timeline.scenario.transmission
-        delay, generation_time = reporting_delay(self.delay, series), self.generation_time_for(series)
+        delay, generation_time = (
+            reporting_delay(self.delay, series),
+            self.generation_time_for(series),
+        )
         chances = delay_stages(scope, "delay", delay)[-1]
         # Renewal starts with the infections behind the first reports; before that, steady growth.
         lead, seeding = round(delay.mean), max(delay_length(generation_time), delay_length(delay))

@@ -72,7 +72,9 @@ def read_signals(weeks: list[Weeks], leading: list[Weeks | None], seasonal: bool
     common = _bounded(shared(growth) if has_peers else growth)
     if has_peers:
         signals |= {f"shared_growth{lag}": _bounded(shift(shared(growth), lag)) for lag in range(3)}
-        signals |= {f"doubtful_shared{lag}": signals[f"shared_growth{lag}"] * doubt for lag in (0, 1)}
+        signals |= {
+            f"doubtful_shared{lag}": signals[f"shared_growth{lag}"] * doubt for lag in (0, 1)
+        }
         signals["shared_height"] = shared(height)
     if any(one.series.step == 1 and not one.series.is_stock for one in weeks):
         late = np.log1p(7 * grid([known_mean(one.days[:, 4:], 1) for one in weeks]))
@@ -81,7 +83,9 @@ def read_signals(weeks: list[Weeks], leading: list[Weeks | None], seasonal: bool
         if has_peers:
             signals["shared_quickening"] = shared(quickening)
     if any(leading):
-        signals |= _leading(logs, grid([one.logs if one else np.empty(0) for one in leading]), doubt)
+        signals |= _leading(
+            logs, grid([one.logs if one else np.empty(0) for one in leading]), doubt
+        )
     seasons = _seasons(growth) if seasonal and length > YEAR + 8 else [{}] * HORIZONS
     noise = {
         "roughness": np.log(roughness + 0.05) + 1,
@@ -90,7 +94,10 @@ def read_signals(weeks: list[Weeks], leading: list[Weeks | None], seasonal: bool
     }
     if has_peers:
         noise["shared_roughness"] = np.log(shared(roughness - 0.3) + 0.35) + 1
-    spans = [slice(length - gap - len(one.logs), length - gap) for one, gap in zip(weeks, behind, strict=True)]
+    spans = [
+        slice(length - gap - len(one.logs), length - gap)
+        for one, gap in zip(weeks, behind, strict=True)
+    ]
     observed = grid([np.log1p(one.observed) for one in weeks])
     return Signals(logs, observed, level, [signals | season for season in seasons], noise, spans)
 

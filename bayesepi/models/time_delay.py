@@ -92,7 +92,9 @@ class TimeDelay(ProcessModel):
         likely_day = float(timeline.level.argmax()) - 0.7 * delay.mean
         day = scope.sample("isolation_day", Normal(likely_day, 3 + timeline.width / 2))
         typical = LogNormal.around(1.5 if self.isolates_at_onset else 0.6, 0.6)
-        isolation_rates = schedule.vary("isolation_rate", scope.sample("isolation_rate", typical), centring=0.3)
+        isolation_rates = schedule.vary(
+            "isolation_rate", scope.sample("isolation_rate", typical), centring=0.3
+        )
         size = scope.length("run_days", lead + timeline.days)
         later = scope.length("lead_days", lead)
 

@@ -35,7 +35,9 @@ def _change_density(values: Array, centres: Array, log_scales: Array, tails: Arr
     return student_log_density(values - centres, log_scales, tails)
 
 
-def _draw_changes(rng: np.random.Generator, centres: Array, log_scales: Array, tails: Array) -> Array:
+def _draw_changes(
+    rng: np.random.Generator, centres: Array, log_scales: Array, tails: Array
+) -> Array:
     return centres + np.exp(log_scales) * rng.standard_t(np.broadcast_to(tails, centres.shape))
 
 
@@ -84,7 +86,11 @@ def _leader(counts: Counts, series: Series) -> Weeks | None:
 class TrendProblem(WeeklyProblem):
     model: Trend
     observed_name = "changes"
-    sampler_settings: ClassVar[dict[str, Any]] = {"tune": 150, "target_accept": 0.8, "low_rank": False}
+    sampler_settings: ClassVar[dict[str, Any]] = {
+        "tune": 150,
+        "target_accept": 0.8,
+        "low_rank": False,
+    }
 
     def __init__(self, model: Trend, counts: Counts) -> None:
         super().__init__(model, counts)
@@ -102,7 +108,10 @@ class TrendProblem(WeeklyProblem):
     def design(self, horizon: int, where: Any) -> tuple[np.ndarray, np.ndarray]:
         """Rows of the signals for growth and for noise, at these (location, week) places."""
         growth = [values[where] for values in self.signals.growth[horizon].values()]
-        noise = [np.ones_like(growth[0]), *(values[where] for values in self.signals.noise.values())]
+        noise = [
+            np.ones_like(growth[0]),
+            *(values[where] for values in self.signals.noise.values()),
+        ]
         return np.stack(growth, -1), np.stack(noise, -1)
 
     @cached_property
@@ -132,8 +141,12 @@ class TrendProblem(WeeklyProblem):
         spread = scope.sample("coefficient_spread", LogNormal.around(0.15, 0.3))
         noise = scope.sample("weekly_noise", LogNormal.around(0.25, 0.3))
         centring = float(np.interp(len(self.rows["changes"]), [0, 2000], [0, 0.9]))
-        growth_centres = scope.data("growth_centres", [_GROWTH_CENTRES.get(n, 0) for n in growth_names])
-        noise_centres = scope.data("noise_centres", [0, *(_NOISE_CENTRES.get(n, 0) for n in noise_names)])
+        growth_centres = scope.data(
+            "growth_centres", [_GROWTH_CENTRES.get(n, 0) for n in growth_names]
+        )
+        noise_centres = scope.data(
+            "noise_centres", [0, *(_NOISE_CENTRES.get(n, 0) for n in noise_names)]
+        )
         is_intercept = scope.data("is_intercept", np.arange(len(noise_names) + 1) == 0)
         growth_blocks, noise_blocks = [], []
         growth, effects = 0.0, noise_centres
@@ -144,20 +157,30 @@ class TrendProblem(WeeklyProblem):
             size = scope.data(f"noise_week{week}_spread", 0.2 if week == 1 else 0.08)
             effects = effects + scope.shocks(f"noise_week{week}", size, len(noise_names) + 1, 1)
             growth_blocks.append(growth)
-            noise_blocks.append(effects + is_intercept * (xp.log(noise) + _NOISE_POWER * np.log(week)))
+            noise_blocks.append(
+                effects + is_intercept * (xp.log(noise) + _NOISE_POWER * np.log(week))
+            )
         between = scope.sample("location_spread", LogNormal.around(0.1, 0.3))
         by_location = scope.shocks("location_noise", between, len(self.order), 0.6 * centring)
         tails = 2 + scope.sample("tail_weight", Gamma(4, 1.3))
-        return _Coefficients(xp.join(*growth_blocks), xp.join(*noise_blocks), by_location, damping, tails)
+        return _Coefficients(
+            xp.join(*growth_blocks), xp.join(*noise_blocks), by_location, damping, tails
+        )
 
     def define(self, scope: Scope) -> None:
         fitted, rows = self._coefficients(scope), self.rows
         if not len(rows["changes"]):
             return
         horizons = scope.data("horizons", rows["horizons"])
-        centres = grouped_products(fitted.growth, scope.data("growth", rows["growth"].ravel()), horizons)
-        scales = grouped_products(fitted.noise, scope.data("noise", rows["noise"].ravel()), horizons)
-        scales = scales + interpolate(fitted.by_location, scope.data("locations", rows["locations"]))
+        centres = grouped_products(
+            fitted.growth, scope.data("growth", rows["growth"].ravel()), horizons
+        )
+        scales = grouped_products(
+            fitted.noise, scope.data("noise", rows["noise"].ravel()), horizons
+        )
+        scales = scales + interpolate(
+            fitted.by_location, scope.data("locations", rows["locations"])
+        )
         scope.observe(self.observed_name, CHANGES, rows["changes"], centres, scales, fitted.tails)
 
     def _predict(
@@ -167,7 +190,9 @@ class TrendProblem(WeeklyProblem):
         place = self.order[location]
         growth, noise = self.design(horizon, (place, weeks))
         blocks = (np.split(c, HORIZONS, axis=1)[horizon] for c in (fitted.growth, fitted.noise))
-        centres, log_scales = (block @ rows.T for block, rows in zip(blocks, (growth, noise), strict=True))
+        centres, log_scales = (
+            block @ rows.T for block, rows in zip(blocks, (growth, noise), strict=True)
+        )
         # Weeks with next to no cases are not learnt from, and should stay near none.
         level = self.signals.level[place, weeks]
         alive = np.minimum((level + 0.5) / 2.5, 1)
@@ -181,7 +206,10 @@ class TrendProblem(WeeklyProblem):
         return self.weeks[location].logs[:-1] + changes
 
     def weeks_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
-        fitted, last = self._coefficients(scope), [self.signals.spans[self.order[location]].stop - 1]
+        fitted, last = (
+            self._coefficients(scope),
+            [self.signals.spans[self.order[location]].stop - 1],
+        )
         direct = [self._predict(fitted, location, horizon, last) for horizon in range(HORIZONS)]
         centres, scales = (np.hstack(parts) for parts in zip(*direct, strict=True))
         weeks = np.arange(1, max(count, HORIZONS) + 1)

@@ -76,7 +76,9 @@ class Weeks:
         totals, (factors, noise) = np.expm1(logs), self.rhythm
         expected = totals[..., None] * shape / shape.sum(-1, keepdims=True)
         shares = shape * rng.gamma(np.broadcast_to(factors / noise**2, shape.shape)) + 1e-12
-        counts = rng.multinomial(np.round(totals).astype(np.int64), shares / shares.sum(-1, keepdims=True))
+        counts = rng.multinomial(
+            np.round(totals).astype(np.int64), shares / shares.sum(-1, keepdims=True)
+        )
         return Paths(counts.reshape(len(logs), -1).astype(float), expected.reshape(len(logs), -1))
 
 
@@ -103,7 +105,9 @@ class WeeklyProblem(Problem):
         lengths = np.ones(len(ends)) if series.is_stock else np.minimum(series.days, ends + 1)
         return Paths(*(period_sums(path, ends, lengths) for path in (paths.counts, paths.expected)))
 
-    def future(self, location: str, scope: DrawScope, days: int, scenario: Scenario | None) -> Paths:
+    def future(
+        self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
+    ) -> Paths:
         weeks = self.weeks[location]
         logs = self.weeks_ahead(location, scope, -(-days // 7))
         paths = weeks.to_days(scope.generator("future days"), logs, weeks.logs[-1:])
@@ -133,5 +137,7 @@ class WeeklyProblem(Problem):
         if series.opening > 0.05 * series.total or np.expm1(logs[0]) > 0.05 * np.expm1(logs.max()):
             description.notes.append(description.STARTS_LATE)
         if series.is_stock:
-            description.notes.append("Rt is from the growth of active cases, which lags infections.")
+            description.notes.append(
+                "Rt is from the growth of active cases, which lags infections."
+            )
         return description

@@ -51,10 +51,14 @@ def _cell(value: Any) -> str:
 
 def table(frame: pd.DataFrame) -> Block:
     header = [str(name).replace("_", " ") for name in frame.columns]
-    return Block("table", (header, [[_cell(v) for v in row] for row in frame.astype(object).to_numpy()]))
+    return Block(
+        "table", (header, [[_cell(v) for v in row] for row in frame.astype(object).to_numpy()])
+    )
 
 
-def figure(draw: Callable[[Axes], object], label: str, height: float = 2.9, small: bool = False) -> Block:
+def figure(
+    draw: Callable[[Axes], object], label: str, height: float = 2.9, small: bool = False
+) -> Block:
     """An inline SVG whose text is left to the browser, which has the fonts for any name."""
     canvas = Figure((3.1, 1.9) if small else (5.8, height), layout="constrained")
     ax, out = canvas.add_subplot(), io.StringIO()
@@ -64,9 +68,14 @@ def figure(draw: Callable[[Axes], object], label: str, height: float = 2.9, smal
         ax.get_legend().remove()  # type: ignore[union-attr]
         ax.set_ylabel("")
         ax.tick_params(labelsize="small")
-    with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": label}):
+    with (
+        warnings.catch_warnings(),
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": label}),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        canvas.savefig(out, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        canvas.savefig(
+            out, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
     return Block("figure", Markup(out.getvalue()[out.getvalue().index("<svg") :]), label)
 
 

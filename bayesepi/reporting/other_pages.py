@@ -66,10 +66,17 @@ def countries_page(result: CountryComparison, command: str) -> str:
             for name in fit.locations[:MOST_CHARTS]
         ]
         diagnostics = fit.diagnostics[["location", "status", "reason"]]
-        blocks += [heading("Detection rates"), text(LEVEL_CAVEAT), Block("grid", charts), table(diagnostics)]
+        blocks += [
+            heading("Detection rates"),
+            text(LEVEL_CAVEAT),
+            Block("grid", charts),
+            table(diagnostics),
+        ]
     blocks += [
         heading("Linked countries"),
-        text("Spearman correlations of daily cases. Rising together does not show that one seeded the other."),
+        text(
+            "Spearman correlations of daily cases. Rising together does not show that one seeded the other."
+        ),
         table(result.links),
     ]
     if len(result.left_out):

@@ -11,7 +11,16 @@ from bayesepi.evaluation.scoring import score_known
 from bayesepi.forecasting.forecast import Forecast
 from bayesepi.inference.fit import Fit
 from bayesepi.reporting import plots, words
-from bayesepi.reporting.blocks import Block, bullets, figure, heading, render_fragment, render_page, table, text
+from bayesepi.reporting.blocks import (
+    Block,
+    bullets,
+    figure,
+    heading,
+    render_fragment,
+    render_page,
+    table,
+    text,
+)
 
 MOST_IN_FULL = 3
 MOST_CHARTS = 60
@@ -43,7 +52,9 @@ def fit_page(
     if several:
         blocks += _overview(fit, forecast, in_full)
     for name in in_full:
-        blocks += [heading(name)] * several + _location(fit, forecast, name, 2 + several, comparison)
+        blocks += [heading(name)] * several + _location(
+            fit, forecast, name, 2 + several, comparison
+        )
     if comparison is not None and not in_full:
         blocks += [heading("Model comparison"), *_comparison(comparison)]
     diagnostics = fit.diagnostics
@@ -51,11 +62,16 @@ def fit_page(
     notes = fit.counts.notes
     blocks += [
         heading("Diagnostics"),
-        text("A fit is ok with R-hat up to 1.01, bulk ESS of 400 or more, and under 0.5% divergent."),
+        text(
+            "A fit is ok with R-hat up to 1.01, bulk ESS of 400 or more, and under 0.5% divergent."
+        ),
         table(diagnostics),
         heading("Data notes"),
         text(f"The counts are {fit.counts.name!r}, read as {fit.counts.kind}."),
-        bullets(notes[:_MOST_NOTES] + ["More are listed by bayesepi inspect."] * (len(notes) > _MOST_NOTES)),
+        bullets(
+            notes[:_MOST_NOTES]
+            + ["More are listed by bayesepi inspect."] * (len(notes) > _MOST_NOTES)
+        ),
     ]
     where = f"{len(fit.counts.locations)} locations" if several else fit.locations[0]
     title = "Forecast" if where == "all" else f"Forecast for {where}"
@@ -67,23 +83,48 @@ def _overview(fit: Fit, forecast: Forecast, in_full: list[str]) -> list[Block]:
     chances = [fit._findings(name).probability_of_growth for name in fit.locations]
     doubtful = fit.diagnostics.query("status != 'ok'")["location"]
     lines = [
-        ("Growing", f"{sum(c >= 0.7 for c in chances)} of {len(chances)} locations, with a chance of 70% or more."),
+        (
+            "Growing",
+            f"{sum(c >= 0.7 for c in chances)} of {len(chances)} locations, with a chance of 70% or more.",
+        ),
         ("Shrinking", f"{sum(c <= 0.3 for c in chances)}, with the same certainty."),
         ("R0 and Rt", f"R0 is {fit._findings(fit.locations[0]).r0_definition}."),
-        ("Models", listed(f"{m.model} ({m.reason})" if m.reason else m.model for m in fit.members().drop_duplicates("model").itertuples())),
-        ("Trust", f"Unreliable or failed: {listed(doubtful)}." if len(doubtful) else "Every fit converged."),
+        (
+            "Models",
+            listed(
+                f"{m.model} ({m.reason})" if m.reason else m.model
+                for m in fit.members().drop_duplicates("model").itertuples()
+            ),
+        ),
+        (
+            "Trust",
+            f"Unreliable or failed: {listed(doubtful)}."
+            if len(doubtful)
+            else "Every fit converged.",
+        ),
     ]
-    r0 = fit.r0().drop_duplicates("location").set_index("location").apply(words.with_interval, axis=1)
+    r0 = (
+        fit.r0()
+        .drop_duplicates("location")
+        .set_index("location")
+        .apply(words.with_interval, axis=1)
+    )
     overview = words.overview(fit, forecast)
     overview["R0"] = overview["location"].map(r0.str.replace("95%: ", "")).fillna("")
     blocks = [Block("answer", lines, "unreliable" * bool(len(doubtful))), table(overview)]
     if len(in_full) < len(fit.locations):
         shown = sorted(fit.locations, key=lambda name: -fit.counts[name].total)[:MOST_CHARTS]
-        charts = [figure(partial(forecast.plot, location=n), n, small=True) for n in fit.locations if n in shown]
+        charts = [
+            figure(partial(forecast.plot, location=n), n, small=True)
+            for n in fit.locations
+            if n in shown
+        ]
         which = "each location" if len(shown) == len(fit.locations) else f"the {len(shown)} largest"
         blocks += [
             heading("Forecasts"),
-            text(f"Counts and 50, 80 and 95% bands for {which}. For one in full, run bayesepi report with --only."),
+            text(
+                f"Counts and 50, 80 and 95% bands for {which}. For one in full, run bayesepi report with --only."
+            ),
             Block("grid", charts),
         ]
     return blocks
@@ -111,30 +152,52 @@ def _location(
         caption = f"The model's {state.replace('_', ' ')}, which the counts show only indirectly."
         blocks.append(figure(partial(fit.plot_state, state, location=name), caption))
     milestones = [
-        (title, words.with_interval(rows[key], *((words.day, "_date") if key.endswith("_day") else (words.whole,))), rows[key]["model"])
+        (
+            title,
+            words.with_interval(
+                rows[key], *((words.day, "_date") if key.endswith("_day") else (words.whole,))
+            ),
+            rows[key]["model"],
+        )
         for key, title in _MILESTONES.items()
         if key in rows
     ]
     if milestones:
-        blocks += [heading("Milestones", level), table(pd.DataFrame(milestones, columns=["milestone", "estimate", "model"]))]
+        blocks += [
+            heading("Milestones", level),
+            table(pd.DataFrame(milestones, columns=["milestone", "estimate", "model"])),
+        ]
     phased = findings.summary.query("phase != ''")
     if len(phased):
-        spelled = phased.assign(value=phased.apply(words.with_interval, axis=1).str.replace("95%: ", ""))
+        spelled = phased.assign(
+            value=phased.apply(words.with_interval, axis=1).str.replace("95%: ", "")
+        )
         wide = spelled.pivot_table("value", "parameter", "phase", "first", sort=False)
         blocks += [heading("Phases", level), table(wide.reset_index())]
     if "r0_equilibrium" in rows:
-        blocks.append(figure(partial(fit.plot_bifurcation, location=name), "Equilibria at the last phase's rates, as transmission is scaled."))
+        blocks.append(
+            figure(
+                partial(fit.plot_bifurcation, location=name),
+                "Equilibria at the last phase's rates, as transmission is scaled.",
+            )
+        )
     return blocks + _models(fit, name, level, comparison) + _checks(fit, name, level)
 
 
 def _comparison(comparison: pd.DataFrame) -> list[Block]:
-    shown = comparison.dropna(axis=1, how="all").drop(columns=["p_loo", "pareto_k_max", "refits"], errors="ignore")
+    shown = comparison.dropna(axis=1, how="all").drop(
+        columns=["p_loo", "pareto_k_max", "refits"], errors="ignore"
+    )
     return [
         text(
             "Higher elpd is better, and a difference under twice its dse is not clear. LOO measures "
             "fit to the past, and is doubtful where high k is above 0; lfo scores forecasts."
         ),
-        table(shown.round(2) if shown["location"].nunique() > 1 else shown.drop(columns="location").round(2)),
+        table(
+            shown.round(2)
+            if shown["location"].nunique() > 1
+            else shown.drop(columns="location").round(2)
+        ),
     ]
 
 
@@ -143,7 +206,13 @@ def _models(fit: Fit, name: str, level: int, comparison: pd.DataFrame | None) ->
     if len(members) > 1:
         blocks.append(table(fit.members().query("location == @name").drop(columns="location")))
     alone = {
-        one.name: replace(fit, model=one.assignment.model, counts=fit.counts.only(name), _components=[one], failures={})
+        one.name: replace(
+            fit,
+            model=one.assignment.model,
+            counts=fit.counts.only(name),
+            _components=[one],
+            failures={},
+        )
         for one in members
         if one.assignment.model.has_likelihood
     }
@@ -157,7 +226,10 @@ def _models(fit: Fit, name: str, level: int, comparison: pd.DataFrame | None) ->
 def _checks(fit: Fit, name: str, level: int) -> list[Block]:
     fitted, findings = fit.fitted().only(name), fit._findings(name)
     scores = score_known(fitted, fit.counts.only(name))
-    blocks = [heading("Predictive checks", level), figure(fitted.plot, "What the fitted model would report for the past.")]
+    blocks = [
+        heading("Predictive checks", level),
+        figure(fitted.plot, "What the fitted model would report for the past."),
+    ]
     if len(scores):
         blocks += [
             text(
@@ -174,9 +246,15 @@ def _checks(fit: Fit, name: str, level: int) -> list[Block]:
     shown = ["model", "parameter", "prior", "sensitivity", "prior_decides"]
     return [
         *blocks,
-        text("Sensitivity is how many standard deviations the mean would move if the prior counted twice."),
+        text(
+            "Sensitivity is how many standard deviations the mean would move if the prior counted twice."
+        ),
         table(findings.priors[shown].round(2)),
-        table(findings.summary.query("phase == ''")[["parameter", "lower", "median", "upper", "model"]]),
+        table(
+            findings.summary.query("phase == ''")[
+                ["parameter", "lower", "median", "upper", "model"]
+            ]
+        ),
     ]
 
 
@@ -188,5 +266,9 @@ def fit_card(fit: Fit) -> str:
 
 
 def forecast_card(forecast: Forecast) -> str:
-    rows = [{"location": name, **row} for name in forecast.locations[:10] for row in words.next_weeks(forecast, name)]
+    rows = [
+        {"location": name, **row}
+        for name in forecast.locations[:10]
+        for row in words.next_weeks(forecast, name)
+    ]
     return render_fragment([text(repr(forecast)), table(pd.DataFrame(rows))])

@@ -18,7 +18,13 @@ BLUE, ORANGE, INK, GREY = "#0072B2", "#D55E00", "#222222", "#777777"
 _COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", INK)
 _MARKERS = "os^Dv<>"
 _BANDS = ((0.025, 0.975, 0.16), (0.1, 0.9, 0.2), (0.25, 0.75, 0.28))
-_CHINESE_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "PingFang SC", "Microsoft YaHei", "SimHei")
+_CHINESE_FONTS = (
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "PingFang SC",
+    "Microsoft YaHei",
+    "SimHei",
+)
 _HISTORY_DAYS = 120
 
 
@@ -26,7 +32,11 @@ _HISTORY_DAYS = 120
 def _name_style() -> dict[str, Any]:
     """For text from the user's file: never mathtext, and with a font for Chinese if there is one."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
-    families = ["DejaVu Sans", *(name for name in _CHINESE_FONTS if name in installed), "sans-serif"]
+    families = [
+        "DejaVu Sans",
+        *(name for name in _CHINESE_FONTS if name in installed),
+        "sans-serif",
+    ]
     return {"parse_math": False, "fontfamily": families}
 
 
@@ -47,14 +57,22 @@ def _date_axis(ax: Axes) -> None:
 
 def _count_axis(ax: Axes) -> None:
     def short(value: float, _: Any) -> str:
-        return f"{value / 1e6:g}M" if value >= 1e6 else f"{value / 1e3:g}k" if value >= 1e4 else f"{value:,g}"
+        return (
+            f"{value / 1e6:g}M"
+            if value >= 1e6
+            else f"{value / 1e3:g}k"
+            if value >= 1e4
+            else f"{value:,g}"
+        )
 
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(short))
 
 
 def _legend(ax: Axes, columns: int = 5) -> None:
     style = {"frameon": False, "fontsize": "small", "handlelength": 1.3, "columnspacing": 1}
-    legend = ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0, **style)
+    legend = ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0, **style
+    )
     for text in legend.get_texts():
         text.set(**_name_style())
 
@@ -65,7 +83,9 @@ def _fan(ax: Axes, table: pd.DataFrame, colour: str = BLUE) -> pd.DataFrame:
         wide = pd.concat([wide.shift(days, freq="D") for days in (-1, 1)])
     for low, high, opacity in _BANDS:
         label = f"{high - low:.0%}"
-        ax.fill_between(wide.index, wide[low], wide[high], color=colour, alpha=opacity, lw=0, label=label)
+        ax.fill_between(
+            wide.index, wide[low], wide[high], color=colour, alpha=opacity, lw=0, label=label
+        )
     ax.plot(wide.index, wide[0.5], color=colour, lw=1.6, label="median")
     _date_axis(ax)
     return wide
@@ -97,7 +117,12 @@ def plot_forecast(forecast: "Forecast", target: str | None, kind: str, ax: Axes 
     # A far upper tail would flatten everything else, so the axis may cut it off.
     seen = max(history.max() if len(history) else 0, wide[0.5].max(), 1)
     top = max(seen, min(wide[0.975].max(), 2.5 * seen))
-    ax.set_ylim(0 if target == "new" else max(ax.get_ylim()[0], 0, min(history.min(), wide[0.025].min()) - 0.05 * top), 1.05 * top)
+    ax.set_ylim(
+        0
+        if target == "new"
+        else max(ax.get_ylim()[0], 0, min(history.min(), wide[0.025].min()) - 0.05 * top),
+        1.05 * top,
+    )
     ax.set_ylabel(target if kind == "counts" else f"{target}, expected")
     _count_axis(ax)
     _legend(ax)
@@ -117,7 +142,11 @@ def plot_rt(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.set_yscale("log")
     low, high = max(wide[0.025].min(), 0.1), min(wide[0.975].max(), 30)
     ax.set_ylim(min(low, 0.9) / 1.05, max(high, 1.1) * 1.05)
-    ticks = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20] if high / low > 6 else [0.3, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5]
+    ticks = (
+        [0.1, 0.2, 0.5, 1, 2, 5, 10, 20]
+        if high / low > 6
+        else [0.3, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5]
+    )
     ax.yaxis.set(major_locator=ticker.FixedLocator(ticks), minor_locator=ticker.NullLocator())
     ax.yaxis.set_major_formatter("{x:g}")
     ax.set_ylabel("Rt")
@@ -195,7 +224,13 @@ def plot_bifurcation(table: pd.DataFrame, ax: Axes | None) -> Axes:
     along = table["r0_equilibrium"]
     ax.plot(along[stable], 0 * along[stable], color=BLUE, lw=2.5, label="disease-free, stable")
     ax.plot(along[~stable], 0 * along[~stable], "--", color=BLUE, label="disease-free, unstable")
-    ax.plot(along[~stable], table.loc[~stable, "endemic_infected"], color=ORANGE, lw=2.5, label="endemic")
+    ax.plot(
+        along[~stable],
+        table.loc[~stable, "endemic_infected"],
+        color=ORANGE,
+        lw=2.5,
+        label="endemic",
+    )
     ax.axvline(table["fitted_r0_equilibrium"].iloc[0], color=GREY, ls=":", label="fitted")
     ax.set(xlabel="R0 at equilibrium", ylabel="infected share at rest")
     ax.yaxis.set_major_formatter("{x:.2g}")

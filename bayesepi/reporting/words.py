@@ -13,7 +13,11 @@ def number(value: Any) -> str:
     """Three significant figures, or a whole number once it is large."""
     if pd.isna(value):
         return ""
-    return f"{value:,.0f}" if abs(value) >= 100 else np.format_float_positional(value, 3, False, False, "-")
+    return (
+        f"{value:,.0f}"
+        if abs(value) >= 100
+        else np.format_float_positional(value, 3, False, False, "-")
+    )
 
 
 def percent(chance: float) -> str:
@@ -53,7 +57,9 @@ def next_weeks(forecast: Forecast, location: str) -> list[dict[str, Any]]:
     for first in range(0, len(outlook.dates), per):
         block = draws[:, first : first + per]
         totals = block[:, -1] if forecast.counts[location].is_stock else block.sum(axis=1)
-        ends = dict(zip(("lower", "median", "upper"), np.quantile(totals, [0.025, 0.5, 0.975]), strict=True))
+        ends = dict(
+            zip(("lower", "median", "upper"), np.quantile(totals, [0.025, 0.5, 0.975]), strict=True)
+        )
         days = outlook.days[first : first + per]
         rows.append({"date": outlook.dates[first + len(days) - 1], "days": int(days.sum()), **ends})
     return rows
@@ -76,11 +82,15 @@ def answer(fit: Fit, forecast: Forecast, location: str) -> list[tuple[str, str]]
     findings, rows, series = fit._findings(location), latest(fit, location), fit.counts[location]
     chance = findings.probability_of_growth
     rate = with_interval(rows["growth_rate"], lambda value: f"{np.expm1(value):+.1%}")
-    growth = f"The chance of growth on {day(series.end)} is {percent(chance)}. Daily change: {rate}."
+    growth = (
+        f"The chance of growth on {day(series.end)} is {percent(chance)}. Daily change: {rate}."
+    )
     for name, verb in (("doubling_time", "doubling"), ("halving_time", "halving")):
         if name in rows:
             growth += f" Days to {verb}: {with_interval(rows[name])}."
-    informed = findings.rt[findings.rt["informed"]] if findings.rt["informed"].any() else findings.rt
+    informed = (
+        findings.rt[findings.rt["informed"]] if findings.rt["informed"].any() else findings.rt
+    )
     last = informed[informed["date"] == informed["date"].max()].set_index("quantile")["value"]
     rt = with_interval({"lower": last[0.025], "median": last[0.5], "upper": last[0.975]})
     r0 = findings.summary.query("parameter == 'r0'").iloc[0]
@@ -96,7 +106,9 @@ def answer(fit: Fit, forecast: Forecast, location: str) -> list[tuple[str, str]]
     for name, title in (("final_size", "Final size"), ("peak_load", "Peak load")):
         if name in rows:
             model = rows[name]["model"]
-            lines.append((title, f"{with_interval(rows[name], whole)}, if {model} holds to the end."))
+            lines.append(
+                (title, f"{with_interval(rows[name], whole)}, if {model} holds to the end.")
+            )
     members = fit.members().query("location == @location")
     if len(members) > 1 or members["reason"].any():
         used = "; ".join(f"{m.model} {m.weight:.0%} ({m.reason})" for m in members.itertuples())
@@ -114,7 +126,9 @@ def overview(fit: Fit, forecast: Forecast) -> pd.DataFrame:
             row |= {
                 "chance of growth": percent(chance),
                 "Rt": with_interval(latest(fit, status.location)["rt"]).replace("95%: ", ""),
-                "next period": with_interval(next_weeks(forecast, status.location)[0], whole).replace("95%: ", ""),
+                "next period": with_interval(
+                    next_weeks(forecast, status.location)[0], whole
+                ).replace("95%: ", ""),
             }
         rows.append(row)
     return pd.DataFrame(rows).fillna("")

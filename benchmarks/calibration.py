@@ -1,0 +1,105 @@
+"""Simulation-based calibration: draw parameters from the prior, simulate counts, and refit.
+
+If the posteriors are right, the true value's rank among the draws is uniform. Priors are scaled to
+one template series and then held fixed. Each refit is one chain, with no second attempt.
+"""
+
+import argparse
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+from common import RESULTS
+from matplotlib.figure import Figure
+
+import bayesepi as be
+from bayesepi.inference.compiling import compile_density
+from bayesepi.inference.sampling import run_chains
+
+DRAWS = 400
+CASES = {
+    "front-skewed": (
+        be.FrontSkewed(),
+        40,
+        ["r0", "size", "midpoint_day", "rate", "overdispersion"],
+    ),
+    "ccdc-1": (be.CCDC1(), 40, ["r0", "isolation_day", "isolation_rate", "overdispersion"]),
+    "renewal": (be.Renewal(), 40, ["r0", "growth_rate", "growth_volatility", "overdispersion"]),
+    "slir": (
+        be.SLIR(phases="2020-01-21"),
+        40,
+        ["r0", "removal_rate", "uptake_rate", "initial_infected"],
+    ),
+    "trend": (be.Trend(), 280, ["damping", "weekly_noise", "coefficient_spread", "tail_weight"]),
+}
+
+
+def template(days: int) -> be.Counts:
+    """One wave, or for a long series several."""
+    noise = np.random.default_rng(0).lognormal(0, 0.15, days)
+    cases = np.round(20 + 200 * np.sin(np.arange(days) / 16) ** 4 * noise)
+    dates = pd.date_range("2020-01-01", periods=days)
+    return be.read_counts(pd.Series(cases, dates), counts="new", population=1e6)
+
+
+def quantities(problem, draws: dict, count: int, seed: int) -> dict:
+    scope = problem.scope(draws, count, seed)
+    description = problem.describe("all", scope)
+    return scope.values | description.quantities | description.by_phase
+
+
+def ranks_for(name: str, seed: int) -> dict[str, float]:
+    model, days, watched = CASES[name]
+    problem = model.problem(template(days))
+    with np.errstate(all="ignore"):
+        simulation = problem.scope({}, 1, seed)
+        problem.define(simulation)
+        truth = quantities(problem, simulation.values, 1, seed)
+        problem.trace.inputs[f"{problem.observed_name}_observed"] = simulation.replicate(
+            problem.observed_name
+        )[0]
+        settings = problem.sampler_settings | {
+            "chains": 1,
+            "cores": 1,
+            "seed": seed,
+            "draws": DRAWS,
+        }
+        posterior = run_chains(compile_density(problem), problem.trace.parameters, settings, None)
+        draws = {key: values[0] for key, values in posterior.parameters.items()}
+        found = quantities(problem, draws, DRAWS, seed + 10**6)
+    return {key: (found[key][:, 0] < truth[key][0, 0]).mean() for key in watched}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", default=list(CASES))
+    parser.add_argument("--simulations", type=int, default=200)
+    parser.add_argument("--jobs", type=int, default=2)
+    options = parser.parse_args()
+    RESULTS.mkdir(exist_ok=True)
+    figure = Figure((10, 1.7 * len(options.models)), layout="constrained")
+    for name, row in zip(
+        options.models, figure.subplots(len(options.models), 5, squeeze=False), strict=True
+    ):
+        with ThreadPoolExecutor(options.jobs) as pool:
+            ranks = pd.DataFrame(
+                pool.map(ranks_for, [name] * options.simulations, range(options.simulations))
+            )
+        print(
+            name,
+            "90% coverage:",
+            ((ranks >= 0.05) & (ranks <= 0.95)).mean().round(3).to_dict(),
+            flush=True,
+        )
+        expected = len(ranks) / 10
+        for ax, key in zip(row, ranks, strict=False):
+            ax.axhspan(*(expected + np.array([-2, 2]) * np.sqrt(0.9 * expected)), color="#dddddd")
+            ax.hist(ranks[key], np.linspace(0, 1, 11), color="#0072B2", alpha=0.7)
+            ax.set_title(f"{name}: {key}", fontsize="small")
+        for ax in row[len(ranks.columns) :]:
+            ax.set_visible(False)
+        figure.savefig(RESULTS / "calibration.png", dpi=80)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,161 @@
+"""The compiled density is the PyMC model's, whatever data it was first compiled for."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import china, places, run_python, wave
+
+import bayesepi as be
+from bayesepi.engine import cache
+from bayesepi.inference import compiling
+from bayesepi.inference.libraries import arviz
+from bayesepi.inference.starting import starting_point
+from bayesepi.models.registry import BUILT_IN
+
+arviz()
+import pymc as pm  # noqa: E402
+import pytensor  # noqa: E402
+
+UNCOMPILED = pytensor.compile.Mode("py", None)
+MODELS = [kind() for kind in BUILT_IN if kind.name not in ("auto", "baseline")]
+VARIANTS = [
+    be.SLIR(phases=be.Phases("weekly", "shared"), jointly=False),
+    be.SIR(phases=3, jointly=False, observation="poisson", outliers=False),
+    be.CCDC2(phases="2020-02-01"),
+    be.Renewal(phases="weekly", truncation="gamma(mean=2, sd=1)"),
+    be.Renewal(
+        depletion=True, imports=True, delay="normalmixture([1, 0.5], [normal(3, 1), 8], [1, 2])"
+    ),
+    *(
+        be.PSSIR(curve=be.Logistic(), removal=form)
+        for form in ("constant", "general", "implicit", "exponential-lag")
+    ),
+    be.NetworkSIRS(degrees="power-law", jointly=False),
+    be.Logistic(
+        priors={
+            "size": "normal(9000, 4000)",
+            "rate": "uniform(0.1, 0.6)",
+            "overdispersion": "halfnormal(1)",
+            "outlier_share": 0.01,
+        }
+    ),
+]
+
+
+def assert_same_density(model, counts):
+    problem = model.problem(counts)
+    density, graph, parameters = (
+        compiling.compile_density(problem),
+        model.build(counts),
+        problem.trace.parameters,
+    )
+    flat = starting_point(density, parameters, 0) + np.random.default_rng(0).normal(
+        0, 0.01, density.size
+    )
+    pieces = np.split(
+        flat, np.cumsum([parameter.size or 1 for parameter in parameters.values()])[:-1]
+    )
+    pieces = [
+        piece if p.size else piece[0] for piece, p in zip(pieces, parameters.values(), strict=True)
+    ]
+    outputs = [graph.logp(), graph.dlogp(), *graph.replace_rvs_by_values(graph.free_RVs)]
+    value, gradient, *constrained = pytensor.function(graph.value_vars, outputs, mode=UNCOMPILED)(
+        *pieces
+    )
+    np.testing.assert_allclose(density(flat)[0], value, rtol=1e-8)
+    np.testing.assert_allclose(density(flat)[1], gradient, rtol=1e-5, atol=1e-5)
+    differences = [
+        (density(flat + step)[0] - density(flat - step)[0]) / 2e-6
+        for step in 1e-6 * np.eye(density.size)
+    ]
+    np.testing.assert_allclose(gradient, differences, rtol=2e-3, atol=5e-3)
+    for parameter, piece, expected in zip(parameters.values(), pieces, constrained, strict=True):
+        np.testing.assert_allclose(parameter.constrain(piece), expected)
+    return graph, dict(zip(parameters, constrained, strict=True))
+
+
+@pytest.mark.parametrize("model", MODELS + VARIANTS, ids=repr)
+def test_fast_path_equals_the_pymc_model_and_plain_pymc_samples_it(model):
+    compiling.compile_density(model.problem(china("China", "2020-03-01")))
+    graph, start = assert_same_density(model, china("Hubei"))
+    assert np.isfinite(be.prior_predictive(china("Hubei"), model).quantiles()["value"]).all()
+    if model in MODELS:
+        with graph, pytensor.config.change_flags(mode=UNCOMPILED, cxx=""):
+            step = pm.NUTS(max_treedepth=2, early_max_treedepth=2, step_scale=1e-4)
+            trace = pm.sample(
+                3,
+                tune=0,
+                chains=1,
+                step=step,
+                initvals=start,
+                progressbar=False,
+                compute_convergence_checks=False,
+            )
+        assert np.isfinite(trace.sample_stats["lp"]).all()
+
+
+def test_pooled_trend_equals_its_pymc_model():
+    assert_same_density(
+        be.Trend(), be.read_counts(places(**{f"p{n}": wave(70, seed=n) + 5 for n in range(4)}))
+    )
+
+
+def test_kernels_run_inside_pytensors_numba_back_end():
+    from bayesepi.dynamics.paths import autoregress
+
+    shocks = pytensor.tensor.dvector()
+    gradient = pytensor.grad(autoregress(shocks, [0.5]).sum(), shocks)
+    np.testing.assert_allclose(
+        pytensor.function([shocks], gradient, mode="NUMBA")([1, 2, 3]), [1.75, 1.5, 1]
+    )
+
+
+def test_pymc_draws_the_prior_predictive():
+    with be.Logistic().build(china()), pytensor.config.change_flags(cxx=""):
+        drawn = pm.sample_prior_predictive(
+            20, random_seed=0, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
+    assert drawn.prior_predictive["counts"].shape == (1, 20, 34)
+
+
+def test_another_length_and_prior_reuse_the_compiled_model(monkeypatch):
+    compiling.compile_density(be.Logistic().problem(china()))
+    monkeypatch.setattr(compiling, "cached", lambda *_: pytest.fail("It compiled again."))
+    other = be.Logistic(priors={"rate": "lognormal(-1, 0.2)"})
+    assert compiling.compile_density(other.problem(china(until="2020-03-15"))).size > 0
+
+
+def test_a_later_process_needs_no_pymc_and_gives_the_same_draws(skewed):
+    code = (
+        "import sys, bayesepi as be\n"
+        "counts = be.example('china-2020', only='China except Hubei', until='2020-02-21')\n"
+        "print(be.fit(counts, 'front-skewed', jobs=1).draws('rate').sum(), 'pymc' in sys.modules)"
+    )
+    assert run_python("-c", code).stdout.split() == [str(skewed.draws("rate").sum()), "False"]
+
+
+def test_cache_is_private_and_rebuilt_when_damaged_or_unusable(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESEPI_CACHE", str(tmp_path))
+    assert (
+        cache.cached("key", lambda: b"first") == cache.cached("key", lambda: b"second") == b"first"
+    )
+    (entry,) = (tmp_path / "compiled").iterdir()
+    assert entry.parent.stat().st_mode & 0o077 == 0
+    entry.write_bytes(entry.read_bytes()[:-1] + b"?")
+    assert (
+        cache.cached("key", lambda: b"third") == cache.cached("key", lambda: b"fourth") == b"third"
+    )
+    entry.parent.chmod(0o777)
+    assert cache.cached("key", lambda: b"fifth") == b"fifth"
+    monkeypatch.setenv("BAYESEPI_CACHE", str(entry))
+    assert cache.cached("key", lambda: b"sixth") == b"sixth"
+
+
+def test_models_are_frozen_values_that_print_their_priors():
+    model = be.FrontSkewed().with_priors(skew="lognormal(0, 0.1)")
+    assert model == be.FrontSkewed(priors={"skew": be.priors.LogNormal(0, 0.1)})
+    assert "skew ~ lognormal(mu=0, sigma=0.1)" in str(model)
+    assert "size ~ lognormal, scaled to data" in str(model)
+    assert isinstance(model.describe_priors(china()), pd.DataFrame)
+    with pytest.raises(AttributeError):
+        model.weekdays = False
