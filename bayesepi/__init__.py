@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bayesepi import delays, math, priors, scores
     from bayesepi.countries.analysis import CountryComparison, compare_countries
-    from bayesepi.counts.examples import example, examples
+    from bayesepi.counts.examples import example, example_facts, examples
     from bayesepi.counts.reading import read_counts
     from bayesepi.counts.table import Counts
     from bayesepi.errors import FitError, InputError
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 _SUBMODULES = ("delays", "math", "priors", "scores")
 _HOMES = {
     "countries.analysis": "CountryComparison compare_countries",
-    "counts.examples": "example examples",
+    "counts.examples": "example example_facts examples",
     "counts.reading": "read_counts",
     "counts.table": "Counts",
     "errors": "FitError InputError",
@@ -113,6 +113,7 @@ __all__ = [
     "compare_countries",
     "delays",
     "example",
+    "example_facts",
     "examples",
     "fit",
     "fit_delay",

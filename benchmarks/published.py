@@ -45,7 +45,8 @@ def us() -> None:
             scores = be.score(fit.forecast(28), counts)
             held.append(scores["coverage_95"].mean())
             print(
-                f"{kind.name} to {until}: {verdict(fit)}; fitted % {monthly_errors(fit.fitted(), 'counts')}; "
+                f"{kind.name} to {until}: {verdict(fit)}; "
+                f"fitted % {monthly_errors(fit.fitted(), 'counts')}; "
                 f"curve alone % {monthly_errors(fit.fitted(), 'expected')}; next 28 days "
                 f"{100 * scores['relative_error'].mean():.1f}%, {held[-1]:.0%} inside the 95% band",
                 flush=True,

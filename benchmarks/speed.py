@@ -151,7 +151,8 @@ def scaling(limit: float) -> None:
     for model in (be.FrontSkewed(), be.CCDC1(), be.Renewal(), be.SLIR(phases="monthly")):
         short, long = (gradient_microseconds(model, days) for days in (120, 1200))
         print(
-            f"{model.name}: a gradient takes {short:.0f} µs at 120 days, {long / short:.1f} times that at 1,200"
+            f"{model.name}: a gradient takes {short:.0f} µs at 120 days, "
+            f"{long / short:.1f} times that at 1,200"
         )
     wave, seconds = case("front-skewed")[1].to_frame().dropna(), []
     for copies in (1, 2, 20):
@@ -180,7 +181,8 @@ def kernel(limit: float) -> None:
         gradient.trust_input, point = True, np.full(120, 0.2)
         times[name] = min(timeit.repeat(lambda: gradient(point), number=200, repeat=5)) / 200 * 1e6  # noqa: B023
     print(
-        f"time-delay gradient, 120 days: {times['kernel']:.0f} µs, against {times['scan']:.0f} µs in scan on Numba"
+        f"time-delay gradient, 120 days: {times['kernel']:.0f} µs, "
+        f"against {times['scan']:.0f} µs in scan on Numba"
     )
 
 
@@ -202,9 +204,8 @@ def commands(limit: float) -> None:
             timed([*run, f"{folder}/flu.csv", "--only", "06", "--draws", "10"], limit)
             for label, only in (("one US location", ["--only", "06"]), ("all 53", [])):
                 print(f"auto, {label}: {timed([*run, f'{folder}/flu.csv', *only], limit)[0]:.1f} s")
-    print(
-        f"most memory in any process so far: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20:.2f} GB"
-    )
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
+    print(f"most memory in any process so far: {peak:.2f} GB")
 
 
 def main() -> None:

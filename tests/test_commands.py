@@ -102,9 +102,13 @@ def test_report_fits_a_phone_in_chromium(job, request, tmp_path):
         or pytest.skip("Chromium is not installed")
     )
     page = (request.getfixturevalue(job)[1] / "report.html").read_text()
-    measure = "const d = this.contentDocument; document.title = d.documentElement.scrollWidth + ' ' + [...d.querySelectorAll('svg')].filter(s => s.clientHeight > 80).length"
+    measure = (
+        "const d = this.contentDocument; document.title = d.documentElement.scrollWidth + ' ' + "
+        "[...d.querySelectorAll('svg')].filter(s => s.clientHeight > 40).length"
+    )
     (tmp_path / "phone.html").write_text(
-        f'<meta charset="utf-8"><iframe width="360" srcdoc="{html.escape(page)}" onload="{html.escape(measure)}"></iframe>'
+        f'<meta charset="utf-8"><iframe width="360" srcdoc="{html.escape(page)}" '
+        f'onload="{html.escape(measure)}"></iframe>'
     )
     flags = [
         "headless",

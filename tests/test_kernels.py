@@ -1,4 +1,4 @@
-"""Each kernel against a plain transcription or SciPy, and each adjoint against finite differences."""
+"""Kernels against plain transcriptions or SciPy, and adjoints against finite differences."""
 
 import importlib
 import pkgutil

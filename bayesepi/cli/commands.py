@@ -240,7 +240,7 @@ def backtest(
     )
     if len(doubtful) or len(result.failures):
         terminal.warn(
-            f"warning: {len(doubtful)} fit(s) were unreliable and {len(result.failures)} could not be made."
+            f"warning: {len(doubtful)} unreliable fit(s), and {len(result.failures)} not made."
         )
     _finish(out, running.quiet)
     if set(counts.locations) - set(result.scores["location"]):

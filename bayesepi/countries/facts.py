@@ -21,7 +21,11 @@ _PATTERNS = {
     "deaths": r"(cum |total )?deaths",
     "recovered": r"(cum |total )?recovered",
 }
-_RANGES = {"latitude": (-90, 90), "longitude": (-180, 360), "haq": (1e-9, 100)}
+_RANGES: dict[str, tuple[float, float]] = {
+    "latitude": (-90, 90),
+    "longitude": (-180, 360),
+    "haq": (1e-9, 100),
+}
 _RANGES |= {"population": (1, np.inf), "gdp": (1e-9, np.inf)}
 
 

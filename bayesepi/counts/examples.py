@@ -65,6 +65,7 @@ def describe_example(name: str) -> Example:
 
 
 def example_facts(name: str) -> Path | None:
+    """The path of an example's table of facts, if it has one."""
     facts = describe_example(name).facts
     return data_path(facts) if facts else None
 

@@ -167,10 +167,9 @@ def _value_column(candidates: list[str], notes: list[str]) -> str:
     if len(candidates) == 1:
         return candidates[0]
     best = [name for name in candidates if headers.role(name) == "cases"]
-    if len(best) == 2 and sorted(headers.kind(name) == "new" for name in best) == [False, True]:
-        # The same cases twice over, as new counts and as a running total.
-        if all(map(headers.kind, best)):
-            best = [name for name in best if headers.kind(name) == "new"]
+    kinds = sorted(str(headers.kind(name)) for name in best)
+    if kinds in (["cumulative", "new"], ["new", "total"]):  # The same cases twice over.
+        best = [name for name in best if headers.kind(name) == "new"]
     best = best or [name for name in candidates if headers.plain(name) in ("value", "count")]
     if len(best) != 1:
         raise InputError(

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from statistics import median_low
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from bayesepi.counts.dates import looks_like_date
 from bayesepi.counts.numbers import looks_like_number
 from bayesepi.errors import InputError, listed, unknown
 
-Source = str | PathLike[str] | pd.DataFrame | pd.Series
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
 _SMALLER = "Keep only the rows and columns that you need."
 
 

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import islice
 
 from bayesepi.errors import InputError
@@ -85,7 +86,7 @@ def split_rows(text: str) -> list[list[str]]:
         raise InputError(f"The file is not valid CSV ({error}). Check its quote marks.") from None
 
 
-def _reader(text: str, delimiter: str) -> "csv.Reader":
+def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
 
 

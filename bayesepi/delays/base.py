@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import reduce
-from numbers import Real
 
 import numpy as np
 
@@ -101,9 +100,9 @@ class Point(Delay):
     """Exactly this many days; a fraction is shared between the two nearest."""
 
     def __init__(self, days: float) -> None:
-        if not isinstance(days, Real) or not 0 <= float(days) < LONGEST_DAYS:
+        if not isinstance(days, int | float | np.number) or not 0 <= days < LONGEST_DAYS:
             raise InputError(f"A point delay must be 0 to {LONGEST_DAYS} days, not {days}.")
-        self._days = float(days)
+        self._days: float = float(days)
 
     def spec(self, precision: str = "") -> str:
         return f"point({self._days:{precision}})"

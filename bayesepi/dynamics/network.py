@@ -1,7 +1,5 @@
 """SIRS on a network, by classes of degree (the number of contacts)."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from bayesepi.dynamics.ode import Flow, System
@@ -9,7 +7,7 @@ from bayesepi.engine import arrays as xp
 from bayesepi.engine.arrays import Array
 
 
-def network_sirs(degrees: Sequence[float]) -> System:
+def network_sirs(degrees: Array) -> System:
     """Compartments are shares of contact ends, kP(k)/⟨k⟩ times s_k, i_k and r_k.
 
     Then θ is the plain sum of the infected ones, the degree distribution enters only through the

@@ -1,6 +1,6 @@
 """Fits delay distributions to a line list, and compares them by LOO."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 class DelayFit:
     """Pass it, or its `delay`, to any model as `delay` or `generation_time`."""
 
-    delays: dict[str, Delay]
+    delays: Mapping[str, Delay]
     comparison: pd.DataFrame
     notes: list[str]
     _summary: pd.DataFrame

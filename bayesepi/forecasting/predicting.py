@@ -74,7 +74,7 @@ def predict_future(
             if series.is_stock:
                 return {"active": daily[:, ends - 1]}
             so_far = series.total + paths.total_change
-            # A total already above the population means reinfection, and then it bounds what is new.
+            # A total above the population means reinfection; then it bounds only what is new.
             room = np.where(so_far < ceiling, ceiling - so_far, ceiling)
             added = np.minimum(daily.cumsum(axis=1)[:, ends - 1], room)
             return {"new": np.diff(added, prepend=0), "cumulative": so_far + added}

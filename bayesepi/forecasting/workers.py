@@ -68,5 +68,5 @@ def on_cluster(
         }
         for future in distributed.as_completed(futures, loop=client.loop):
             lost = future.status != "finished"
-            error = FitError(f"Its worker failed: {future.exception()!r}") if lost else None
-            yield futures[future], error or future.result()
+            failure = FitError(f"Its worker failed: {future.exception()!r}") if lost else None
+            yield futures[future], failure or future.result()

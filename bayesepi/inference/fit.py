@@ -155,7 +155,7 @@ class Fit:
         return self.to_idata()
 
     def to_idata(self, location: str | None = None, member: str | None = None) -> Any:
-        """One location's draws for ArviZ; of an ensemble, those of the first or the named member."""
+        """One location's draws for ArviZ; in an ensemble, the first or the named member's."""
         from bayesepi.inference.trees import arviz_tree
 
         name = self._one(location)

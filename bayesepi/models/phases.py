@@ -1,4 +1,4 @@
-"""Hierarchical phases: rates that hold for a while, then change by an amount learnt from the data."""
+"""Hierarchical phases: rates that hold for a while, then change by a learnt amount."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -34,6 +34,10 @@ class Trajectory:
     # Cases expected after the last day, where the model is sure to end.
     remainder: Callable[[], Array] | None = None
 
+    def of(self, role: str) -> Array:
+        """A model with only cases treats any count, such as deaths, as its cases."""
+        return self.daily[role if role in self.daily else "cases"]
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ProcessModel(Model):
@@ -102,7 +106,7 @@ class ProcessProblem(Problem):
         how = Reporting(model.process_noise, model.weekdays, model.outliers, poisson, truncation)
         streams: list[Stream] = []
         for name, series in {"counts": self.main, **self.companions}.items():
-            daily = trajectory.daily.get(series.role, trajectory.daily["cases"])
+            daily = trajectory.of(series.role)
             if series.is_stock:
                 streams.append(
                     StockStream(scope, name, series, timeline, trajectory.daily["active"])
@@ -164,7 +168,7 @@ class ProcessProblem(Problem):
     ) -> dict[str, np.ndarray]:
         """The peak and the final size, where the outbreak has them within a year."""
         main = self.main
-        path = trajectory.daily.get(main.role, trajectory.daily["cases"])
+        path = trajectory.of(main.role)
         found = _peak(path, "peak_height", "peak_day")
         cases = main.companions.get("cases") if main.is_stock else main
         if cases is None:

@@ -1,4 +1,4 @@
-"""The renewal model: Rt changes smoothly or by phase, and reports follow infections after a delay."""
+"""The renewal model: Rt changes smoothly or by phase, and reports follow after a delay."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""What `trend` knows in each week: arrays of (locations, weeks), from that week and earlier only."""
+"""What `trend` knows in each week: arrays of (locations, weeks), from no later week."""
 
 from dataclasses import dataclass
 

@@ -26,6 +26,7 @@ from bayesepi.priors import UNIT, Beta, Fixed, LogNormal, Normal
 
 SOFTNESS = 0.05
 _SWITCH_DAYS = 1.5
+_RECOVERY = Gamma(mean=LogNormal.around(15, 0.3), sd=LogNormal.around(6, 0.3))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -184,7 +185,7 @@ class TDD(TimeDelay):
     name = "tdd"
 
     isolation_delay: Delay | str | None = None
-    recovery_delay: Delay | str = Gamma(LogNormal.around(15, 0.3), LogNormal.around(6, 0.3))
+    recovery_delay: Delay | str = _RECOVERY
     jointly: bool = True
 
     def companions(self, series: Series) -> dict[str, Series]:

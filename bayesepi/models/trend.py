@@ -48,7 +48,7 @@ CHANGES = Likelihood(_change_density, _draw_changes)
 class Trend(Model):
     """Damped growth of weekly totals, pooled across locations, with heavy tails.
 
-    It uses past years' seasons where there are any, and the counts' leading signal if they have one.
+    It uses past years' seasons where they agree, and any leading signal of the counts.
     """
 
     name = "trend"

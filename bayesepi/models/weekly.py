@@ -69,7 +69,9 @@ class Weeks:
         logs = np.clip(logs, 0, LARGEST_LOG)
         chain = np.hstack([np.broadcast_to(before, (len(logs), 1)), logs])
         if self.series.is_stock:
-            stocks = np.expm1(interpolate(chain, np.arange(1, 7 * logs.shape[1] + 1) / 7))
+            stocks: np.ndarray = np.expm1(
+                interpolate(chain, np.arange(1, 7 * logs.shape[1] + 1) / 7)
+            )
             return Paths(np.round(stocks), stocks)
         slopes = np.clip(np.gradient(chain, axis=1)[:, 1:] / 7, -0.4, 0.4)
         shape = np.exp(slopes[..., None] * np.arange(-3, 4))

@@ -74,9 +74,7 @@ def countries_page(result: CountryComparison, command: str) -> str:
         ]
     blocks += [
         heading("Linked countries"),
-        text(
-            "Spearman correlations of daily cases. Rising together does not show that one seeded the other."
-        ),
+        text("Spearman correlations of daily cases. They do not show who seeded whom."),
         table(result.links),
     ]
     if len(result.left_out):

@@ -85,7 +85,7 @@ def _overview(fit: Fit, forecast: Forecast, in_full: list[str]) -> list[Block]:
     lines = [
         (
             "Growing",
-            f"{sum(c >= 0.7 for c in chances)} of {len(chances)} locations, with a chance of 70% or more.",
+            f"{sum(c >= 0.7 for c in chances)} of {len(chances)}, with a chance of 70% or more.",
         ),
         ("Shrinking", f"{sum(c <= 0.3 for c in chances)}, with the same certainty."),
         ("R0 and Rt", f"R0 is {fit._findings(fit.locations[0]).r0_definition}."),
@@ -123,7 +123,8 @@ def _overview(fit: Fit, forecast: Forecast, in_full: list[str]) -> list[Block]:
         blocks += [
             heading("Forecasts"),
             text(
-                f"Counts and 50, 80 and 95% bands for {which}. For one in full, run bayesepi report with --only."
+                f"Counts and 50, 80 and 95% bands for {which}. "
+                "For one in full, run bayesepi report with --only."
             ),
             Block("grid", charts),
         ]
@@ -141,7 +142,7 @@ def _location(
     findings, rows = fit._findings(name), words.latest(fit, name)
     blocks = [*_answer(fit, forecast, name), heading("Forecast", level)]
     for target in forecast._outlook(name).draws["counts"]:
-        caption = f"{target.capitalize()} counts, as they will be reported. The axis may cut the widest band."
+        caption = f"{target.capitalize()} counts. The axis may cut off the widest band."
         blocks.append(figure(partial(forecast.plot, location=name, target=target), caption))
     blocks += [
         heading("Reproduction number", level),
@@ -190,8 +191,8 @@ def _comparison(comparison: pd.DataFrame) -> list[Block]:
     )
     return [
         text(
-            "Higher elpd is better, and a difference under twice its dse is not clear. LOO measures "
-            "fit to the past, and is doubtful where high k is above 0; lfo scores forecasts."
+            "Higher elpd is better, and a difference under twice its dse is not clear. LOO "
+            "measures fit to the past, and is doubtful if high k is above 0; lfo scores forecasts."
         ),
         table(
             shown.round(2)
@@ -246,9 +247,7 @@ def _checks(fit: Fit, name: str, level: int) -> list[Block]:
     shown = ["model", "parameter", "prior", "sensitivity", "prior_decides"]
     return [
         *blocks,
-        text(
-            "Sensitivity is how many standard deviations the mean would move if the prior counted twice."
-        ),
+        text("Sensitivity: the mean's shift, in standard deviations, if the prior counted twice."),
         table(findings.priors[shown].round(2)),
         table(
             findings.summary.query("phase == ''")[

@@ -30,7 +30,7 @@ _HISTORY_DAYS = 120
 
 @cache
 def _name_style() -> dict[str, Any]:
-    """For text from the user's file: never mathtext, and with a font for Chinese if there is one."""
+    """For names from a file: never mathtext, and with a font for Chinese if there is one."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
     families = [
         "DejaVu Sans",
@@ -137,7 +137,12 @@ def plot_rt(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.axhline(1, color=INK, lw=0.8, ls="--")
     if not table["informed"].all():
         first = table.loc[~table["informed"], "date"].min() - pd.Timedelta(days=1)
-        style = {"facecolor": "none", "edgecolor": "#bbbbbb", "hatch": "///", "lw": 0}
+        style: dict[str, Any] = {
+            "facecolor": "none",
+            "edgecolor": "#bbbbbb",
+            "hatch": "///",
+            "lw": 0,
+        }
         ax.axvspan(first, wide.index[-1], label="barely informed", **style)
     ax.set_yscale("log")
     low, high = max(wide[0.025].min(), 0.1), min(wide[0.975].max(), 30)

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint notebooks benchmark
+
+demo: $(VENV)/installed
+	$(BIN)/bayesepi forecast --example sars-2003 --until 2003-04-30 --out out
+
+test: $(VENV)/installed-dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Rewrites the notebooks with fresh output. NOTEBOOK_FLAGS=--check only runs them, with few draws.
+notebooks: $(VENV)/installed-dev
+	$(BIN)/python notebooks/run.py $(NOTEBOOK_FLAGS)
+
+benchmark: $(VENV)/installed
+	$(BIN)/python benchmarks/speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	@echo "Installing bayesepi and its libraries into $(VENV); this takes a minute or two."
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@ $(VENV)/installed
