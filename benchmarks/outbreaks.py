@@ -24,7 +24,7 @@ def cuts(counts: be.Counts) -> dict[str, np.datetime64]:
     days = {"before": peak - gap, "at": peak, "after": peak + gap}
     # A fit needs a few counts, so early cuts move to the first date that has six.
     earliest = series.dates[series.known][5]
-    dates = {max(series.start + day, earliest): name for name, day in days.items()}
+    dates = {max(series.date_of(day), earliest): name for name, day in days.items()}
     return {name: date for date, name in dates.items()}
 
 

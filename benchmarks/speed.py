@@ -25,7 +25,7 @@ CASES = ("front-skewed", "refit", "ccdc-1", "renewal", "slir")
 
 def case(name: str, days_less: int = 0):
     if name in ("renewal", "slir"):
-        until = np.datetime64("2021-02-28") - days_less
+        until = pd.Timestamp("2021-02-28") - pd.Timedelta(days=days_less)
         counts = be.example("us-2020", start="2020-10-31", until=until)
         return (
             be.Renewal()
@@ -33,7 +33,9 @@ def case(name: str, days_less: int = 0):
             else be.SLIR(phases="2020-12-01,2021-01-01,2021-02-01", jointly=False)
         ), counts
     # Both series start with their first case, on 19 January.
-    until = np.datetime64("2020-01-18") + (40 if name == "ccdc-1" else 43) - days_less
+    until = pd.Timestamp("2020-01-18") + pd.Timedelta(
+        days=(40 if name == "ccdc-1" else 43) - days_less
+    )
     counts = be.example("china-2020", only="China except Hubei", until=until)
     return (be.CCDC1() if name == "ccdc-1" else be.FrontSkewed()), counts
 

@@ -30,10 +30,10 @@ def test_spearman_matches_scipy_with_ties():
 
 def test_intervals_widen_with_autocorrelation():
     rng = np.random.default_rng(0)
-    noise = rng.normal(size=(2, 150))
+    noise = rng.normal(size=(20, 2, 150))
     widths = [
-        np.ptp(links.spearman_interval(*series, rng)[1:])
-        for series in (noise, noise.cumsum(axis=1))
+        np.mean([np.ptp(links.spearman_interval(*pair, rng)[1:]) for pair in pairs])
+        for pairs in (noise, noise.cumsum(axis=2))
     ]
     assert widths[1] > 1.5 * widths[0]
 

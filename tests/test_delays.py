@@ -105,7 +105,7 @@ def truncated_list():
     exposures = 40 - rng.exponential(6, 700)
     onsets = exposures + rng.lognormal(1.6, 0.6, 700)
     dates = [
-        np.datetime64("2020-01-01") + np.floor(t[onsets < 40]).astype(int)
+        np.datetime64("2020-01-01") + np.floor(t[onsets < 40]).astype("timedelta64[D]")
         for t in (exposures, onsets)
     ]
     return pd.DataFrame({"exposure": dates[0], "onset": dates[1]})

@@ -15,8 +15,16 @@ from bayesepi.models.registry import BUILT_IN
 arviz()
 import pymc as pm  # noqa: E402
 import pytensor  # noqa: E402
+from pytensor.graph.rewriting.basic import in2out, node_rewriter  # noqa: E402
 
-UNCOMPILED = pytensor.compile.Mode("py", None)
+
+@node_rewriter([pytensor.tensor.add])
+def split_long_sums(graph, node):
+    """PyTensor's Python back end, which needs no compiling, adds at most 32 terms at once."""
+    return [sum(node.inputs[1:], node.inputs[0])] if len(node.inputs) > 30 else None
+
+
+UNCOMPILED = pytensor.compile.Mode("py", in2out(split_long_sums))
 MODELS = [kind() for kind in BUILT_IN if kind.name not in ("auto", "baseline")]
 VARIANTS = [
     be.SLIR(phases=be.Phases("weekly", "shared"), jointly=False),

@@ -16,7 +16,7 @@ def test_compare_refuses_different_observations(skewed, early):
 def test_exact_loo_agrees_with_psis_where_pareto_k_is_low(skewed):
     component, name = skewed._components[0], skewed.locations[0]
     result = psis_loo(component, name)
-    point = int(result.pareto_k.argmin())
+    point = int(result.pareto_k.to_numpy().argmin())
     assert comparing.exact_loo(component, name, point, 300) == pytest.approx(
         float(result.elpd_i[point]), abs=0.15
     )
@@ -24,6 +24,7 @@ def test_exact_loo_agrees_with_psis_where_pareto_k_is_low(skewed):
 
 def test_refits_replace_the_doubtful_points(monkeypatch):
     monkeypatch.setattr(comparing, "MOST_REFITS", 1)
+    monkeypatch.setattr(comparing, "HIGH_PARETO_K", 0.2)
     fits = [
         be.fit(china(until="2020-02-01"), name, draws=QUICK) for name in ("logistic", "renewal")
     ]

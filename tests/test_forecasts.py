@@ -146,7 +146,7 @@ def test_trend_learns_from_a_leading_signal():
 def test_trend_learns_a_season():
     bump = 2.5 * np.exp(-(((np.arange(190) % 52 - 30) / 3) ** 2))
     counts = weekly_places(5 + np.tile(bump, (4, 1)))
-    origin = np.datetime64("2020-01-04") + 7 * (156 + 25)
+    origin = pd.Timestamp("2020-01-04") + pd.Timedelta(weeks=156 + 25)
     assert week_error(counts, "trend", origin) < 0.75 * week_error(
         counts, be.Trend(seasonal=False), origin
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesepi.counts import headers
 from bayesepi.counts.numbers import parse_numbers
-from bayesepi.counts.series import Series
+from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.sources import Source, label, load_table
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
@@ -70,7 +70,7 @@ def _total(cases: Series, role: str, table: Counts | None, fallback: float) -> f
     if series is None:
         return fallback
     series = series.select(series.known & (series.dates <= cases.end))
-    return series.total if len(series.dates) and series.end >= cases.end - 7 else np.nan
+    return series.total if len(series.dates) and series.end >= cases.end - 7 * DAY else np.nan
 
 
 def outcomes(
@@ -82,8 +82,11 @@ def outcomes(
     for series in cases:
         given, daily = table.loc[series.location], np.nan_to_num(series.daily())
         with_cases = np.flatnonzero(daily > 0)
-        first = series.start + with_cases[0] if len(with_cases) else np.datetime64("NaT", "D")
+        first = series.date_of(with_cases[0]) if len(with_cases) else np.datetime64("NaT", "D")
         healed = _total(series, "recovered", recovered, given["recovered"])
+        dead = _total(series, "deaths", deaths, given["deaths"])
+        # Recoveries far below deaths mean that they were not being counted.
+        is_counted = healed > 0 and not healed < dead / 2
         rows.append(
             {
                 "first_case": series.start if series.opening else first,
@@ -91,8 +94,8 @@ def outcomes(
                 "days_with_cases": len(with_cases),
                 # A week's mean, so that one backlog is not taken for the peak.
                 "peak": pd.Series(daily).rolling(7, min_periods=1).sum().max() / 7,
-                "deaths": _total(series, "deaths", deaths, given["deaths"]),
-                "recovered": healed if healed > 0 else np.nan,
+                "deaths": dead,
+                "recovered": healed if is_counted else np.nan,
             }
         )
     return table.drop(columns=["deaths", "recovered"]).join(pd.DataFrame(rows, index=table.index))

@@ -45,7 +45,7 @@ def spearman_interval(
 
 def daily_cases(cases: Counts, location: str) -> pd.Series:
     series = cases[location]
-    return pd.Series(series.daily(), index=series.start + np.arange(series.span))
+    return pd.Series(series.daily(), index=series.date_of(np.arange(series.span)))
 
 
 def link_table(table: pd.DataFrame, cases: Counts, count: int, seed: int) -> pd.DataFrame:

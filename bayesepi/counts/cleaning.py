@@ -1,8 +1,10 @@
 """The policy for gaps, falls and skipped reports. It keeps the total and says what it did."""
 
+import calendar
+
 import numpy as np
 
-from bayesepi.counts.series import Series
+from bayesepi.counts.series import DAY, Series
 from bayesepi.errors import InputError, listed
 
 # Below this daily level a zero can be a true count.
@@ -16,9 +18,9 @@ def clean_series(
     """`dates` ascend without repeats. `period` is the length of a row, where the file says it."""
     notes: list[str] = []
     step, regular = _spacing(dates, period)
-    days = np.diff(dates, prepend=dates[0] - step).astype(int)
+    days = np.diff(dates, prepend=dates[0] - DAY * step).astype(int)
     if regular:
-        grid = np.arange(dates[0], dates[-1] + 1, step)
+        grid = np.arange(dates[0], dates[-1] + DAY, DAY * step)
         values = np.full(len(grid), np.nan)
         values[np.searchsorted(grid, dates)] = reported
         dates, days = grid, np.full(len(grid), step)
@@ -49,8 +51,7 @@ def clean_series(
 
 
 def _month_length(date: np.datetime64) -> int:
-    month = date.astype("datetime64[M]")
-    return int(((month + 1).astype("datetime64[D]") - month.astype("datetime64[D]")).astype(int))
+    return calendar.monthrange(date.item().year, date.item().month)[1]
 
 
 def _spacing(dates: np.ndarray, period: int | None) -> tuple[int, bool]:

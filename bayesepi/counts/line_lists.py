@@ -59,8 +59,10 @@ def _days(cells: pd.Series, order: str | None) -> tuple[np.ndarray, np.ndarray]:
     clock = cells.astype(str).str.extract(r"(\d{1,2}):(\d{2})(?::\d\d)?\s*([aApP][mM])?")
     hours, minutes = clock[0].astype(float).to_numpy(), clock[1].astype(float).to_numpy()
     hours = np.where(clock[2].isna(), hours, hours % 12 + 12 * (clock[2].str.lower() == "pm"))
+    # Spreadsheets and frames give plain dates a time of midnight.
+    whole = np.isnan(hours) | (not np.nansum(hours + minutes))
     days = np.where(present, dates.astype(float), np.nan)
-    return days + np.nan_to_num(hours / 24 + minutes / 1440), np.isnan(hours)
+    return days + np.nan_to_num(hours / 24 + minutes / 1440), whole
 
 
 def _moment(value: Any, option: str, are_dates: bool) -> float:

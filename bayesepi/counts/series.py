@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesepi.errors import InputError
 
+DAY = np.timedelta64(1, "D")
 LEAST_POINTS = 5
 
 
@@ -41,7 +42,7 @@ class Series:
     @property
     def start(self) -> np.datetime64:
         """The first day of the first period, which is day 0 for every model."""
-        return self.dates[0] - (0 if self.is_stock else self.days[0] - 1)
+        return self.dates[0] - DAY * (0 if self.is_stock else self.days[0] - 1)
 
     @property
     def end(self) -> np.datetime64:
@@ -65,6 +66,9 @@ class Series:
     def day_of(self, dates: Any) -> Any:
         days = (dates - self.start).astype("timedelta64[D]").astype(int)
         return days if np.ndim(days) else int(days)
+
+    def date_of(self, days: Any) -> Any:
+        return self.start + DAY * days
 
     def select(self, rows: Any) -> "Series":
         return replace(

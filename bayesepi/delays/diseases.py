@@ -25,7 +25,7 @@ def _bells(*terms: tuple[float, float, float]) -> NormalMixture:
 CCDC_SERIAL_INTERVAL_MIXTURE = _bells(
     (0.04186, 5.717, 3.928), (0.09397, 5.213, 6.844), (-0.07311, 1.357, 2.675)
 )
-CCDC_SERIAL_INTERVAL = Gamma(mean=_around(7.45, 0.19), sd=_around(3.4, 0.3))
+CCDC_SERIAL_INTERVAL = Gamma(mean=_around(7.45, 0.19), sd=_around(3.25, 0.3))
 # f2, from 10 cases.
 CCDC_INCUBATION = LogNormal(priors.Normal(1.417, 0.21), _around(math.sqrt(0.4525), 0.22))
 # f3, from 189 patients.

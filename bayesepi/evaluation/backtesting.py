@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.dates import as_date
-from bayesepi.counts.series import LEAST_POINTS
+from bayesepi.counts.series import DAY, LEAST_POINTS
 from bayesepi.counts.table import Counts
 from bayesepi.errors import FitError, InputError
 from bayesepi.evaluation.scoring import score_known
@@ -122,7 +122,7 @@ def choose_origins(
         later = dates[dates >= started] if pd.notna(started) else dates[:0]
         earliest = later[max(LEAST_POINTS, min(13, len(later) // 2), len(later) // 4) :]
         possible = earliest[earliest < dates[-1]]
-        whole = possible[possible <= dates[-1] - horizon]
+        whole = possible[possible <= dates[-1] - DAY * horizon]
         possible = whole if len(whole) else possible[:1]
         weekly = possible[(possible[-1:] - possible).astype(int) % 7 == 0]
         possible = weekly if len(weekly) >= min(origins, 2) else possible

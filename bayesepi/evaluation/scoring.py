@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi import scores
-from bayesepi.counts.series import Series
+from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
 from bayesepi.forecasting.forecast import Forecast
@@ -20,7 +20,7 @@ def outcomes(series: Series, dates: np.ndarray, days: np.ndarray) -> np.ndarray:
     closes = (last > 0) & (known.dates[last - 1] == dates)
     if series.is_stock:
         return np.where(closes, known.values[last - 1], np.nan)
-    first = np.searchsorted(known.dates, dates - days, "right")
+    first = np.searchsorted(known.dates, dates - DAY * days, "right")
     totals, lengths = (np.concatenate([[0], np.cumsum(x)]) for x in (known.values, known.days))
     tiled = closes & (lengths[last] - lengths[first] == days)
     return np.where(tiled, totals[last] - totals[first], np.nan)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.inference.fit import choose_location
@@ -117,7 +118,7 @@ class Forecast:
     def to_hubverse(self, target: str = "wk inc case") -> pd.DataFrame:
         """A hubverse model-output table. The first week after the counts is horizon 0."""
         check_hub_dates(self.counts, self.locations)
-        reference = max(self.counts[name].end for name in self.locations) + 7
+        reference = max(self.counts[name].end for name in self.locations) + 7 * DAY
 
         def table(outlook: Outlook) -> pd.DataFrame:
             draws, per_week = outlook.pick("counts", None), 7 // int(outlook.days[0])

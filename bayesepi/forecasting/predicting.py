@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.counts.limits import check_horizon
-from bayesepi.counts.series import Series
+from bayesepi.counts.series import DAY, Series
 from bayesepi.errors import unknown
 from bayesepi.forecasting.fitting import as_counts, prepare
 from bayesepi.forecasting.forecast import Forecast, Outlook
@@ -80,7 +80,7 @@ def predict_future(
             return {"new": np.diff(added, prepend=0), "cumulative": so_far + added}
 
         draws = {"counts": targets(paths.counts), "expected": targets(paths.expected)}
-        return Outlook(series.end + ends, np.full(len(ends), step), draws, paths.averted)
+        return Outlook(series.end + DAY * ends, np.full(len(ends), step), draws, paths.averted)
 
     return Forecast(fit.counts, fit.locations, simulate)
 

@@ -26,7 +26,8 @@ log = logging.getLogger("bayesepi")
 def _choices(value: Any) -> Any:
     """A setting without the numbers, dates and delays that reach the graph as data."""
     if isinstance(value, Model):
-        return type(value), tuple((key, _choices(v)) for key, v in value.options().items())
+        found = ((key, _choices(option)) for key, option in value.options().items())
+        return type(value), tuple(pair for pair in found if pair[1] is not None)
     if hasattr(value, "pooling"):
         return value.pooling
     return value if isinstance(value, bool | int | str) else None

@@ -90,7 +90,7 @@ class Fit:
         series, states = lead.problem.series[name], lead.describe(name)[0].states
         if not states:
             raise InputError(f"{lead.name} has no hidden states. See fit.fitted() for its curve.")
-        dates = series.start + np.arange(series.span)
+        dates = series.date_of(np.arange(series.span))
         tables = [quantile_table(dates, path, levels, state=key) for key, path in states.items()]
         return pd.concat(tables, ignore_index=True).assign(location=name)[["location", *tables[0]]]
 

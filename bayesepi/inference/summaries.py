@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.series import DAY
 from bayesepi.inference.component import Component
 from bayesepi.inference.sensitivity import prior_notes, prior_table
 from bayesepi.models.results import Description
@@ -50,7 +51,9 @@ def interval(draws: np.ndarray) -> dict[str, Any]:
 def _row(name: str, phase: str, draws: np.ndarray, start: np.datetime64) -> dict[str, Any]:
     row = {"parameter": name, "phase": phase, **interval(draws)}
     if name.endswith("_day"):
-        row |= {f"{key}_date": start + round(row[key]) for key in ("lower", "median", "upper")}
+        row |= {
+            f"{key}_date": start + DAY * round(row[key]) for key in ("lower", "median", "upper")
+        }
     return row
 
 
@@ -103,9 +106,9 @@ def summarise(components: list[Component], location: str) -> Findings:
             "An R0 this high usually means that the first counts grew through imported cases or "
             "wider testing, and not only through spread."
         )
-    dates = series.start + np.arange(lead.seeding_days, series.span)
+    dates = series.date_of(np.arange(lead.seeding_days, series.span))
     rt = quantile_table(dates, lead.rt[:, lead.seeding_days :], LEVELS)
-    rt["informed"] = rt["date"] <= series.end - lead.uninformed_days
+    rt["informed"] = rt["date"] <= series.end - DAY * lead.uninformed_days
     rt.insert(0, "location", location)
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)

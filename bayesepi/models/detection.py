@@ -72,7 +72,7 @@ class Detection(ProcessModel):
         size = series.population or BOUNDLESS
         level = scope.sample("initial_level", LogNormal.around(timeline.level[0], 1.2))
         history = level / opening * scope.data("history", np.ones(lead))
-        dates = series.start + np.minimum(np.arange(timeline.days), series.span - 1)
+        dates = series.date_of(np.minimum(np.arange(timeline.days), series.span - 1))
         abroad = np.array([self.imports.get(str(date), 0.0) for date in dates])
         imports = scope.data("cases_abroad", abroad)
         if abroad.any():

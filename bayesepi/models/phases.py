@@ -63,7 +63,7 @@ class Schedule:
         if phases is None:
             return
         starts = self._past_starts(phases)
-        self.labels = [str(timeline.series.start + day) for day in starts]
+        self.labels = [str(timeline.series.date_of(day)) for day in starts]
         later = self._later_starts(phases, starts)
         self.count = len(starts) + len(later)
         self._starts = np.concatenate([starts, later])
@@ -106,7 +106,7 @@ class Schedule:
         reports = np.searchsorted(series.day_of(series.dates[series.known]), [*starts, series.span])
         for start in starts[np.diff(reports) == 0]:
             raise InputError(
-                f"The phase that starts on {series.start + start} is empty: it has no counts. "
+                f"The phase that starts on {series.date_of(start)} is empty: it has no counts. "
                 "Remove that date from --phases, or move it."
             )
         return starts

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesepi.counts.series import LEAST_POINTS, Series
+from bayesepi.counts.series import DAY, LEAST_POINTS, Series
 from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.engine import arrays as xp
@@ -84,7 +84,7 @@ class ProcessModel(Model):
 def within(companion: Series, main: Series) -> Series | None:
     """The rows of a companion that the main series' days cover, if there are enough of them."""
     companion = companion.pooled()
-    first_days = companion.dates - (0 if companion.is_stock else companion.days - 1)
+    first_days = companion.dates - DAY * (0 if companion.is_stock else companion.days - 1)
     inside = companion.select((first_days >= main.start) & (companion.dates <= main.end))
     return inside if inside.known.sum() >= LEAST_POINTS and (inside.values > 0).any() else None
 

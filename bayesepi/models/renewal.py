@@ -106,7 +106,7 @@ class Renewal(ProcessModel):
             prior = LogNormal.around(max(0.1 * timeline.level[0], 0.2), 1.2)
             return scope.sample("import_rate", prior) * scope.data("every_day", np.ones(len(days)))
         known = self.imports or {}
-        dates = timeline.series.start + days
+        dates = timeline.series.date_of(days)
         return scope.data("imports", [known.get(str(date), 0.0) for date in dates])
 
     def _free_growth(

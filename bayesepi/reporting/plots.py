@@ -100,7 +100,7 @@ def _history(forecast: "Forecast", target: str, periods: pd.Series) -> pd.Series
     if series.is_stock or periods.iloc[0] <= series.end:
         return pd.Series(known.values, known.dates)
     step = (periods.iloc[0] - series.end).days
-    daily = pd.Series(series.daily(), series.start + np.arange(series.span))
+    daily = pd.Series(series.daily(), series.date_of(np.arange(series.span)))
     return daily.rolling(step).sum().iloc[::-step].iloc[::-1].dropna()
 
 
