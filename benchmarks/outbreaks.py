@@ -19,7 +19,8 @@ def cuts(counts: be.Counts) -> dict[str, np.datetime64]:
     """A week either side of the peak of the weekly mean, or a quarter of the rise if longer."""
     (series,) = counts
     level = pd.Series(series.daily()).rolling(7, center=True, min_periods=4).mean()
-    peak = int(level.idxmax())
+    # Late imported cases can outdo a small first wave, but leave nothing to score.
+    peak = int(level.iloc[: -HORIZON - 7 if len(level) > 60 else None].idxmax())
     gap = max(7, peak // 4)
     days = {"before": peak - gap, "at": peak, "after": peak + gap}
     # A fit needs a few counts, so early cuts move to the first date that has six.

@@ -125,3 +125,9 @@ def test_one_degree_is_plain_sirs():
     np.testing.assert_allclose(
         network_run(np.array([8.0]), np.ones(1), 0.05, 100)[0], plain[1], rtol=1e-4
     )
+
+
+def test_absurdly_fast_rates_stay_finite_and_conserve_people():
+    found = solve(compartments.SLIR, [0.9, 0, 0.1, 0], 5, **vars(SLIRRates(1e4, 1e3, 1e5, 1e6, MU)))
+    np.testing.assert_allclose(sum(list(found.values())[:4]), 1)
+    assert min(values.min() for values in found.values()) >= 0

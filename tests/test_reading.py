@@ -150,6 +150,7 @@ def test_weeks_are_weekly_totals_dated_by_their_last_day(read, header, cells, la
         ("São Tomé", "cp1252"),
         ("武汉", "gbk"),
         ("Московская область", "cp1251"),
+        ("橙画馈毖", "gbk"),
         ("NA", "ascii"),
         ("06", "ascii"),
     ],
@@ -247,3 +248,9 @@ def test_examples_know_their_facts():
         series.population > 1e6 for name in be.examples()["name"] for series in be.example(name)
     )
     assert be.example("us-2020", counts="active")["all"].total == 9_233_279
+
+
+def test_any_kind_of_space_in_a_name_is_one_space(read):
+    assert read("day,location,new\n1,New York,4\n2,New\xa0York,2\n3,New  York,3").locations == [
+        "New York"
+    ]

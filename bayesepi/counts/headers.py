@@ -120,6 +120,14 @@ def place_rank(name: str) -> int:
     return rank and rank + len(_PLACES) * bool(_CODE.search(words))
 
 
+def is_only_a_place(name: str) -> bool:
+    """True of 'state' and 'county fips', but not of 'Free State', which is one place's name."""
+    words = plain(name)
+    for pattern in (*_PLACES, _CODE, _words("id,and,territories")):
+        words = pattern.sub("", words)
+    return bool(place_rank(name)) and words.strip() in ("", "份")
+
+
 def is_finer_place(name: str, than: str | None) -> bool:
     return (place_rank(than) if than else 0) < place_rank(name) <= len(_PLACES)
 

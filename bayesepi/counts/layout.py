@@ -38,7 +38,11 @@ class Layout:
     def locations(self) -> np.ndarray:
         if self.location is None:
             return np.full(len(self.cells), NO_LOCATION, dtype=object)
-        names = self.cells[self.location].map(label)
+        names = (
+            self.cells[self.location]
+            .map(label)
+            .str.replace("[\\s\xa0\u202f\u3000]+", " ", regex=True)
+        )
         if (names == "").all():
             return np.full(len(self.cells), NO_LOCATION, dtype=object)
         if (names == "").any() and self.value is not None:
@@ -66,7 +70,7 @@ def count_columns(cells: pd.DataFrame, taken: list[str | None]) -> list[str]:
         and not headers.is_as_of(name)
         and not _is_row_number(cells[name])
         and _share(cells[name], looks_like_number) > (0.1 if headers.role(name) else 0.5)
-        and (headers.role(name) or not (headers.place_rank(name) or headers.date_rank(name)))
+        and (headers.role(name) or not (headers.is_only_a_place(name) or headers.date_rank(name)))
     ]
 
 
@@ -143,7 +147,7 @@ def _location_column(table: Table, choices: Choices, date: str, dates: np.ndarra
         name
         for name in sorted(others, key=headers.place_rank)
         if headers.place_rank(name)
-        and not (headers.role(name) and _share(cells[name], looks_like_number) > 0.5)
+        and (headers.is_only_a_place(name) or _share(cells[name], looks_like_number) < 0.5)
         and headers.plain(name) != "name"
     ]
     varying = [name for name in places if cells[name].nunique() > 1]

@@ -18,7 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["gb18030", "cp950", "cp932", "cp949", *(f"cp{page}" for page in range(1250, 1257))]
-_CHINESE_WORDS = re.compile("日期|时间|确诊|病例|新增|累计|死亡|湖北|武汉|北京|上海|广东|省|市")
+_CHINESE_WORDS = re.compile(
+    "日期|时间|确诊|病例|新增|累计|死亡|湖北|武汉|北京|上海|广东|省|市|年|月"
+)
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -62,7 +64,9 @@ def _code_page(content: bytes) -> str:
     # Digits would swamp the few words that tell code pages apart.
     words = list(dict.fromkeys(re.findall(rb"[A-Za-z ]*[\x80-\xff][\x40-\xff ]*", content)))
     sample = b" ".join(words[:2000])
-    if _CHINESE_WORDS.search(sample.decode("gb18030", errors="replace")):
+    as_chinese = content[:200_000].decode("gb18030", errors="replace")[:-1]
+    has_long_codes = re.search(rb"\x81[0-9][\x81-\xfe][0-9]", content[:200_000])
+    if "\ufffd" not in as_chinese and (_CHINESE_WORDS.search(as_chinese) or has_long_codes):
         return "gb18030"
     high = sum(byte > 127 for byte in sample)
     latin = high <= len(re.findall(rb"[A-Za-z]", sample)) or not re.search(
@@ -72,7 +76,10 @@ def _code_page(content: bytes) -> str:
         central = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9\x9c\x9f\xbf][a-z]", sample)
         return "cp1250" if central else "cp1252"
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return "gb18030" if best is None else best.encoding
+    # A few words cannot tell the East Asian pages apart, and GBK is much the likeliest.
+    unsure = best is None or (best.encoding in _CODE_PAGES[:4] and best.coherence < 0.3)
+    is_gbk = "\ufffd" not in sample.decode("gbk", errors="replace")
+    return "gb18030" if best is None or (unsure and is_gbk) else best.encoding
 
 
 def split_rows(text: str) -> list[list[str]]:

@@ -14,6 +14,8 @@ TALLIES = ("infections", "removals")
 # A day is split until no rate moves more than this share of a compartment in one step.
 _LARGEST_MOVE = 0.25
 _MOST_STEPS = 100
+# Rates per day are held to this, at which the most steps are still stable.
+_FASTEST = 80.0
 _COLUMNS = 7
 _NODES = (0.0, 0.5, 0.5, 1.0)
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -100,7 +102,7 @@ def _prepare_day(
     for i in range(state.size - 4):
         pressure += table[i] * state[i]
     for flow in range(len(links)):
-        speeds[flow] = rows[flow, 5] * rates[int(links[flow, 3]) * days + day]
+        speeds[flow] = min(rows[flow, 5] * rates[int(links[flow, 3]) * days + day], _FASTEST)
         fastest = max(fastest, speeds[flow] * (pressure if links[flow, 4] else 1.0))
         growth += speeds[flow] * state[links[flow, 0]] if links[flow, 4] else 0.0
     wanted = max(fastest, growth) / _LARGEST_MOVE
@@ -207,6 +209,7 @@ def _integrate_adjoint(
                 _step(state, 1 / steps, table, parts)
             _step_adjoint(by_state, by_speed, 1 / steps, table, parts)
         for flow in range(len(links)):
-            by_rate[int(links[flow, 3]) * days + day] += by_speed[flow] * rows[flow, 5]
+            if parts[3][flow] < _FASTEST:
+                by_rate[int(links[flow, 3]) * days + day] += by_speed[flow] * rows[flow, 5]
             by_speed[flow] = 0.0
     return by_state[:size], by_rate
