@@ -24,7 +24,8 @@ def split_long_sums(graph, node):
     return [sum(node.inputs[1:], node.inputs[0])] if len(node.inputs) > 30 else None
 
 
-UNCOMPILED = pytensor.compile.Mode("py", in2out(split_long_sums))
+pytensor.compile.optdb.register("split_long_sums", in2out(split_long_sums), position=99)
+UNCOMPILED = pytensor.compile.Mode("py", None).including("split_long_sums")
 MODELS = [kind() for kind in BUILT_IN if kind.name not in ("auto", "baseline")]
 VARIANTS = [
     be.SLIR(phases=be.Phases("weekly", "shared"), jointly=False),

@@ -1,5 +1,6 @@
 """Policy scores with uncertain weights, and the four classes of response."""
 
+import warnings
 from itertools import permutations
 
 import numpy as np
@@ -51,7 +52,9 @@ def classify(points: np.ndarray) -> np.ndarray:
         # A corner was empty, so start from four of the countries themselves.
         distinct = np.unique(points, axis=0)
         starts = distinct[np.linspace(0, len(distinct) - 1, min(4, len(distinct))).astype(int)]
-        centres, labels = kmeans2(points, starts, 30, minit="matrix")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "One of the clusters is empty")
+            centres, labels = kmeans2(points, starts, 30, minit="matrix")
     orders = permutations(range(4), len(centres))
     best = max(orders, key=lambda order: (centres * _CORNERS[list(order)]).sum())
     return np.array(best)[labels]
