@@ -62,3 +62,9 @@ def test_weekend_zeros_pool_with_the_catch_up():
 
 def test_zeros_of_a_small_outbreak_are_counts():
     assert not daily([2, 1, 0, 0, 3, 0, 1, 0, 0])["all"].deferred.any()
+
+
+def test_a_location_that_sums_below_zero_is_set_aside_with_a_note():
+    counts = daily([3, -9, 2])
+    assert not counts["all"].known.any()
+    assert "less than zero" in counts.notes[-1]

@@ -226,3 +226,16 @@ def test_damaged_and_foreign_files_are_refused(skewed, tmp_path):
         (tmp_path / "bad.nc").write_bytes(bad)
         with pytest.raises(be.InputError, match="not a bayesepi fit"):
             be.load(tmp_path / "bad.nc")
+
+
+def test_a_backlog_at_a_known_break_is_not_forecast_to_recur():
+    counts = daily([100, 90, 110] * 9 + [2000, 100, 100], breaks=["2020-01-28"])
+    assert be.fit(counts, "baseline").forecast(7, every="week").bands()["median"][0] < 1100
+
+
+def test_trend_does_not_grow_with_hundreds_of_locations():
+    def size(count):
+        counts = weekly_places(np.full((count, 8), 4.0))
+        return sum(p.size or 1 for p in be.Trend().problem(counts).trace.parameters.values())
+
+    assert size(300) == size(150) < size(100)

@@ -5,7 +5,7 @@ import calendar
 import numpy as np
 
 from bayesepi.counts.series import DAY, Series
-from bayesepi.errors import InputError, listed
+from bayesepi.errors import listed
 
 # Below this daily level a zero can be a true count.
 _BUSY_LEVEL = 10
@@ -42,7 +42,7 @@ def clean_series(
             notes.append(f"Negative stocks are treated as missing: {listed(dates[values < 0], 6)}.")
         values = np.where(values < 0, np.nan, values)
     else:
-        opening = _absorb_falls(location, dates, values, opening, notes)
+        opening = _absorb_falls(dates, values, opening, notes)
         if step == 1:
             deferred = _deferred_zeros(dates, values, notes)
     return Series(
@@ -90,9 +90,7 @@ def _difference(
     return values, days, opening
 
 
-def _absorb_falls(
-    location: str, dates: np.ndarray, values: np.ndarray, opening: float, notes: list[str]
-) -> float:
+def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: list[str]) -> float:
     """Takes each negative count off earlier ones, in place, and returns the opening balance."""
     falls = np.flatnonzero(values < 0)
     if len(falls):
@@ -121,10 +119,8 @@ def _absorb_falls(
         taken = min(owed, values[row])
         values[row], owed = values[row] - taken, owed - taken
     if owed:
-        raise InputError(
-            f"The counts for {location!r} add up to less than zero. Choose a column of counts "
-            "with --value, or say what they are with --counts."
-        )
+        values[:] = np.nan
+        notes.append("The counts add up to less than zero, so none is used. Check --value.")
     return float(opening)
 
 

@@ -80,16 +80,11 @@ class Counts:
                 location, dates, rows[name].to_numpy(), self.kinds[name], self.period
             )
 
-        companions = {}
-        for name in self.kinds.keys() - {"value"}:
-            try:
-                companions[name] = replace(column(name), role=name)
-            except InputError:
-                continue  # A faulty side column should not stop the main one.
+        roles = sorted(self.kinds.keys() - {"value"})
         return replace(
             column("value"),
             role=self.role,
-            companions=dict(sorted(companions.items())),
+            companions={role: replace(column(role), role=role) for role in roles},
             population=self.populations.get(location),
             breaks=tuple(np.datetime64(day, "D") for day in self.breaks.get(location, ())),
             disease=self.disease,

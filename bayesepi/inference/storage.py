@@ -76,7 +76,8 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
     if fit.counts.leading is not None:
         groups["leading"] = _counts_dataset(fit.counts.leading)
     for number, one in enumerate(fit._components):
-        groups |= {f"member{number}/{k}": v for k, v in posterior_datasets(one.posterior).items()}
+        found = posterior_datasets(one.posterior) if one.posterior.parameters else {}
+        groups |= {f"member{number}/{name}": group for name, group in found.items()}
     # Checksums make damage an error instead of a wrong number.
     encoding = {
         f"/{name}": {
@@ -122,12 +123,13 @@ def _read_fit(file: Any) -> Fit:
     components = []
     for number, member in enumerate(description["members"]):
         model, locations = decode(member["model"]), tuple(member["locations"])
-        problem, group = model.problem(counts.only(*locations)), file[f"member{number}"]
-        parameters = {
-            k: np.atleast_3d(group["posterior"][k][...]) for k in problem.trace.parameters
-        }
-        statistics = {k: v[...] for k, v in group["sample_stats"].variables.items() if v.ndim == 2}
-        statistics |= {k: statistics[k].astype(bool) for k in statistics.keys() & {"diverging"}}
+        problem = model.problem(counts.only(*locations))
+        parameters, statistics = {}, {}
+        if problem.trace.parameters:
+            drawn, sampler = (file[f"member{number}/{k}"] for k in ("posterior", "sample_stats"))
+            parameters = {k: np.atleast_3d(drawn[k][...]) for k in problem.trace.parameters}
+            statistics = {k: v[...] for k, v in sampler.variables.items() if v.ndim == 2}
+            statistics["diverging"] = statistics["diverging"].astype(bool)
         posterior = Posterior(parameters, statistics, Diagnostics(**member["diagnostics"]))
         assignment = Assignment(model, locations, member["weight"], member["reason"])
         components.append(Component(assignment, problem, posterior, description["seed"]))

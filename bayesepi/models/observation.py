@@ -17,6 +17,7 @@ from bayesepi.priors import POSITIVE, UNIT, Beta, Fixed, Gamma, LogNormal
 
 DRIFT_SPACING = 7
 DRIFT_PERSISTENCE = 0.8
+_MOST_KNOTS = 150
 STOCK_TAILS = 5.0
 _LEAST_DAYS_FOR_WEEKDAYS = 21
 
@@ -124,7 +125,8 @@ class FlowStream(Stream):
 
         It leaves the total so far unchanged, or it would trade off against the outbreak's size.
         """
-        positions = np.arange(self.timeline.days) / DRIFT_SPACING
+        spacing = max(DRIFT_SPACING, self.timeline.series.span // _MOST_KNOTS)
+        positions = np.arange(self.timeline.days) / spacing
         knots = int(np.ceil(positions[-1])) + 1
         spread = self.scope.sample(f"{self.prefix}drift_spread", Gamma(6, 24))
         centring = Timeline(self.series).centring(0.1, 0.4)

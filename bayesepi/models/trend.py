@@ -21,6 +21,8 @@ from bayesepi.priors import Beta, Gamma, LogNormal
 
 # Rows for each horizon. More would add time, and little knowledge: they overlap so much.
 _MOST_ROWS = 2000
+# With more locations than this, each has too few rows for a noise effect of its own.
+_MOST_EFFECTS = 100
 # Prior centres: the share of the damped trend that each signal carries, and its effect on noise.
 _GROWTH_CENTRES = {"growth0": 1.2, "growth1": -0.35, "doubtful_growth0": -0.4}
 _GROWTH_CENTRES |= {"quickening": 1.0, "height": -0.3}
@@ -96,6 +98,7 @@ class TrendProblem(WeeklyProblem):
         super().__init__(model, counts)
         # In order of name, so that the order of the file cannot change a draw.
         self.order = {name: place for place, name in enumerate(sorted(self.weeks))}
+        self.effects = len(self.order) if len(self.order) <= _MOST_EFFECTS else 1
         weeks = [self.weeks[name] for name in self.order]
         leading = [_leader(counts, one.series) for one in weeks]
         if counts.leading is not None and not any(leading):
@@ -161,7 +164,7 @@ class TrendProblem(WeeklyProblem):
                 effects + is_intercept * (xp.log(noise) + _NOISE_POWER * np.log(week))
             )
         between = scope.sample("location_spread", LogNormal.around(0.1, 0.3))
-        by_location = scope.shocks("location_noise", between, len(self.order), 0.6 * centring)
+        by_location = scope.shocks("location_noise", between, self.effects, 0.6 * centring)
         tails = 2 + scope.sample("tail_weight", Gamma(4, 1.3))
         return _Coefficients(
             xp.join(*growth_blocks), xp.join(*noise_blocks), by_location, damping, tails
@@ -179,7 +182,7 @@ class TrendProblem(WeeklyProblem):
             fitted.noise, scope.data("noise", rows["noise"].ravel()), horizons
         )
         scales = scales + interpolate(
-            fitted.by_location, scope.data("locations", rows["locations"])
+            fitted.by_location, scope.data("locations", rows["locations"] % self.effects)
         )
         scope.observe(self.observed_name, CHANGES, rows["changes"], centres, scales, fitted.tails)
 
@@ -196,7 +199,7 @@ class TrendProblem(WeeklyProblem):
         # Weeks with next to no cases are not learnt from, and should stay near none.
         level = self.signals.level[place, weeks]
         alive = np.minimum((level + 0.5) / 2.5, 1)
-        scales = np.exp(log_scales + fitted.by_location[:, [place]]) * np.sqrt(alive)
+        scales = np.exp(log_scales + fitted.by_location[:, [place % self.effects]]) * np.sqrt(alive)
         return centres * alive, scales
 
     def one_week_ahead(self, location: str, scope: DrawScope) -> np.ndarray:

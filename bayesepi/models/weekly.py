@@ -30,14 +30,30 @@ def known_mean(values: np.ndarray, axis: int) -> np.ndarray:
     return np.where(known, values, 0).sum(axis) / np.where(known.any(axis), known.sum(axis), np.nan)
 
 
+def _without_backlogs(daily: np.ndarray, series: Series) -> np.ndarray:
+    """Each break's excess over the periods around it, spread over the days before."""
+    for date in series.breaks if not series.is_stock else ():
+        row = int(np.searchsorted(series.dates, date))
+        if not 0 < row < len(series.dates):
+            continue
+        first, after = series.day_of(series.dates[[row - 1, row]]) + 1
+        around = np.concatenate([daily[max(first - 3, 0) : first], daily[after : after + 3]])
+        usual, before = known_mean(around, 0), np.nansum(daily[:first])
+        excess = np.sum(daily[first:after] - usual)
+        if excess > 0 and before > 0:
+            daily[:first] *= 1 + excess / before
+            daily[first:after] = usual
+    return daily
+
+
 class Weeks:
     """One location's weekly totals (or closing stocks), counted back from its last date."""
 
     def __init__(self, reported: Series, fitted: Series) -> None:
         self.series = fitted
-        self.days = by_week(fitted.daily())
+        self.days = by_week(_without_backlogs(fitted.daily(), fitted))
         # Whole weeks keep the totals as reported, since those are what forecasts are held to.
-        self.reported_days = by_week(reported.daily()[-fitted.span :])
+        self.reported_days = by_week(_without_backlogs(reported.daily()[-fitted.span :], fitted))
         whole = self.reported_days.sum(1)
         totals = np.where(np.isnan(whole), 7 * known_mean(self.days, 1), whole)
         lapsed = np.isnan(self.days).all(1) & (totals == 0)
