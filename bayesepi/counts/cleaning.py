@@ -1,8 +1,7 @@
 """The policy for gaps, falls and skipped reports. It keeps the total and says what it did."""
 
-import calendar
-
 import numpy as np
+import pandas as pd
 
 from bayesepi.counts.series import DAY, Series
 from bayesepi.errors import listed
@@ -51,7 +50,7 @@ def clean_series(
 
 
 def _month_length(date: np.datetime64) -> int:
-    return calendar.monthrange(date.item().year, date.item().month)[1]
+    return int(pd.Timestamp(date).days_in_month)
 
 
 def _spacing(dates: np.ndarray, period: int | None) -> tuple[int, bool]:
