@@ -48,7 +48,11 @@ def main() -> None:
         if options.development and not develops:
             continue
         known = counts.known_at(date)
-        fit = be.fit(known)
+        try:
+            fit = be.fit(known)
+        except be.InputError as error:
+            print(name, cut, "refused:", error)
+            continue
         fits = {"auto": fit, "baseline": be.fit(known, "baseline")}
         fits |= {member.name: replace(fit, _components=[member]) for member in fit._components}
         labels = {"group": group, "outbreak": name, "cut": cut}

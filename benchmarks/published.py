@@ -2,7 +2,6 @@
 
 import sys
 
-import numpy as np
 import pandas as pd
 from common import SHARED
 
@@ -38,20 +37,20 @@ def us() -> None:
         errors = (median / observed[median.index] - 1).abs()
         return (100 * errors.groupby(errors.index.to_period("M")).mean()).round(2).tolist()
 
+    # The paper gives SIR and SEIR for November alone.
+    cuts = ("2020-11-30", "2020-12-31", "2021-01-31", "2021-02-28")
     for kind in (be.SLIR, be.SIR, be.SEIR):
-        held = []
-        for until in ("2020-11-30", "2020-12-31", "2021-01-31", "2021-02-28"):
+        for until in cuts[::-1] if kind is be.SLIR else cuts[:1]:
             fit = be.fit(counts.between(until=until), kind(phases="monthly"))
             scores = be.score(fit.forecast(28), counts)
-            held.append(scores["coverage_95"].mean())
+            held = scores["coverage_95"].mean()
             print(
                 f"{kind.name} to {until}: {verdict(fit)}; "
                 f"fitted % {monthly_errors(fit.fitted(), 'counts')}; "
                 f"curve alone % {monthly_errors(fit.fitted(), 'expected')}; next 28 days "
-                f"{100 * scores['relative_error'].mean():.1f}%, {held[-1]:.0%} inside the 95% band",
+                f"{100 * scores['relative_error'].mean():.1f}%, {held:.0%} inside the 95% band",
                 flush=True,
             )
-        print(f"{kind.name}: {np.mean(held[:3]):.0%} held over the first three cuts")
 
 
 def countries() -> None:

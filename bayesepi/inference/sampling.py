@@ -18,6 +18,8 @@ from bayesepi.models.scope import Parameter, generator
 
 CHAINS = 4
 DEFAULT_DRAWS = 1000
+# Healthy trees here take tens of steps, so this only bounds the time that a stuck chain wastes.
+_DEEPEST = 8
 
 log = logging.getLogger("bayesepi")
 
@@ -84,7 +86,7 @@ def run_chains(
         return (starting_point(density, parameters, seed) - centre) @ inverse
 
     try:
-        running = start_nutpie(moved, start, **{"chains": CHAINS} | settings)
+        running = start_nutpie(moved, start, **{"chains": CHAINS, "maxdepth": _DEEPEST} | settings)
         trace = _wait(running, stop)
     except RuntimeError as error:
         raise FitError(

@@ -79,16 +79,17 @@ class TimeDelay(ProcessModel):
         waiting, held = still_waiting(chances), self._held(scope, stages, length)
         schedule = Schedule(self.phases, scope, timeline, lead)
 
-        # The counts pin down early growth, so that is sampled, and β follows from the delays.
-        per_generation = priors.Gamma(5, 3.3 * self.generation_time_for(series).mean)
-        growth = scope.sample("initial_growth_rate", per_generation)
         if self.follows_serial_interval:
             serial = generation_weights(scope, self.generation_time_for(series))
-            exposure = discount_one(growth, serial)
+            beta = scope.sample("transmission_rate", priors.Gamma(6, 2))
         else:
-            serial = np.zeros(1)
-            exposure = share * (discount_one(growth, waiting) - 1) + (1 - share) / xp.expm1(growth)
-        rates = schedule.vary("transmission_rate", 1 / exposure, 0.15, 0.5)
+            # The counts pin down early growth, so that is sampled, and β follows from the delays.
+            per_generation = priors.Gamma(5, 3.3 * self.generation_time_for(series).mean)
+            growth, serial = scope.sample("initial_growth_rate", per_generation), np.zeros(1)
+            beta = 1 / (
+                share * (discount_one(growth, waiting) - 1) + (1 - share) / xp.expm1(growth)
+            )
+        rates = schedule.vary("transmission_rate", beta, 0.15, 0.5)
         transmission = schedule.daily(rates)
         likely_day = float(timeline.level.argmax()) - 0.7 * delay.mean
         day = scope.sample("isolation_day", Normal(likely_day, 3 + timeline.width / 2))
