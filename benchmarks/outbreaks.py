@@ -71,7 +71,7 @@ def main() -> None:
             relative_wis=means["wis"] / means["wis_baseline"],
             relative_wis_log=means["wis_log"] / means["wis_log_baseline"],
         )
-        print(f"\n{table.round(3)}")
+        print(f"\n{table.round(3).to_string()}")
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ def us() -> None:
     # The paper gives SIR and SEIR for November alone.
     cuts = ("2020-11-30", "2020-12-31", "2021-01-31", "2021-02-28")
     for kind in (be.SLIR, be.SIR, be.SEIR):
-        for until in cuts[::-1] if kind is be.SLIR else cuts[:1]:
+        for until in cuts if kind is be.SLIR else cuts[:1]:
             fit = be.fit(counts.between(until=until), kind(phases="monthly"))
             scores = be.score(fit.forecast(28), counts)
             held = scores["coverage_95"].mean()
