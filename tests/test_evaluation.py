@@ -5,7 +5,7 @@ from helpers import QUICK, china, daily, wave
 
 import bayesepi as be
 from bayesepi.evaluation import comparing
-from bayesepi.inference.trees import psis_loo
+from bayesepi.inference.trees import loo_of, psis_loo
 
 
 def test_compare_refuses_different_observations(skewed, early):
@@ -86,3 +86,12 @@ def test_backtest_reports_skill_with_an_interval():
         best[["dispersion", "overprediction", "underprediction"]].sum()
     )
     assert result.plot_pit().lines
+
+
+def test_a_point_that_every_draw_explains_alike_has_no_high_k(skewed):
+    densities = np.column_stack(
+        [np.full(4000, -1.0), np.random.default_rng(0).normal(-2, 0.3, 4000)]
+    )
+    result = loo_of(skewed._components[0].posterior, densities)
+    assert float(result.pareto_k[0]) == 0
+    assert float(result.elpd_i[0]) == pytest.approx(-1)

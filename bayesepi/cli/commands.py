@@ -10,7 +10,7 @@ import bayesepi as be
 from bayesepi.cli import inputs, outputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Modelling, Periods, Reading, Running, Text, Texts
-from bayesepi.errors import InputError
+from bayesepi.errors import InputError, listed
 
 app = typer.Typer(
     help="How fast an outbreak spreads, what comes next, and which model to believe.",
@@ -64,12 +64,9 @@ def _given(*groups: object, **others: Any) -> dict[str, Any]:
 
 def _finish(out: Path, quiet: bool, *fits: "be.Fit") -> None:
     for fit in fits:
-        for row in fit.diagnostics.query("status != 'ok'").itertuples():
-            terminal.warn(
-                f"warning: {row.location} is {row.status}: {row.reason}".replace(
-                    "is failed", "failed"
-                )
-            )
+        doubtful = fit.diagnostics.query("status != 'ok'").groupby(["status", "reason"])
+        for (status, reason), names in doubtful["location"]:
+            terminal.warn(f"warning: {status} for {listed(names)}: {reason}")
     if not quiet:
         terminal.say(f"\nReport: {out / 'report.html'}")
     if any(fit.failures for fit in fits):

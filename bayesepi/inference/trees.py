@@ -66,11 +66,16 @@ def loo_of(posterior: Posterior, log_likelihood: np.ndarray) -> Any:
     import arviz_stats
 
     groups = posterior_datasets(posterior)
-    values = log_likelihood.reshape(CHAINS, -1, log_likelihood.shape[-1])
+    # A point that every draw explains alike has equal weights, and no tail to fit a k to.
+    is_flat = np.ptp(log_likelihood, axis=0) < 0.1
+    ripple = 1e-9 * np.sin(np.arange(len(log_likelihood)))[:, None] * is_flat
+    values = (log_likelihood + ripple).reshape(CHAINS, -1, log_likelihood.shape[-1])
     groups["log_likelihood"] = _numbered(xr.Dataset({"counts": ((*SAMPLE, "row"), values)}))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return arviz_stats.loo(xr.DataTree.from_dict(groups), pointwise=True)
+        result = arviz_stats.loo(xr.DataTree.from_dict(groups), pointwise=True)
+    result.pareto_k[is_flat] = 0.0
+    return result
 
 
 def psis_loo(component: Component, location: str) -> Any:
