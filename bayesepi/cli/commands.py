@@ -23,9 +23,7 @@ _MOST_ROWS = 60
 
 
 def command(function: Any) -> Any:
-    return app.command(function.__name__.rstrip("_"))(
-        terminal.reporting_errors(opt.with_groups(function))
-    )
+    return app.command()(terminal.reporting_errors(opt.with_groups(function)))
 
 
 def _show_version(wanted: bool) -> None:
@@ -304,11 +302,9 @@ def countries(
     ] = False,
 ) -> None:
     """Compare countries: scores, classes, links and detection rates."""
-    from bayesepi.counts.examples import example_facts
-
     outputs.check_folder(out)
     cases = inputs.read(source)
-    facts = facts or (example_facts(source.example) if source.example else None)
+    facts = facts or (be.example_facts(source.example) if source.example else None)
     if facts is None:
         raise InputError(
             "Give --facts FILE: location, lat, long, population, gdp_per_capita, haq_index."
