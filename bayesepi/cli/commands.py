@@ -180,6 +180,7 @@ def compare(
             given = _given(
                 source,
                 modelling,
+                periods,
                 running,
                 model=model,
                 refit=refit,
@@ -269,18 +270,13 @@ def delay(
         from bayesepi.reporting.other_pages import delay_page
 
         with outputs.writing(out) as folder:
-            located = {"summary": result.summary(), "comparison": result.comparison}
-            for table in located.values():
-                table.insert(0, "location", "all")
-            located["summary"].insert(2, "phase", "")
-            located["summary"]["model"] = located["summary"].pop("model")
-            folder.tables(**located, probabilities=result.probabilities())
+            folder.tables(**outputs.delay_tables(result))
             folder.text("delay.txt", result.delay.spec() + "\n")
             folder.run_record(seed, given, notes=result.notes, delay=result.delay.spec())
             folder.text("report.html", delay_page(result, outputs.command_line()))
     terminal.show_notes(result.notes)
     if not quiet:
-        terminal.say(result.comparison.iloc[:, 1:7].round(2).to_string(index=False))
+        terminal.say(result.comparison.loc[:, :"weight"].round(2).to_string(index=False))
         terminal.say(f"\nTo use the best: --delay '{result.delay.spec()}'")
     _finish(out, quiet)
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayesepi.evaluation.backtesting import Backtest
+    from bayesepi.evaluation.delay_fit import DelayFit
     from bayesepi.inference.fit import Fit
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -92,6 +93,17 @@ def writing(out: Path, replaces: tuple[str, ...] = ()) -> Iterator[Folder]:
         raise InputError(f"Cannot write into {out} ({error.strerror}). Change --out.") from None
     with suppress(OSError):
         shutil.rmtree(progress_folder(out))
+
+
+def delay_tables(result: "DelayFit") -> dict[str, "pd.DataFrame"]:
+    """With the leading columns that the other commands' files of these names have."""
+    summary = result.summary().assign(location="all", phase="")
+    estimates = result.summary().columns.drop(["model", "parameter"])
+    return {
+        "summary": summary[["location", "parameter", "phase", *estimates, "model"]],
+        "comparison": result.comparison.assign(location="all")[["location", *result.comparison]],
+        "probabilities": result.probabilities(),
+    }
 
 
 def location_records(*fits: "Fit") -> dict[str, Any]:
