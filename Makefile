@@ -21,6 +21,7 @@ notebooks: $(VENV)/installed-dev
 
 benchmark: $(VENV)/installed
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/races.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,10 @@
-"""Where the benchmarks find their data, and the single outbreaks that several of them use."""
+"""What several benchmarks share: their data, and timing a process."""
 
 import os
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import bayesepi as be
@@ -34,3 +38,25 @@ def other_outbreaks() -> dict[str, be.Counts]:
         name: be.read_counts(SHARED / "data" / f"{file}.csv", disease=disease)
         for name, (file, disease) in files.items()
     }
+
+
+def timed(arguments: list[str], limit: float, **environment: str) -> tuple[float, str | None]:
+    """Seconds and output of a Python process; no output if it was stopped at the limit."""
+    began = time.perf_counter()
+    options = {
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+        "text": True,
+        "start_new_session": True,
+    }
+    with subprocess.Popen(
+        [sys.executable, *arguments], env=os.environ | environment, **options
+    ) as process:
+        try:
+            output, errors = process.communicate(timeout=limit)
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, signal.SIGKILL)
+            return limit, None
+    if process.returncode:
+        raise SystemExit(errors)
+    return time.perf_counter() - began, output

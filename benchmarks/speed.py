@@ -1,138 +1,19 @@
-"""Effective draws per second of whole-process time, beside the same model in plain PyMC.
-
-Each side runs in a process of its own, after a run that warms its caches. The baseline is
-`pm.sample` with PyMC's own NUTS and default settings, from the same starting point as ours.
-"""
+"""Times and memory of whole commands, and how the cost grows with days and locations."""
 
 import argparse
-import json
-import os
 import resource
-import signal
-import subprocess
-import sys
 import tempfile
 import time
 import timeit
 
 import numpy as np
 import pandas as pd
+from common import SHARED, timed
+from races import case
 
 import bayesepi as be
 
-CASES = ("front-skewed", "refit", "ccdc-1", "renewal", "slir")
-
-
-def case(name: str, days_less: int = 0):
-    if name in ("renewal", "slir"):
-        until = pd.Timestamp("2021-02-28") - pd.Timedelta(days=days_less)
-        counts = be.example("us-2020", start="2020-10-31", until=until)
-        return (
-            be.Renewal()
-            if name == "renewal"
-            else be.SLIR(phases="2020-12-01,2021-01-01,2021-02-01", jointly=False)
-        ), counts
-    # Both series start with their first case, on 19 January.
-    until = pd.Timestamp("2020-01-18") + pd.Timedelta(
-        days=(40 if name == "ccdc-1" else 43) - days_less
-    )
-    counts = be.example("china-2020", only="China except Hubei", until=until)
-    return (be.CCDC1() if name == "ccdc-1" else be.FrontSkewed()), counts
-
-
-def ours(model, counts, draws: int) -> float:
-    return float(be.fit(counts, model, draws=draws).diagnostics["ess_bulk_min"].iloc[0])
-
-
-def start_for(model, counts, plain) -> tuple[dict, float]:
-    from bayesepi.inference.compiling import compile_density
-    from bayesepi.inference.starting import starting_point
-
-    problem = model.problem(counts)
-    density, parameters = compile_density(problem), problem.trace.parameters
-    flat = starting_point(density, parameters, 0)
-    pieces = np.split(flat, np.cumsum([p.size or 1 for p in parameters.values()])[:-1])
-    values = {
-        k: p.constrain(x if p.size else x[0])
-        for (k, p), x in zip(parameters.items(), pieces, strict=True)
-    }
-    free = {
-        plain.rvs_to_values[plain[k]].name: x.reshape(np.shape(values[k]))
-        for k, x in zip(values, pieces, strict=True)
-    }
-    return {"values": values, "free": free}, density(flat)[0]
-
-
-def baseline(model, counts, draws: int) -> float:
-    import pymc as pm
-    from arviz_stats.base import array_stats
-    from plain import EVALUATION, plain_model
-
-    plain = plain_model(model, counts)
-    start, density = start_for(model, counts, plain)
-    if draws < 100:  # The warming run also checks that the two are one model.
-        np.testing.assert_allclose(
-            plain.compile_logp(mode=EVALUATION)(start["free"]), density, rtol=1e-5
-        )
-    options = {"chains": 4, "cores": 2, "progressbar": False, "compute_convergence_checks": False}
-    trace = pm.sample(
-        draws,
-        tune=draws,
-        model=plain,
-        nuts_sampler="pymc",
-        initvals=start["values"],
-        random_seed=0,
-        **options,
-    )
-    each = [np.moveaxis(np.atleast_3d(v.values), -1, 0) for v in trace.posterior.data_vars.values()]
-    return float(array_stats.ess(np.concatenate(each), method="bulk").min())
-
-
-def child(side: str, name: str, draws: int) -> None:
-    run, began = {"ours": ours, "baseline": baseline}[side], None
-    if name == "refit":
-        run(*case(name, days_less=7), 10)
-        began = time.perf_counter()
-    ess = run(*case(name), draws)
-    print(json.dumps({"ess": ess, "seconds": began and time.perf_counter() - began}))
-
-
-def timed(arguments: list[str], limit: float, **environment: str) -> tuple[float, str | None]:
-    began = time.perf_counter()
-    options = {
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.PIPE,
-        "text": True,
-        "start_new_session": True,
-    }
-    with subprocess.Popen(
-        [sys.executable, *arguments], env=os.environ | environment, **options
-    ) as process:
-        try:
-            output, errors = process.communicate(timeout=limit)
-        except subprocess.TimeoutExpired:
-            os.killpg(process.pid, signal.SIGKILL)
-            return limit, None
-    if process.returncode:
-        raise SystemExit(errors)
-    return time.perf_counter() - began, output
-
-
-def race(name: str, limit: float) -> None:
-    rates = {}
-    for side in ("ours", "baseline"):
-        timed([__file__, "--child", side, name, "10"], limit)
-        seconds, output = timed([__file__, "--child", side, name, "1000"], limit)
-        if output is None:
-            print(f"{name}, {side}: not finished after {limit:.0f} s", flush=True)
-            return
-        result = json.loads(output.splitlines()[-1])
-        rates[side] = result["ess"] / (result["seconds"] or seconds)
-        print(
-            f"{name}, {side}: ESS {result['ess']:.0f} in {result['seconds'] or seconds:.1f} s",
-            flush=True,
-        )
-    print(f"{name}: {rates['ours'] / rates['baseline']:.1f} times the baseline", flush=True)
+LIMIT = 3600
 
 
 def gradient_microseconds(model, days: int) -> float:
@@ -149,7 +30,7 @@ def gradient_microseconds(model, days: int) -> float:
     return min(timeit.repeat(lambda: density(point), number=200, repeat=5)) / 200 * 1e6
 
 
-def scaling(limit: float) -> None:
+def scaling() -> None:
     for model in (be.FrontSkewed(), be.CCDC1(), be.Renewal(), be.SLIR(phases="monthly")):
         short, long = (gradient_microseconds(model, days) for days in (120, 1200))
         print(
@@ -165,7 +46,7 @@ def scaling(limit: float) -> None:
     print(f"20 locations take {seconds[2] / seconds[1]:.1f} times as long as 2")
 
 
-def kernel(limit: float) -> None:
+def kernel() -> None:
     import plain
     import pytensor
     import pytensor.tensor as pt
@@ -188,39 +69,32 @@ def kernel(limit: float) -> None:
     )
 
 
-def commands(limit: float) -> None:
-    from common import SHARED
-
+def commands() -> None:
     with tempfile.TemporaryDirectory() as folder:
         run = ["-m", "bayesepi", "forecast", "--out", folder]
         demo = [*run, "--example", "sars-2003", "--until", "2003-04-30"]
         for state in ("first", "second"):
-            print(f"demo, {state} run: {timed(demo, limit, BAYESEPI_CACHE=folder)[0]:.1f} s")
-        print(f"--help: {timed(['-m', 'bayesepi', '--help'], limit)[0]:.2f} s")
+            print(f"demo, {state} run: {timed(demo, LIMIT, BAYESEPI_CACHE=folder)[0]:.1f} s")
+        print(f"--help: {timed(['-m', 'bayesepi', '--help'], LIMIT)[0]:.2f} s")
         vintages = SHARED / "benchmarks" / "us-flu-admissions" / "vintages.csv.gz"
         if vintages.exists():
             table = (
                 pd.read_csv(vintages, dtype=str).query("as_of == as_of.max()").drop(columns="as_of")
             )
             table.to_csv(f"{folder}/flu.csv", index=False)
-            timed([*run, f"{folder}/flu.csv", "--only", "06", "--draws", "10"], limit)
+            timed([*run, f"{folder}/flu.csv", "--only", "06", "--draws", "10"], LIMIT)
             for label, only in (("one US location", ["--only", "06"]), ("all 53", [])):
-                print(f"auto, {label}: {timed([*run, f'{folder}/flu.csv', *only], limit)[0]:.1f} s")
+                print(f"auto, {label}: {timed([*run, f'{folder}/flu.csv', *only], LIMIT)[0]:.1f} s")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
     print(f"most memory in any process so far: {peak:.2f} GB")
 
 
 def main() -> None:
-    others = {"commands": commands, "scaling": scaling, "kernel": kernel}
+    parts = {"commands": commands, "scaling": scaling, "kernel": kernel}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=[*others, *CASES])
-    parser.add_argument("--limit", type=float, default=3600, help="seconds for any one process")
-    parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if options.child:
-        return child(*options.child[:2], int(options.child[2]))
-    for part in options.parts:
-        others[part](options.limit) if part in others else race(part, options.limit)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    for name in parser.parse_args().parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

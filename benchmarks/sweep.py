@@ -5,18 +5,26 @@ import time
 
 import numpy as np
 import pandas as pd
-from common import RESULTS, other_outbreaks, provinces, require_shared
+from common import RESULTS, SHARED, other_outbreaks, provinces, require_shared
 
 import bayesepi as be
 
 MODELS = ("front-skewed", "ccdc-1", "renewal", "auto")
 
 
+def outbreaks() -> dict[str, be.Counts]:
+    """Beside the provinces: China's regions, the United States, and the other diseases."""
+    regions = be.example("china-2020")
+    found = {f"{name} (region)": regions.only(name) for name in regions.locations}
+    us = be.read_counts(SHARED / "data" / "covid19_us_jhu.csv", disease="covid19")
+    return provinces() | found | {"United States": us} | other_outbreaks()
+
+
 def main() -> None:
     require_shared()
     rows = []
     for model in sys.argv[1:] or MODELS:
-        for name, counts in (provinces() | other_outbreaks()).items():
+        for name, counts in outbreaks().items():
             began = time.perf_counter()
             try:
                 fit = be.fit(counts, model)

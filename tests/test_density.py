@@ -51,6 +51,11 @@ VARIANTS = [
 ]
 
 
+def differences(function, point):
+    steps = 1e-6 * np.eye(len(point))
+    return np.array([(function(point + step) - function(point - step)) / 2e-6 for step in steps])
+
+
 def assert_same_density(model, counts):
     problem = model.problem(counts)
     density, graph, parameters = (
@@ -61,8 +66,10 @@ def assert_same_density(model, counts):
     flat = starting_point(density, parameters, 0) + np.random.default_rng(0).normal(
         0, 0.01, density.size
     )
+    free = density.free_values(flat)
+    np.testing.assert_allclose(density.point_of(free), flat, atol=1e-9)
     pieces = np.split(
-        flat, np.cumsum([parameter.size or 1 for parameter in parameters.values()])[:-1]
+        free, np.cumsum([parameter.size or 1 for parameter in parameters.values()])[:-1]
     )
     pieces = [
         piece if p.size else piece[0] for piece, p in zip(pieces, parameters.values(), strict=True)
@@ -72,12 +79,12 @@ def assert_same_density(model, counts):
         *pieces
     )
     np.testing.assert_allclose(density(flat)[0], value, rtol=1e-8)
-    np.testing.assert_allclose(density(flat)[1], gradient, rtol=1e-5, atol=1e-5)
-    differences = [
-        (density(flat + step)[0] - density(flat - step)[0]) / 2e-6
-        for step in 1e-6 * np.eye(density.size)
-    ]
-    np.testing.assert_allclose(gradient, differences, rtol=2e-3, atol=5e-3)
+    # The sampler's coordinates must keep volume, or equal densities would be different posteriors.
+    jacobian = differences(density.free_values, flat)
+    np.testing.assert_allclose(np.linalg.det(jacobian), 1, rtol=1e-5)
+    np.testing.assert_allclose(density(flat)[1], jacobian @ gradient, rtol=1e-5, atol=1e-5)
+    slopes = differences(lambda point: density(point)[0], flat)
+    np.testing.assert_allclose(density(flat)[1], slopes, rtol=2e-3, atol=5e-3)
     for parameter, piece, expected in zip(parameters.values(), pieces, constrained, strict=True):
         np.testing.assert_allclose(parameter.constrain(piece), expected)
     return graph, dict(zip(parameters, constrained, strict=True))

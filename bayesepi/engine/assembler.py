@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.engine.interpreter import HEADER, WIDTH, Code, density_function
+from bayesepi.engine.interpreter import HEADER, WIDTH, Code, density_function, recording_function
 from bayesepi.engine.native import CONSTANTS
 from bayesepi.engine.steps import MOVES, direction, evaluate, index_of, move, unsupported
 
@@ -22,18 +22,19 @@ _IDENTITIES = {Code.ADD: 0.0, Code.MUL: 1.0, Code.SUB: 0.0, Code.TRUEDIV: 1.0}
 
 
 class Density:
-    """A log density and its gradient over a flat, unconstrained point."""
+    """A log density and its gradient over a flat point in the sampler's coordinates."""
 
     def __init__(
         self, graph: dict[str, Any], data: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]]
     ) -> None:
         """`shapes` lists the parameters in the order in which the model declares them."""
-        self._memory = _Memory()
+        self._memory, self._offsets = _Memory(), graph["offsets"]
         self.size = sum(int(np.prod(shape)) for shape in shapes.values())
         self.program = _Assembler(self._memory, graph["steps"], data, shapes).finish(
             graph["outputs"]
         )
         self._call = _DENSITY(density_function().address)
+        self._record = _DENSITY(recording_function().address)
 
     def rebased(self, centre: np.ndarray, directions: np.ndarray) -> "Density":
         """The same density, as a function of z where the point is centre + z @ directions."""
@@ -42,10 +43,28 @@ class Density:
         other.program[HEADER - 1] = self._memory.keep(np.concatenate([centre, directions.ravel()]))
         return other
 
-    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        point, result = np.ascontiguousarray(point, dtype=float), np.empty(self.size + 1)
+    def _checked(self, point: np.ndarray) -> np.ndarray:
+        point = np.ascontiguousarray(point, dtype=float)
         if point.shape != (self.size,):
             raise ValueError(f"Expected a point of {self.size} values, not {point.shape}.")
+        return point
+
+    def free_values(self, point: np.ndarray) -> np.ndarray:
+        """The PyMC model's unconstrained values at this point."""
+        point, values = self._checked(point), np.empty(self.size)
+        pointers = (array.ctypes.data for array in (point, values, self.program))
+        self._record(self.size, self.size, *pointers)
+        return values
+
+    def point_of(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `free_values`. Each pass settles one more offset in a chain of them."""
+        point = values
+        for _ in range(self._offsets):
+            point = point + np.nan_to_num(values - self.free_values(point), posinf=0, neginf=0)
+        return point
+
+    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
+        point, result = self._checked(point), np.empty(self.size + 1)
         start = result.ctypes.data
         failed = self._call(
             self.size, point.ctypes.data, start + 8, start, self.program.ctypes.data

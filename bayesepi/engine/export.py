@@ -4,8 +4,9 @@ import json
 from typing import Any
 
 import pytensor.tensor as pt
-from pytensor.graph import Constant
-from pytensor.graph.traversal import toposort
+from pytensor.graph import Constant, FunctionGraph, graph_replace
+from pytensor.graph.rewriting.basic import MergeOptimizer
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.subtensor import indices_from_subtensor
 
 from bayesepi.engine.ops import KernelOp
@@ -46,14 +47,37 @@ def _describe(node: Any) -> tuple[str, Any, list[Any]]:
     return kind.lower(), getattr(op, "i", None), inputs
 
 
-def export_density(model: Any) -> bytes:
+def _aligned(model: Any, offsets: dict[str, Any]) -> tuple[Any, list[Any], dict[Any, str]]:
+    """The log density and PyMC's own free values, as functions of the sampler's coordinates.
+
+    A coordinate is a free value plus its offset. That is a shear, whose Jacobian is 1.
+    """
+    free = {variable.name: model.rvs_to_values[variable] for variable in model.free_RVs}
+    graphs = [model.logp(), *free.values(), *model.replace_rvs_by_values(list(offsets.values()))]
+    for name in reversed(offsets):
+        offset, value = graphs.pop(), free[name]
+        if value in ancestors([offset]):
+            raise ValueError(f"The offset of {name} depends on it, or on one aligned later.")
+        free[name] = value.type()
+        shifted = value.type.filter_variable(free[name] - offset)
+        graphs = graph_replace(graphs, {value: shifted})
+    if offsets:
+        # Or what an offset shares with the density would be differentiated twice.
+        merged = FunctionGraph(outputs=graphs, clone=False)
+        MergeOptimizer().rewrite(merged)
+        graphs = merged.outputs
+    return graphs[0], graphs[1:], {value: name for name, value in free.items()}
+
+
+def export_density(model: Any, offsets: dict[str, Any]) -> bytes:
     """JSON with `steps` (operation, settings, inputs) and the `outputs` among their results.
 
-    A value is named by its step and its place among that step's results.
+    A value is named by its step and its place among that step's results. The outputs are the log
+    density, its gradient, and the model's free values. `offsets` is how many were applied.
     """
-    density = model.logp()
-    outputs = [density, *pt.grad(density, model.value_vars, disconnected_inputs="ignore")]
-    parameters = {model.rvs_to_values[variable]: variable.name for variable in model.free_RVs}
+    density, values, parameters = _aligned(model, offsets)
+    gradients = pt.grad(density, list(parameters), disconnected_inputs="ignore")
+    outputs = [density, *gradients, *values]
     steps: dict[str, int] = {}  # Keyed by their text, so that repeated work is done once.
     places: dict[Any, list[int]] = {}
 
@@ -78,4 +102,5 @@ def export_density(model: Any) -> bytes:
         step = add(name, settings, [place(variable) for variable in inputs])
         places.update({output: [step, index] for index, output in enumerate(node.outputs)})
     results = [place(output) for output in outputs]
-    return json.dumps({"steps": [json.loads(s) for s in steps], "outputs": results}).encode()
+    graph = {"steps": [json.loads(s) for s in steps], "outputs": results, "offsets": len(offsets)}
+    return json.dumps(graph).encode()

@@ -20,8 +20,8 @@ from bayesepi.engine.native import (
 )
 
 # A program starts with: its instruction count, the scratch size, the address of its constants,
-# where in the scratch space the density and then the gradient end up, and the address of a change
-# of basis (or 0): a centre, then a row for each direction.
+# where in the scratch space the density, the gradient and the model's free values end up, and the
+# address of a change of basis (or 0): a centre, then a row for each direction.
 HEADER = 5
 # An instruction is: the code, a length, the target, then an address and a step for three inputs.
 # For a kernel it is: the code, the address of its entry point, and the address of its slots.
@@ -162,7 +162,12 @@ def _density(size: int, point: Any, gradient: Any, density: Any, program: int) -
 
 
 def _keep_point(size: int, kept: int, point: Any, out: Any, program: int) -> int:
-    _change_basis(size, point, out, integers_at(program)[4])
+    header = integers_at(program)
+    scratch = np.empty(header[1])
+    _change_basis(size, point, doubles_at(np.int64(scratch.ctypes.data)), header[4])
+    _execute(program, header[2], np.int64(scratch.ctypes.data))
+    for i in range(size):
+        out[i] = scratch[header[3] + 1 + size + i]
     return 0
 
 
@@ -177,6 +182,6 @@ def density_function() -> NativeFunction:
 
 @cache
 def recording_function() -> NativeFunction:
-    """What nutpie stores for each draw: the unconstrained point, in the original basis."""
+    """What nutpie stores for each draw: the model's own free values."""
     signature = _INTEGER(_INTEGER, _INTEGER, _DOUBLES, _DOUBLES, _INTEGER)
     return compile_native("the_draw_recorder", Path(__file__), signature, lambda: _keep_point)

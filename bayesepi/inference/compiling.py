@@ -44,14 +44,16 @@ def compile_density(problem: Problem) -> Density:
         (n, p.prior and p.prior.family, trace.bounds.get(n)) for n, p in trace.parameters.items()
     ]
     inputs = [(name, values.ndim) for name, values in trace.inputs.items()]
-    key = (_choices(model), repr((families, inputs, problem.structure())))
+    aligned = list(trace.offsets or ())
+    key = (_choices(model), repr((families, inputs, aligned, problem.structure())))
 
     def export() -> bytes:
         log.info("Preparing %s (first use only)", model.name)
         arviz()
         from bayesepi.engine.export import export_density
 
-        return export_density(problem.build())
+        offsets: dict[str, Any] = {}
+        return export_density(problem.build(offsets), offsets)
 
     with COMPILING:
         if not _is_ours(model):

@@ -26,7 +26,7 @@ def _near_prior_centre(parameters: dict[str, Parameter], rng: np.random.Generato
 def starting_point(density: Density, parameters: dict[str, Parameter], seed: int) -> np.ndarray:
     """The best of a few short climbs. Each chain makes its own, so rival modes still show."""
     rng = np.random.default_rng(seed)
-    candidates = [_near_prior_centre(parameters, rng) for _ in range(_CANDIDATES)]
+    candidates = [density.point_of(_near_prior_centre(parameters, rng)) for _ in range(_CANDIDATES)]
     candidates.sort(key=lambda point: -density(point)[0])
     if not np.isfinite(density(candidates[0])[0]):
         raise FitError("The model gives the counts no probability anywhere near its priors.")

@@ -10,7 +10,6 @@ import pandas as pd
 from bayesepi.counts.series import Series
 from bayesepi.dynamics import compartments
 from bayesepi.dynamics.compartments import SLIRRates
-from bayesepi.dynamics.ode import System
 from bayesepi.engine import arrays as xp
 from bayesepi.engine.arrays import Array
 from bayesepi.errors import InputError
@@ -19,40 +18,9 @@ from bayesepi.models.population import require_population
 from bayesepi.models.process import ProcessModel, Trajectory, as_cases, within
 from bayesepi.models.results import Description
 from bayesepi.models.scope import Scope
+from bayesepi.models.setting import Latency, Setting
 from bayesepi.models.timeline import Timeline
-from bayesepi.priors import POSITIVE, UNIT, Beta, Fixed, LogNormal
-
-# Births and deaths per head per day, as in Yu et al. 2023.
-TURNOVER = 1.448e-5
-
-
-@dataclass
-class Setting:
-    """What every compartment model starts from. Rates have a value per phase."""
-
-    scope: Scope
-    timeline: Timeline
-    schedule: Schedule
-    transmission: Array
-    removal: Array
-    # Shares of the population on the eve of day 0.
-    infected: Array
-    removed: Array
-
-    def solve(self, system: System, start: Array, rates: dict[str, Array]) -> dict[str, Array]:
-        """Integrates with rates by phase, after any scenario's changes."""
-        scenario, timeline = self.timeline.scenario, self.timeline
-        daily = {}
-        for name, values in rates.items():
-            path = self.schedule.daily(values, varies=name not in ("turnover", "onset", "waning"))
-            factor = scenario.transmission if name.endswith("transmission") else 1
-            daily[name] = timeline.changed(path, scenario.uptake if name == "uptake" else factor)
-        self.daily_rates = daily
-        days = self.scope.length("run_days", timeline.days)
-        return system.solve(start, daily, days, self.scope.data("flows", system.table()))
-
-    def turnover(self) -> Array:
-        return self.scope.sample("turnover_rate", Fixed(TURNOVER), POSITIVE)
+from bayesepi.priors import UNIT, Beta, Fixed, LogNormal
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -123,6 +91,7 @@ class CompartmentModel(ProcessModel):
             schedule.vary("removal_rate", removal, 0.15, 0.8 if len(roles) > 1 else 0.2),
             infected,
             removed * (1 - infected),
+            scale,
         )
         shares, account = self.spread(setting)
         daily = {"cases": scale * shares["infections"], "active": scale * shares["infected"]}
@@ -161,6 +130,7 @@ class SIR(CompartmentModel):
         start = xp.join(1 - setting.infected - setting.removed, setting.infected, setting.removed)
         rates = {"transmission": setting.transmission, "removal": setting.removal}
         shares = setting.solve(compartments.SIR, start, rates | {"turnover": turnover})
+        setting.align(self._transmission_name)
 
         def account() -> Description:
             daily = setting.daily_rates
@@ -192,6 +162,7 @@ class SEIR(CompartmentModel):
         rates = {"transmission": setting.transmission, "removal": setting.removal, "onset": onset}
         system = compartments.seir(self.exposed_transmit)
         shares = setting.solve(system, start, rates | {"turnover": turnover})
+        setting.align(self._transmission_name, latency=Latency(onset, float(self.exposed_transmit)))
 
         def per_contact(removal: Array) -> Array:
             return (self.exposed_transmit + onset / (removal + turnover)) / (onset + turnover)
@@ -233,6 +204,15 @@ class SLIR(CompartmentModel):
             others * (1 - protected), others * protected, setting.infected, setting.removed
         )
         shares = setting.solve(compartments.SLIR, start, vars(rates))
+
+        def mixing() -> tuple[Array, Array]:
+            daily = SLIRRates(**setting.daily_rates)
+            unprotected = (1 - protected) * xp.exp(daily.uptake / 2 - xp.cumulative(daily.uptake))
+            high, low = daily.transmission, daily.low_risk_transmission
+            mean = high * unprotected + low * (1 - unprotected)
+            return mean, (high**2 * unprotected + low**2 * (1 - unprotected)) / mean**2
+
+        setting.align(self._transmission_name, mixing)
 
         def account() -> Description:
             rt = SLIRRates(**setting.daily_rates).rt(shares["susceptible"], shares["low_risk"])

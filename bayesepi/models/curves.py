@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayesepi.dynamics import curves
+from bayesepi.engine import arrays as xp
 from bayesepi.engine.arrays import Array
 from bayesepi.errors import InputError
 from bayesepi.models.delay_terms import delay_length, generation_weights
@@ -39,11 +40,22 @@ class GrowthCurve(ProcessModel):
     def saturates(self) -> bool:
         return True
 
+    def _align_size(self, scope: Scope, timeline: Timeline) -> None:
+        """The counts pin down their own total, which is the size times the share seen so far."""
+
+        def log_share() -> Array:
+            unit = self.curve(scope.with_value("size", 1.0), timeline)
+            last = scope.data("last_day", timeline.series.span - 1)
+            return xp.log(unit.increment(-1.0, last) + 1e-12)
+
+        scope.align("size", log_share)
+
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         return self.follow(self.curve(scope, timeline), scope, timeline)
 
     def follow(self, curve: curves.Curve, scope: Scope, timeline: Timeline) -> Trajectory:
         days = timeline.day_numbers(scope)
+        self._align_size(scope, timeline)
 
         def describe() -> Description:
             generation_time = self.generation_time_for(timeline.series)

@@ -50,7 +50,14 @@ class GraphScope(Scope):
         return pm.Normal(name, 0.0, spread, shape=(size,))
 
 
-def build_graph(define: Callable[[Scope], object], replacements: Mapping[str, Prior]) -> pm.Model:
+def build_graph(
+    define: Callable[[Scope], object],
+    replacements: Mapping[str, Prior],
+    offsets: dict[str, Array] | None = None,
+) -> pm.Model:
+    """Fills `offsets`, if given, with those that the model declares through `Scope.align`."""
+    scope = GraphScope(replacements)
+    scope.offsets = offsets
     with pm.Model() as model:
-        define(GraphScope(replacements))
+        define(scope)
     return model

@@ -10,9 +10,10 @@ from bayesepi.dynamics.reporting import period_sums
 from bayesepi.engine import arrays as xp
 from bayesepi.engine.arrays import Array
 from bayesepi.errors import InputError, unknown
-from bayesepi.models.compartments import CompartmentModel, Setting
+from bayesepi.models.compartments import CompartmentModel
 from bayesepi.models.results import Description
 from bayesepi.models.scope import Scope
+from bayesepi.models.setting import Setting
 from bayesepi.priors import POSITIVE, LogNormal, Normal
 
 # Degrees 1 to 100 are pooled into classes, each standing at its geometric middle.
@@ -75,6 +76,12 @@ class NetworkSIRS(CompartmentModel):
         start = xp.join(ends * (1 - infected - removed), ends * infected, ends * removed)
         rates = {"transmission": per_contact, "removal": setting.removal, "waning": waning}
         solved = setting.solve(network_sirs(classes), start, rates)
+
+        def mixing() -> tuple[Array, Array]:
+            second, third = (xp.total(degrees**power * people) for power in (2, 3))
+            return setting.schedule.daily(setting.transmission), third / second / mean_degree
+
+        setting.align(self._transmission_name, mixing)
         shares = {name: mean_degree * solved[name] for name in ("infections", "removals")}
         shares["infected"] = mean_degree * sum(
             solved[f"i{n}"] / xp.item(degrees, n) for n in range(len(classes))

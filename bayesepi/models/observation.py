@@ -1,5 +1,6 @@
 """The one observation model: from expected daily events or stocks to what was reported."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,7 +97,7 @@ class FlowStream(Stream):
         how: Reporting,
     ) -> None:
         super().__init__(scope, name, series, timeline)
-        self.expected = self._with_drift(daily) if how.drift else daily
+        self.expected, offsets = self._with_drift(daily) if how.drift else (daily, None)
         self.weekday_effects = None
         daily_rows = (series.days[series.known] == 1).sum()
         if how.weekdays and daily_rows >= 10 and series.span >= _LEAST_DAYS_FOR_WEEKDAYS:
@@ -115,15 +116,18 @@ class FlowStream(Stream):
             scope.sample(f"{self.prefix}overdispersion", variation, POSITIVE),
             scope.sample(f"{self.prefix}outlier_share", outliers, UNIT),
         )
+        if offsets is not None:
+            scope.align(f"{self.prefix}drift", offsets)
         lengths = self.data("period_days", series.days[self.rows])
         ends = self.data("period_ends", self.ends[self.rows])
         means = reporting.period_sums(self.reported, ends, lengths)
         scope.observe(name, COUNTS, series.values[self.rows], means, self.noise, lengths)
 
-    def _with_drift(self, daily: Array) -> Array:
+    def _with_drift(self, daily: Array) -> tuple[Array, Callable[[], Array]]:
         """Process noise: reports stray from a rigid model, week by week.
 
         It leaves the total so far unchanged, or it would trade off against the outbreak's size.
+        The second result gives the offsets for `Scope.align`, once `noise` is known.
         """
         spacing = max(DRIFT_SPACING, self.timeline.series.span // _MOST_KNOTS)
         positions = np.arange(self.timeline.days) / spacing
@@ -136,7 +140,20 @@ class FlowStream(Stream):
         path = autoregress(shocks * self.data("drift_sizes", sizes), [DRIFT_PERSISTENCE])
         strayed = daily * xp.exp(interpolate(path, self.data("drift_positions", positions)))
         before, after = (self.timeline.past_total(self.scope, d) + 1e-9 for d in (daily, strayed))
-        return strayed * (before / after)
+
+        def offsets() -> Array:
+            """Precise counts pin down the model and the drift together, and not either alone."""
+            days = np.minimum(np.arange(knots) * spacing, self.timeline.days - 1)
+            level = Timeline(self.series).level_on(self.timeline.series, days)
+            seen = self.data("drift_levels", level)
+            gap = xp.log((interpolate(daily, self.data("drift_days", days)) + 0.3) / (seen + 0.3))
+            # Given its neighbours, a knot has about a fifth of the whole variance.
+            noise = (xp.item(self.noise, 0) ** 2 + 1 / seen) / self.data("drift_spacing", spacing)
+            gap = gap / (1 + 4.5 * noise / spread**2)
+            steps = gap - DRIFT_PERSISTENCE * xp.join(0.0, gap[..., :-1])
+            return steps / self.data("drift_sizes", sizes)
+
+        return strayed * (before / after), offsets
 
     def _with_weekdays(self, daily: Array) -> Array:
         effects = self.weekday_effects

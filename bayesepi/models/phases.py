@@ -1,5 +1,6 @@
 """Hierarchical phases: rates that hold for a while, then change by a learnt amount."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -138,6 +139,28 @@ class Schedule:
         return (
             centre if self.phases is None else centre * xp.exp(self.offsets(name, spread, centring))
         )
+
+    def align(self, name: str, offsets: Callable[[], Array]) -> None:
+        """As `Scope.align`, for a rate from `vary`, given an offset for each phase."""
+        self.scope.align(name, lambda: self.first(offsets()))
+        if self.phases is None:
+            return
+
+        def of_shocks() -> Array:
+            each = offsets()
+            before = xp.join(xp.item(each, 0), each[..., :-1]) if is_walk else xp.item(each, 0)
+            return each - before
+
+        is_walk = self.phases.pooling == "walk"
+        self.scope.align(f"{name}_phases", of_shocks)
+
+    def typical(self, name: str, daily: np.ndarray) -> Array:
+        """Known daily values averaged over each phase, and most near its middle."""
+        if self.phases is None:
+            return self.scope.data(name, daily[: max(len(daily) // 8, 3)].mean())
+        parts = np.split(daily, self._starts[1:])
+        means = [np.average(p, weights=np.hanning(len(p) + 2)[1:-1]) for p in parts if len(p)]
+        return self.scope.data(name, np.pad(means, (0, len(parts) - len(means)), "edge"))
 
     def daily(self, values: Array, varies: bool = True) -> Array:
         if self.phases is None or not varies:

@@ -5,15 +5,16 @@ the scope in `graph.py` it writes the PyMC model. Every number that depends on t
 setting must pass through `data`, or a compiled model would carry it over to other counts.
 """
 
+import copy
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bayesepi.engine.arrays import Array, is_symbolic
-from bayesepi.priors import REAL, Bounds, Fixed, Normal, Prior
+from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, Normal, Prior
 
 Draws = dict[str, np.ndarray]
 
@@ -63,6 +64,9 @@ class Scope:
         self.parameters: dict[str, Parameter] = {}
         self._made: dict[str, Array] = {}
         self.inputs: dict[str, np.ndarray] = {}
+        # Only the sampler needs these, so they are worked out only where this is not None.
+        self.offsets: dict[str, Array] | None = None
+        self._shock_units: dict[str, Array] = {}
 
     def data(self, name: str, values: Any) -> Array:
         """A known number or vector."""
@@ -101,9 +105,27 @@ class Scope:
         """
         sampled_spread = spread ** self.data(f"{name}_centring", centring)
         self.parameters[name] = Parameter(None, REAL, size)
-        return self._shocks(name, sampled_spread, self._size(name, size)) * (
-            spread / sampled_spread
-        )
+        unit = self._shock_units[name] = spread / sampled_spread
+        return self._shocks(name, sampled_spread, self._size(name, size)) * unit
+
+    def align(self, name: str, offset: Callable[[], Array]) -> None:
+        """Says that the counts pin down log(`name`) + offset, or for shocks `name` + offset.
+
+        The sampler then moves in that sum, which straightens a curved ridge and leaves the
+        posterior as it was. The offset must not depend on `name`, nor on anything aligned later.
+        """
+        if self.offsets is None or name not in self.parameters:
+            return
+        if name in self._shock_units:
+            self.offsets[name] = offset() / self._shock_units[name]
+        elif self.parameters[name].bounds == POSITIVE:
+            self.offsets[name] = offset()
+
+    def with_value(self, name: str, value: Array) -> Self:
+        """A view of this scope in which a parameter has the given value."""
+        view = copy.copy(self)
+        view._made = self._made | {name: value}
+        return view
 
     def length(self, name: str, size: int) -> Any:
         """A known whole number, to slice with."""

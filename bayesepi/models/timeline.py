@@ -63,6 +63,11 @@ class Timeline:
         window = np.ones(min(7, max(len(days) // 4, 1)))
         return np.convolve(filled, window, "same") / np.convolve(days * 0 + 1, window, "same") + 0.1
 
+    def level_on(self, other: Series, days: np.ndarray) -> np.ndarray:
+        """`level` on days that are numbered from the start of another series."""
+        own = other.day_of(self.series.start) + np.arange(len(self.level))
+        return np.interp(days, own, self.level)
+
     def share_day(self, share: float) -> float:
         """The day by which this share of the counts so far had come."""
         return float(np.searchsorted(np.cumsum(self.level), share * self.level.sum()))
