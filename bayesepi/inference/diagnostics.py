@@ -19,13 +19,17 @@ class Diagnostics:
     draws: int
 
     @property
+    def diverged(self) -> bool:
+        return self.divergences >= DIVERGENT_SHARE_LIMIT * self.draws
+
+    @property
     def doubts(self) -> list[str]:
         found = []
         if self.rhat_max is not None and not self.rhat_max <= RHAT_LIMIT:
             found.append(f"the chains disagree (R-hat {self.rhat_max:.3f}, over {RHAT_LIMIT})")
         if self.ess_bulk_min is not None and not self.ess_bulk_min >= LEAST_ESS:
             found.append(f"too few effective draws ({self.ess_bulk_min:.0f}, under {LEAST_ESS})")
-        if self.divergences >= DIVERGENT_SHARE_LIMIT * self.draws:
+        if self.diverged:
             found.append(f"{self.divergences} of {self.draws} draws diverged")
         return found
 

@@ -12,7 +12,7 @@ from bayesepi.errors import FitError, InputError
 from bayesepi.inference.compiling import compile_density
 from bayesepi.inference.diagnostics import LEAST_ESS, Diagnostics, diagnose
 from bayesepi.inference.libraries import read_nutpie, start_nutpie
-from bayesepi.inference.starting import principal_axes, starting_point
+from bayesepi.inference.starting import CLIMBS, principal_axes, starting_point
 from bayesepi.models.base import Problem
 from bayesepi.models.scope import Parameter, generator
 
@@ -20,6 +20,9 @@ CHAINS = 4
 DEFAULT_DRAWS = 1000
 # Healthy trees here take tens of steps, so this only bounds the time that a stuck chain wastes.
 _DEEPEST = 8
+_RIVAL_MODES_RHAT = 1.1
+# With fewer effective draws, the worst of dozens of R-hats may pass its limit by chance.
+_AMPLE_ESS = 2000
 
 log = logging.getLogger("bayesepi")
 
@@ -54,20 +57,26 @@ def sample(
     density = compile_density(problem)
     labels = (problem.model.name, *sorted(problem.series))
     first_seed, second_seed = generator(seed, *labels).integers(2**62, size=2).tolist()
-    settings = {"cores": cores, "seed": first_seed, **problem.sampler_settings}
     thinning = problem.model.thinning
-    posterior = run_chains(
-        density, parameters, settings | {"draws": thinning * draws}, stop, thinning
-    )
+    settings = {"cores": cores, "seed": first_seed, "draws": thinning * draws}
+    settings |= problem.sampler_settings
+    posterior = run_chains(density, parameters, settings, stop, thinning)
+    found = posterior.diagnostics
     # With very few draws, no care can reach the effective sample size.
-    if posterior.diagnostics.doubts and CHAINS * draws >= 2 * LEAST_ESS:
-        log.info("Sampling %s again, more carefully", problem.model.name)
-        settings |= {"seed": second_seed, "tune": 1500, "target_accept": 0.97}
-        thinning *= 3
-        posterior = run_chains(
-            density, parameters, settings | {"draws": thinning * draws}, stop, thinning
-        )
-    return posterior
+    if not found.doubts or CHAINS * draws < 2 * LEAST_ESS:
+        return posterior
+    log.info("Sampling %s again, more carefully", problem.model.name)
+    thinning *= _lengthening(found)
+    settings |= {"seed": second_seed, "draws": thinning * draws, "tune": 1000}
+    settings["target_accept"] = 0.99 if found.diverged else 0.95
+    return run_chains(density, parameters, settings, stop, thinning, 4 * CLIMBS)
+
+
+def _lengthening(found: Diagnostics) -> int:
+    """How many times longer the second attempt's chains are."""
+    if (found.rhat_max or 1) > _RIVAL_MODES_RHAT:
+        return 3  # Better starts may mend this; length will not.
+    return int(np.clip(np.ceil(_AMPLE_ESS / max(found.ess_bulk_min or 0, 1)), 1, 6))
 
 
 def run_chains(
@@ -76,14 +85,15 @@ def run_chains(
     settings: dict[str, Any],
     stop: threading.Event | None,
     thinning: int = 1,
+    climbs: int = CLIMBS,
 ) -> Posterior:
     # Sampling along the axes at a mode spares the warm-up most of its work.
-    centre = starting_point(density, parameters, settings["seed"])
+    centre = starting_point(density, parameters, settings["seed"], climbs)
     axes = principal_axes(density, centre)
     moved, inverse = density.rebased(centre, axes), np.linalg.inv(axes)
 
     def start(seed: int) -> np.ndarray:
-        return (starting_point(density, parameters, seed) - centre) @ inverse
+        return (starting_point(density, parameters, seed, climbs) - centre) @ inverse
 
     try:
         running = start_nutpie(moved, start, **{"chains": CHAINS, "maxdepth": _DEEPEST} | settings)

@@ -7,8 +7,8 @@ from bayesepi.engine.assembler import Density
 from bayesepi.errors import FitError
 from bayesepi.models.scope import Parameter
 
-_CANDIDATES = 30
-_CLIMBS = 3
+CLIMBS = 3
+_CANDIDATES_EACH = 10
 _CLIMB_STEPS = 80
 
 
@@ -23,10 +23,15 @@ def _near_prior_centre(parameters: dict[str, Parameter], rng: np.random.Generato
     return np.concatenate(pieces)
 
 
-def starting_point(density: Density, parameters: dict[str, Parameter], seed: int) -> np.ndarray:
+def starting_point(
+    density: Density, parameters: dict[str, Parameter], seed: int, climbs: int = CLIMBS
+) -> np.ndarray:
     """The best of a few short climbs. Each chain makes its own, so rival modes still show."""
     rng = np.random.default_rng(seed)
-    candidates = [density.point_of(_near_prior_centre(parameters, rng)) for _ in range(_CANDIDATES)]
+    candidates = [
+        density.point_of(_near_prior_centre(parameters, rng))
+        for _ in range(climbs * _CANDIDATES_EACH)
+    ]
     candidates.sort(key=lambda point: -density(point)[0])
     if not np.isfinite(density(candidates[0])[0]):
         raise FitError("The model gives the counts no probability anywhere near its priors.")
@@ -35,11 +40,11 @@ def starting_point(density: Density, parameters: dict[str, Parameter], seed: int
         value, gradient = density(point)
         return (-value, -gradient) if np.isfinite(value) else (1e30, gradient)
 
-    climbs = [
+    tops = [
         minimize(cost, point, jac=True, method="L-BFGS-B", options={"maxiter": _CLIMB_STEPS})
-        for point in candidates[:_CLIMBS]
+        for point in candidates[:climbs]
     ]
-    return min(climbs, key=lambda climb: climb.fun).x
+    return min(tops, key=lambda top: top.fun).x
 
 
 def principal_axes(density: Density, centre: np.ndarray) -> np.ndarray:
