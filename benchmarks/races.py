@@ -49,6 +49,8 @@ def start_for(model, counts, plain) -> tuple[dict, float]:
     problem = model.problem(counts)
     density, parameters = compile_density(problem), problem.trace.parameters
     flat = starting_point(density, parameters, 0)
+    moves = [density.free_values(flat + step) for step in 1e-7 * np.eye(density.size)]
+    log_volume = np.linalg.slogdet((moves - density.free_values(flat)) / 1e-7)[1]
     pieces = np.split(
         density.free_values(flat), np.cumsum([p.size or 1 for p in parameters.values()])[:-1]
     )
@@ -60,7 +62,7 @@ def start_for(model, counts, plain) -> tuple[dict, float]:
         plain.rvs_to_values[plain[k]].name: x.reshape(np.shape(values[k]))
         for k, x in zip(values, pieces, strict=True)
     }
-    return {"values": values, "free": free}, density(flat)[0]
+    return {"values": values, "free": free}, density(flat)[0] - log_volume
 
 
 def baseline(model, counts, draws: int) -> float:

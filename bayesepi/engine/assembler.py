@@ -18,6 +18,7 @@ from bayesepi.engine.steps import MOVES, direction, evaluate, index_of, move, un
 
 Addresses = np.ndarray
 _DENSITY = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
+_MOST_PASSES = 40
 _IDENTITIES = {Code.ADD: 0.0, Code.MUL: 1.0, Code.SUB: 0.0, Code.TRUEDIV: 1.0}
 
 
@@ -28,7 +29,7 @@ class Density:
         self, graph: dict[str, Any], data: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]]
     ) -> None:
         """`shapes` lists the parameters in the order in which the model declares them."""
-        self._memory, self._offsets = _Memory(), graph["offsets"]
+        self._memory = _Memory()
         self.size = sum(int(np.prod(shape)) for shape in shapes.values())
         self.program = _Assembler(self._memory, graph["steps"], data, shapes).finish(
             graph["outputs"]
@@ -57,10 +58,14 @@ class Density:
         return values
 
     def point_of(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of `free_values`. Each pass settles one more offset in a chain of them."""
+        """The inverse of `free_values`. Each pass settles one more in a chain of offsets."""
         point = values
-        for _ in range(self._offsets):
-            point = point + np.nan_to_num(values - self.free_values(point), posinf=0, neginf=0)
+        for _ in range(_MOST_PASSES):
+            missing = values - self.free_values(point)
+            missing[~np.isfinite(missing)] = 0
+            if np.abs(missing).max() < 1e-3:
+                break
+            point = point + missing
         return point
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:

@@ -1,6 +1,7 @@
 """Writes a PyMC model's log density and gradient as plain steps that hold for any data."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import pytensor.tensor as pt
@@ -11,6 +12,11 @@ from pytensor.tensor.subtensor import indices_from_subtensor
 
 from bayesepi.engine.ops import KernelOp
 
+# By parameter name: an offset, and whether it is steep.
+Alignments = Mapping[str, tuple[Any, bool]]
+# At a cliff, steps are shorter by this share, over about this distance on either side.
+_CLIFF_BRAKE = 0.8
+_CLIFF_WIDTH = 0.8
 # These pass their first input on. A parameter outside its range still gives a non-finite density.
 _UNCHANGED = {
     "Assert",
@@ -47,21 +53,26 @@ def _describe(node: Any) -> tuple[str, Any, list[Any]]:
     return kind.lower(), getattr(op, "i", None), inputs
 
 
-def _aligned(model: Any, offsets: dict[str, Any]) -> tuple[Any, list[Any], dict[Any, str]]:
+def _aligned(model: Any, alignments: Alignments) -> tuple[Any, list[Any], dict[Any, str]]:
     """The log density and PyMC's own free values, as functions of the sampler's coordinates.
 
-    A coordinate is a free value plus its offset. That is a shear, whose Jacobian is 1.
+    A coordinate is a free value plus its offset: a shear, whose Jacobian is 1. A steep one is
+    also stretched around 0, and the density carries that Jacobian.
     """
     free = {variable.name: model.rvs_to_values[variable] for variable in model.free_RVs}
-    graphs = [model.logp(), *free.values(), *model.replace_rvs_by_values(list(offsets.values()))]
-    for name in reversed(offsets):
+    offsets = model.replace_rvs_by_values([offset for offset, _ in alignments.values()])
+    graphs = [model.logp(), *free.values(), *offsets]
+    for name, (_, steep) in reversed(alignments.items()):
         offset, value = graphs.pop(), free[name]
         if value in ancestors([offset]):
             raise ValueError(f"The offset of {name} depends on it, or on one aligned later.")
-        free[name] = value.type()
-        shifted = value.type.filter_variable(free[name] - offset)
-        graphs = graph_replace(graphs, {value: shifted})
-    if offsets:
+        moved = free[name] = value.type()
+        if steep:
+            bend = pt.tanh(moved / _CLIFF_WIDTH)
+            graphs[0] += pt.log(1 - _CLIFF_BRAKE * (1 - bend**2)).sum()
+            moved = moved - _CLIFF_BRAKE * _CLIFF_WIDTH * bend
+        graphs = graph_replace(graphs, {value: value.type.filter_variable(moved - offset)})
+    if alignments:
         # Or what an offset shares with the density would be differentiated twice.
         merged = FunctionGraph(outputs=graphs, clone=False)
         MergeOptimizer().rewrite(merged)
@@ -69,13 +80,13 @@ def _aligned(model: Any, offsets: dict[str, Any]) -> tuple[Any, list[Any], dict[
     return graphs[0], graphs[1:], {value: name for name, value in free.items()}
 
 
-def export_density(model: Any, offsets: dict[str, Any]) -> bytes:
+def export_density(model: Any, alignments: Alignments) -> bytes:
     """JSON with `steps` (operation, settings, inputs) and the `outputs` among their results.
 
     A value is named by its step and its place among that step's results. The outputs are the log
-    density, its gradient, and the model's free values. `offsets` is how many were applied.
+    density, its gradient, and the model's free values.
     """
-    density, values, parameters = _aligned(model, offsets)
+    density, values, parameters = _aligned(model, alignments)
     gradients = pt.grad(density, list(parameters), disconnected_inputs="ignore")
     outputs = [density, *gradients, *values]
     steps: dict[str, int] = {}  # Keyed by their text, so that repeated work is done once.
@@ -102,5 +113,5 @@ def export_density(model: Any, offsets: dict[str, Any]) -> bytes:
         step = add(name, settings, [place(variable) for variable in inputs])
         places.update({output: [step, index] for index, output in enumerate(node.outputs)})
     results = [place(output) for output in outputs]
-    graph = {"steps": [json.loads(s) for s in steps], "outputs": results, "offsets": len(offsets)}
+    graph = {"steps": [json.loads(s) for s in steps], "outputs": results}
     return json.dumps(graph).encode()

@@ -44,7 +44,7 @@ def compile_density(problem: Problem) -> Density:
         (n, p.prior and p.prior.family, trace.bounds.get(n)) for n, p in trace.parameters.items()
     ]
     inputs = [(name, values.ndim) for name, values in trace.inputs.items()]
-    aligned = list(trace.offsets or ())
+    aligned = list(trace.alignments or ())
     key = (_choices(model), repr((families, inputs, aligned, problem.structure())))
 
     def export() -> bytes:
@@ -52,8 +52,8 @@ def compile_density(problem: Problem) -> Density:
         arviz()
         from bayesepi.engine.export import export_density
 
-        offsets: dict[str, Any] = {}
-        return export_density(problem.build(offsets), offsets)
+        alignments: dict[str, Any] = {}
+        return export_density(problem.build(alignments), alignments)
 
     with COMPILING:
         if not _is_ours(model):

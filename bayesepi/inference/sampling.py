@@ -10,7 +10,7 @@ import numpy as np
 from bayesepi.engine.assembler import Density
 from bayesepi.errors import FitError, InputError
 from bayesepi.inference.compiling import compile_density
-from bayesepi.inference.diagnostics import LEAST_ESS, Diagnostics, diagnose
+from bayesepi.inference.diagnostics import LEAST_ESS, RHAT_LIMIT, Diagnostics, diagnose
 from bayesepi.inference.libraries import read_nutpie, start_nutpie
 from bayesepi.inference.starting import CLIMBS, principal_axes, starting_point
 from bayesepi.models.base import Problem
@@ -74,9 +74,11 @@ def sample(
 
 def _lengthening(found: Diagnostics) -> int:
     """How many times longer the second attempt's chains are."""
-    if (found.rhat_max or 1) > _RIVAL_MODES_RHAT:
+    rhat = found.rhat_max or 1
+    if rhat > _RIVAL_MODES_RHAT:
         return 3  # Better starts may mend this; length will not.
-    return int(np.clip(np.ceil(_AMPLE_ESS / max(found.ess_bulk_min or 0, 1)), 1, 6))
+    wanted = np.ceil(_AMPLE_ESS / max(found.ess_bulk_min or 0, 1))
+    return int(np.clip(wanted, 3 if rhat > RHAT_LIMIT else 1, 6))
 
 
 def run_chains(

@@ -212,7 +212,7 @@ class Problem:
     def trace(self) -> DrawScope:
         """The parameters and data that sampling needs, found without PyMC."""
         scope = self.scope({}, 1, 0)
-        scope.offsets = {}
+        scope.alignments = {}
         with np.errstate(all="ignore"):
             self.define(scope)
         return scope
@@ -231,7 +231,7 @@ class Problem:
         for name in self.model.priors.keys() - self.full_trace.priors.keys():
             raise unknown(f"{self.model.name} prior named", name, self.full_trace.priors)
 
-    def build(self, offsets: dict[str, Any] | None = None) -> "pymc.Model":
+    def build(self, alignments: dict[str, Any] | None = None) -> "pymc.Model":
         from bayesepi.models.graph import build_graph
 
-        return build_graph(self.define, self.model.priors, offsets)
+        return build_graph(self.define, self.model.priors, alignments)

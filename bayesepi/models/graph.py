@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesepi.engine.arrays import Array
-from bayesepi.models.scope import Likelihood, Scope
+from bayesepi.models.scope import Alignment, Likelihood, Scope
 from bayesepi.priors import REAL, Bounds, Normal, Prior
 
 
@@ -53,11 +53,11 @@ class GraphScope(Scope):
 def build_graph(
     define: Callable[[Scope], object],
     replacements: Mapping[str, Prior],
-    offsets: dict[str, Array] | None = None,
+    alignments: dict[str, Alignment] | None = None,
 ) -> pm.Model:
-    """Fills `offsets`, if given, with those that the model declares through `Scope.align`."""
+    """Fills `alignments`, if given, with those that the model declares through `Scope.align`."""
     scope = GraphScope(replacements)
-    scope.offsets = offsets
+    scope.alignments = alignments
     with pm.Model() as model:
         define(scope)
     return model

@@ -9,7 +9,7 @@ import copy
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +54,13 @@ class Parameter:
         return np.log(value - low) if np.isfinite(low) else value
 
 
+class Alignment(NamedTuple):
+    """See `Scope.align`."""
+
+    offset: Array
+    steep: bool
+
+
 class Scope:
     """The declarations that a model makes."""
 
@@ -65,7 +72,7 @@ class Scope:
         self._made: dict[str, Array] = {}
         self.inputs: dict[str, np.ndarray] = {}
         # Only the sampler needs these, so they are worked out only where this is not None.
-        self.offsets: dict[str, Array] | None = None
+        self.alignments: dict[str, Alignment] | None = None
         self._shock_units: dict[str, Array] = {}
 
     def data(self, name: str, values: Any) -> Array:
@@ -108,18 +115,19 @@ class Scope:
         unit = self._shock_units[name] = spread / sampled_spread
         return self._shocks(name, sampled_spread, self._size(name, size)) * unit
 
-    def align(self, name: str, offset: Callable[[], Array]) -> None:
+    def align(self, name: str, offset: Callable[[], Array], steep: bool = False) -> None:
         """Says that the counts pin down log(`name`) + offset, or for shocks `name` + offset.
 
         The sampler then moves in that sum, which straightens a curved ridge and leaves the
         posterior as it was. The offset must not depend on `name`, nor on anything aligned later.
+        `steep` marks a cliff where the sum is near 0, which the sampler crosses in smaller steps.
         """
-        if self.offsets is None or name not in self.parameters:
+        if self.alignments is None or name not in self.parameters:
             return
         if name in self._shock_units:
-            self.offsets[name] = offset() / self._shock_units[name]
+            self.alignments[name] = Alignment(offset() / self._shock_units[name], steep)
         elif self.parameters[name].bounds == POSITIVE:
-            self.offsets[name] = offset()
+            self.alignments[name] = Alignment(offset(), steep)
 
     def with_value(self, name: str, value: Array) -> Self:
         """A view of this scope in which a parameter has the given value."""

@@ -97,6 +97,14 @@ class TimeDelay(ProcessModel):
         isolation_rates = schedule.vary(
             "isolation_rate", scope.sample("isolation_rate", typical), centring=0.3
         )
+
+        def against_transmission() -> Array:
+            """Once isolation falls just behind transmission, the outbreak no longer ends."""
+            days_held, days_waiting = (xp.total(each[..., 1:]) for each in (held, waiting))
+            return xp.log((days_held + 0.01) / (beta * days_waiting))
+
+        if not self.follows_serial_interval:
+            scope.align("isolation_rate", against_transmission, steep=True)
         size = scope.length("run_days", lead + timeline.days)
         later = scope.length("lead_days", lead)
 
