@@ -5,7 +5,9 @@ one template series and then held fixed. Each refit is one chain, with no second
 """
 
 import argparse
+import copy
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,7 +30,7 @@ CASES = {
     "slir": (
         be.SLIR(phases="2020-01-21"),
         40,
-        ["r0", "removal_rate", "uptake_rate", "initial_infected"],
+        ["r0", "removal_rate", "uptake_rate", "initial_infected", "relative_risk"],
     ),
     "trend": (be.Trend(), 280, ["damping", "weekly_noise", "coefficient_spread", "tail_weight"]),
 }
@@ -48,6 +50,17 @@ def quantities(problem, draws: dict, count: int, seed: int) -> dict:
     return scope.values | description.quantities | description.by_phase
 
 
+def observe(problem, simulation) -> None:
+    """Swaps in simulated counts, for the likelihood and the sampler's offsets but not the priors."""
+    values = simulation.replicate(problem.observed_name)[0]
+    inputs = problem.trace.inputs
+    inputs[f"{problem.observed_name}_observed"] = values
+    if for_offsets := inputs.keys() - simulation.inputs.keys():
+        twin = copy.copy(problem)  # A copy leaves the trace behind.
+        twin.main = replace(problem.main, values=values + 0.01)
+        inputs |= {name: twin.trace.inputs[name] for name in for_offsets}
+
+
 def ranks_for(name: str, seed: int) -> dict[str, float]:
     model, days, watched = CASES[name]
     problem = model.problem(template(days))
@@ -55,9 +68,7 @@ def ranks_for(name: str, seed: int) -> dict[str, float]:
         simulation = problem.scope({}, 1, seed)
         problem.define(simulation)
         truth = quantities(problem, simulation.values, 1, seed)
-        problem.trace.inputs[f"{problem.observed_name}_observed"] = simulation.replicate(
-            problem.observed_name
-        )[0]
+        observe(problem, simulation)
         settings = problem.sampler_settings | {
             "chains": 1,
             "cores": 1,

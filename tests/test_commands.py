@@ -144,6 +144,7 @@ def test_compare_and_backtest(cli, tmp_path):
         "location,model,elpd_loo,se,elpd_diff,dse,weight"
     )
     assert pd.read_csv(tmp_path / "comparison.csv")["elpd_loo"].is_monotonic_decreasing
+    assert json.loads((tmp_path / "run.json").read_text())["options"]["horizon"] == 28
     assert cli("backtest", *options, "--origins", "2", "--horizon", "7").exit_code == 0
     assert set(pd.read_csv(tmp_path / "backtest.csv")["model"]) == {"logistic", "baseline"}
 

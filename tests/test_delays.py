@@ -136,6 +136,12 @@ def test_real_line_list_through_the_command(cli, tmp_path):
     )
     assert result.exit_code == 0
     assert "128 of 174 rows lack a date" in result.stderr
+    assert result.stdout.split()[:2] == ["model", "elpd_loo"]
+    for name, header in [
+        ("summary", "location,parameter,phase,mean,sd,lower,median,upper,model"),
+        ("comparison", "location,model,elpd_loo,se,elpd_diff,dse,weight"),
+    ]:
+        assert (tmp_path / f"{name}.csv").read_text().startswith(header)
     assert 3.5 < delays.as_delay((tmp_path / "delay.txt").read_text()).mean < 7
 
 

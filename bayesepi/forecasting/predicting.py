@@ -39,13 +39,8 @@ def _pool(
     """Each member gives a share of the draws in proportion to its weight."""
     weights = np.cumsum([one.assignment.weight for one in members])
     sizes = np.diff(np.round(total * weights / weights[-1]).astype(int), prepend=0)
-    parts = [(simulate(one, size), size) for one, size in zip(members, sizes, strict=True) if size]
-    averted = [paths.averted for paths, _ in parts if paths.averted is not None]
-    return Paths(
-        np.vstack([paths.counts for paths, _ in parts]),
-        np.vstack([paths.expected for paths, _ in parts]),
-        np.vstack([np.broadcast_to(paths.total_change, (size, 1)) for paths, size in parts]),
-        np.vstack(averted)[:, 0] if averted else None,
+    return Paths.stacked(
+        [simulate(one, size) for one, size in zip(members, sizes, strict=True) if size]
     )
 
 
@@ -80,7 +75,8 @@ def predict_future(
             return {"new": np.diff(added, prepend=0), "cumulative": so_far + added}
 
         draws = {"counts": targets(paths.counts), "expected": targets(paths.expected)}
-        return Outlook(series.end + DAY * ends, np.full(len(ends), step), draws, paths.averted)
+        averted = None if paths.averted is None else paths.averted[:, 0]
+        return Outlook(series.end + DAY * ends, np.full(len(ends), step), draws, averted)
 
     return Forecast(fit.counts, fit.locations, simulate)
 

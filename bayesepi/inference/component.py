@@ -41,8 +41,15 @@ class Component:
             return self.problem.fitted(location, self.scope(location, count))
 
     def future(self, location: str, count: int, days: int, scenario: Scenario | None) -> Paths:
-        with np.errstate(all="ignore"):
-            return self.problem.future(location, self.scope(location, count), days, scenario)
+        whole, size = self.scope(location, count), self.problem.forecast_batch or count
+        parts = []
+        for first in range(0, count, size):
+            draws = {name: values[first : first + size] for name, values in whole.given.items()}
+            scope = self.problem.scope(draws, min(size, count - first), whole.seed + first)
+            with np.errstate(all="ignore"):
+                part = self.problem.future(location, scope, days, scenario)
+            parts.append(Paths.stacked([part]))  # A copy, which lets the whole trajectories go.
+        return Paths.stacked(parts)
 
     def log_likelihood(self, location: str) -> np.ndarray:
         """For each draw and each known count."""

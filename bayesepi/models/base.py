@@ -170,6 +170,8 @@ class Problem:
     # The name of the observations that LOO leaves out, where the model has a likelihood.
     observed_name = "counts"
     left_out: int | None = None
+    # How many draws to simulate at once, where all of them would take too much memory.
+    forecast_batch: ClassVar[int | None] = None
     sampler_settings: ClassVar[dict[str, Any]] = {
         "tune": 500,
         "target_accept": 0.9,

@@ -91,6 +91,7 @@ def within(companion: Series, main: Series) -> Series | None:
 
 class ProcessProblem(Problem):
     model: ProcessModel
+    forecast_batch = 1000
 
     def __init__(self, model: ProcessModel, counts: Counts) -> None:
         super().__init__(model, counts)

@@ -1,5 +1,6 @@
 """What any model hands back for one location. Arrays have a row for each draw."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -18,6 +19,17 @@ class Paths:
     # Under a scenario: how the total to date would differ, and the cases averted by the end.
     total_change: Any = 0.0
     averted: np.ndarray | None = None
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Paths"]) -> "Paths":
+        """The draws of one part after those of another."""
+        averted = [part.averted for part in parts if part.averted is not None]
+        return cls(
+            np.vstack([part.counts for part in parts]),
+            np.vstack([part.expected for part in parts]),
+            np.vstack([np.broadcast_to(p.total_change, (len(p.counts), 1)) for p in parts]),
+            np.vstack(averted) if averted else None,
+        )
 
 
 @dataclass

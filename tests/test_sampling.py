@@ -1,0 +1,74 @@
+"""The sampler's coordinates, its second attempt, and forecasts made in batches."""
+
+import numpy as np
+import pytest
+from helpers import QUICK, china
+from scipy import stats
+
+import bayesepi as be
+from bayesepi.inference import sampling
+from bayesepi.inference.diagnostics import Diagnostics
+from bayesepi.inference.libraries import arviz
+from bayesepi.models.process import ProcessProblem
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (Diagnostics(1.005, 900, 3, 4000), None),
+        (Diagnostics(1.003, 2500, 40, 4000), (1000, 0.99)),
+        (Diagnostics(1.015, 2500, 0, 4000), (3000, 0.95)),
+        (Diagnostics(1.03, 150, 0, 4000), (6000, 0.95)),
+        (Diagnostics(1.5, 7, 90, 4000), (3000, 0.99)),
+    ],
+)
+def test_the_one_second_attempt_answers_what_was_wrong(monkeypatch, first, second):
+    attempts = []
+
+    def run_chains(density, parameters, settings, *_):
+        attempts.append((settings["draws"], settings["target_accept"]))
+        return sampling.Posterior({}, {}, first)
+
+    monkeypatch.setattr(sampling, "run_chains", run_chains)
+    sampling.sample(be.Logistic().problem(china()), seed=0)
+    assert attempts[1:] == ([second] if second else [])
+
+
+def test_slir_on_large_counts_needs_only_short_trajectories():
+    """In PyMC's own coordinates, a draw takes about 190 steps."""
+    counts = be.example("us-2020", start="2020-10-31", until="2021-02-28")
+    problem = be.SLIR(phases="monthly", jointly=False).problem(counts)
+    assert sampling.sample(problem, 0, 20).statistics["n_steps"].mean() < 64
+
+
+def test_a_stretched_coordinate_still_gives_the_prior_where_counts_say_nothing():
+    """With isolation far in the future, its rate is drawn from its prior, cliff and all."""
+    prior = be.priors.LogNormal(-1.2, 0.6)
+    model = be.CCDC1(priors={"isolation_day": 500, "isolation_rate": prior})
+    fit = be.fit(china(until="2020-01-31"), model, draws=QUICK)
+    levels = stats.norm.cdf(np.log(fit.draws("isolation_rate")), -1.2, 0.6)
+    shares = np.histogram(levels, [0, 0.25, 0.75, 1])[0] / len(levels)
+    np.testing.assert_allclose(shares, [0.25, 0.5, 0.25], atol=0.08)
+
+
+def test_an_offset_that_depends_on_its_own_parameter_is_refused():
+    arviz()
+    import pymc as pm
+
+    from bayesepi.engine.export import export_density
+
+    with pm.Model() as model:
+        level = pm.Normal("level")
+    with pytest.raises(ValueError, match="offset of level depends on it"):
+        export_density(model, {"level": (level**2, False)})
+
+
+def test_batches_forecast_from_every_draw_with_noise_of_their_own(early, monkeypatch):
+    batched = early.forecast(7).draws().sum(axis=1).to_numpy()
+    curve = early.forecast(7).draws(kind="expected").sum(axis=1).to_numpy()
+    noise = (batched / curve).reshape(4, -1)
+    assert np.abs(stats.spearmanr(noise, axis=1).statistic - np.eye(4)).max() < 0.15
+    monkeypatch.setattr(ProcessProblem, "forecast_batch", None)
+    at_once = early.forecast(7).draws(kind="expected").sum(axis=1).to_numpy()
+    assert stats.ks_2samp(curve, at_once).pvalue > 0.001
+    assert stats.spearmanr(curve[-1000:], at_once[-1000:]).statistic > 0.5
