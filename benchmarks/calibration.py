@@ -51,13 +51,13 @@ def quantities(problem, draws: dict, count: int, seed: int) -> dict:
 
 
 def observe(problem, simulation) -> None:
-    """Swaps in simulated counts, for the likelihood and the sampler's offsets but not the priors."""
+    """Swaps in simulated counts, for the likelihood and the sampler's offsets, not the priors."""
     values = simulation.replicate(problem.observed_name)[0]
     inputs = problem.trace.inputs
     inputs[f"{problem.observed_name}_observed"] = values
     if for_offsets := inputs.keys() - simulation.inputs.keys():
         twin = copy.copy(problem)  # A copy leaves the trace behind.
-        twin.main = replace(problem.main, values=values + 0.01)
+        twin.main = replace(problem.main, values=values + 0.01, population=1e18)
         inputs |= {name: twin.trace.inputs[name] for name in for_offsets}
 
 

@@ -18,7 +18,8 @@ from bayesepi.models.process import ProcessProblem
         (Diagnostics(1.005, 900, 3, 4000), None),
         (Diagnostics(1.003, 2500, 40, 4000), (1000, 0.99)),
         (Diagnostics(1.015, 2500, 0, 4000), (3000, 0.95)),
-        (Diagnostics(1.03, 150, 0, 4000), (6000, 0.95)),
+        (Diagnostics(1.03, 150, 0, 4000), (12000, 0.95)),
+        (Diagnostics(1.008, 399, 0, 4000), (6000, 0.95)),
         (Diagnostics(1.5, 7, 90, 4000), (3000, 0.99)),
     ],
 )
@@ -32,6 +33,13 @@ def test_the_one_second_attempt_answers_what_was_wrong(monkeypatch, first, secon
     monkeypatch.setattr(sampling, "run_chains", run_chains)
     sampling.sample(be.Logistic().problem(china()), seed=0)
     assert attempts[1:] == ([second] if second else [])
+
+
+def test_a_near_miss_is_not_rounded_into_a_pass():
+    assert Diagnostics(1.0102, 399.7, 0, 4000).doubts == [
+        "the chains disagree (R-hat 1.011, over 1.01)",
+        "too few effective draws (399, under 400)",
+    ]
 
 
 def test_slir_on_large_counts_needs_only_short_trajectories():

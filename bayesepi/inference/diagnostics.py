@@ -26,9 +26,11 @@ class Diagnostics:
     def doubts(self) -> list[str]:
         found = []
         if self.rhat_max is not None and not self.rhat_max <= RHAT_LIMIT:
-            found.append(f"the chains disagree (R-hat {self.rhat_max:.3f}, over {RHAT_LIMIT})")
+            rhat = max(self.rhat_max, RHAT_LIMIT + 0.001)  # 1.0102 must not read as 1.010.
+            found.append(f"the chains disagree (R-hat {rhat:.3f}, over {RHAT_LIMIT})")
         if self.ess_bulk_min is not None and not self.ess_bulk_min >= LEAST_ESS:
-            found.append(f"too few effective draws ({self.ess_bulk_min:.0f}, under {LEAST_ESS})")
+            ess = np.floor(self.ess_bulk_min)  # 399.7 must not read as 400.
+            found.append(f"too few effective draws ({ess:.0f}, under {LEAST_ESS})")
         if self.diverged:
             found.append(f"{self.divergences} of {self.draws} draws diverged")
         return found

@@ -23,6 +23,7 @@ _DEEPEST = 8
 _RIVAL_MODES_RHAT = 1.1
 # With fewer effective draws, the worst of dozens of R-hats may pass its limit by chance.
 _AMPLE_ESS = 2000
+_MOST_THINNING = 12
 
 log = logging.getLogger("bayesepi")
 
@@ -66,7 +67,7 @@ def sample(
     if not found.doubts or CHAINS * draws < 2 * LEAST_ESS:
         return posterior
     log.info("Sampling %s again, more carefully", problem.model.name)
-    thinning *= _lengthening(found)
+    thinning = min(thinning * _lengthening(found), _MOST_THINNING)
     settings |= {"seed": second_seed, "draws": thinning * draws, "tune": 1000}
     settings["target_accept"] = 0.99 if found.diverged else 0.95
     return run_chains(density, parameters, settings, stop, thinning, 4 * CLIMBS)
@@ -78,7 +79,7 @@ def _lengthening(found: Diagnostics) -> int:
     if rhat > _RIVAL_MODES_RHAT:
         return 3  # Better starts may mend this; length will not.
     wanted = np.ceil(_AMPLE_ESS / max(found.ess_bulk_min or 0, 1))
-    return int(np.clip(wanted, 3 if rhat > RHAT_LIMIT else 1, 6))
+    return max(int(wanted), 3 if rhat > RHAT_LIMIT else 1)
 
 
 def run_chains(
