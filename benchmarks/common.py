@@ -1,7 +1,6 @@
 """What several benchmarks share: their data, and timing a process."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -40,23 +39,12 @@ def other_outbreaks() -> dict[str, be.Counts]:
     }
 
 
-def timed(arguments: list[str], limit: float, **environment: str) -> tuple[float, str | None]:
-    """Seconds and output of a Python process; no output if it was stopped at the limit."""
+def timed(arguments: list[str], **environment: str) -> tuple[float, str]:
+    """The seconds that a Python process takes, and its output."""
     began = time.perf_counter()
-    options = {
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.PIPE,
-        "text": True,
-        "start_new_session": True,
-    }
-    with subprocess.Popen(
-        [sys.executable, *arguments], env=os.environ | environment, **options
-    ) as process:
-        try:
-            output, errors = process.communicate(timeout=limit)
-        except subprocess.TimeoutExpired:
-            os.killpg(process.pid, signal.SIGKILL)
-            return limit, None
+    process = subprocess.run(
+        [sys.executable, *arguments], env=os.environ | environment, capture_output=True, text=True
+    )
     if process.returncode:
-        raise SystemExit(errors)
-    return time.perf_counter() - began, output
+        raise SystemExit(process.stderr)
+    return time.perf_counter() - began, process.stdout

@@ -2,12 +2,14 @@
 
 Each side runs in a process of its own, after a run that warms its caches. The baseline is
 `pm.sample` with PyMC's own NUTS and default settings, from the same starting point as ours.
+A baseline that outlasts `--limit` is projected at its pace so far, with every draw effective.
 """
 
 import argparse
 import json
 import tempfile
 import time
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -65,7 +67,23 @@ def start_for(model, counts, plain) -> tuple[dict, float]:
     return {"values": values, "free": free}, density(flat)[0] - log_volume
 
 
-def baseline(model, counts, draws: int) -> float:
+class TooSlow(Exception):
+    """Holds the share of the iterations done, and the seconds that the rest would take."""
+
+
+def stopping_after(limit: float, iterations: int):
+    times = []
+
+    def count(trace, draw) -> None:
+        times.append(time.perf_counter())
+        share, spent = len(times) / iterations, times[-1] - times[0]
+        if spent > limit:
+            raise TooSlow(share, spent * (1 - share) / share)
+
+    return count
+
+
+def baseline(model, counts, draws: int, limit: float) -> float:
     import pymc as pm
     from arviz_stats.base import array_stats
     from plain import EVALUATION, plain_model
@@ -84,71 +102,73 @@ def baseline(model, counts, draws: int) -> float:
         nuts_sampler="pymc",
         initvals=start["values"],
         random_seed=0,
+        callback=stopping_after(limit, 8 * draws),
         **options,
     )
     each = [np.moveaxis(np.atleast_3d(v.values), -1, 0) for v in trace.posterior.data_vars.values()]
     return float(array_stats.ess(np.concatenate(each), method="bulk").min())
 
 
-def child(side: str, name: str, draws: int) -> None:
-    run, began = {"ours": ours, "baseline": baseline}[side], None
+def child(side: str, name: str, draws: int, limit: float) -> None:
+    run = ours if side == "ours" else partial(baseline, limit=limit)
+    result: dict[str, float] = {}
     if name == "refit":
         run(*case(name, days_less=7), 10)
-        began = time.perf_counter()
-    ess = run(*case(name), draws)
-    print(json.dumps({"ess": ess, "seconds": began and time.perf_counter() - began}))
+    began = time.perf_counter()
+    try:
+        result["ess"] = run(*case(name), draws)
+    except TooSlow as stopped:
+        result["share_done"], result["seconds_left"] = stopped.args
+    if name == "refit":
+        result["seconds"] = time.perf_counter() - began
+    print(json.dumps(result))
 
 
-def measure(side: str, name: str, draws: int, limit: float) -> tuple[float | None, float]:
-    """The least ESS and the seconds it took; no ESS if the run was stopped at the limit."""
+def measure(side: str, name: str, draws: int, limit: float) -> dict[str, float]:
     if (side, name) == ("ours", "front-skewed"):
-        return command(draws, limit)
-    seconds, output = timed([__file__, "--child", side, name, str(draws)], limit)
-    if output is None:
-        return None, seconds
-    result = json.loads(output.splitlines()[-1])
-    return result["ess"], result["seconds"] or seconds
+        return command(draws)
+    seconds, output = timed([__file__, "--child", side, name, str(draws), "--limit", str(limit)])
+    return {"seconds": seconds} | json.loads(output.splitlines()[-1])
 
 
-def command(draws: int, limit: float) -> tuple[float, float]:
+def command(draws: int) -> dict[str, float]:
     """The whole command, with its forecast and report."""
     (series,) = case("front-skewed")[1]
     data = ["--example", "china-2020", "--only", series.location, "--until", str(series.end)]
     with tempfile.TemporaryDirectory() as out:
         options = ["--model", "front-skewed", "--draws", str(draws), "--out", out]
-        seconds, _ = timed(["-m", "bayesepi", "forecast", *data, *options], limit)
+        seconds, _ = timed(["-m", "bayesepi", "forecast", *data, *options])
         record = json.loads(Path(out, "run.json").read_text())
-    return record["locations"][series.location]["ess_bulk_min"], seconds
+    return {"ess": record["locations"][series.location]["ess_bulk_min"], "seconds": seconds}
 
 
-def race(name: str, limit: float) -> None:
-    rates, bound = {}, ""
+def race(name: str, limit: float, warmed: bool) -> None:
+    rates = {}
     for side in ("ours", "baseline"):
-        if measure(side, name, 10, limit)[0] is None:
-            raise SystemExit(f"{name}, {side}: even the warming run took {limit:.0f} s.")
-        ess, seconds = measure(side, name, DRAWS, limit)
-        if ess is None and side == "ours":
-            raise SystemExit(f"{name} did not finish in {limit:.0f} s.")
-        if ess is None:
-            # Credited with finishing at that moment, and with every draw effective.
-            ess, bound = 4 * DRAWS, "at least "
-        rates[side] = ess / seconds
-        found = "stopped" if bound else f"ESS {ess:.0f}"
-        print(f"{name}, {side}: {found} after {seconds:.1f} s", flush=True)
-    print(f"{name}: {bound}{rates['ours'] / rates['baseline']:.1f} times the baseline", flush=True)
+        if side == "ours" or not warmed:
+            measure(side, name, 10, np.inf)
+        found = measure(side, name, DRAWS, limit)
+        seconds = found["seconds"] + found.get("seconds_left", 0)
+        rates[side] = found.get("ess", 4 * DRAWS) / seconds
+        if "ess" in found:
+            print(f"{name}, {side}: ESS {found['ess']:.0f} in {seconds:.1f} s", flush=True)
+        else:
+            print(f"{name}, {side}: {found['share_done']:.0%} done; projected {seconds:.0f} s")
+    print(f"{name}: {rates['ours'] / rates['baseline']:.1f} times the baseline", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES)
-    parser.add_argument("--limit", type=float, default=900, help="seconds for any one process")
+    parser.add_argument("--limit", type=float, default=900, help="seconds of baseline sampling")
+    parser.add_argument("--warmed", action="store_true", help="the baselines have run before")
     parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.child:
-        return child(*options.child[:2], int(options.child[2]))
+        return child(*options.child[:2], int(options.child[2]), options.limit)
     print(f"PyMC {version('pymc')}", flush=True)
     for name in options.cases:
-        race(name, options.limit)
+        race(name, options.limit, options.warmed)
 
 
 if __name__ == "__main__":

@@ -13,8 +13,6 @@ from races import case
 
 import bayesepi as be
 
-LIMIT = 3600
-
 
 def gradient_microseconds(model, days: int) -> float:
     from bayesepi.inference.compiling import compile_density
@@ -74,17 +72,21 @@ def commands() -> None:
         run = ["-m", "bayesepi", "forecast", "--out", folder]
         demo = [*run, "--example", "sars-2003", "--until", "2003-04-30"]
         for state in ("first", "second"):
-            print(f"demo, {state} run: {timed(demo, LIMIT, BAYESEPI_CACHE=folder)[0]:.1f} s")
-        print(f"--help: {timed(['-m', 'bayesepi', '--help'], LIMIT)[0]:.2f} s")
+            print(f"demo, {state} run: {timed(demo, BAYESEPI_CACHE=folder)[0]:.1f} s")
+        print(f"--help: {timed(['-m', 'bayesepi', '--help'])[0]:.2f} s")
         vintages = SHARED / "benchmarks" / "us-flu-admissions" / "vintages.csv.gz"
         if vintages.exists():
             table = (
                 pd.read_csv(vintages, dtype=str).query("as_of == as_of.max()").drop(columns="as_of")
             )
             table.to_csv(f"{folder}/flu.csv", index=False)
-            timed([*run, f"{folder}/flu.csv", "--only", "06", "--draws", "10"], LIMIT)
+            timed([*run, f"{folder}/flu.csv", "--only", "06", "--draws", "10"])
             for label, only in (("one US location", ["--only", "06"]), ("all 53", [])):
-                print(f"auto, {label}: {timed([*run, f'{folder}/flu.csv', *only], LIMIT)[0]:.1f} s")
+                print(f"auto, {label}: {timed([*run, f'{folder}/flu.csv', *only])[0]:.1f} s")
+        us = [*run, "--example", "us-2020", "--from", "2020-11-01", "--until", "2021-02-28"]
+        us += ["--model", "slir", "--phases", "monthly"]
+        timed([*us, "--draws", "10"])
+        print(f"slir on three US series: {timed(us)[0]:.1f} s")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
     print(f"most memory in any process so far: {peak:.2f} GB")
 
