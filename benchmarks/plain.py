@@ -22,6 +22,10 @@ def known(value):
     return np.asarray(value.eval(mode=EVALUATION) if is_symbolic(value) else value)
 
 
+def length(vector) -> int:
+    return vector.type.shape[0] or int(known(vector.shape[0]))
+
+
 def scan(step, sequences, start, constants=()):
     return pytensor.scan(step, sequences, start, list(constants), return_updates=False)
 
@@ -38,7 +42,7 @@ def interpolate(knots, positions):
 
 
 def convolve(values, weights, days):
-    lags = known(days).astype(int)[:, None] - np.arange(int(known(weights.shape[0])))
+    lags = known(days).astype(int)[:, None] - np.arange(length(weights))
     return (values[np.maximum(lags, 0)] * (lags >= 0)) @ weights
 
 
@@ -48,7 +52,7 @@ def share_between_days(masses, times, keep):
 
 
 def apply_weekdays(daily, effects):
-    return daily * (7 * pt.special.softmax(effects))[np.arange(int(known(daily.shape[0]))) % 7]
+    return daily * (7 * pt.special.softmax(effects))[np.arange(length(daily)) % 7]
 
 
 def period_sums(daily, ends, lengths):
@@ -65,7 +69,7 @@ def count_log_likelihood(means, noise, counts, lengths):
 
 
 def discount(growth, weights):
-    return pt.exp(-pt.outer(growth, pt.arange(weights.shape[0]))) @ weights
+    return pt.exp(-pt.atleast_1d(growth)[:, None] * np.arange(length(weights))) @ weights
 
 
 def isolate(transmission, isolation, unconfirmed, held, serial, start, softness):
@@ -76,10 +80,10 @@ def isolate(transmission, isolation, unconfirmed, held, serial, start, softness)
         newest = (beta * at_large, infections), (rate * at_large, isolations)
         return [pt.concatenate([value[None], past[:-1]]) for value, past in newest]
 
-    empty = pt.zeros_like(unconfirmed[1:])
-    starts = [empty[0].set(start[0]), empty]
+    lags, days = length(unconfirmed) - 1, length(transmission) - 1
+    starts = [start[0] * (np.arange(lags) == 0), pt.constant(np.zeros(lags))]
     windows, _ = scan(day, [transmission[1:], isolation[1:]], starts, [unconfirmed[1:], held[1:]])
-    return pt.concatenate([start[:1], windows[:, 0]])
+    return pt.concatenate([start[:1], pt.specify_shape(windows, (days, lags))[:, 0]])
 
 
 def integrate(start, rates, table):

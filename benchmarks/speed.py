@@ -51,7 +51,11 @@ def kernel() -> None:
 
     from bayesepi.dynamics.time_delay import isolate
 
-    beta, waiting, times = pt.dvector(), pt.constant(np.exp(-((np.arange(40) / 15) ** 2))), {}
+    beta, waiting, times = (
+        pt.vector(shape=(120,)),
+        pt.constant(np.exp(-((np.arange(40) / 15) ** 2))),
+        {},
+    )
     for name, run in (("kernel", isolate), ("scan", plain.isolate)):
         states = run(
             beta, pt.full(120, 0.1), waiting, waiting, np.zeros(1), pt.constant([1.0, 0]), [0.05]

@@ -86,9 +86,9 @@ class TimeDelay(ProcessModel):
             # The counts pin down early growth, so that is sampled, and β follows from the delays.
             per_generation = priors.Gamma(5, 3.3 * self.generation_time_for(series).mean)
             growth, serial = scope.sample("initial_growth_rate", per_generation), np.zeros(1)
-            beta = 1 / (
-                share * (discount_one(growth, waiting) - 1) + (1 - share) / xp.expm1(growth)
-            )
+            # Left out where it is plainly 0, since PyTensor 2's rewrites go in circles on 0 / x.
+            never_confirmed = 0.0 if isinstance(share, float) else (1 - share) / xp.expm1(growth)
+            beta = 1 / (share * (discount_one(growth, waiting) - 1) + never_confirmed)
         rates = schedule.vary("transmission_rate", beta, 0.15, 0.5)
         transmission = schedule.daily(rates)
         likely_day = float(timeline.level.argmax()) - 0.7 * delay.mean
