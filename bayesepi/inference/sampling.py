@@ -69,7 +69,7 @@ def sample(
     log.info("Sampling %s again, more carefully", problem.model.name)
     thinning = min(thinning * _lengthening(found), _MOST_THINNING)
     settings |= {"seed": second_seed, "draws": thinning * draws, "tune": 1000}
-    settings["target_accept"] = 0.99 if found.diverged else 0.95
+    settings["target_accept"] = max(settings["target_accept"], 0.99 if found.diverged else 0.95)
     return run_chains(density, parameters, settings, stop, thinning, 4 * CLIMBS)
 
 

@@ -2,25 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bayesepi.counts.series import Series
+from bayesepi.counts.table import Counts
 from bayesepi.dynamics import compartments
 from bayesepi.dynamics.compartments import SLIRRates
 from bayesepi.engine import arrays as xp
 from bayesepi.engine.arrays import Array
 from bayesepi.errors import InputError
+from bayesepi.models.base import Problem
 from bayesepi.models.phases import Schedule, as_phases
 from bayesepi.models.population import require_population
-from bayesepi.models.process import ProcessModel, Trajectory, as_cases, within
+from bayesepi.models.process import ProcessModel, ProcessProblem, Trajectory, as_cases, within
 from bayesepi.models.results import Description
 from bayesepi.models.scope import Scope
 from bayesepi.models.setting import Latency, Setting
 from bayesepi.models.timeline import Timeline
 from bayesepi.priors import UNIT, Beta, Fixed, LogNormal
+
+
+class _CompartmentProblem(ProcessProblem):
+    # The offsets are rough in the tails, where smaller steps cost less than a second attempt.
+    sampler_settings: ClassVar[dict[str, Any]] = Problem.sampler_settings | {"target_accept": 0.97}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -37,6 +44,9 @@ class CompartmentModel(ProcessModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "phases", as_phases(self.phases))
+
+    def problem(self, counts: Counts) -> Problem:
+        return _CompartmentProblem(self, counts)
 
     def check(self, series: Series) -> None:
         require_population(self.name, series)
