@@ -87,10 +87,6 @@ def commands() -> None:
             timed([*run, f"{folder}/flu.csv", "--only", "06", "--draws", "10"])
             for label, only in (("one US location", ["--only", "06"]), ("all 53", [])):
                 print(f"auto, {label}: {timed([*run, f'{folder}/flu.csv', *only])[0]:.1f} s")
-        us = [*run, "--example", "us-2020", "--from", "2020-11-01", "--until", "2021-02-28"]
-        us += ["--model", "slir", "--phases", "monthly"]
-        timed([*us, "--draws", "10"])
-        print(f"slir on three US series: {timed(us)[0]:.1f} s")
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
     print(f"most memory in any process so far: {peak:.2f} GB")
 
