@@ -1,7 +1,6 @@
 """Writes a PyMC model's log density and gradient as plain steps that hold for any data."""
 
 import json
-from collections.abc import Mapping
 from typing import Any
 
 import pytensor.tensor as pt
@@ -13,7 +12,7 @@ from pytensor.tensor.subtensor import indices_from_subtensor
 from bayesepi.engine.ops import KernelOp
 
 # By parameter name: an offset, and whether it is steep.
-Alignments = Mapping[str, tuple[Any, bool]]
+Alignments = dict[str, tuple[Any, bool]]
 # At a cliff, steps are shorter by this share, over about this distance on either side.
 _CLIFF_BRAKE = 0.8
 _CLIFF_WIDTH = 0.8
