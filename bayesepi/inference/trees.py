@@ -75,6 +75,14 @@ def loo_of(posterior: Posterior, log_likelihood: np.ndarray) -> Any:
         warnings.simplefilter("ignore")
         result = arviz_stats.loo(xr.DataTree.from_dict(groups), pointwise=True)
     result.pareto_k[is_flat] = 0.0
+    if (failed := ~np.isfinite(result.elpd_i.values)).any():
+        # Where smoothing fails, plain importance sampling stands in, flagged by a high k.
+        log_draws = np.log(len(log_likelihood))
+        result.elpd_i[failed] = log_draws - np.logaddexp.reduce(-log_likelihood[:, failed])
+        result.pareto_k[failed] = np.fmax(result.pareto_k.values[failed], 1.0)
+        result.elpd = float(result.elpd_i.sum())
+        result.se = float(np.sqrt(len(failed) * result.elpd_i.values.var()))
+        result.p = float((np.logaddexp.reduce(log_likelihood) - log_draws).sum()) - result.elpd
     return result
 
 
