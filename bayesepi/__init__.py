@@ -31,8 +31,10 @@ if TYPE_CHECKING:
     from bayesepi.models.detection import Detection
     from bayesepi.models.ensemble import Ensemble
     from bayesepi.models.network import NetworkSIRS
+    from bayesepi.models.pretrained import Pretrained
     from bayesepi.models.pssir import PSSIR
     from bayesepi.models.renewal import Renewal
+    from bayesepi.models.seasonal import Seasonal
     from bayesepi.models.time_delay import CCDC1, CCDC2, CCDC3, CCDC4, TDD
     from bayesepi.models.trend import Trend
     from bayesepi.reading.examples import example, example_facts, examples
@@ -68,6 +70,8 @@ _HOMES = {
     "models.renewal": "Renewal",
     "modelling.results": "Scenario",
     "models.time_delay": "CCDC1 CCDC2 CCDC3 CCDC4 TDD",
+    "models.pretrained": "Pretrained",
+    "models.seasonal": "Seasonal",
     "models.trend": "Trend",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
@@ -102,8 +106,10 @@ __all__ = [
     "NetworkSIRS",
     "Nowcast",
     "Phases",
+    "Pretrained",
     "Renewal",
     "Scenario",
+    "Seasonal",
     "TanhSeries",
     "Trend",
     "backtest",

@@ -1,6 +1,8 @@
 """What several benchmarks share: their data, and timing a process."""
 
+import hashlib
 import os
+import pickle
 import subprocess
 import sys
 import time
@@ -9,6 +11,9 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import bayesepi as be
+from bayesepi.api.fitting import fit_plan
+from bayesepi.inference.planning import prepare
+from bayesepi.inference.posterior import Sampling
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("BAYESEPI_SHARED", ROOT.parent / "shared"))
@@ -19,6 +24,24 @@ def require_shared() -> None:
     if not SHARED.is_dir():
         raise SystemExit(f"No benchmark data at {SHARED}. Set BAYESEPI_SHARED to its folder.")
     RESULTS.mkdir(exist_ok=True)
+
+
+def kept(path: Path, work, *arguments):
+    """The result of `work`, which is done only if an earlier run has not left it at this path."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = path.with_name(f"{path.name}.{os.getpid()}")
+        scratch.write_bytes(pickle.dumps(work(*arguments)))
+        scratch.replace(path)
+    return pickle.loads(path.read_bytes())
+
+
+def version(*folders: str) -> str:
+    """Changes with any file in these folders of the package, so that no stale result is reused."""
+    package, digest = Path(be.__file__).parent, hashlib.sha256()
+    for path in sorted(path for folder in folders for path in (package / folder).rglob("*.*")):
+        digest.update(b"" if path.suffix == ".pyc" else path.read_bytes())
+    return digest.hexdigest()[:8]
 
 
 def provinces() -> dict[str, be.Counts]:
@@ -50,6 +73,11 @@ def timed(arguments: list[str], **environment: str) -> tuple[float, str]:
     if process.returncode:
         raise SystemExit(process.stderr)
     return time.perf_counter() - began, process.stdout
+
+
+def fitted(counts: be.Counts, model, draws: int = 100, **where) -> be.Fit:
+    """`be.fit` on one core, for counts whose late reports are worked out already."""
+    return fit_plan(prepare(counts, model), Sampling(draws=draws), jobs=1, **where)
 
 
 def headline(counts: be.Counts, model: be.Auto) -> be.Fit:

@@ -1,52 +1,64 @@
-"""Scores plain `auto` on the forecast hubs' real-time vintages, beside the archived peers.
+"""Scores plain `auto` on the forecast hubs' real-time data, beside the archived peers.
 
-Every second origin, starting with the first, is for development. The rest are for confirmation.
+It is given every version known at the origin, and the populations. Every second origin, starting
+with the first, is for development. The rest are for confirmation. A stopped run resumes.
 """
 
 import argparse
+from collections.abc import Iterator
+from dataclasses import replace
 
+import corpus
 import numpy as np
 import pandas as pd
-from common import RESULTS, SHARED, require_shared
+from common import fitted, kept, require_shared, version
+from hub_data import BENCHMARKS, FOLDER, Origin, origins, read
+from ingredients import variants
 
 import bayesepi as be
+from bayesepi.api.fit import results_of
+from bayesepi.learning.learnt import learnt_from
 
-# Each benchmark, and the one whose counts lead it.
-BENCHMARKS = {
-    "europe-covid-cases": None,
-    "europe-covid-deaths": "europe-covid-cases",
-    "us-flu-admissions": None,
-}
 TASK = ["location", "origin", "horizon"]
+# Too few for a second attempt, and enough for a member whose parameters are well known.
+DRAWS = 100
 
 
-def read(benchmark: str, name: str) -> pd.DataFrame:
-    return pd.read_csv(SHARED / "benchmarks" / benchmark / name, dtype={"location": str})
+def auto(counts: be.Counts) -> be.Fit:
+    return fitted(counts, be.Auto(), DRAWS, checkpoints=FOLDER / "checkpoints")
 
 
-def vintage(table: pd.DataFrame, origin: str) -> be.Counts:
-    return be.read_counts(table[table["as_of"] == origin].drop(columns="as_of"), counts="new")
+def fits(origin: Origin, ingredients: bool) -> Iterator[tuple[str, be.Fit]]:
+    counts = origin.completed()
+    fit = auto(counts)
+    if not ingredients:
+        yield "auto", fit
+        return
+    yield from variants(fit)
+    yield "without the nowcast", auto(counts.as_reported()) if counts.late else fit
+    yield "without sums", be.Fit(replace(results_of(fit), totals={}))
+    # The caller forecasts while this block is open, so the blend's constants are the fold's too.
+    with learnt_from(corpus.learnt_without(origin.facts["fold"])):
+        yield "fitted without the disease", auto(counts)
 
 
-def forecasts(benchmark: str, origins: list[str], draws: int) -> pd.DataFrame:
-    vintages, leader = read(benchmark, "vintages.csv.gz"), BENCHMARKS[benchmark]
-    leading = read(leader, "vintages.csv.gz") if leader else None
-    tables = []
-    for origin in origins:
-        counts = vintage(vintages, origin)
-        if leading is not None:
-            counts = counts.with_facts(leading=vintage(leading, origin))
-        fit = be.fit(counts, draws=draws)
+def forecasts(origin: Origin, ingredients: bool) -> pd.DataFrame:
+    scored, tables = {*read(origin.benchmark, "tasks.csv")["location"], "US"}, []
+    for model, fit in fits(origin, ingredients):
         # A location whose last weeks are missing needs a longer reach.
-        behind = max((np.datetime64(origin) - series.end).astype(int) for series in counts)
-        table = fit.forecast(28 + int(behind), every="week").quantiles().query("target == 'new'")
-        weeks = (table["date"] - pd.Timestamp(origin)).dt.days // 7
-        tables.append(table.assign(model="bayesepi auto", origin=origin, horizon=weeks))
-        print(benchmark, origin, fit.diagnostics["status"].value_counts().to_dict(), flush=True)
-    return pd.concat(tables)[["model", *TASK, "quantile", "value"]]
+        behind = max((np.datetime64(origin.date) - series.end).astype(int) for series in fit.counts)
+        forecast = fit.forecast(28 + int(behind), every="week")
+        names = scored - ({"US"} if model not in ("auto", "without sums") else set())
+        tables += [
+            forecast.only(name).quantiles().query("target == 'new'").assign(model=model)
+            for name in names.intersection(fit.locations)
+        ]
+    table = pd.concat(tables)
+    weeks = (table["date"] - pd.Timestamp(origin.date)).dt.days // 7
+    return table.assign(origin=origin.date, horizon=weeks)[["model", *TASK, "quantile", "value"]]
 
 
-def score(quantiles: pd.DataFrame, tasks: pd.DataFrame) -> pd.DataFrame:
+def score(quantiles: pd.DataFrame, tasks: pd.DataFrame, against: str = "baseline") -> pd.DataFrame:
     observed, rows = tasks.set_index(TASK)["observed"], {}
     for model, table in quantiles.groupby("model"):
         wide = table.pivot(index=TASK, columns="quantile", values="value").loc[observed.index]
@@ -58,30 +70,52 @@ def score(quantiles: pd.DataFrame, tasks: pd.DataFrame) -> pd.DataFrame:
             "coverage 95": be.scores.coverage(wide[0.025], wide[0.975], observed).mean(),
         }
     table = pd.DataFrame(rows).T
-    baseline = table.filter(like="baseline", axis=0).iloc[0]
-    table[["log", "natural"]] /= baseline[["log", "natural"]]
+    table[["log", "natural"]] /= table.filter(like=against, axis=0).iloc[0][["log", "natural"]]
     return table.sort_values("log").round(3)
+
+
+def national(benchmark: str, ours: pd.DataFrame) -> pd.DataFrame:
+    """The US as the sum of its parts, against its own forecast. The peers have no such task."""
+    ours = ours.query("location == 'US' and 1 <= horizon <= 4")
+    tasks = ours[TASK].drop_duplicates()
+    ends = pd.to_datetime(tasks["origin"]) + pd.to_timedelta(7 * tasks["horizon"], "D")
+    came = read(benchmark, "observed.csv").query("location == 'US'").set_index("date")["value"]
+    tasks["observed"] = ends.dt.strftime("%Y-%m-%d").map(came)
+    return score(ours, tasks.dropna(), "without sums")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("benchmarks", nargs="*", default=list(BENCHMARKS))
     parser.add_argument("--development", action="store_true", help="only the development origins")
-    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument(
+        "--ingredients",
+        action="store_true",
+        help="leave out each, on the confirmation origins; run train.py first",
+    )
     options = parser.parse_args()
     require_shared()
+    folder = FOLDER / f"{version('.')} {options.ingredients}"
     for benchmark in options.benchmarks:
-        tasks = read(benchmark, "tasks.csv")
-        origins = sorted(set(tasks["origin"]))
-        parts = {"development": origins[::2]}
+        tasks, every = read(benchmark, "tasks.csv"), origins(benchmark)
+        parts = {"development": every[::2]}
         if not options.development:
-            parts |= {"confirmation": origins[1::2], "all": origins}
-        ours = forecasts(benchmark, parts.get("all", origins[::2]), options.draws)
-        ours.to_csv(RESULTS / f"{benchmark}.csv.gz", index=False)
+            parts |= {"confirmation": every[1::2], "all": every}
+        if options.ingredients:
+            parts = {"confirmation": every[1::2]}
+        ours = pd.concat(
+            kept(folder / origin.key, forecasts, origin, options.ingredients)
+            for origin in list(parts.values())[-1]
+        )
         everyone = pd.concat([ours, read(benchmark, "peers.csv.gz")])
         for part, chosen in parts.items():
             print(f"\n{benchmark}, {part}: WIS relative to the hub's baseline")
-            print(score(everyone, tasks[tasks["origin"].isin(chosen)]), flush=True)
+            print(
+                score(everyone, tasks[tasks["origin"].isin([one.date for one in chosen])]),
+                flush=True,
+            )
+        if options.ingredients and "US" in set(ours["location"]):
+            print(f"\n{benchmark}, the national total\n{national(benchmark, ours)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import argparse
 import numpy as np
 import pandas as pd
 from common import require_shared
-from hubs import read, vintage
+from hub_data import read
 
 import bayesepi as be
 from bayesepi.nowcasting.completing import completed
@@ -83,7 +83,8 @@ def europe(every: int, draws: int) -> None:
             value=(table["value"] * ages.map(dict(enumerate(shares))).fillna(1)).round()
         )
         for name, rows in (("as published", table), ("thinned", thinned)):
-            tables[name].append(both_ways(vintage(rows, origin), truth, draws))
+            counts = be.read_counts(rows.drop(columns="as_of"), counts="new")
+            tables[name].append(both_ways(counts, truth, draws))
     means = {name: pd.concat(each).mean() for name, each in tables.items()}
     print(len(pd.concat(tables["thinned"])), "forecasts")
     print(pd.DataFrame(means).T.round(3).to_string(), flush=True)

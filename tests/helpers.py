@@ -11,6 +11,9 @@ import pytest
 
 import bayesepi as be
 from bayesepi.api.fit import results_of
+from bayesepi.api.forecast import outlooks_of
+from bayesepi.report.contents import brief_contents
+from bayesepi.report.words import answer
 
 FIXTURES = Path(__file__).parent / "fixtures"
 # Few enough to be quick, and too few for a second attempt.
@@ -46,6 +49,28 @@ def places(**series):
         )
     ]
     return pd.DataFrame(rows, columns=["location", "date", "new_cases"])
+
+
+def seasons(weeks, locations=4, wander=0.04):
+    """Weekly counts that peak each July, at a level that wanders."""
+    rng, dates = np.random.default_rng(0), pd.date_range("2020-01-04", periods=weeks, freq="7D")
+    curve = 2.5 * np.exp(-(((dates.day_of_year.to_numpy() - 200) / 45) ** 2))
+    logs = 5 + curve[:, None] + rng.normal(0, wander, (weeks, locations)).cumsum(axis=0)
+    table = pd.DataFrame(noisy(np.exp(logs + 0.3 * np.arange(locations)), shape=400), dates)
+    return be.read_counts(
+        table.add_prefix("place ")
+        .unstack()
+        .rename_axis(["location", "date"])
+        .rename("cases")
+        .reset_index(),
+        counts="new",
+    )
+
+
+def answer_of(fit):
+    """The headline's sentences, by heading."""
+    (place,) = brief_contents(results_of(fit), outlooks_of(fit.forecast())).places.values()
+    return dict(answer(place))
 
 
 def china(region="China except Hubei", until="2020-02-21"):

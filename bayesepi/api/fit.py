@@ -12,14 +12,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.api.decisions import peak_table, submission_table
 from bayesepi.api.forecast import Forecast, outlooks_of
-from bayesepi.api.locations import choose_location
+from bayesepi.api.locations import choose_location, stack_locations
 from bayesepi.errors import MissingModelError, listed, unknown
 from bayesepi.files import writing_file
 from bayesepi.forecasting.equilibria import bifurcation_table
 from bayesepi.forecasting.outlook import Outlook, Periods
 from bayesepi.forecasting.quantiles import BAND_LEVELS
 from bayesepi.forecasting.results import Results
+from bayesepi.forecasting.submission import plan_submission
 from bayesepi.forecasting.summaries import Findings
 from bayesepi.inference.member import Member
 from bayesepi.modelling.results import Scenario
@@ -240,6 +242,32 @@ class Fit:
     def fitted(self) -> Forecast:
         """The posterior predictive for the observed periods."""
         return Forecast(self.counts, self.locations, self._results.past)
+
+    def peak(self) -> pd.DataFrame:
+        """The highest week of the wave in progress, from the forecast's draws for 26 weeks.
+
+        It has the median and 95% interval of the week's last day and of its total, and the chances
+        that it has passed or is later still. `doubt` says why not to rely on a row.
+        """
+        return stack_locations(
+            {name: peak_table(self._results, name) for name in self.locations}, self.counts
+        )
+
+    def to_submission(
+        self, config: str | PathLike[str], target: str | None = None, date: Any = None
+    ) -> pd.DataFrame:
+        """A submission that keeps to a hub's rules. `attrs["left_out"]` says what it lacks.
+
+        Parameters
+        ----------
+        config : str or path
+            The hub's tasks.json.
+        target : str, optional
+            The hub's name for these counts. It is needed where several of its targets are counts.
+        date : date or str, optional
+            The round; by default a week after the last counts.
+        """
+        return submission_table(self._results, plan_submission(self.counts, config, target, date))
 
     def plot_rt(self, ax: "Axes | None" = None, location: str | None = None) -> "Axes":
         """Draw the table `rt()`.

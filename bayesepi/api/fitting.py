@@ -7,6 +7,7 @@ from bayesepi.api.fit import Fit
 from bayesepi.api.forecast import Forecast
 from bayesepi.counts.table import Counts
 from bayesepi.forecasting.results import Results
+from bayesepi.forecasting.totals import totals_in
 from bayesepi.inference.member import SUMMARY_DRAWS, Member
 from bayesepi.inference.planning import Plan, prepare
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Posterior, Sampling
@@ -89,7 +90,9 @@ def counts_for(model: Model, counts: Counts, seed: int, nowcast: bool) -> Counts
 def fit_plan(plan: Plan, sampling: Sampling, jobs: int | None = None, **where: Any) -> Fit:
     """`fit`, for a caller that has already checked the counts by `prepare`."""
     members, failures = run_plan(plan, sampling, jobs, **where)
-    return Fit(Results(plan.model, plan.counts, sampling, members, failures, jobs=jobs))
+    results = Results(plan.model, plan.counts, sampling, members, failures, jobs=jobs)
+    results.totals, results.unsummed = totals_in(plan.counts, failures)
+    return Fit(results)
 
 
 def prior_predictive(counts: Any, model: Model | str, *, seed: int = 0) -> Forecast:

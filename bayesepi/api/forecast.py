@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from bayesepi.api.locations import choose_location, stack_locations
@@ -130,15 +129,7 @@ class Forecast:
         target : {'new', 'cumulative', 'active'}, optional
             By default new counts, or for a stock active ones.
         """
-
-        def table(outlook: Outlook) -> pd.DataFrame:
-            above = outlook.pick("counts", target) > threshold
-            ever = np.maximum.accumulate(above, axis=1)
-            return pd.DataFrame(
-                {"date": outlook.dates, "probability": above.mean(0), "by_then": ever.mean(0)}
-            )
-
-        return self._each(table)
+        return self._each(lambda outlook: outlook.exceedance(threshold, target))
 
     def averted(self) -> pd.DataFrame:
         """Under a scenario, the cases averted by the end of the forecast, past ones included."""
@@ -154,6 +145,8 @@ class Forecast:
 
     def to_hubverse(self, target: str = "wk inc case") -> pd.DataFrame:
         """A hubverse model-output table. The first week after the counts is horizon 0.
+
+        It is not checked against any hub's rules: for that, see `Fit.to_submission`.
 
         Parameters
         ----------

@@ -23,6 +23,7 @@ def read(
 
     options: dict[str, Any] = vars(source) | {"imports": facts.imports if facts else imports}
     path, example = options.pop("input"), options.pop("example")
+    wants_total = options.pop("total")
     if (path is None) == (example is None):
         raise InputError("Give either a file of counts or --example NAME. See `bayesepi examples`.")
     if facts is not None:
@@ -37,7 +38,7 @@ def read(
         raise InputError(questions.with_remedy(_command_with(questions))) from None
     if facts is not None and facts.leading is not None:
         counts = counts.with_facts(leading=read_beside(facts.leading, source))
-    return counts
+    return counts.with_total() if wants_total else counts
 
 
 def _command_with(questions: "Questions") -> str:
@@ -106,7 +107,9 @@ def _models(names: list[str], options: Modelling) -> "list[Model]":
 
     kinds, settings = [model_type(name) for name in names], _settings(options)
     if options.leading and not any(kind.uses_leading for kind in kinds):
-        raise InputError(f"--leading is for auto and trend, and {listed(names)} cannot use it.")
+        raise InputError(
+            f"--leading is for auto, trend and pretrained, and {listed(names)} cannot use it."
+        )
     unwanted = {key for key in settings if not any(takes(kind, key) for kind in kinds)}
     try:
         made = [
@@ -149,3 +152,8 @@ def scenario(items: list[str] | None) -> "be.Scenario | None":
             if not isinstance(given[name], int | float):
                 raise InputError(f"The scenario's {name} must be a number, not {text!r}.")
     return be.Scenario(**given) if given else None
+
+
+def check_threshold(threshold: float | None) -> None:
+    if threshold is not None and not 0 <= threshold < float("inf"):
+        raise InputError(f"--threshold is a count for one period, 0 or more, and not {threshold}.")

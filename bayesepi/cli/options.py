@@ -20,6 +20,7 @@ def _in_panel(panel: str) -> Callable[..., Any]:
 
 
 reading, modelling, running = _in_panel("Reading"), _in_panel("Model"), _in_panel("Run")
+hub = _in_panel("Hub")
 Text = str | None
 Texts = list[str] | None
 Out = Annotated[Path, typer.Option(help="The folder to write into.", metavar="DIR")]
@@ -28,6 +29,7 @@ Seed = Annotated[int, running("The same seed gives the same result (0).", "N")]
 Draws = Annotated[int, running("Draws for each of four chains (1000).", "N")]
 Engine = Annotated[str, running("pymc samples with stock PyMC, more slowly (auto).", "auto|pymc")]
 Imports = Annotated[Text, reading("The column of imported cases.", "COL")]
+Threshold = Annotated[float | None, running("Give the chance of a period passing this.", "N")]
 Every = Annotated[Text, running("The forecast's step (the counts' own).", "day|week")]
 Only = Annotated[Texts, reading("Keep this location; repeatable.", "NAME")]
 Where = Annotated[Texts, reading("Keep the rows with this value; repeatable.", "COL=VALUE")]
@@ -61,6 +63,7 @@ class Reading:
     holidays: Annotated[
         Texts, reading("Days with fewer reports; repeatable.", "DATE,DATE|FILE|COUNTRY")
     ] = None
+    total: Annotated[bool, reading("Add the sum of all locations.", None, "--total")] = False
     line_list: Annotated[bool, reading("Each row is one case.", None, "--line-list")] = False
 
 
@@ -82,7 +85,7 @@ class Modelling:
     nowcast: Annotated[
         bool, modelling("Allow for late reports (on).", None, "--nowcast/--no-nowcast")
     ] = True
-    leading: Annotated[Path | None, modelling("Counts that lead these, for trend.", "FILE")] = None
+    leading: Annotated[Path | None, modelling("Counts that lead these, for auto.", "FILE")] = None
     prior: Annotated[Texts, modelling("Replace a prior; repeatable.", "NAME=SPEC")] = None
     settings: Annotated[
         Texts, modelling("Any other option of the model.", "NAME=VALUE", "--set")

@@ -59,6 +59,11 @@ class Series:
         return self.late.unsure_days if self.late else 0
 
     @property
+    def is_fall_doubted(self) -> bool:
+        """Whether the last counts fall so abruptly that they may be incomplete."""
+        return self.late is not None and self.late.fall_chance > 0
+
+    @property
     def target(self) -> str:
         return "active" if self.is_stock else "new"
 

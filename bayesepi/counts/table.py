@@ -16,6 +16,7 @@ from bayesepi.counts.late import with_late_reports
 from bayesepi.counts.notes import grouped, placed
 from bayesepi.counts.series import Series
 from bayesepi.counts.shares import LateReports
+from bayesepi.counts.sums import find_sums, summed_rows
 from bayesepi.errors import InputError, listed, unknown
 
 
@@ -197,6 +198,33 @@ class Counts:
             return replace(self, rows=self._by_location[names[0]])
         return replace(self, rows=self.rows[self.rows["location"].isin(names)])
 
+    def with_total(self, name: str = "Total") -> "Counts":
+        """With one more location, the sum of all these. Its forecast is the sum of their draws.
+
+        Parameters
+        ----------
+        name : str
+        """
+        if len(self.locations) < 2 or name in self.locations:
+            raise InputError(
+                f"A total needs two or more locations, none named {name!r}, and these are "
+                f"{listed(self.locations)}. Leave out --total, or keep strata apart with --by."
+            )
+        for total, parts in find_sums({one.location: one for one in self}, self.strata).items():
+            raise InputError(
+                f"{total!r} is already the sum of {listed(parts, 4)}, so a total would count those "
+                "cases twice. Leave out --total, or keep only the parts with --only."
+            )
+        rows = summed_rows(self.rows, list(self.kinds)).assign(location=name)
+        people = [self.populations.get(location, np.nan) for location in self.locations]
+        return replace(
+            self,
+            rows=pd.concat([self.rows, rows], ignore_index=True),
+            populations={**self.populations, **({name: sum(people)} if sum(people) > 0 else {})},
+            strata={**self.strata, **({name: (name,) * (1 + len(self.by))} if self.by else {})},
+            late={},
+        )
+
     def between(self, start: Any = None, until: Any = None) -> "Counts":
         """The rows between two dates, both included.
 
@@ -252,8 +280,8 @@ class Counts:
         breaks : list of dates, or mapping of str to such lists, optional
             Dates on which a backlog was reported.
         leading : Counts, optional
-            Counts that move earlier than these, such as cases for deaths. `Trend` and `Auto` use
-            them.
+            Counts that move earlier than these, such as cases for deaths. `Auto`, `Trend` and
+            `Pretrained` use them.
         holidays : str, or list of dates and str, optional
             Days with fewer reports: dates, or the code of a country or region, such as 'DE-BW'.
         """

@@ -41,6 +41,6 @@ def model_output(rows: pd.DataFrame, reference: np.datetime64, target: str) -> p
             "location": rows["location"],
             "output_type": "quantile",
             "output_type_id": rows["quantile"],
-            "value": rows["value"],
+            "value": rows["value"].round(),
         }
     )

@@ -77,6 +77,13 @@ class Outlook:
         each = (self.quantiles(kind, name, levels).table(target=name) for name in self.targets)
         return pd.concat(each, ignore_index=True)
 
+    def exceedance(self, threshold: float, target: str | None = None) -> pd.DataFrame:
+        above = self.pick("counts", target) > threshold
+        ever = np.maximum.accumulate(above, axis=1)
+        return pd.DataFrame(
+            {"date": self.dates, "probability": above.mean(0), "by_then": ever.mean(0)}
+        )
+
     def regrouped(self, ends: np.ndarray) -> "Outlook | None":
         """The same draws for periods that end this many days in, if these periods tile them."""
         own = np.cumsum(self.days)

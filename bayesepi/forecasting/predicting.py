@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.series import DAY, Series
+from bayesepi.forecasting.blending import blended_paths
 from bayesepi.forecasting.distortions import with_cases_to_come, with_holidays_ahead
+from bayesepi.forecasting.linking import Links
 from bayesepi.forecasting.outlook import KINDS, Outlook
 from bayesepi.forecasting.quantiles import LEVELS, Quantiles
 from bayesepi.forecasting.scoring import outcomes, pit_of
@@ -31,12 +33,20 @@ def _pool(members: list[Member], total: int, simulate: Callable[[Member, int], P
 
 
 def predict_future(
-    members: list[Member], series: Series, ends: np.ndarray, scenario: Scenario | None
+    members: list[Member],
+    series: Series,
+    ends: np.ndarray,
+    scenario: Scenario | None,
+    links: Links | None = None,
 ) -> Outlook:
+    """With `links` the members are blended, and without them their draws are pooled."""
     location, days = series.location, int(ends[-1])
-    paths = _pool(
-        members, FORECAST_DRAWS, lambda one, size: one.future(location, size, days, scenario)
-    )
+    if links is not None:
+        paths = blended_paths(members, series, ends, FORECAST_DRAWS, links)
+    else:
+        paths = _pool(
+            members, FORECAST_DRAWS, lambda one, size: one.future(location, size, days, scenario)
+        )
     rng = generator(members[0].seed, "distortions", location)
     if series.late is not None:
         paths = with_cases_to_come(paths, series.late, series.is_stock, rng)

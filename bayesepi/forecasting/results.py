@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesepi.counts.table import Counts
-from bayesepi.errors import InputError, MissingModelError, unknown
+from bayesepi.errors import InputError, MissingModelError, listed, unknown
+from bayesepi.forecasting.linking import Links
 from bayesepi.forecasting.outlook import Outlook, Periods
+from bayesepi.forecasting.peaks import PEAK_WEEKS, Peak, find_peak
 from bayesepi.forecasting.predicting import FittedValues, predict_future, predict_past
 from bayesepi.forecasting.quantiles import BAND_LEVELS, check_levels
 from bayesepi.forecasting.summaries import (
@@ -23,6 +25,7 @@ from bayesepi.forecasting.summaries import (
     summarise,
     uses_spread,
 )
+from bayesepi.forecasting.totals import Totals, summed
 from bayesepi.inference.member import Member
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.running import by_location
@@ -52,6 +55,19 @@ class Results:
     known_fitted: dict[str, FittedValues] = field(default_factory=dict)
     saved_forecast: SavedForecast | None = None
     jobs: int | None = None
+    # The parts of each location whose forecast is their sum, and why any other total's is not.
+    totals: Totals = field(default_factory=dict)
+    unsummed: dict[str, str] = field(default_factory=dict)
+    known_peaks: dict[str, Peak | None] = field(default_factory=dict)
+
+    @cached_property
+    def links(self) -> Links:
+        names = [name for name in self.locations if name not in self.totals]
+        return Links({name: self.counts[name] for name in names}, self.sampling.seed)
+
+    @cached_property
+    def _parts(self) -> set[str]:
+        return {name for parts in self.totals.values() for name in parts}
 
     @cached_property
     def members_of(self) -> dict[str, list[Member]]:
@@ -68,9 +84,9 @@ class Results:
 
     def findings(self, location: str) -> Findings:
         if location not in self.known_findings:
-            self.known_findings[location] = summarise(
-                self.model, self.members_of[location], location
-            )
+            found = summarise(self.model, self.members_of[location], location)
+            found.notes += self._total_notes(location)
+            self.known_findings[location] = found
         return self.known_findings[location]
 
     def all_findings(self) -> list[Findings]:
@@ -127,7 +143,7 @@ class Results:
             if np.array_equal(np.cumsum(saved.days), ends):
                 return saved
         try:
-            return predict_future(self.members_of[location], series, ends, scenario)
+            return self._predicted(location, ends, scenario)
         except MissingModelError as error:
             if saved is None:
                 raise
@@ -137,6 +153,40 @@ class Results:
                 f"The saved forecast covers {saved.days.sum()} days in steps of {saved.days[0]}, "
                 f"and any other needs the model. {error}"
             ) from None
+
+    def _predicted(self, location: str, ends: np.ndarray, scenario: Scenario | None) -> Outlook:
+        series, members = self.counts[location], self.members_of[location]
+        if location in self.totals:
+            parts = [self.counts[name] for name in self.totals[location]]
+            return summed(series, parts, ends, partial(self._predicted, scenario=scenario))
+        if self.model.blends:
+            return predict_future(members, series, ends, scenario, self.links)
+        outlook = predict_future(members, series, ends, scenario)
+        return self.links.reordered(location, outlook) if location in self._parts else outlook
+
+    def peak(self, location: str) -> Peak | None:
+        """Of the wave in progress, if there is one."""
+        if location not in self.known_peaks:
+            periods = Periods(7 * PEAK_WEEKS, "week")
+            self.known_peaks[location] = find_peak(
+                self.counts[location], lambda: self.future(location, periods).pick("counts", None)
+            )
+        return self.known_peaks[location]
+
+    def headline_peak(self, location: str) -> Peak | None:
+        """A blend's. Other models have a peak of their own, and may be slow to run so far."""
+        return self.peak(location) if self.model.blends else self.known_peaks.get(location)
+
+    def _total_notes(self, location: str) -> list[str]:
+        if location in self.totals:
+            parts = self.totals[location]
+            return [
+                f"The forecast is the sum of those for its {len(parts)} parts: {listed(parts, 4)}."
+            ]
+        if location in self.unsummed:
+            why = self.unsummed[location]
+            return [f"These counts are a total, but the forecast is not its parts' sum: {why}."]
+        return []
 
     def weights(self, *locations: str) -> pd.DataFrame:
         rows = []

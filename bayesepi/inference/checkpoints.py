@@ -12,8 +12,8 @@ import numpy as np
 from bayesepi.files import replacing
 from bayesepi.inference.fingerprint import fingerprint
 from bayesepi.inference.posterior import Posterior, Sampling
-from bayesepi.modelling.base import Problem
 from bayesepi.modelling.encoding import encode
+from bayesepi.modelling.problem import Problem
 
 
 def checkpoint_path(folder: Path, problem: Problem, sampling: Sampling) -> Path:

@@ -10,7 +10,7 @@ from typing import Any
 from bayesepi.errors import FitError, InputError
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.workers import Outcome, try_sampling
-from bayesepi.modelling.base import Problem
+from bayesepi.modelling.problem import Problem
 
 # How long a run waits with no worker, at its start or later, before it gives up.
 PATIENCE_SECONDS = 60

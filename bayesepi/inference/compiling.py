@@ -10,7 +10,8 @@ from bayesepi.backends import import_pymc
 from bayesepi.engine.assembler import Density
 from bayesepi.engine.cache import cached, source_digest
 from bayesepi.engine.native import COMPILING
-from bayesepi.modelling.base import Model, Problem
+from bayesepi.modelling.base import Model
+from bayesepi.modelling.problem import Problem
 
 _PACKAGE = Path(__file__).parents[1]
 _FOLDERS = (".", "delays", "dynamics", "engine", "modelling", "models", "nowcasting")

@@ -16,7 +16,7 @@ from bayesepi.inference.diagnostics import diagnose
 from bayesepi.inference.nutpie_runs import run_nutpie
 from bayesepi.inference.posterior import Posterior
 from bayesepi.inference.starting import constrained, principal_axes, starting_point
-from bayesepi.modelling.base import Problem
+from bayesepi.modelling.problem import Problem
 
 # Healthy trees here take tens of steps, so this only bounds the time that a stuck chain wastes.
 _DEEPEST = 8

@@ -5,7 +5,7 @@ So an edit to a helper or a global shows, and one to a comment does not.
 
 import numpy as np
 
-from bayesepi.modelling.base import Problem
+from bayesepi.modelling.problem import Problem
 
 _POINTS = 16
 _GOLDEN = (np.sqrt(5) - 1) / 2

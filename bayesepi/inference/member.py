@@ -8,11 +8,15 @@ import numpy as np
 
 from bayesepi.inference.fingerprint import fingerprint
 from bayesepi.inference.posterior import Posterior
-from bayesepi.modelling.base import Assignment, Problem
+from bayesepi.learning.knots import KNOTS
+from bayesepi.modelling.base import Assignment
+from bayesepi.modelling.problem import Problem
+from bayesepi.modelling.process import WORLD_POPULATION
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Axis, DrawScope, generator
 
 SUMMARY_DRAWS = 1000
+_QUANTILE_DRAWS = 2000
 
 
 class Member:
@@ -71,6 +75,32 @@ class Member:
                 part = self.problem.future(location, scope, days, scenario)
             parts.append(Paths.stacked([part]))  # A copy, which lets the whole trajectories go.
         return Paths.stacked(parts)
+
+    def quantiles_ahead(self, location: str, weeks: int) -> np.ndarray:
+        """Of log(1 + each week's total, or closing stock), as (weeks, knots)."""
+        if (location, weeks) not in self._quantiles:  # A total asks again for each of its parts.
+            self._quantiles[location, weeks] = self._quantiles_ahead(location, weeks)
+        return self._quantiles[location, weeks]
+
+    @cached_property
+    def _quantiles(self) -> dict[tuple[str, int], np.ndarray]:
+        return {}
+
+    def _quantiles_ahead(self, location: str, weeks: int) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            scope = self.scope(location, _QUANTILE_DRAWS)
+            found = self.problem.quantiles_ahead(location, scope, weeks)
+        if found is None:
+            days = self.future(location, _QUANTILE_DRAWS, 7 * weeks, None).counts
+            days = np.nan_to_num(days, posinf=WORLD_POPULATION).reshape(len(days), weeks, 7)
+            totals = days[..., -1] if self.problem.series[location].is_stock else days.sum(axis=-1)
+            found = np.quantile(np.log1p(totals), KNOTS, axis=0).T
+        return found.clip(max=np.log(WORLD_POPULATION))
+
+    def record(self) -> float:
+        """See `Problem.record`."""
+        with np.errstate(all="ignore"):
+            return self.problem.record(self.scope("", SUMMARY_DRAWS))
 
     def pointwise(self) -> "Pointwise":
         """For a model with a likelihood for each row, which has just one location."""

@@ -6,7 +6,8 @@ from typing import Any
 
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
-from bayesepi.modelling.base import Assignment, Model, Problem
+from bayesepi.modelling.base import Assignment, Model
+from bayesepi.modelling.problem import Problem
 
 
 @dataclass(frozen=True)

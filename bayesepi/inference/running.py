@@ -7,6 +7,8 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from bayesepi.errors import FitError, InputError
 from bayesepi.inference.checkpoints import checkpoint_path, read_checkpoint, write_checkpoint
 from bayesepi.inference.cluster import on_cluster
@@ -15,7 +17,9 @@ from bayesepi.inference.planning import Plan
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.sampling import sample
 from bayesepi.inference.workers import Outcome, on_threads
-from bayesepi.modelling.base import Problem
+from bayesepi.learning.learnt import constants
+from bayesepi.learning.weights import by_record
+from bayesepi.modelling.problem import Problem
 
 log = logging.getLogger("bayesepi")
 
@@ -46,6 +50,8 @@ def run_plan(
     if plan.model.is_stacked:
         for found in by_location(members, plan.counts.locations, failures).values():
             _stack(found)
+    if plan.model.blends:
+        _follow_records([one for one in members if one.assignment.model.pooled])
     return members, failures
 
 
@@ -104,3 +110,14 @@ def _stack(members: list[Member]) -> None:
         one.assignment = replace(
             one.assignment, weight=weights[str(number)], reason="stacked by LOO"
         )
+
+
+def _follow_records(members: list[Member]) -> None:
+    """Moves weight towards the members that have lately forecast these counts best."""
+    if len(members) < 2:
+        return
+    weights = np.array([one.assignment.weight for one in members])
+    records = np.array([one.record() for one in members])
+    moved = by_record(weights, records, constants()["record_power"])
+    for one, weight in zip(members, moved.tolist(), strict=True):
+        one.assignment = replace(one.assignment, weight=weight)

@@ -12,7 +12,7 @@ from bayesepi.inference.engine_sampler import EngineSampler
 from bayesepi.inference.posterior import CHAINS, Posterior, Sampling
 from bayesepi.inference.starting import CLIMBS
 from bayesepi.inference.stock_sampler import StockSampler
-from bayesepi.modelling.base import Problem
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import generator
 
 _RIVAL_MODES_RHAT = 1.1

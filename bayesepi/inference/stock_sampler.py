@@ -16,7 +16,7 @@ from bayesepi.inference.diagnostics import diagnose
 from bayesepi.inference.nutpie_runs import run_nutpie
 from bayesepi.inference.posterior import Posterior
 from bayesepi.inference.starting import constrained, split_point, starting_point
-from bayesepi.modelling.base import Problem
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Parameter, generator
 
 # The engine's chains start on axes that suit the posterior. These must learn them in the warm-up.

@@ -9,7 +9,7 @@ from typing import Any
 from bayesepi.errors import FitError
 from bayesepi.inference.posterior import Posterior, Sampling
 from bayesepi.inference.sampling import sample
-from bayesepi.modelling.base import Problem
+from bayesepi.modelling.problem import Problem
 
 Outcome = Posterior | FitError
 

@@ -1,8 +1,7 @@
-"""The two things that every model is: a value to choose, and a problem once it meets counts."""
+"""A model as a value to choose. Once it meets counts it gives a `Problem`."""
 
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
-from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -15,12 +14,12 @@ from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.delays.diseases import disease_named
 from bayesepi.delays.parsing import NO_DELAY
-from bayesepi.engine.alignment import Alignment
-from bayesepi.errors import InputError, listed, unknown
+from bayesepi.errors import InputError, listed
 from bayesepi.modelling.delay_terms import generation_weights
 from bayesepi.modelling.docstrings import inherit_parameters
-from bayesepi.modelling.results import Description, Paths, Scenario
-from bayesepi.modelling.scope import Draws, DrawScope, Scope
+from bayesepi.modelling.problem import Problem
+from bayesepi.modelling.results import Description, Scenario
+from bayesepi.modelling.scope import Scope
 from bayesepi.priors import as_prior
 from bayesepi.reading.reader import as_counts
 
@@ -65,6 +64,10 @@ class Model:
     has_own_r: ClassVar[bool] = True
     # Whether it reads the counts' leading signal.
     uses_leading: ClassVar[bool] = False
+    # Whether its members' weekly quantiles are averaged. If not, their draws are pooled.
+    blends: ClassVar[bool] = False
+    # The weeks ahead that it speaks for. Past them, its weight in a blend fades.
+    reach: ClassVar[float] = np.inf
     # Raised by any change to what its parameters mean or predict: see storage/retired.py.
     definition: ClassVar[int] = 2
     # The parts of a `Scenario` that it can follow.
@@ -198,7 +201,7 @@ class Model:
             return [Assignment(self, tuple(counts.locations))]
         return [Assignment(self, (location,)) for location in counts.locations]
 
-    def problem(self, counts: Counts) -> "Problem":
+    def problem(self, counts: Counts) -> Problem:
         """The model bound to the counts of one run of the sampler.
 
         Parameters
@@ -207,7 +210,7 @@ class Model:
         """
         raise NotImplementedError
 
-    def _sole_problem(self, counts: Counts) -> "Problem":
+    def _sole_problem(self, counts: Counts) -> Problem:
         plan = self.plan(counts)
         if len(plan) > 1:
             raise InputError(
@@ -295,98 +298,3 @@ def _specimen(size: int) -> Counts:
     columns = {"date": np.datetime64("2020-01-01") + days, "value": cases, "active": 5 * cases}
     rows = pd.DataFrame({"location": "all", **columns})
     return Counts(rows, {"value": "new", "active": "active"}, populations={"all": 1e6})
-
-
-class Problem:
-    """A model bound to counts. Draws come as arrays of (draws, size), by parameter name."""
-
-    # The name of the observations that LOO leaves out, where the model has a likelihood.
-    observed_name = "counts"
-    left_out: int | None = None
-    # How many draws to simulate at once, where all of them would take too much memory.
-    forecast_batch: ClassVar[int | None] = None
-    sampler_settings: ClassVar[dict[str, Any]] = {
-        "tune": 500,
-        "low_rank": True,
-    }
-
-    def __init__(self, model: Model, counts: Counts) -> None:
-        self.model = model
-        self.series = {series.location: series.for_fitting() for series in counts}
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A worker makes its own traces.
-        return {key: value for key, value in vars(self).items() if not key.endswith("trace")}
-
-    def define(self, scope: Scope) -> Any:
-        """Declares the parameters and the likelihood, and returns what `derive` needs."""
-        raise NotImplementedError
-
-    def derive(self, scope: Scope, defined: Any) -> None:
-        """Declares `r0` and `expected_counts`, by `Scope.derive`."""
-        raise NotImplementedError
-
-    def fitted(self, location: str, scope: DrawScope) -> Paths:
-        """Predictions for each row of the series."""
-        raise NotImplementedError
-
-    def future(
-        self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
-    ) -> Paths:
-        """Predictions for each day after the series."""
-        raise NotImplementedError
-
-    def describe(self, location: str, scope: DrawScope) -> Description:
-        raise NotImplementedError
-
-    def structure(self) -> object:
-        """Anything about the counts that shapes the graph without showing in a declared name."""
-        return [(series.role, series.is_stock) for series in list(self.series.values())[:1]]
-
-    def scope(self, draws: Draws, count: int, seed: int) -> DrawScope:
-        return DrawScope(self.model.priors, draws, count, seed)
-
-    @cached_property
-    def trace(self) -> DrawScope:
-        """The parameters and data that sampling needs, found without PyMC."""
-        scope = self.scope({}, 1, 0)
-        scope.alignments = {}
-        with np.errstate(all="ignore"):
-            self.define(scope)
-        return scope
-
-    @cached_property
-    def full_trace(self) -> DrawScope:
-        """As `trace`, with the priors that only the description uses."""
-        scope = self.scope({}, 1, 0)
-        with np.errstate(all="ignore"):
-            self.define(scope)
-            self.describe(next(iter(self.series)), scope)
-        return scope
-
-    def check(self) -> None:
-        """Raises `InputError` for anything that would stop the fit, before any sampling."""
-        for name in self.model.priors.keys() - self.full_trace.priors.keys():
-            raise unknown(f"{self.model.name} prior named", name, self.full_trace.priors)
-
-    def build(self, derived: bool = True) -> "pymc.Model":
-        """The PyMC model with named dimensions. `derived` adds its results as Deterministics."""
-        from bayesepi.modelling.graph import LabelledScope
-
-        scope = LabelledScope(self.model.priors)
-        with scope.model:
-            defined = self.define(scope)
-            if derived:
-                self.derive(scope, defined)
-        return scope.model
-
-    def build_for_export(self) -> tuple["pymc.Model", dict[str, Alignment]]:
-        """The priors and likelihood alone, for counts of any length, and the sampler's offsets."""
-        from bayesepi.modelling.graph import GraphScope
-
-        scope = GraphScope(self.model.priors)
-        alignments: dict[str, Alignment] = {}
-        scope.alignments = alignments
-        with scope.model:
-            self.define(scope)
-        return scope.model, alignments

@@ -10,7 +10,8 @@ from bayesepi.arrays import Array
 from bayesepi.delays.families import Continuous, Gamma, LogNormal, Weibull
 from bayesepi.dynamics.regression import grouped_products
 from bayesepi.errors import InputError
-from bayesepi.modelling.base import Model, Problem
+from bayesepi.modelling.base import Model
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Axis, Likelihood, Scope
 from bayesepi.priors import LogNormal as LogNormalPrior
 from bayesepi.priors import Normal, Prior

@@ -39,15 +39,20 @@ def imported_infections(series: Series, delay: int) -> np.ndarray:
     return np.append(daily, np.full(delay, daily[-7:].mean()))
 
 
-def latest_error(scope: DrawScope, series: Series) -> np.ndarray | float:
-    """Draws of the error in the log of the last week's total, where that had to be estimated."""
+def latest_spread(series: Series) -> float:
+    """The standard deviation of the log of the last week's total, where it had to be estimated."""
     if series.shares is None:
         return 0.0
-    week = series.dates > series.end - np.timedelta64(7, "D")
     if series.late is not None:
-        spread = series.late.week_error
-    else:
-        # A count that was filled in from its neighbours is off by about a fifth at most.
-        counts, errors = np.nan_to_num(series.values[week]), series.shares.own_error[week]
-        spread = float(counts @ errors.clip(max=0.2) / max(counts.sum(), 1))
-    return spread * scope.generator("latest week").standard_normal((scope.count, 1))
+        return series.late.week_error
+    week = series.dates > series.end - np.timedelta64(7, "D")
+    # A count that was filled in from its neighbours is off by about a fifth at most.
+    counts, errors = np.nan_to_num(series.values[week]), series.shares.own_error[week]
+    return float(counts @ errors.clip(max=0.2) / max(counts.sum(), 1))
+
+
+def latest_error(scope: DrawScope, series: Series) -> np.ndarray | float:
+    """Draws of that error."""
+    if series.shares is None:
+        return 0.0
+    return latest_spread(series) * scope.generator("latest week").standard_normal((scope.count, 1))

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.modelling.daily import known_mean
-from bayesepi.modelling.weekly import Weeks
+from bayesepi.modelling.weekly_grid import Grid
+from bayesepi.modelling.weeks import Weeks
 
 HORIZONS = 4
 YEAR = 52
@@ -38,22 +39,10 @@ class Signals:
     level: np.ndarray
     growth: list[dict[str, np.ndarray]]
     noise: dict[str, np.ndarray]
-    # Each location's first and last week.
-    spans: list[slice]
 
 
-def read_signals(weeks: list[Weeks], leading: list[Weeks | None], seasonal: bool) -> Signals:
-    latest = max(one.series.end for one in weeks)
-    behind = [round((latest - one.series.end).astype(int) / 7) for one in weeks]
-    length = max(len(one.logs) + gap for one, gap in zip(weeks, behind, strict=True))
-
-    def grid(rows: list[np.ndarray]) -> np.ndarray:
-        table = np.full((len(rows), length), np.nan)
-        for line, row, gap in zip(table, rows, behind, strict=True):
-            row = row[max(len(row) + gap - length, 0) :]
-            line[length - gap - len(row) : length - gap] = row
-        return table
-
+def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> Signals:
+    weeks, grid = weekly.weeks, weekly.laid_out
     logs = grid([one.logs for one in weeks])
     growth, level = logs - shift(logs, 1), _trailing_mean(np.expm1(logs), 3)
     bends = np.minimum(np.abs(growth - shift(growth, 1)), 1.5)
@@ -78,7 +67,7 @@ def read_signals(weeks: list[Weeks], leading: list[Weeks | None], seasonal: bool
             f"doubtful_shared{lag}": signals[f"shared_growth{lag}"] * doubt for lag in (0, 1)
         }
         signals["shared_height"] = shared(height)
-    if any(one.series.step == 1 and not one.series.is_stock for one in weeks):
+    if any(one.is_daily for one in weeks):
         # Growth over the week's last three days, beyond that of the whole week.
         late = np.log1p(7 * grid([known_mean(one.days[:, 4:], 1) for one in weeks]))
         quickening = _bounded(late - shift(late, 1) - growth, 0.5)
@@ -89,7 +78,7 @@ def read_signals(weeks: list[Weeks], leading: list[Weeks | None], seasonal: bool
         signals |= _leading(
             logs, grid([one.logs if one else np.empty(0) for one in leading]), doubt
         )
-    seasons = _seasons(growth) if seasonal and length > YEAR + 8 else [{}] * HORIZONS
+    seasons = _seasons(growth) if seasonal and weekly.length > YEAR + 8 else [{}] * HORIZONS
     noise = {
         "roughness": np.log(roughness + 0.05) + 1,
         "smallness": np.log(1 / np.sqrt(np.nan_to_num(level) + 1) + 0.05) + 2,
@@ -97,12 +86,8 @@ def read_signals(weeks: list[Weeks], leading: list[Weeks | None], seasonal: bool
     }
     if has_peers:
         noise["shared_roughness"] = np.log(shared(roughness - 0.3) + 0.35) + 1
-    spans = [
-        slice(length - gap - len(one.logs), length - gap)
-        for one, gap in zip(weeks, behind, strict=True)
-    ]
     observed = grid([np.log1p(one.observed) for one in weeks])
-    return Signals(logs, observed, level, [signals | season for season in seasons], noise, spans)
+    return Signals(logs, observed, level, [signals | season for season in seasons], noise)
 
 
 def _leading(logs: np.ndarray, leader: np.ndarray, doubt: np.ndarray) -> dict[str, np.ndarray]:

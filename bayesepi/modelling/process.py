@@ -12,8 +12,9 @@ from bayesepi.counts.series import DAY, LEAST_POINTS, Series
 from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.errors import InputError, unknown
-from bayesepi.modelling.base import Model, Problem
+from bayesepi.modelling.base import Model
 from bayesepi.modelling.observation import FlowStream, Reporting, StockStream, Stream
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Axis, DrawScope, Scope
 from bayesepi.modelling.timeline import Timeline

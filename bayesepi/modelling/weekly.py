@@ -1,4 +1,4 @@
-"""What the models of weekly totals share: weeks from days, and days from weeks."""
+"""The base of the models of weekly totals."""
 
 from functools import cached_property
 from typing import Any, ClassVar
@@ -8,88 +8,24 @@ import pandas as pd
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
-from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
-from bayesepi.dynamics.paths import interpolate
 from bayesepi.dynamics.reporting import period_sums
-from bayesepi.modelling.base import Model, Problem
-from bayesepi.modelling.daily import known_mean, latest_error, without_backlogs
+from bayesepi.learning.knots import KNOTS, interval_score
+from bayesepi.learning.panel import lag
+from bayesepi.modelling.base import Model
+from bayesepi.modelling.daily import latest_error
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.reproduction import implied_growth
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Axis, DrawScope, Scope
 from bayesepi.modelling.spread_description import describe_spread
+from bayesepi.modelling.weekly_grid import Grid
+from bayesepi.modelling.weeks import Weeks
 from bayesepi.priors import Normal
 
-LARGEST_LOG = 30.0
-
-
-def by_week(daily: np.ndarray) -> np.ndarray:
-    """Days as rows of seven, counted back from the last."""
-    return np.concatenate([np.full(-len(daily) % 7, np.nan), daily]).reshape(-1, 7)
-
-
-class Weeks:
-    """One location's weekly totals (or closing stocks), counted back from its last date."""
-
-    def __init__(self, reported: Series, fitted: Series) -> None:
-        self.series = fitted
-        self.days = by_week(without_backlogs(fitted.daily(), fitted))
-        # Whole weeks keep the totals as reported, since those are what forecasts are held to.
-        self.reported_days = by_week(without_backlogs(reported.daily()[-fitted.span :], fitted))
-        whole = self.reported_days.sum(1)
-        totals = np.where(np.isnan(whole), 7 * known_mean(self.days, 1), whole)
-        lapsed = np.isnan(self.days).all(1) & (totals == 0)
-        self.observed = self.days[:, -1] if fitted.is_stock else np.where(lapsed, np.nan, totals)
-        self.logs = pd.Series(np.log1p(self.observed)).ffill().bfill().to_numpy()
-
-    @property
-    def ends(self) -> np.ndarray:
-        return self.series.end - 7 * DAY * np.arange(len(self.logs))[::-1]
-
-    @cached_property
-    def rhythm(self) -> tuple[np.ndarray, float]:
-        """The last nine weeks' weekday factors, and the coefficient of variation that they leave.
-
-        Factors are shrunk towards 1 by the share of their spread that noise could explain.
-        """
-        daily = self.reported_days.ravel()[-63:]
-        level = pd.Series(daily).rolling(7, center=True, min_periods=4).mean().to_numpy()
-        busy = level >= 1
-        if self.series.step > 1 or self.series.is_stock or (busy & ~np.isnan(daily)).sum() < 7:
-            return np.ones(7), 0.25
-        ratios = by_week(np.where(busy, daily / np.maximum(level, 1), np.nan))
-        means = np.nan_to_num(known_mean(ratios, 0), nan=1.0)
-        weeks = np.isfinite(ratios).sum() / 7
-        if weeks >= 3:
-            within = np.nanmean((ratios - means) ** 2) * weeks / (weeks - 1)
-            trust = max(1 - within / weeks / max(means.var(ddof=1), 1e-9), 0)
-            means = np.maximum(1 + trust * (means - 1), 0.01)
-        else:
-            means = np.ones(7)
-        extra = np.nanmean((ratios - means) ** 2) * 7 / 6 - np.mean(1 / level[busy])
-        return means / means.mean(), float(np.sqrt(np.clip(extra, 0.05**2, 2)))
-
-    def to_days(self, rng: np.random.Generator, logs: np.ndarray, before: np.ndarray) -> Paths:
-        """Splits draws of log weekly totals into days. `before` is that of the week before.
-
-        A day's share follows the growth between weeks, its weekday factor, and gamma noise.
-        """
-        logs = np.clip(logs, 0, LARGEST_LOG)
-        chain = np.hstack([np.broadcast_to(before, (len(logs), 1)), logs])
-        if self.series.is_stock:
-            stocks: np.ndarray = np.expm1(
-                interpolate(chain, np.arange(1, 7 * logs.shape[1] + 1) / 7)
-            )
-            return Paths(np.round(stocks), stocks)
-        slopes = np.clip(np.gradient(chain, axis=1)[:, 1:] / 7, -0.4, 0.4)
-        shape = np.exp(slopes[..., None] * np.arange(-3, 4))
-        totals, (factors, noise) = np.expm1(logs), self.rhythm
-        expected = totals[..., None] * shape / shape.sum(-1, keepdims=True)
-        shares = shape * rng.gamma(np.broadcast_to(factors / noise**2, shape.shape)) + 1e-12
-        counts = rng.multinomial(
-            np.round(totals).astype(np.int64), shares / shares.sum(-1, keepdims=True)
-        )
-        return Paths(counts.reshape(len(logs), -1).astype(float), expected.reshape(len(logs), -1))
+NEAR_WEEKS = 4
+# A model's record goes back this many weeks, and fades with this half-life.
+_RECORD_WEEKS, _RECORD_HALF_LIFE = 26, 8
 
 
 class WeeklyProblem(Problem):
@@ -103,6 +39,12 @@ class WeeklyProblem(Problem):
         self.weeks = {
             name: Weeks(counts[name].adjusted(), one) for name, one in self.series.items()
         }
+        # In order of name, so that the order of the file cannot change a draw.
+        self.order = {name: place for place, name in enumerate(sorted(self.weeks))}
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid([self.weeks[name] for name in self.order])
 
     def expected_change(self, defined: Any, location: str) -> Array:
         """The centre of the change in the log total, from each week but the last to the next."""
@@ -145,18 +87,42 @@ class WeeklyProblem(Problem):
             )
         return Paths(counts, expected)
 
+    def hindcast(self, scope: DrawScope, weeks: int) -> np.ndarray | None:
+        """Quantiles from each of the last weeks, as (locations, weeks, `NEAR_WEEKS`, knots)."""
+        return None
+
+    def record(self, scope: DrawScope) -> float:
+        panel, weeks = self.grid.panel(), min(self.grid.length, _RECORD_WEEKS)
+        quantiles = self.hindcast(scope, weeks) if panel.period <= 7 else None
+        if quantiles is None:
+            return np.nan
+        came = [lag(panel.observed, -ahead) + 0 * panel.logs for ahead in range(1, NEAR_WEEKS + 1)]
+        scores = interval_score(quantiles, np.stack(came, axis=-1)[:, -weeks:])
+        fading = 0.5 ** (np.arange(_RECORD_WEEKS)[::-1, None] / _RECORD_HALF_LIFE)
+        counted = np.isfinite(scores) * fading[-weeks:]
+        score = np.nansum(scores * counted) / max(counted.sum(), 1e-9)
+        # A short history counts for less, and scores near 0 are all as good as each other.
+        seen = counted.sum() / (len(scores) * NEAR_WEEKS * fading.sum())
+        return float(seen * np.log(score + 0.02))
+
+    def _logs_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
+        error = self.error_gain * latest_error(scope, self.series[location])
+        return self.weeks_ahead(location, scope, count) + error
+
+    def quantiles_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
+        return np.quantile(self._logs_ahead(location, scope, count), KNOTS, axis=0).T
+
     def future(
         self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
     ) -> Paths:
-        weeks = self.weeks[location]
-        logs = self.weeks_ahead(location, scope, -(-days // 7))
-        logs = logs + self.error_gain * latest_error(scope, weeks.series)
+        weeks, logs = self.weeks[location], self._logs_ahead(location, scope, -(-days // 7))
         paths = weeks.to_days(scope.generator("future days"), logs, weeks.logs[-1:])
         return Paths(paths.counts[:, :days], paths.expected[:, :days])
 
     def describe(self, location: str, scope: DrawScope) -> Description:
         """Only declares the priors, since R0 and Rt come from the spread model."""
-        self.weeks_ahead(location, scope, 1)
+        if self.trace.priors:
+            self.weeks_ahead(location, scope, 1)
         weights = self.model.generation_weights(scope, self.series[location])
         nothing = np.empty((scope.count, 0))
         return Description(nothing, "", implied_growth(nothing, weights))

@@ -13,15 +13,17 @@ from bayesepi.models.compartments import SEIR, SIR, SLIR
 from bayesepi.models.curves import BackSkewed, Connection, FrontSkewed, Logistic, TanhSeries
 from bayesepi.models.detection import Detection
 from bayesepi.models.network import NetworkSIRS
+from bayesepi.models.pretrained import Pretrained
 from bayesepi.models.pssir import PSSIR
 from bayesepi.models.renewal import Renewal
+from bayesepi.models.seasonal import Seasonal
 from bayesepi.models.time_delay import CCDC1, CCDC2, CCDC3, CCDC4, TDD
 from bayesepi.models.trend import Trend
 
 BUILT_IN: tuple[type[Model], ...] = (
     *(Auto, Logistic, FrontSkewed, BackSkewed, TanhSeries, Connection, PSSIR),
     *(TDD, CCDC1, CCDC2, CCDC3, CCDC4, Renewal, SIR, SEIR, SLIR, NetworkSIRS),
-    *(Detection, Trend, Baseline),
+    *(Detection, Trend, Pretrained, Seasonal, Baseline),
 )
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.table import Counts
-from bayesepi.modelling.base import Model, Problem
+from bayesepi.modelling.base import Model
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import DrawScope, Scope
 from bayesepi.modelling.weekly import WeeklyProblem
 

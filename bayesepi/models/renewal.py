@@ -74,6 +74,7 @@ class Renewal(ProcessModel):
 
     name = "renewal"
     is_one_outbreak = False
+    reach = 2
     levers = frozenset({"transmission"})
 
     delay: Delay | str | None = None

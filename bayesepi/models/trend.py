@@ -5,32 +5,27 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import stdtrit
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
-from bayesepi.counts.series import Series
 from bayesepi.counts.table import Counts
 from bayesepi.dynamics.paths import autoregress, interpolate
 from bayesepi.dynamics.regression import grouped_products, student_log_density
-from bayesepi.errors import InputError
-from bayesepi.modelling.base import Model, Problem
+from bayesepi.learning.knots import KNOTS
+from bayesepi.learning.learnt import constants
+from bayesepi.modelling.base import Model
 from bayesepi.modelling.predictors import HORIZONS, YEAR, read_signals, shift
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Axis, DrawScope, Likelihood, Scope
-from bayesepi.modelling.weekly import WeeklyProblem, Weeks
+from bayesepi.modelling.weekly import WeeklyProblem
+from bayesepi.modelling.weekly_grid import leaders
 from bayesepi.priors import Beta, Gamma, LogNormal
 
 # Rows for each horizon. More would add time, and little knowledge: they overlap so much.
 _MOST_ROWS = 2000
 # With more locations than this, each has too few rows for a noise effect of its own.
 _MOST_EFFECTS = 100
-# Prior centres: the share of the damped trend that each signal carries, and its effect on noise.
-_GROWTH_CENTRES = {"growth0": 1.2, "growth1": -0.35, "doubtful_growth0": -0.4}
-_GROWTH_CENTRES |= {"quickening": 1.0, "height": -0.3}
-_NOISE_CENTRES = {"roughness": 0.4, "smallness": 0.3, "speed": 0.5}
-_NOISE_POWER = 0.75
-# A history's errors understate those of a future that it has not seen, such as a new variant.
-# So forecasts are a little wider than the fit, and have fewer degrees of freedom.
-_SURPRISE, _TAIL_SHARE = 1.05, 0.7
 
 
 def _change_density(values: Array, centres: Array, log_scales: Array, tails: Array) -> Array:
@@ -61,6 +56,8 @@ class Trend(Model):
     """
 
     name = "trend"
+    definition = 3
+    reach = HORIZONS
     has_own_r = False
     pooled = True
     uses_leading = True
@@ -82,24 +79,13 @@ class _Coefficients:
     tails: Array
 
 
-def _leader(counts: Counts, series: Series) -> Weeks | None:
-    if counts.leading is None or series.location not in counts.leading.locations:
-        return None
-    other = counts.leading[series.location]
-    other = other.select(other.dates <= series.end)
-    if not len(other.dates) or (series.end - other.end).astype(int) >= 7:
-        return None
-    try:
-        return Weeks(other.adjusted(), other.for_fitting())
-    except InputError:
-        return None
-
-
 class TrendProblem(WeeklyProblem):
     model: Trend
     observed_name = "changes"
     # The last week sets both the level and the growth, whose prior centre is about 0.7.
     error_gain = 1.7
+    # Errors shrink as this power of `_liveliness`.
+    quiet_power = 1.0
     sampler_settings: ClassVar[dict[str, Any]] = {
         "tune": 150,
         "low_rank": False,
@@ -107,17 +93,14 @@ class TrendProblem(WeeklyProblem):
 
     def __init__(self, model: Trend, counts: Counts) -> None:
         super().__init__(model, counts)
-        # In order of name, so that the order of the file cannot change a draw.
-        self.order = {name: place for place, name in enumerate(sorted(self.weeks))}
         self.effects = len(self.order) if len(self.order) <= _MOST_EFFECTS else 1
-        weeks = [self.weeks[name] for name in self.order]
-        leading = [_leader(counts, one.series) for one in weeks]
-        if counts.leading is not None and not any(leading):
-            raise InputError(
-                "The leading signal stops a week or more before the counts, or has too few counts. "
-                "Give one that runs to the same date."
-            )
-        self.signals = read_signals(weeks, leading, model.seasonal)
+        self.signals = read_signals(self.grid, leaders(counts, self.grid.weeks), model.seasonal)
+        self.learnt = self.prior_constants()
+
+    def prior_constants(self) -> dict[str, Any]:
+        """The priors' centres, and how much wider and heavier-tailed forecasts are than the fit."""
+        found = constants()["trend"]
+        return found | found["pooled" if "shared_height" in self.signals.growth[0] else "alone"]
 
     def design(self, horizon: int, where: Any) -> tuple[np.ndarray, np.ndarray]:
         """Rows of the signals for growth and for noise, at these (location, week) places."""
@@ -151,15 +134,18 @@ class TrendProblem(WeeklyProblem):
 
     def _coefficients(self, scope: Scope) -> _Coefficients:
         growth_names, noise_names = list(self.signals.growth[0]), list(self.signals.noise)
-        damping = scope.sample("damping", Beta(12, 8))
+        learnt = self.learnt
+        damping = scope.sample(
+            "damping", Beta(20 * learnt["damping"], 20 * (1 - learnt["damping"]))
+        )
         spread = scope.sample("coefficient_spread", LogNormal.around(0.15, 0.3))
-        noise = scope.sample("weekly_noise", LogNormal.around(0.25, 0.3))
+        noise = scope.sample("weekly_noise", LogNormal.around(learnt["weekly_noise"], 0.3))
         centring = float(np.interp(len(self.rows["changes"]), [0, 2000], [0, 0.9]))
         growth_centres = scope.data(
-            "growth_centres", [_GROWTH_CENTRES.get(n, 0) for n in growth_names]
+            "growth_centres", [learnt["growth"].get(n, 0) for n in growth_names]
         )
         noise_centres = scope.data(
-            "noise_centres", [0, *(_NOISE_CENTRES.get(n, 0) for n in noise_names)]
+            "noise_centres", [0, *(learnt["noise"].get(n, 0) for n in noise_names)]
         )
         is_intercept = scope.data("is_intercept", np.arange(len(noise_names) + 1) == 0)
         growth_axis = Axis("growth_predictor", growth_names)
@@ -175,9 +161,8 @@ class TrendProblem(WeeklyProblem):
             size = scope.data(f"noise_week{week}_spread", 0.2 if week == 1 else 0.08)
             effects = effects + scope.shocks(f"noise_week{week}", size, noise_axis, 1)
             growth_blocks.append(growth)
-            noise_blocks.append(
-                effects + is_intercept * (xp.log(noise) + _NOISE_POWER * np.log(week))
-            )
+            widening = scope.data(f"noise_week{week}_rise", learnt["noise_power"] * np.log(week))
+            noise_blocks.append(effects + is_intercept * (xp.log(noise) + widening))
         between = scope.sample("location_spread", LogNormal.around(0.1, 0.3))
         by_location = scope.shocks("location_noise", between, places, 0.6 * centring)
         tails = 2 + scope.sample("tail_weight", Gamma(4, 1.3))
@@ -209,7 +194,7 @@ class TrendProblem(WeeklyProblem):
 
     def expected_change(self, defined: _Coefficients, location: str) -> Array:
         place = self.order[location]
-        weeks = np.arange(self.signals.spans[place].start, self.signals.spans[place].stop - 1)
+        weeks = np.arange(self.grid.spans[place].start, self.grid.spans[place].stop - 1)
         design = self.design(0, (place, weeks))[0]
         return defined.growth[..., : design.shape[1]] @ design.T * self._liveliness(place, weeks)
 
@@ -224,19 +209,34 @@ class TrendProblem(WeeklyProblem):
             block @ rows.T for block, rows in zip(blocks, (growth, noise), strict=True)
         )
         alive = self._liveliness(place, weeks)
-        scales = np.exp(log_scales + fitted.by_location[:, [place % self.effects]]) * np.sqrt(alive)
+        scales = (
+            np.exp(log_scales + fitted.by_location[:, [place % self.effects]])
+            * alive**self.quiet_power
+        )
         return centres * alive, scales
 
     def one_week_ahead(self, location: str, scope: DrawScope) -> np.ndarray:
-        fitted, span = self._coefficients(scope), self.signals.spans[self.order[location]]
+        fitted, span = self._coefficients(scope), self.grid.spans[self.order[location]]
         centres, scales = self._predict(fitted, location, 0, np.arange(span.start, span.stop - 1))
         changes = _draw_changes(scope.generator("past"), centres, np.log(scales), fitted.tails)
         return self.weeks[location].logs[:-1] + changes
 
+    def hindcast(self, scope: DrawScope, weeks: int) -> np.ndarray:
+        fitted, last = self._coefficients(scope), np.arange(self.grid.length)[-weeks:]
+        mean = _Coefficients(
+            *(np.atleast_2d(x).mean(0, keepdims=True) for x in vars(fitted).values())
+        )
+        found = [
+            [self._predict(mean, name, h, last) for h in range(HORIZONS)] for name in self.order
+        ]
+        centres, scales = np.array(found)[:, :, :, 0].transpose(2, 0, 3, 1)[..., None]
+        errors = self.learnt["widening"] * stdtrit(self.learnt["tail_share"] * mean.tails[0], KNOTS)
+        return self.signals.logs[:, last, None, None] + centres + scales * errors
+
     def weeks_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
         fitted, last = (
             self._coefficients(scope),
-            [self.signals.spans[self.order[location]].stop - 1],
+            [self.grid.spans[self.order[location]].stop - 1],
         )
         direct = [self._predict(fitted, location, horizon, last) for horizon in range(HORIZONS)]
         centres, scales = (np.hstack(parts) for parts in zip(*direct, strict=True))
@@ -248,8 +248,8 @@ class TrendProblem(WeeklyProblem):
         # Standard normal errors, correlated across weeks as in a walk with variance weeks^0.8.
         steps = scope.generator("steps").standard_normal((len(weeks), scope.count)).T
         normal = autoregress(steps * np.sqrt(np.diff(weeks**0.8, prepend=0)), [1]) / weeks**0.4
-        tails = _TAIL_SHARE * fitted.tails
+        tails = self.learnt["tail_share"] * fitted.tails
         heaviness = np.sqrt(tails / scope.generator("tails").chisquare(tails))
         # tanh keeps the rare huge error from overflowing.
-        errors = 8 * np.tanh(_SURPRISE * scales * normal * heaviness / 8)
+        errors = 8 * np.tanh(self.learnt["widening"] * scales * normal * heaviness / 8)
         return (self.weeks[location].logs[-1] + centres + errors)[:, :count]

@@ -19,7 +19,8 @@ from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.dynamics.late_reports import beta_binomial, wander
 from bayesepi.dynamics.paths import interpolate
-from bayesepi.modelling.base import Model, Problem
+from bayesepi.modelling.base import Model
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Axis, DrawScope, Likelihood, Scope
 from bayesepi.nowcasting import cells as tallies
 from bayesepi.nowcasting.cells import BLOCKS, WEEKDAY_BANDS, Cells, band_of

@@ -12,6 +12,7 @@ from bayesepi.counts.series import Series
 from bayesepi.counts.table import Counts
 from bayesepi.forecasting.equilibria import bifurcation_table
 from bayesepi.forecasting.outlook import Outlook
+from bayesepi.forecasting.peaks import Peak, peak_doubt
 from bayesepi.forecasting.predicting import FittedValues
 from bayesepi.forecasting.quantiles import BAND_LEVELS
 from bayesepi.forecasting.results import Results
@@ -19,6 +20,19 @@ from bayesepi.forecasting.summaries import Findings
 
 MOST_IN_FULL = 3
 MOST_CHARTS = 60
+
+
+@dataclass
+class Threshold:
+    """`chances` is the table of `Outlook.exceedance`, for periods of `days`."""
+
+    count: float
+    days: int
+    chances: pd.DataFrame
+
+    @classmethod
+    def of(cls, outlook: Outlook, count: float) -> "Threshold":
+        return cls(count, int(outlook.days[0]), outlook.exceedance(count))
 
 
 @dataclass
@@ -32,14 +46,18 @@ class Place:
     status: pd.Series
     # The median and the 97.5% quantile of the total at the forecast's end.
     total_ahead: np.ndarray | None
+    peak: Peak | None = None
+    threshold: Threshold | None = None
+
+    @property
+    def peak_doubt(self) -> str:
+        return peak_doubt(self.series, self.findings.reading.has_slowed)
 
     @property
     def ending_doubt(self) -> str:
         """Why a peak or final size is not a headline, or nothing."""
-        if self.series.late is not None and self.series.late.fall_chance:
-            return "the last counts may be incomplete"
-        if not self.findings.reading.has_slowed:
-            return "the counts have not clearly begun to slow"
+        if self.peak_doubt:
+            return self.peak_doubt
         size = self.latest.get("final_size")
         if size is not None and self.total_ahead is not None:
             to_come = np.array([size["median"], size["upper"]], dtype=float) - self.series.total
@@ -76,7 +94,9 @@ class Contents:
     call: str = ""
 
 
-def brief_contents(results: Results, outlook: Callable[[str], Outlook]) -> Contents:
+def brief_contents(
+    results: Results, outlook: Callable[[str], Outlook], threshold: float | None = None
+) -> Contents:
     """Enough for the terminal and for notebooks."""
     diagnostics = results.diagnostics()
     statuses = diagnostics.set_index("location")
@@ -88,6 +108,8 @@ def brief_contents(results: Results, outlook: Callable[[str], Outlook]) -> Conte
             results.weights(name).drop(columns="location"),
             statuses.loc[name],
             _total_ahead(outlook(name)),
+            results.headline_peak(name),
+            None if threshold is None else Threshold.of(outlook(name), threshold),
         )
         for name, findings in zip(results.locations, results.all_findings(), strict=True)
     }
@@ -105,10 +127,11 @@ def full_contents(
     outlook: Callable[[str], Outlook],
     comparison: pd.DataFrame | None = None,
     only: Sequence[str] = (),
+    threshold: float | None = None,
 ) -> Contents:
     """`only` names locations to show in full, where there are many."""
     contents, names, sampling = (
-        brief_contents(results, outlook),
+        brief_contents(results, outlook, threshold),
         results.locations,
         results.sampling,
     )

@@ -168,7 +168,8 @@ def _location(place: Place, details: Details, level: int) -> list[Block]:
             rows[key]["model"],
         )
         for key, title in _MILESTONES.items()
-        if key in rows
+        # A blend's peak is in the answer, and one member's would contradict it.
+        if key in rows and not (place.peak and key in ("peak_day", "peak_height"))
     ]
     if milestones and place.ending_doubt:
         blocks += [

@@ -71,7 +71,7 @@ def _growth(place: Place) -> tuple[str, str]:
     for name, verb in (("doubling_time", "doubling"), ("halving_time", "halving")):
         if name in rows:
             text += f" Days to {verb}: {with_interval(rows[name])}."
-    if place.series.late is not None and place.series.late.fall_chance:
+    if place.series.is_fall_doubted:
         text += " The later counts fall abruptly. They may be incomplete, or the fall may be true."
         return "Unclear", text
     return direction(chance), text
@@ -121,11 +121,41 @@ def _reproduction(place: Place) -> list[tuple[str, str]]:
     return lines
 
 
+def _threshold(place: Place) -> list[tuple[str, str]]:
+    if (threshold := place.threshold) is None:
+        return []
+    first, last = threshold.chances.iloc[0], threshold.chances.iloc[-1]
+    unit = {1: "day", 7: "week"}.get(threshold.days, f"period of {threshold.days} days")
+    above = (
+        f"over {number(threshold.count)} {'active' if place.series.is_stock else f'in a {unit}'}"
+    )
+    text = f"The chance of {above} is {percent(first['probability'])} for the next {unit}"
+    if len(threshold.chances) > 1:
+        text += f", and {percent(last['by_then'])} at some time by {day(last['date'])}"
+    return [("Threshold", f"{text}.")]
+
+
+def _peak(place: Place) -> list[tuple[str, str]]:
+    if (peak := place.peak) is None or place.peak_doubt:
+        return []
+    week, height, passed = peak.week, peak.height, percent(peak.passed)
+    if peak.passed < 0.5:
+        text = f"The week to {with_interval(week, day)}, with {with_interval(height, whole)}."
+        return [("Peak", f"{text} The chance that it has passed is {passed}.")]
+    text = f"The chance that it has passed is {passed}. The highest week so far had "
+    text += f"{whole(height['median'])}, to {day(week['median'])}."
+    if peak.passed < 0.975:
+        text += f" It may yet reach {whole(height['upper'])}, "
+        text += f"or come as late as {day(week['upper'])}."
+    return [("Peak", text)]
+
+
 def answer(place: Place) -> list[tuple[str, str]]:
     """Headings and sentences, the growth rate first."""
     rows, series, lines = place.latest, place.series, [_growth(place), *_reproduction(place)]
     lines[1:1] = _late(series)
     lines += [_period(week, series) for week in place.weeks[:4]]
+    lines += _threshold(place) + _peak(place)
     for name, title in (("final_size", "Final size"), ("peak_load", "Peak load")):
         if name in rows and not place.ending_doubt:
             model = rows[name]["model"]
@@ -156,7 +186,10 @@ def overview(contents: Contents) -> pd.DataFrame:
                 f"Rt's date, by {findings.reading.rt_dated_by}": str(findings.last_informed),
                 "next period": with_interval(place.weeks[0], whole).replace("95%: ", ""),
             }
-            if place.series.late is not None and place.series.late.fall_chance:
+            if (threshold := place.threshold) is not None:
+                chance = percent(threshold.chances["by_then"].iloc[-1])
+                row[f"chance of passing {number(threshold.count)}"] = chance
+            if place.series.is_fall_doubted:
                 row["last counts"] = "may be incomplete"
         rows.append(row)
     return pd.DataFrame(rows).fillna("")

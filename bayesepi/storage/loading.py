@@ -11,12 +11,14 @@ import numpy as np
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, MissingModelError
 from bayesepi.forecasting.outlook import Periods
+from bayesepi.forecasting.peaks import Peak
 from bayesepi.forecasting.results import Results, SavedForecast
 from bayesepi.inference.fingerprint import fingerprint, is_same
 from bayesepi.inference.member import Member, Pointwise
 from bayesepi.inference.posterior import Posterior, Sampling
-from bayesepi.modelling.base import Assignment, Model, Problem
+from bayesepi.modelling.base import Assignment, Model
 from bayesepi.modelling.encoding import MissingModel
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Axis
 from bayesepi.storage.counts_group import read_saved_counts
 from bayesepi.storage.migrations import edited, read_format_1, restore_model
@@ -117,6 +119,11 @@ def _read_format_2(file: Any) -> Results:
     for number, name in enumerate(described["locations"]):
         findings[name], fitted[name], outlooks[name] = read_results(file[f"location{number}"])
     forecast = SavedForecast(Periods(described["horizon"], described["every"]), outlooks)
-    return Results(
+    results = Results(
         model, counts, sampling, members, described["failures"], findings, fitted, forecast
     )
+    # The first files of this format have neither.
+    results.totals = {name: tuple(parts) for name, parts in described.get("totals", {}).items()}
+    peaks = described.get("peaks", {})
+    results.known_peaks = {name: peak and Peak(**peak) for name, peak in peaks.items()}
+    return results

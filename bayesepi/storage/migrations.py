@@ -11,9 +11,10 @@ from bayesepi.errors import MissingModelError
 from bayesepi.forecasting.results import Results
 from bayesepi.inference.member import Member
 from bayesepi.inference.posterior import Posterior, Sampling
-from bayesepi.modelling.base import KNOWN_MODELS, Assignment, Model, Problem
+from bayesepi.modelling.base import KNOWN_MODELS, Assignment, Model
 from bayesepi.modelling.combination import ByLocation
 from bayesepi.modelling.encoding import decode, encode
+from bayesepi.modelling.problem import Problem
 from bayesepi.models import BUILT_IN
 from bayesepi.models.ensemble import Ensemble
 from bayesepi.storage.counts_group import read_saved_counts
@@ -21,11 +22,14 @@ from bayesepi.storage.retired import RETIRED
 
 _UNLISTED: tuple[type[Model], ...] = (Ensemble, ByLocation)
 _SHIPPED = {kind.name: kind for kind in BUILT_IN + _UNLISTED}
+# In format 1, which does not say whose a model is, these names can only be a user's own.
+_SINCE_FORMAT_2 = ("pretrained", "seasonal")
 _CHECKED_DRAWS = 40
 
 
 def _class_of(record: Any, as_saved: bool = True) -> type[Model]:
-    name, is_own = record["model"], record.get("own", record["model"] not in _SHIPPED)
+    name = record["model"]
+    is_own = record.get("own", name not in _SHIPPED or name in _SINCE_FORMAT_2)
     kind = KNOWN_MODELS.get(name) if is_own else _SHIPPED.get(name)
     if is_own and (kind is None or kind is _SHIPPED.get(name)):
         raise MissingModelError(

@@ -15,12 +15,14 @@ from bayesepi.counts.series import Series
 from bayesepi.counts.table import Counts
 from bayesepi.dynamics.paths import interpolate
 from bayesepi.dynamics.renewal import discount
-from bayesepi.modelling.base import Model, Problem
+from bayesepi.modelling.base import Model
 from bayesepi.modelling.compartment_model import CompartmentModel
 from bayesepi.modelling.delay_terms import delay_length, delay_stages
+from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.reproduction import generation_time_words
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import DrawScope, Scope
+from bayesepi.models.auto import Auto
 from bayesepi.models.baseline import Baseline, BaselineProblem
 from bayesepi.models.trend import Trend, TrendProblem
 
@@ -75,7 +77,36 @@ def _describe_weeks(self: Any, location: str, scope: DrawScope) -> Description:
     )
 
 
-class _TrendProblem1(TrendProblem):
+class _TrendProblem2(TrendProblem):
+    """Its constants were set by hand."""
+
+    quiet_power = 0.5
+
+    def prior_constants(self) -> dict[str, Any]:
+        growth = {"growth0": 1.2, "growth1": -0.35, "doubtful_growth0": -0.4}
+        return {
+            "growth": growth | {"quickening": 1.0, "height": -0.3},
+            "noise": {"roughness": 0.4, "smallness": 0.3, "speed": 0.5},
+            "damping": 0.6,
+            "weekly_noise": 0.25,
+            "noise_power": 0.75,
+            "widening": 1.05,
+            "tail_share": 0.7,
+        }
+
+
+class _Trend2:
+    def problem(self: Any, counts: Counts) -> Problem:
+        return _TrendProblem2(self, counts)
+
+
+class _Auto2:
+    """Its members' draws were pooled."""
+
+    blends = False
+
+
+class _TrendProblem1(_TrendProblem2):
     describe = _describe_weeks
 
 
@@ -99,4 +130,6 @@ RETIRED: dict[tuple[type, int], type] = {
     (CompartmentModel, 1): _Compartments1,
     (Trend, 1): _Trend1,
     (Baseline, 1): _Baseline1,
+    (Trend, 2): _Trend2,
+    (Auto, 2): _Auto2,
 }

@@ -28,6 +28,8 @@ def save_results(
 ) -> None:
     """`outlook` gives each location's forecast for `periods`. One is in memory at a time."""
     precision = np.float64 if len(results.locations) <= _MOST_EXACT else np.float32
+    for location in results.locations:
+        results.headline_peak(location)
     description = {
         "model": encode(results.model),
         **asdict(results.sampling),
@@ -35,6 +37,8 @@ def save_results(
         "members": [_describe(member) for member in results.members],
         "locations": results.locations,
         "failures": results.failures,
+        "totals": results.totals,
+        "peaks": {name: peak and asdict(peak) for name, peak in results.known_peaks.items()},
     }
     with h5netcdf.File(path, "w") as file:
         file.attrs.update(

@@ -29,7 +29,8 @@ def split_long_sums(graph, node):
 
 pytensor.compile.optdb.register("split_long_sums", in2out(split_long_sums), position=99)
 UNCOMPILED = pytensor.compile.Mode("py", None).including("split_long_sums")
-MODELS = [kind() for kind in BUILT_IN if kind.name not in ("auto", "baseline")]
+UNSAMPLED = ("auto", "baseline", "pretrained", "seasonal")
+MODELS = [kind() for kind in BUILT_IN if kind.name not in UNSAMPLED]
 VARIANTS = [
     be.SLIR(phases=be.Phases("weekly", "shared"), jointly=False),
     be.SIR(phases=3, jointly=False, observation="poisson", outliers=False),

@@ -1,6 +1,5 @@
-import numpy as np
 import pytest
-from helpers import QUICK, china, daily, wave
+from helpers import QUICK, china
 
 import bayesepi as be
 
@@ -9,20 +8,11 @@ pytestmark = pytest.mark.slow
 
 def test_auto_says_what_it_used_and_gives_r0(ensemble):
     members = ensemble.members()
-    assert list(members["model"]) == ["renewal", "front-skewed", "trend", "baseline"]
+    assert list(members["model"]) == ["renewal", "front-skewed", "trend", "pretrained"]
     assert members["weight"].sum() == pytest.approx(1)
     assert members["reason"].all()
     assert "generation time" in ensemble.r0()["definition"][0]
     assert be.score(ensemble.forecast(14), china(until=None))["coverage_95"].mean() > 0.85
-
-
-def test_auto_chooses_by_the_shape_of_the_counts():
-    def names(counts):
-        return {assignment.model.name for assignment in be.Auto().plan(counts)}
-
-    assert names(daily(np.tile(wave(50), 2))) == {"renewal", "trend", "baseline"}
-    assert names(daily(np.tile(wave(50), 6))) == {"trend", "baseline"}
-    assert names(daily(wave(), counts="active")) == {"trend", "baseline"}
 
 
 def test_own_ensembles_take_given_or_stacked_weights():

@@ -5,21 +5,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, QUICK, SpreadAlone, case, daily, noisy, row
+from helpers import FIXTURES, QUICK, SpreadAlone, answer_of, case, daily, noisy, row
 
 import bayesepi as be
-from bayesepi.api.fit import results_of
-from bayesepi.api.forecast import outlooks_of
-from bayesepi.report.contents import brief_contents
-from bayesepi.report.words import answer, number
+from bayesepi.report.words import number
 
 RISING = daily(noisy(30 * np.exp(0.01 * np.arange(40)), shape=15), population=1e6)
 pytestmark = pytest.mark.slow
-
-
-def headings(fit):
-    (place,) = brief_contents(results_of(fit), outlooks_of(fit.forecast())).places.values()
-    return dict(answer(place))
 
 
 @pytest.mark.parametrize(
@@ -34,7 +26,7 @@ def test_growing_is_the_chance_that_rt_exceeds_1_on_the_last_informed_date(model
     assert row(fit, "growing")["mean"] == pytest.approx((rt > 1).mean(), abs=0.01)
     last = table[table["informed"]].query("quantile == 0.5").iloc[-1]
     assert last["value"] == pytest.approx(np.median(rt))
-    first, words = list(headings(fit).values())[:2]
+    first, words = list(answer_of(fit).values())[:2]
     assert f"{last['date'].day} {last['date']:%b}" in first
     assert f"{last['date'].day} {last['date']:%b}" in words
     assert f"by date of {last['dated_by']}" in words
@@ -57,11 +49,13 @@ def test_the_table_of_locations_gives_each_pages_own_rt(cli, tmp_path):
 
 def test_a_doubted_r0_is_no_headline_and_an_assumed_generation_time_is_said():
     fit = be.fit(RISING, "baseline")
-    lines = headings(fit)
+    lines = answer_of(fit)
     assert lines["R0"] == f"Not known. {fit.r0()['doubt'][0]}"
     assert "r0" in set(fit.summary()["parameter"])
     assert "assumed" in lines["Rt"]
-    assert "assumed" not in headings(be.fit(RISING.with_facts(disease="measles"), "baseline"))["Rt"]
+    assert (
+        "assumed" not in answer_of(be.fit(RISING.with_facts(disease="measles"), "baseline"))["Rt"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -72,13 +66,13 @@ def test_a_doubted_r0_is_no_headline_and_an_assumed_generation_time_is_said():
     ],
 )
 def test_weeks_without_cases_are_called_that(counts, words):
-    lines = headings(be.fit(counts, "baseline"))
+    lines = answer_of(be.fit(counts, "baseline"))
     assert words in lines["Quiet"]
     assert "chance of growth" not in " ".join(lines.values())
 
 
 def test_monthly_counts_are_not_called_quiet_for_a_part_of_a_month():
-    assert "Quiet" not in headings(
+    assert "Quiet" not in answer_of(
         be.fit(daily([5, 20, 90, 300, 200, 80, 20, 6], step=30), "baseline")
     )
 
@@ -86,10 +80,10 @@ def test_monthly_counts_are_not_called_quiet_for_a_part_of_a_month():
 def test_a_final_size_is_a_headline_only_after_slowing_and_beside_a_band_that_agrees(
     skewed, ensemble, tmp_path
 ):
-    assert "Final size" in headings(skewed)
+    assert "Final size" in answer_of(skewed)
     assert row(ensemble, "final_size")["upper"] < ensemble.forecast().bands()["upper_95"].iloc[-1]
-    assert "Final size" not in headings(ensemble)
+    assert "Final size" not in answer_of(ensemble)
     growing = be.fit(case("fast-growth", disease="covid19"), "logistic", draws=QUICK)
-    assert "Final size" not in headings(growing)
+    assert "Final size" not in answer_of(growing)
     growing.report(tmp_path / "report.html")
     assert "have not clearly begun to slow" in (tmp_path / "report.html").read_text()

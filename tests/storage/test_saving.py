@@ -9,7 +9,8 @@ import xarray as xr
 from helpers import QUICK, assert_same_fit, china, curve_named, daily, places, shared, wave
 
 import bayesepi as be
-from bayesepi.modelling.base import KNOWN_MODELS, Problem
+from bayesepi.modelling.base import KNOWN_MODELS
+from bayesepi.modelling.problem import Problem
 from bayesepi.storage.retired import RETIRED
 from bayesepi.storage.saving import FORMAT_VERSION
 

@@ -1,0 +1,85 @@
+"""Series that are the sums of others: finding them, and making one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.series import Series
+
+_RECENT_PERIODS, _LEAST_DISTINCT = 60, 5
+# A total may be a little off, or off on a few dates, where one figure was revised before another.
+_SLACK, _AGREEING = 0.02, 0.9
+# Among this few series, any of them may make up a total. Among more, only all the others.
+_MOST_SEARCHED = 8
+
+
+def _groups(names: Sequence[str], strata: Mapping[str, Sequence[str]]) -> Iterator[list[str]]:
+    """Series that differ in just one label, and then all of them."""
+    labels = {name: tuple(strata.get(name, [name])) for name in names}
+    for position in reversed(range(max(map(len, labels.values())))):
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for name, own in labels.items():
+            alike.setdefault(own[:position] + own[position + 1 :], []).append(name)
+        yield from alike.values()
+    if strata:
+        yield list(names)
+
+
+def _adds_up(total: np.ndarray, parts: np.ndarray) -> bool:
+    usable = (total > 0) & np.isfinite(parts).any(axis=0)
+    total, summed = total[usable], np.nansum(parts, axis=0)[usable]
+    agrees = np.abs(summed - total) <= _SLACK * total
+    return len(set(total[agrees])) >= _LEAST_DISTINCT and agrees.mean() >= _AGREEING
+
+
+def find_sums(
+    series: Mapping[str, Series], strata: Mapping[str, Sequence[str]]
+) -> dict[str, tuple[str, ...]]:
+    """Each total's parts, going by the recent counts as they were reported."""
+    found: dict[str, tuple[str, ...]] = {}
+    if len(series) < 3:
+        return found
+    dates = np.unique(np.concatenate([s.dates[-_RECENT_PERIODS:] for s in series.values()]))
+    dates, values = dates[-_RECENT_PERIODS:], {}
+    for name, one in series.items():
+        rows = np.searchsorted(one.dates, dates).clip(max=len(one.dates) - 1)
+        values[name] = np.where(one.dates[rows] == dates, one.values[rows], np.nan)
+    sizes = {name: np.nansum(each) for name, each in values.items()}
+    for group in _groups(list(series), strata):
+        group = sorted(group, key=lambda name: (-sizes[name], name))
+        is_small = len(group) <= _MOST_SEARCHED
+        for rank, total in enumerate(group[: -2 if is_small else 1]):
+            rest = [name for name in group[rank + 1 :] if is_small <= (sizes[name] > 0)]
+            counts = range(len(rest), 1, -1) if is_small else [len(rest)]
+            for parts in (each for count in counts for each in combinations(rest, count)):
+                if total not in found and _is_split(total, parts, sizes, values):
+                    found[total] = parts
+    return found
+
+
+def _is_split(
+    total: str, parts: Sequence[str], sizes: Mapping[str, float], values: Mapping[str, np.ndarray]
+) -> bool:
+    # A part as large as the total is a copy of it, and could be taken for its total in turn.
+    is_smaller = sizes[parts[0]] < sizes[total]
+    return is_smaller and _adds_up(values[total], np.array([values[name] for name in parts]))
+
+
+def summed_rows(rows: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """The sum over locations, in each version. It is missing where a location that has begun is."""
+    keys = [key for key in ("date", "as_of") if key in rows]
+    begins = rows.groupby("location")["date"].min()
+    sums = {}
+    for name in columns:
+        wide = rows.pivot_table(name, keys, "location", "last", dropna=False)
+        wide = wide.loc[rows.set_index(keys).index.unique()].sort_index()
+        if "as_of" in keys:  # A version need hold only the counts that changed.
+            wide = wide.groupby("date").ffill()
+        is_early = (
+            wide.index.get_level_values("date").to_numpy()[:, None]
+            < begins[wide.columns].to_numpy()
+        )
+        sums[name] = wide.mask(is_early, 0).sum(axis=1, skipna=False)
+    return pd.DataFrame(sums).reset_index()

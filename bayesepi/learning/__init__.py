@@ -1,0 +1,1 @@
+"""What other epidemics have taught: a pretrained network, its update, and fitted constants."""

@@ -1,0 +1,118 @@
+"""A model once it has met counts."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from bayesepi.counts.table import Counts
+from bayesepi.engine.alignment import Alignment
+from bayesepi.errors import unknown
+from bayesepi.modelling.results import Description, Paths, Scenario
+from bayesepi.modelling.scope import Draws, DrawScope, Scope
+
+if TYPE_CHECKING:
+    import pymc
+
+
+class Problem:
+    """A model bound to counts. Draws come as arrays of (draws, size), by parameter name."""
+
+    # The name of the observations that LOO leaves out, where the model has a likelihood.
+    observed_name = "counts"
+    left_out: int | None = None
+    # How many draws to simulate at once, where all of them would take too much memory.
+    forecast_batch: ClassVar[int | None] = None
+    sampler_settings: ClassVar[dict[str, Any]] = {
+        "tune": 500,
+        "low_rank": True,
+    }
+
+    def __init__(self, model: Any, counts: Counts) -> None:
+        self.model = model
+        self.series = {series.location: series.for_fitting() for series in counts}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker makes its own traces.
+        return {key: value for key, value in vars(self).items() if not key.endswith("trace")}
+
+    def define(self, scope: Scope) -> Any:
+        """Declares the parameters and the likelihood, and returns what `derive` needs."""
+        raise NotImplementedError
+
+    def derive(self, scope: Scope, defined: Any) -> None:
+        """Declares `r0` and `expected_counts`, by `Scope.derive`."""
+        raise NotImplementedError
+
+    def fitted(self, location: str, scope: DrawScope) -> Paths:
+        """Predictions for each row of the series."""
+        raise NotImplementedError
+
+    def future(
+        self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
+    ) -> Paths:
+        """Predictions for each day after the series."""
+        raise NotImplementedError
+
+    def quantiles_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray | None:
+        """Of log(1 + weekly total), as (weeks, knots), where that is quicker than `future`."""
+        return None
+
+    def record(self, scope: DrawScope) -> float:
+        """The log of its score in the last weeks, shrunk towards 0; NaN where it cannot say."""
+        return np.nan
+
+    def describe(self, location: str, scope: DrawScope) -> Description:
+        raise NotImplementedError
+
+    def structure(self) -> object:
+        """Anything about the counts that shapes the graph without showing in a declared name."""
+        return [(series.role, series.is_stock) for series in list(self.series.values())[:1]]
+
+    def scope(self, draws: Draws, count: int, seed: int) -> DrawScope:
+        return DrawScope(self.model.priors, draws, count, seed)
+
+    @cached_property
+    def trace(self) -> DrawScope:
+        """The parameters and data that sampling needs, found without PyMC."""
+        scope = self.scope({}, 1, 0)
+        scope.alignments = {}
+        with np.errstate(all="ignore"):
+            self.define(scope)
+        return scope
+
+    @cached_property
+    def full_trace(self) -> DrawScope:
+        """As `trace`, with the priors that only the description uses."""
+        scope = self.scope({}, 1, 0)
+        with np.errstate(all="ignore"):
+            self.define(scope)
+            self.describe(next(iter(self.series)), scope)
+        return scope
+
+    def check(self) -> None:
+        """Raises `InputError` for anything that would stop the fit, before any sampling."""
+        for name in self.model.priors.keys() - self.full_trace.priors.keys():
+            raise unknown(f"{self.model.name} prior named", name, self.full_trace.priors)
+
+    def build(self, derived: bool = True) -> "pymc.Model":
+        """The PyMC model with named dimensions. `derived` adds its results as Deterministics."""
+        from bayesepi.modelling.graph import LabelledScope
+
+        scope = LabelledScope(self.model.priors)
+        with scope.model:
+            defined = self.define(scope)
+            if derived:
+                self.derive(scope, defined)
+        return scope.model
+
+    def build_for_export(self) -> tuple["pymc.Model", dict[str, Alignment]]:
+        """The priors and likelihood alone, for counts of any length, and the sampler's offsets."""
+        from bayesepi.modelling.graph import GraphScope
+
+        scope = GraphScope(self.model.priors)
+        alignments: dict[str, Alignment] = {}
+        scope.alignments = alignments
+        with scope.model:
+            self.define(scope)
+        return scope.model, alignments
