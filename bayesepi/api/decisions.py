@@ -19,7 +19,9 @@ def peak_table(results: Results, location: str) -> pd.DataFrame:
 
 def submission_table(results: Results, plan: Submission) -> pd.DataFrame:
     table = plan.table(
-        results.locations, lambda name, days: results.future(name, Periods(days, "week"))
+        results.locations,
+        lambda name, days: results.future(name, Periods(days, "week")),
+        results.sampling.seed,
     )
     table.attrs["left_out"] = plan.left_out
     return table

@@ -3,7 +3,6 @@
 Plots, pages, files and ArviZ are imported when first asked for, since each takes a while to load.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
@@ -15,7 +14,8 @@ import pandas as pd
 from bayesepi.api.decisions import peak_table, submission_table
 from bayesepi.api.forecast import Forecast, outlooks_of
 from bayesepi.api.locations import choose_location, stack_locations
-from bayesepi.errors import MissingModelError, listed, unknown
+from bayesepi.api.members import choose_member, member_for_arviz
+from bayesepi.errors import listed
 from bayesepi.files import writing_file
 from bayesepi.forecasting.equilibria import bifurcation_table
 from bayesepi.forecasting.outlook import Outlook, Periods
@@ -23,7 +23,6 @@ from bayesepi.forecasting.quantiles import BAND_LEVELS
 from bayesepi.forecasting.results import Results
 from bayesepi.forecasting.submission import plan_submission
 from bayesepi.forecasting.summaries import Findings
-from bayesepi.inference.member import Member
 from bayesepi.modelling.results import Scenario
 
 if TYPE_CHECKING:
@@ -155,9 +154,9 @@ class Fit:
     def idata(self) -> Any:
         """The draws for ArviZ: `to_idata()`, built on first use and then kept."""
         name = self._one(None)
-        member = self._member(name, None)
+        member = choose_member(self._results, name, None)
         if self._idata is None:
-            self._idata = self._for_arviz(name, member)
+            self._idata = member_for_arviz(self._results, name, member)
         return self._idata
 
     def to_idata(self, location: str | None = None, member: str | None = None) -> Any:
@@ -184,35 +183,7 @@ class Fit:
         ('chain', 'draw', 'date')
         """
         name = self._one(location)
-        return self._for_arviz(name, self._member(name, member))
-
-    def _member(self, location: str, name: str | None) -> Member:
-        members = self._results.members_of[location]
-        names = [one.name for one in members]
-        if name is None and len(members) > 1:
-            warnings.warn(
-                f"{self.model.name} is an ensemble of {listed(names)}, and these draws are of its "
-                f"member {names[0]} alone, but for any r0 and rt of the fit as a whole. Choose one "
-                " with to_idata(member=...), and rank whole "
-                "ensembles with be.compare(fits, leave_future_out=4).",
-                stacklevel=3,
-            )
-        if name is not None and name not in names:
-            raise unknown("member", name, names)
-        return members[0 if name is None else names.index(name)]
-
-    def _for_arviz(self, location: str, member: Member) -> Any:
-        from bayesepi.inference.inference_data import all_groups, for_arviz, sampled_groups
-
-        try:
-            groups = all_groups(member, location, self._results.headline(location))
-        except MissingModelError as error:
-            warnings.warn(f"Rt, the priors and the predictive are left out. {error}", stacklevel=3)
-            groups = sampled_groups(member)
-        attributes = {"model": member.name, "location": location}
-        if len(self._results.members_of[location]) > 1:
-            attributes |= {"ensemble": self.model.name, "member": member.name}
-        return for_arviz(groups, attributes)
+        return member_for_arviz(self._results, name, choose_member(self._results, name, member))
 
     def forecast(
         self, horizon: int = 28, *, every: str | None = None, scenario: Scenario | None = None

@@ -9,7 +9,10 @@ from bayesepi.counts.holidays import holiday_days
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.shares import HolidayEffect, LateReports
 from bayesepi.forecasting.outlook import Outlook
+from bayesepi.modelling.daily import latest_spread
 from bayesepi.modelling.results import Paths
+from bayesepi.modelling.scope import generator
+from bayesepi.modelling.weeks import Weeks
 
 
 def _scaled(rng: np.random.Generator, counts: np.ndarray, factors: np.ndarray) -> np.ndarray:
@@ -17,16 +20,29 @@ def _scaled(rng: np.random.Generator, counts: np.ndarray, factors: np.ndarray) -
     return np.floor(counts * factors + rng.random(counts.shape))
 
 
+def _revision_scores(first_week: np.ndarray, error: float, rng: np.random.Generator) -> np.ndarray:
+    """More cases to come mean a higher forecast, as far as the nowcast's error is in its own."""
+    logs = np.log1p(first_week)
+    tie = min(error / (logs.std() + 1e-9), 0.9)
+    standard = (logs - logs.mean()) / (logs.std() + 1e-9)
+    return tie * standard + np.sqrt(1 - tie**2) * rng.normal(size=len(logs))
+
+
+def from_last_week(series: Series, ahead: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The weekly totals before the last, and draws from that one on, since it may be revised."""
+    past = np.expm1(Weeks(series.adjusted(), series.for_fitting()).logs)
+    error, rng = latest_spread(series), generator(seed, "last week", series.location)
+    last = past[-1] * np.exp(error * _revision_scores(ahead[:, 0], error, rng))
+    return past[:-1].round(), np.column_stack([last.round(), ahead])
+
+
 def with_cases_to_come(
     paths: Paths, late: LateReports, is_stock: bool, rng: np.random.Generator
 ) -> Paths:
     """Adds the cases still to come to the total so far, and any chance that a fall is true."""
     count = len(paths.counts)
-    first_week = np.log1p(np.nan_to_num(paths.expected[:, :7].sum(axis=1)))
-    # More cases to come mean a higher forecast, as far as the nowcast's error is in the forecast's.
-    tie = min(late.week_error / (first_week.std() + 1e-9), 0.9)
-    standard = (first_week - first_week.mean()) / (first_week.std() + 1e-9)
-    ranks = np.argsort(np.argsort(tie * standard + np.sqrt(1 - tie**2) * rng.normal(size=count)))
+    first_week = np.nan_to_num(paths.expected[:, :7].sum(axis=1))
+    ranks = _revision_scores(first_week, late.week_error, rng).argsort().argsort()
     to_come = np.array(late.to_come)[ranks * len(late.to_come) // count, None]
     has_fallen = rng.random((count, 1)) < late.fall_chance
     factors = np.where(has_fallen, late.fall ** rng.uniform(0.5, 1.5, (count, 1)), 1.0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesepi.counts.series import DAY, Series
+from bayesepi.forecasting.distortions import from_last_week
 from bayesepi.learning.panel import recent_mean
 from bayesepi.modelling.weeks import Weeks
 from bayesepi.spread.growth_phase import WAVE_FACTOR
@@ -66,7 +67,7 @@ def highest_weeks(past: np.ndarray, ahead: np.ndarray) -> tuple[np.ndarray, np.n
     return weeks, np.maximum(ahead.max(axis=1), past.max())
 
 
-def find_peak(series: Series, weeks_ahead: Callable[[], np.ndarray]) -> Peak | None:
+def find_peak(series: Series, weeks_ahead: Callable[[], np.ndarray], seed: int) -> Peak | None:
     """None with no wave in progress. `weeks_ahead` gives draws of `PEAK_WEEKS` weekly totals."""
     past = np.expm1(Weeks(series.adjusted(), series.for_fitting()).logs).round()
     # A young outbreak's rise may lie within its first week.
@@ -74,7 +75,9 @@ def find_peak(series: Series, weeks_ahead: Callable[[], np.ndarray]) -> Peak | N
     start = wave_start(np.append(np.fmin(first_days, past[0]), past))
     if start is None or series.step > 7:
         return None
-    weeks, heights = highest_weeks(past[max(start - 1, 0) :], weeks_ahead())
+    past, ahead = from_last_week(series, weeks_ahead(), seed)
+    weeks, heights = highest_weeks(np.append(0, past)[start:], ahead)
+    weeks -= 1
     weeks_at, heights_at = (
         np.quantile(draws, list(_INTERVAL.values()), method="nearest") for draws in (weeks, heights)
     )

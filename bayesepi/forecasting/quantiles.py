@@ -24,7 +24,16 @@ class Quantiles:
 
     @classmethod
     def of(cls, dates: np.ndarray, draws: np.ndarray, levels: Sequence[float]) -> "Quantiles":
-        return cls(dates, tuple(levels), np.quantile(draws, levels, axis=0).T)
+        """As `np.quantile`, which is several times slower than one sort for so many levels."""
+        ordered, positions = (
+            np.array(draws.T, float, order="C"),
+            np.multiply(levels, len(draws) - 1),
+        )
+        ordered.sort()
+        below, above = (ordered[:, end(positions).astype(int)] for end in (np.floor, np.ceil))
+        with np.errstate(invalid="ignore"):
+            values = below + (above - below) * (positions % 1)
+        return cls(dates, tuple(levels), np.where(np.isnan(ordered[:, -1:]), np.nan, values))
 
     def at(self, levels: Sequence[float]) -> "Quantiles":
         columns = [self.levels.index(level) for level in levels]

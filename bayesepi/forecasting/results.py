@@ -169,7 +169,9 @@ class Results:
         if location not in self.known_peaks:
             periods = Periods(7 * PEAK_WEEKS, "week")
             self.known_peaks[location] = find_peak(
-                self.counts[location], lambda: self.future(location, periods).pick("counts", None)
+                self.counts[location],
+                lambda: self.future(location, periods).pick("counts", None),
+                self.sampling.seed,
             )
         return self.known_peaks[location]
 

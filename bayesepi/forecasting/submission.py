@@ -12,6 +12,7 @@ from bayesepi.counts.dates import as_date
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed, unknown
+from bayesepi.forecasting.distortions import from_last_week
 from bayesepi.forecasting.hub_rules import OUTPUT_COLUMNS, Round, Target, faults, read_rounds
 from bayesepi.forecasting.hub_targets import (
     RATE_CHANGES,
@@ -21,7 +22,6 @@ from bayesepi.forecasting.hub_targets import (
 )
 from bayesepi.forecasting.hubverse import check_hub_dates
 from bayesepi.forecasting.outlook import Outlook
-from bayesepi.modelling.weeks import Weeks
 
 WEEK = 7 * DAY
 _END_DATE = "target_end_date"
@@ -47,7 +47,9 @@ class Submission:
     season: np.ndarray = field(default_factory=lambda: np.empty(0, "datetime64[D]"))
     left_out: list[str] = field(default_factory=list)
 
-    def table(self, fitted: list[str], outlook: Callable[[str, int], Outlook]) -> pd.DataFrame:
+    def table(
+        self, fitted: list[str], outlook: Callable[[str, int], Outlook], seed: int
+    ) -> pd.DataFrame:
         """`outlook` gives a location's weekly forecast for this many days."""
         if failed := [name for name in self.codes if name not in fitted]:
             self.left_out.append(f"{listed(failed, 60)}: the fit failed.")
@@ -55,11 +57,9 @@ class Submission:
         parts: list[pd.DataFrame] = []
         for number, name in enumerate(name for name in self.codes if name in fitted):
             series = self.counts[name]
-            past = Weeks(series.adjusted(), series.for_fitting()).logs
             ahead = outlook(name, int((last - series.end) / DAY)).pick("counts", None)
-            parts += self._rows(
-                name, number, WeeklyDraws(series.end, np.expm1(past).round(), ahead)
-            )
+            draws = WeeklyDraws(series.end - WEEK, *from_last_week(series, ahead, seed))
+            parts += self._rows(name, number, draws)
         if not parts:
             raise InputError("No location that the hub takes has a forecast. See the diagnostics.")
         table = pd.concat(parts, ignore_index=True)

@@ -124,7 +124,7 @@ def _one_wave(level: np.ndarray) -> float:
 
 
 def _turning(level: np.ndarray) -> float:
-    """Low while fast growth shows no sign of ending, since a curve's peak is then only its prior."""
+    """Low while fast growth shows no sign of ending, when a curve's peak is only its prior."""
     days = min(7, (len(level) - 1) // 2)
     before, now = np.diff(np.log(level[-1 - 2 * days :: days])) * 7 / days
     next_week = now - max(before - now, 0)

@@ -1,11 +1,15 @@
 """Thresholds and peaks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import QUICK, answer_of, daily, noisy, seasons
 
 import bayesepi as be
+from bayesepi.counts.shares import LateReports
+from bayesepi.forecasting.distortions import from_last_week
 from bayesepi.forecasting.peaks import highest_weeks, wave_start
 
 
@@ -61,3 +65,14 @@ def test_the_command_gives_the_chance_of_passing_a_threshold(cli, tmp_path):
     assert said in " ".join(result.stdout.split())
     assert said in (tmp_path / "out" / "report.html").read_text()
     assert cli(*command, "--threshold", "nan").exit_code == 2
+
+
+def test_a_last_week_that_may_be_revised_is_drawn_with_the_forecast():
+    ahead = np.random.default_rng(0).lognormal(6, 0.4, (4000, 2)).round()
+    series = daily([100] * 28)["all"]
+    past, draws = from_last_week(series, ahead, 0)
+    assert (past.tolist(), set(draws[:, 0])) == ([700] * 3, {700})
+    late = LateReports(*[[]] * 7, week_error=0.2, unsure_days=0, note="", note_kind="")
+    logs = np.log(from_last_week(replace(series, late=late, shares=series.all_shares), ahead, 0)[1])
+    assert logs[:, 0].std() == pytest.approx(0.2, rel=0.05)
+    assert np.corrcoef(logs.T)[0, 1] == pytest.approx(0.5, abs=0.05)

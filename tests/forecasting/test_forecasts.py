@@ -4,6 +4,7 @@ import pytest
 from helpers import QUICK, china, daily, members, noisy
 
 import bayesepi as be
+from bayesepi.forecasting.quantiles import Quantiles
 
 
 def test_totals_and_weeks_are_sums_of_draws(early):
@@ -100,3 +101,10 @@ def test_baseline_is_flat_and_hub_files_have_their_shape():
     )
     with pytest.raises(be.InputError, match="--until 2020-02-15"):
         be.fit(china(), "baseline").forecast().to_hubverse()
+
+
+def test_quantiles_are_numpys():
+    draws = np.random.default_rng(0).lognormal(size=(999, 4))
+    draws[5, 2], levels = np.nan, [0, 0.025, 1 / 3, 0.5, 1]
+    found = Quantiles.of(np.arange(4), draws, levels).values
+    np.testing.assert_allclose(found, np.quantile(draws, levels, axis=0).T, rtol=1e-12)

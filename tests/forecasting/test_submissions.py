@@ -162,7 +162,7 @@ def test_a_required_location_that_is_lacking_stops_the_submission(tmp_path):
     strict = rules()
     strict["rounds"][0]["model_tasks"][0]["task_ids"]["location"]["required"] = ["US"]
     (tmp_path / "tasks.json").write_text(json.dumps(strict))
-    with pytest.raises(be.InputError, match="needs location of .*US"):
+    with pytest.raises(be.InputError, match=r"needs location of .*US"):
         fitted().to_submission(tmp_path / "tasks.json")
 
 

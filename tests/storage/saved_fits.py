@@ -39,6 +39,21 @@ def cases():
     }
 
 
+def blends():
+    """`auto` as it has been since its definition 3, which format 1 never held."""
+    weeks = pd.date_range("2020-01-04", periods=64, freq="7D")
+    level = np.exp(4 + 1.5 * np.cos(2 * np.pi * np.arange(64) / 52))
+    rng = np.random.default_rng(0)
+    rows = [
+        pd.DataFrame({"location": name, "date": weeks, "new_cases": rng.poisson(size * level)})
+        for name, size in (("North", 1), ("South", 3))
+    ]
+    return {
+        "blend-young": (be.example("sars-2003", until="2003-04-30"), "auto"),
+        "blend-total": (be.read_counts(pd.concat(rows)).with_total(), "auto"),
+    }
+
+
 def results(fit):
     """A value for each table and label."""
     tables = {
@@ -76,7 +91,9 @@ def results(fit):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir(exist_ok=True)
-    for name, (counts, model) in cases().items():
+    for name, (counts, model) in (cases() | blends()).items():
+        if (folder / f"{name}.nc").exists():  # What a release saved is never written again.
+            continue
         fit = be.fit(counts, model, draws=25)
         fit.save(folder / f"{name}.nc", 7, every="week")
         results(fit).to_csv(folder / f"{name}.csv.gz", float_format="%.10g")

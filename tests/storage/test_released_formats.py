@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import FIXTURES, curve_named, members
-from saved_fits import cases, results
+from saved_fits import blends, cases, results
 
 import bayesepi as be
 from bayesepi.modelling.base import KNOWN_MODELS
@@ -38,6 +38,20 @@ def test_the_same_parameters_rt_and_forecasts(folder, name, tmp_path):
     assert pickle.loads(pickle.dumps(fit)).summary().equals(fit.summary())
     fit.save(tmp_path / "again.nc")
     assert be.load(tmp_path / "again.nc").summary().equals(fit.summary())
+
+
+@pytest.mark.parametrize("name", list(blends()))
+def test_a_blend_forecasts_with_the_numbers_that_it_was_saved_with(name):
+    """It fails if the network, its features or the constants change under old fits."""
+    said = pd.read_csv(FOLDERS[1] / f"{name}.csv.gz", index_col=["table", "label"])["value"]
+    fit = be.load(FOLDERS[1] / f"{name}.nc")
+    now, tables = results(fit)["value"].loc[said.index], said.index.get_level_values("table")
+    is_read = tables.isin(["summary", "rt", "next week counts", "fitted counts"])
+    pd.testing.assert_series_equal(now[is_read], said[is_read], rtol=1e-6, atol=1e-9)
+    # The network works in single precision, so its last digits differ between processors.
+    is_run = tables.isin(["forecast expected", "longer forecast expected"])
+    pd.testing.assert_series_equal(now[is_run], said[is_run], rtol=1e-3, atol=0.01)
+    assert fit.model == be.Auto()
 
 
 def test_format_1_opens_an_ensemble_of_every_family():
