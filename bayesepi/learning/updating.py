@@ -17,9 +17,9 @@ from bayesepi.learning.knots import middle, spread, widened
 from bayesepi.learning.panel import Panel, recent_mean
 
 UPDATED = 4
+# No slow signal, such as a wave's height, is here: a history holds too few waves to teach it.
 _SIGNALS = [
-    *("growth 0", "growth 1", "growth 2", "height over mean 13", "height over mean 52"),
-    *("peers growth 0", "peers growth 1", "peers height over mean 52"),
+    *("growth 0", "growth 1", "growth 2", "peers growth 0", "peers growth 1"),
     *("days last 4 quickening", "peers days last 4 quickening"),
 ]
 _LEADING = [f"leading growth {weeks}" for weeks in range(4)]

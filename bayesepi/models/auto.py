@@ -111,7 +111,9 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
 
 
 def _ramp(value: float, low: float, high: float) -> float:
-    return float(np.clip((value - low) / (high - low), 0, 1))
+    """From 0 to 1, with no corner at either end."""
+    share = float(np.clip((value - low) / (high - low), 0, 1))
+    return share**2 * (3 - 2 * share)
 
 
 def _one_wave(level: np.ndarray) -> float:

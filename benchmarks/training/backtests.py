@@ -130,7 +130,11 @@ def blended(tests: Backtests, found: dict) -> np.ndarray:
 
 
 def fit_weights(tests: Backtests) -> dict:
-    """Log weights are relative to `pretrained`'s, and are shrunk a little towards equal ones."""
+    """Log weights are relative to `pretrained`'s, and are shrunk a little towards equal ones.
+
+    The scores say little about the power of a record, so it is shrunk towards 2, which weighs the
+    members by the inverse of their errors' variance.
+    """
     others, score = [name for name in MEMBERS if name != "pretrained"], Scorer(tests)
 
     def named(values: np.ndarray) -> dict:
@@ -141,7 +145,7 @@ def fit_weights(tests: Backtests) -> dict:
 
     def loss(values: np.ndarray) -> float:
         effects = values[4:].reshape(-1, EFFECTS)
-        penalty = 2e-4 * (effects**2 * [1, 8, 8]).sum() + 2e-5 * values[3] ** 2
+        penalty = 2e-4 * (effects**2 * [1, 8, 8]).sum() + 1e-4 * (values[3] - 2) ** 2
         return score(blended(tests, named(values))) + penalty
 
     bounds = [(0.7, 1.5)] * 3 + [(0, 10)] + [(-5, 5)] * EFFECTS * len(others)

@@ -69,7 +69,9 @@ def test_a_faded_outbreak_has_a_band_of_a_few_cases_that_agrees_with_its_final_s
     bands = fit.forecast(28, every="week").bands()
     assert bands["median"][0] == 0
     assert bands["upper_95"][0] <= 5
-    assert bands["upper_95"].iloc[-1] <= row(fit, "final_size")["upper"] + 10
+    assert (bands.query("target == 'new'")["upper_95"] < 10).all()
+    total = bands.query("target == 'cumulative'").iloc[0]
+    assert total["upper_95"] == pytest.approx(row(fit, "final_size")["upper"], abs=1)
     assert fit.peak()["doubt"][0] == "no wave is in progress"
 
 
