@@ -51,8 +51,8 @@ class Hub:
 
     def write(
         self, folder: Folder, fit: "Fit", plan: "Submission | None", horizon: int
-    ) -> list[str]:
-        """Returns what the user should know about the files."""
+    ) -> tuple[list[str], str]:
+        """Returns what the user should know about the files, and why any submission is missing."""
         from bayesepi.api.decisions import submission_table
         from bayesepi.api.fit import results_of
 
@@ -68,15 +68,14 @@ class Hub:
                     + f", since the counts of {listed(stale)} end early" * bool(len(stale))
                     + ". For a file that keeps to a hub's rules, add --hub-config and --hub-model."
                 )
-        if plan is not None:
-            table, name = (
-                submission_table(results_of(fit), plan),
-                f"{plan.date}-{self.hub_model}.csv",
-            )
-            folder.text(
-                name,
-                table.to_csv(index=False, na_rep="NA", float_format="%.12g", lineterminator="\n"),
-            )
-            notes.append(f"{name} keeps to the hub's rules. It has {len(table):,} rows.")
-            notes += [f"Left out of it: {what}" for what in plan.left_out]
-        return notes
+        if plan is None:
+            return notes, ""
+        try:
+            table = submission_table(results_of(fit), plan)
+        except InputError as error:  # The fit's other files are still worth having.
+            return notes, str(error)
+        name = f"{plan.date}-{self.hub_model}.csv"
+        text = table.to_csv(index=False, na_rep="NA", float_format="%.12g", lineterminator="\n")
+        folder.text(name, text)
+        notes.append(f"{name} keeps to the hub's rules. It has {len(table):,} rows.")
+        return notes + [f"Left out of it: {what}" for what in plan.left_out], ""

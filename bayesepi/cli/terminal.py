@@ -151,7 +151,7 @@ def progress(quiet: bool) -> Iterator[None]:
         log.propagate = True
 
 
-def finish(out: Path, quiet: bool, *fits: "Fit") -> None:
+def finish(out: Path, quiet: bool, *fits: "Fit", error: str = "") -> None:
     """The doubts, where the report is, and the exit status."""
     for fit in fits:
         doubtful = fit.diagnostics.query("status != 'ok'").groupby(["status", "reason"])
@@ -159,5 +159,7 @@ def finish(out: Path, quiet: bool, *fits: "Fit") -> None:
             warn(f"warning: {status} for {listed(names)}: {reason}")
     if not quiet:
         say(f"\nReport: {out / 'report.html'}")
-    if any(fit.failures for fit in fits):
+    if error:
+        warn(f"error: {error}")
+    if error or any(fit.failures for fit in fits):
         raise typer.Exit(1)

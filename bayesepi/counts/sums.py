@@ -64,7 +64,12 @@ def _is_split(
 ) -> bool:
     # A part as large as the total is a copy of it, and could be taken for its total in turn.
     is_smaller = sizes[parts[0]] < sizes[total]
-    return is_smaller and _adds_up(values[total], np.array([values[name] for name in parts]))
+    is_near = 0.75 < sum(sizes[name] for name in parts) / max(sizes[total], 1) < 1.33
+    return (
+        is_smaller
+        and is_near
+        and _adds_up(values[total], np.array([values[name] for name in parts]))
+    )
 
 
 def summed_rows(rows: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:

@@ -84,10 +84,8 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
         if young and not series.is_stock and series.step <= 7:
             level, here = Timeline(series).level, (series.location,)
             alone = circumstances(series.span / 7, 1)
-            renewal, wave = (
-                Renewal(delay=delay or "none"),
-                young * _one_wave(level) * _turning(level),
-            )
+            renewal = Renewal(delay=delay or "none")
+            wave = young * _one_wave(level) * _turning(level)
             found += [
                 Candidate(renewal, here, young, alone, "a young outbreak's latest growth"),
                 Candidate(FrontSkewed(), here, wave, alone, "the counts so far form one wave"),

@@ -158,12 +158,21 @@ def test_the_check_finds_what_a_hub_would_refuse(submission, config, kind, colum
     assert fault in " ".join(faults(spoilt, hub))
 
 
-def test_a_required_location_that_is_lacking_stops_the_submission(tmp_path):
+def test_a_required_location_that_is_lacking_stops_the_submission_alone(cli, tmp_path):
     strict = rules()
     strict["rounds"][0]["model_tasks"][0]["task_ids"]["location"]["required"] = ["US"]
     (tmp_path / "tasks.json").write_text(json.dumps(strict))
     with pytest.raises(be.InputError, match=r"needs location of .*US"):
         fitted().to_submission(tmp_path / "tasks.json")
+    series().to_csv(tmp_path / "in.csv", index=False)
+    result = cli(
+        *("forecast", tmp_path / "in.csv", "--where", "target=wk inc", "--model", "pretrained"),
+        *("--hub-config", tmp_path / "tasks.json", "--hub-model", "A-b", "--out", tmp_path / "out"),
+    )
+    assert result.exit_code == 1
+    assert "No submission was written" in result.stderr
+    assert (tmp_path / "out" / "forecast.csv").exists()
+    assert not list((tmp_path / "out").glob("*A-b.csv"))
 
 
 @pytest.mark.parametrize(

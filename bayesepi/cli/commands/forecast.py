@@ -62,7 +62,7 @@ def forecast(
                 folder.tables(threshold=made.exceedance(threshold).assign(threshold=threshold))
             if plan.model.blends:
                 folder.tables(peak=fit.peak())
-            hub_notes = hub.write(folder, fit, submission, ahead.horizon)
+            hub_notes, refusal = hub.write(folder, fit, submission, ahead.horizon)
             save_results(folder.path / "fit.nc", results_of(fit), periods, outlooks_of(made))
             given = opt.given_options(
                 source,
@@ -89,10 +89,11 @@ def forecast(
         terminal.say_pairs(
             [*words.answer(place), *(("Note", note) for note in place.findings.notes)]
         )
-    if len(counts.locations) > 1 and not (
-        results_of(fit).totals or results_of(fit).unsummed or running.quiet
-    ):
+    has_total = results_of(fit).totals or results_of(fit).unsummed
+    if len(counts.locations) > 1 and not (has_total or running.quiet):
         terminal.warn("note: Add --total for the sum of these locations too.")
     for note in hub_notes:
         terminal.warn(f"note: {note}")
-    terminal.finish(out, running.quiet, fit)
+    terminal.finish(
+        out, running.quiet, fit, error=refusal and f"No submission was written. {refusal}"
+    )
