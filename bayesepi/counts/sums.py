@@ -51,7 +51,7 @@ def find_sums(
         group = sorted(group, key=lambda name: (-sizes[name], name))
         is_small = len(group) <= _MOST_SEARCHED
         for rank, total in enumerate(group[: -2 if is_small else 1]):
-            rest = [name for name in group[rank + 1 :] if is_small <= (sizes[name] > 0)]
+            rest = [name for name in group[rank + 1 :] if sizes[name] > 0 or not is_small]
             counts = range(len(rest), 1, -1) if is_small else [len(rest)]
             for parts in (each for count in counts for each in combinations(rest, count)):
                 if total not in found and _is_split(total, parts, sizes, values):

@@ -30,7 +30,7 @@ def blended_paths(
         generator(seed, "passing errors", location).standard_normal((ahead, count)),
         constants()["errors"],
     )
-    weeks = Weeks(series.adjusted(), series.for_fitting())
+    weeks = Weeks.of(series)
     is_distorted = series.holidays is not None or series.is_fall_doubted
     if not (ends % 7).any() and not is_distorted:
         return weeks.on_last_days(logs)

@@ -30,7 +30,7 @@ def _revision_scores(first_week: np.ndarray, error: float, rng: np.random.Genera
 
 def from_last_week(series: Series, ahead: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The weekly totals before the last, and draws from that one on, since it may be revised."""
-    past = np.expm1(Weeks(series.adjusted(), series.for_fitting()).logs)
+    past = np.expm1(Weeks.of(series).logs)
     error, rng = latest_spread(series), generator(seed, "last week", series.location)
     last = past[-1] * np.exp(error * _revision_scores(ahead[:, 0], error, rng))
     return past[:-1].round(), np.column_stack([last.round(), ahead])

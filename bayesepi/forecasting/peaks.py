@@ -69,9 +69,10 @@ def highest_weeks(past: np.ndarray, ahead: np.ndarray) -> tuple[np.ndarray, np.n
 
 def find_peak(series: Series, weeks_ahead: Callable[[], np.ndarray], seed: int) -> Peak | None:
     """None with no wave in progress. `weeks_ahead` gives draws of `PEAK_WEEKS` weekly totals."""
-    past = np.expm1(Weeks(series.adjusted(), series.for_fitting()).logs).round()
+    by_week = Weeks.of(series)
+    past = np.expm1(by_week.logs).round()
     # A young outbreak's rise may lie within its first week.
-    first_days = series.for_fitting().daily()[:3].mean() * (1 if series.is_stock else 7)
+    first_days = by_week.series.daily()[:3].mean() * (1 if series.is_stock else 7)
     start = wave_start(np.append(np.fmin(first_days, past[0]), past))
     if start is None or series.step > 7:
         return None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesepi.learning.panel import lag
 from bayesepi.modelling.daily import known_mean
 from bayesepi.modelling.weekly_grid import Grid
 from bayesepi.modelling.weeks import Weeks
@@ -14,11 +15,6 @@ YEAR = 52
 # Fewer locations than this have no shared growth worth the name.
 _LEAST_PEERS = 3
 _LEAST_AGREEMENT = 0.4
-
-
-def shift(values: np.ndarray, weeks: int) -> np.ndarray:
-    """The values of `weeks` weeks earlier, or later where that is negative."""
-    return pd.DataFrame(np.atleast_2d(values).T).shift(weeks).to_numpy().T
 
 
 def _trailing_mean(values: np.ndarray, weeks: int) -> np.ndarray:
@@ -44,8 +40,8 @@ class Signals:
 def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> Signals:
     weeks, grid = weekly.weeks, weekly.laid_out
     logs = grid([one.logs for one in weeks])
-    growth, level = logs - shift(logs, 1), _trailing_mean(np.expm1(logs), 3)
-    bends = np.minimum(np.abs(growth - shift(growth, 1)), 1.5)
+    growth, level = logs - lag(logs, 1), _trailing_mean(np.expm1(logs), 3)
+    bends = np.minimum(np.abs(growth - lag(growth, 1)), 1.5)
     roughness = np.nan_to_num(pd.DataFrame(bends.T).ewm(halflife=4).mean().to_numpy().T, nan=0.3)
     # From 0 to 1: how much of a weekly change is reporting noise, judged by how jagged they are.
     doubt = 1 / (1 + (0.35 / (roughness + 0.02)) ** 2)
@@ -57,20 +53,22 @@ def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> S
 
     # How far this week is above the mean of the past year.
     height = _bounded(logs - _trailing_mean(logs, YEAR), 3) * 0.3
-    signals = {f"growth{lag}": _bounded(shift(growth, lag)) for lag in range(3)}
+    signals = {f"growth{back}": _bounded(lag(growth, back)) for back in range(3)}
     signals |= {f"doubtful_{name}": values * doubt for name, values in signals.items()}
     signals["height"] = height
     common = _bounded(shared(growth) if has_peers else growth)
     if has_peers:
-        signals |= {f"shared_growth{lag}": _bounded(shift(shared(growth), lag)) for lag in range(3)}
         signals |= {
-            f"doubtful_shared{lag}": signals[f"shared_growth{lag}"] * doubt for lag in (0, 1)
+            f"shared_growth{back}": _bounded(lag(shared(growth), back)) for back in range(3)
+        }
+        signals |= {
+            f"doubtful_shared{back}": signals[f"shared_growth{back}"] * doubt for back in (0, 1)
         }
         signals["shared_height"] = shared(height)
     if any(one.is_daily for one in weeks):
         # Growth over the week's last three days, beyond that of the whole week.
         late = np.log1p(7 * grid([known_mean(one.days[:, 4:], 1) for one in weeks]))
-        quickening = _bounded(late - shift(late, 1) - growth, 0.5)
+        quickening = _bounded(late - lag(late, 1) - growth, 0.5)
         signals["quickening"] = quickening * (1 - doubt)
         if has_peers:
             signals["shared_quickening"] = shared(quickening)
@@ -92,10 +90,10 @@ def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> S
 
 def _leading(logs: np.ndarray, leader: np.ndarray, doubt: np.ndarray) -> dict[str, np.ndarray]:
     """The leading signal's recent growth, and the counts' excess over their usual ratio to it."""
-    growth = leader - shift(leader, 1)
-    signals = {f"leading_growth{lag}": _bounded(shift(growth, lag)) for lag in range(4)}
-    ratio = logs - (shift(leader, 1) + shift(leader, 2) + shift(leader, 3)) / 3
-    excess = _bounded(ratio - _trailing_mean(shift(ratio, 1), 6))
+    growth = leader - lag(leader, 1)
+    signals = {f"leading_growth{back}": _bounded(lag(growth, back)) for back in range(4)}
+    ratio = logs - (lag(leader, 1) + lag(leader, 2) + lag(leader, 3)) / 3
+    excess = _bounded(ratio - _trailing_mean(lag(ratio, 1), 6))
     return signals | {"excess_over_leading": excess, "doubtful_excess": excess * doubt}
 
 
@@ -111,7 +109,10 @@ def _seasons(growth: np.ndarray) -> list[dict[str, np.ndarray]]:
         return [{}] * HORIZONS
     years = range(1, min((len(smooth) - 1) // YEAR, 5) + 1)
     changes = (
-        [shift(smooth, YEAR * year - horizon) - shift(smooth, YEAR * year) for year in years]
+        [
+            lag(smooth[None], YEAR * year - horizon) - lag(smooth[None], YEAR * year)
+            for year in years
+        ]
         for horizon in range(1, HORIZONS + 1)
     )
     return [

@@ -64,6 +64,6 @@ def _leader(counts: Counts, series: Series) -> Weeks | None:
     if not len(other.dates) or (series.end - other.end).astype(int) >= 7:
         return None
     try:
-        return Weeks(other.adjusted(), other.for_fitting())
+        return Weeks.of(other)
     except InputError:
         return None

@@ -32,6 +32,10 @@ class Weeks:
         self.observed = self.days[:, -1] if fitted.is_stock else np.where(lapsed, np.nan, totals)
         self.logs = pd.Series(np.log1p(self.observed)).ffill().bfill().to_numpy()
 
+    @classmethod
+    def of(cls, series: Series) -> "Weeks":
+        return cls(series.adjusted(), series.for_fitting())
+
     @property
     def is_daily(self) -> bool:
         return self.series.step == 1 and not self.series.is_stock

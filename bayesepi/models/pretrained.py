@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesepi.counts.table import Counts
 from bayesepi.learning.features import read_features
-from bayesepi.learning.knots import KNOTS, MEDIAN, middle
+from bayesepi.learning.knots import KNOTS, widened
 from bayesepi.learning.learnt import constants, network
 from bayesepi.learning.network import HORIZONS, predict
 from bayesepi.learning.updating import UPDATED, predictors, updates
@@ -84,7 +84,7 @@ class PretrainedProblem(QuantileProblem):
         found = np.stack([np.interp(weeks, HORIZONS, knot) for knot in known.T], axis=1)
         # Past the last horizon the median stays, and the bands widen as a slow walk's would.
         growth = np.maximum(weeks / HORIZONS[-1], 1)[:, None] ** 0.25
-        return middle(found) + growth * (found - found[:, [MEDIAN]])
+        return widened(found, growth)
 
     def hindcast(self, scope: DrawScope, weeks: int) -> np.ndarray:
         return self.quantiles[0][:, -weeks:]

@@ -51,7 +51,7 @@ class SeasonalProblem(QuantileProblem):
             raise InputError("seasonal needs over a year of counts. Use auto or pretrained.")
         if max(series.step for series in self.series.values()) > 7:
             raise InputError("seasonal needs daily or weekly counts. Use auto or pretrained.")
-        # A history's errors understate those of a year that it has not seen.
+        # The width and tails that did best in backtests.
         errors = constants()["seasonal"]
         self.scores = errors["widening"] * stdtrit(errors["tails"], KNOTS)
         self._ahead: dict[int, np.ndarray] = {}

@@ -14,8 +14,9 @@ from bayesepi.dynamics.paths import autoregress, interpolate
 from bayesepi.dynamics.regression import grouped_products, student_log_density
 from bayesepi.learning.knots import KNOTS
 from bayesepi.learning.learnt import constants
+from bayesepi.learning.panel import lag
 from bayesepi.modelling.base import Model
-from bayesepi.modelling.predictors import HORIZONS, YEAR, read_signals, shift
+from bayesepi.modelling.predictors import HORIZONS, YEAR, read_signals
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Axis, DrawScope, Likelihood, Scope
 from bayesepi.modelling.weekly import WeeklyProblem
@@ -82,7 +83,7 @@ class _Coefficients:
 class TrendProblem(WeeklyProblem):
     model: Trend
     observed_name = "changes"
-    # The last week sets both the level and the growth, whose prior centre is about 0.7.
+    # The last week sets both the level and the growth.
     error_gain = 1.7
     # Errors shrink as this power of `_liveliness`.
     quiet_power = 1.0
@@ -120,8 +121,8 @@ class TrendProblem(WeeklyProblem):
         if "season" in signals.growth[0]:
             interest = (0.2 + np.exp(-0.5 * (((age + 26) % (YEAR + 0.18) - 26) / 8) ** 2)) / 1.2
         for horizon in range(HORIZONS):
-            changes = shift(signals.observed, -horizon - 1) - signals.logs
-            usable = np.isfinite(changes + shift(signals.logs, 2)) & (signals.level > 2)
+            changes = lag(signals.observed, -horizon - 1) - signals.logs
+            usable = np.isfinite(changes + lag(signals.logs, 2)) & (signals.level > 2)
             places, weeks = np.nonzero(usable)
             chances = interest[weeks] * min(_MOST_ROWS / max(interest[weeks].sum(), 1), 1)
             # Systematic sampling, with a different offset for each horizon.
