@@ -17,8 +17,9 @@ from matplotlib.figure import Figure
 import bayesepi as be
 from bayesepi.dynamics.paths import autoregress
 from bayesepi.dynamics.renewal import growth_rate
-from bayesepi.inference.engine_sampler import EngineSampler
-from bayesepi.inference.starting import CLIMBS
+from bayesepi.inference.monitoring import Monitor
+from bayesepi.inference.posterior import CHAINS, Sampling
+from bayesepi.inference.sampling import sample
 from bayesepi.nowcasting.cells import BLOCKS, Cells
 from bayesepi.nowcasting.reporting_model import Rates, ReportingProblem
 from bayesepi.nowcasting.triangle import read_history
@@ -169,15 +170,8 @@ def ranks_for(name: str, seed: int) -> dict[str, float]:
         problem.define(simulation)
         truth = quantities(problem, simulation.values, 1, seed)
         observe(problem, simulation)
-        settings = problem.sampler_settings | {
-            "chains": 1,
-            "cores": 1,
-            "seed": seed,
-            "draws": DRAWS,
-            "target_accept": model.target_accept,
-        }
-        posterior = EngineSampler(problem).run(settings, None, 1, CLIMBS)
-        draws = {key: values[0] for key, values in posterior.parameters.items()}
+        posterior = sample(problem, Sampling(draws=DRAWS // CHAINS, seed=seed), Monitor(cores=1))
+        draws = {key: values.reshape(DRAWS, -1) for key, values in posterior.parameters.items()}
         found = quantities(problem, draws, DRAWS, seed + 10**6)
     return {key: (found[key][:, 0] < truth[key][0, 0]).mean() for key in watched}
 

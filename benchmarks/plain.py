@@ -86,7 +86,7 @@ def isolate(transmission, isolation, unconfirmed, held, serial, start, softness)
     return pt.concatenate([start[:1], pt.specify_shape(windows, (days, lags))[:, 0]])
 
 
-def integrate(start, rates, table):
+def spread(start, alpha, beta, delta, sigma, gamma, mu, form):
     """SLIR, by one Runge–Kutta step a day."""
 
     def slopes(state, alpha, beta, delta, gamma, mu):
@@ -113,7 +113,7 @@ def integrate(start, rates, table):
         return state + (first + 2 * second + 2 * third + slopes(state + third, *each)) / 6
 
     first = pt.specify_shape(pt.concatenate([start, pt.zeros(2)]), (6,))
-    return scan(day, [rates.reshape((5, -1)).T], [first]).T.ravel()
+    return scan(day, [pt.stack([alpha, beta, delta, gamma, mu], axis=1)], [first]).T.ravel()
 
 
 def plain_model(model, counts) -> pm.Model:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import bayesepi as be
 from bayesepi.cli import terminal
 from bayesepi.cli.options import Modelling, Reading, Running
+from bayesepi.cli.progress import progress
 from bayesepi.errors import InputError, listed, unknown
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ def plans(
     from bayesepi.inference.planning import prepare
 
     counts, priors = read(source, options), pairs("--prior", options.prior)
-    with terminal.progress(running.quiet):
+    with progress(running.quiet):
         made = [
             prepare(counts_for(model, counts, running.seed, options.nowcast), model, priors)
             for model in _models(names, options)

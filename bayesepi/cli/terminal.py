@@ -1,6 +1,5 @@
 """Messages, progress and exit statuses. Names from a file are never read as markup or controls."""
 
-import logging
 import os
 import re
 import shlex
@@ -8,8 +7,7 @@ import shutil
 import sys
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -97,58 +95,6 @@ def reporting_errors(command: Callable[..., Any]) -> Callable[..., Any]:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
     return run
-
-
-class _Progress(logging.Handler):
-    """A live line on a terminal. Elsewhere, each new stage is printed once."""
-
-    def __init__(self) -> None:
-        from rich import progress
-        from rich.console import Console
-
-        super().__init__()
-        columns = [
-            progress.SpinnerColumn(),
-            progress.TextColumn("{task.description}", markup=False),
-        ]
-        self.bar = progress.Progress(
-            *columns,
-            progress.TimeElapsedColumn(),
-            console=Console(stderr=True),
-            transient=True,
-            redirect_stdout=False,
-            disable=not sys.stderr.isatty(),
-        )
-        self.task, self.heading, self.said = self.bar.add_task("Starting"), "", set[str]()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        message = plain(record.getMessage())
-        stage = "Compiling (first use only)" if message.startswith("Compiling") else message
-        if record.levelno >= logging.WARNING or (self.bar.disable and stage not in self.said):
-            warn(stage)
-        self.said.add(stage)
-        if getattr(record, "heading", False):
-            self.heading, message = f"{message}. ", ""
-        count = "{done}/{total}".format(**vars(record)) if hasattr(record, "total") else ""
-        self.bar.update(self.task, description=f"{self.heading}{message} {count}")
-
-
-@contextmanager
-def progress(quiet: bool) -> Iterator[None]:
-    if quiet:
-        yield
-        return
-    handler, log = _Progress(), logging.getLogger("bayesepi")
-    level, log.propagate = log.level, False
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    try:
-        with handler.bar if sys.stderr.isatty() else nullcontext():
-            yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
-        log.propagate = True
 
 
 def finish(out: Path, quiet: bool, *fits: "Fit", error: str = "") -> None:

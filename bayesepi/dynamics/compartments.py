@@ -1,44 +1,18 @@
-"""The flows of SIR, SEIR and SLIR (Yu, Huang, Lu and Gao 2023), and SLIR's equilibria."""
+"""SIR, SEIR and SLIR (Yu, Huang, Lu and Gao 2023), and SLIR's equilibria."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesepi.arrays import Array
-from bayesepi.dynamics.ode import Flow, System
+from bayesepi.dynamics.four_compartments import FourCompartments
+
+SIR, SLIR = FourCompartments(), FourCompartments("low_risk")
 
 
-def _with_turnover(
-    compartments: tuple[str, ...], infectious: tuple[str, ...], *flows: Flow
-) -> System:
-    deaths = (Flow(name, None, "turnover") for name in compartments)
-    removal = Flow("infected", "removed", "removal", tally="removals")
-    births = Flow(None, "susceptible", "turnover")
-    return System(compartments, infectious, (*flows, removal, births, *deaths))
-
-
-SIR = _with_turnover(
-    ("susceptible", "infected", "removed"),
-    ("infected",),
-    Flow("susceptible", "infected", "transmission", infection=True, tally="infections"),
-)
-SLIR = _with_turnover(
-    ("susceptible", "low_risk", "infected", "removed"),
-    ("infected",),
-    Flow("susceptible", "infected", "transmission", infection=True, tally="infections"),
-    Flow("low_risk", "infected", "low_risk_transmission", infection=True, tally="infections"),
-    Flow("susceptible", "low_risk", "uptake"),
-)
-
-
-def seir(exposed_transmit: bool) -> System:
+def seir(exposed_transmit: bool) -> FourCompartments:
     """Cases are counted as they leave the exposed class."""
-    return _with_turnover(
-        ("susceptible", "exposed", "infected", "removed"),
-        ("exposed", "infected") if exposed_transmit else ("infected",),
-        Flow("susceptible", "exposed", "transmission", infection=True),
-        Flow("exposed", "infected", "onset", tally="infections"),
-    )
+    return FourCompartments("exposed", exposed_transmit)
 
 
 @dataclass(frozen=True)

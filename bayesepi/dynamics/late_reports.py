@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bayesepi.dynamics.reporting import digamma, log_gamma
 from bayesepi.engine.kernel import Kernel, Vector, helper
+from bayesepi.engine.special import digamma, log_gamma
 
 
 @Kernel

@@ -13,9 +13,9 @@ from bayesepi.engine.kernel import Kernel, Vector, allocating_helper, helper
 TALLIES = ("infections", "removals")
 # A day is split until no rate moves more than this share of a compartment in one step.
 _LARGEST_MOVE = 0.25
-_MOST_STEPS = 100
+MOST_STEPS = 100
 # Rates per day are held to this, at which the most steps are still stable.
-_FASTEST = 80.0
+FASTEST = 80.0
 _COLUMNS = 7
 _NODES = (0.0, 0.5, 0.5, 1.0)
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -82,6 +82,12 @@ class System:
         return {name: flat[..., n * days : (n + 1) * days] for n, name in enumerate(names)}
 
 
+@helper
+def steps_for(fastest: float) -> int:
+    wanted = fastest / _LARGEST_MOVE
+    return max(math.ceil(wanted), 1) if wanted < MOST_STEPS else MOST_STEPS
+
+
 @allocating_helper
 def _unpack(table: Vector, size: int) -> tuple:
     rows = table[size:].reshape(-1, _COLUMNS)
@@ -102,11 +108,10 @@ def _prepare_day(
     for i in range(state.size - 4):
         pressure += table[i] * state[i]
     for flow in range(len(links)):
-        speeds[flow] = min(rows[flow, 5] * rates[int(links[flow, 3]) * days + day], _FASTEST)
+        speeds[flow] = min(rows[flow, 5] * rates[int(links[flow, 3]) * days + day], FASTEST)
         fastest = max(fastest, speeds[flow] * (pressure if links[flow, 4] else 1.0))
         growth += speeds[flow] * state[links[flow, 0]] if links[flow, 4] else 0.0
-    wanted = max(fastest, growth) / _LARGEST_MOVE
-    return max(math.ceil(wanted), 1) if wanted < _MOST_STEPS else _MOST_STEPS
+    return steps_for(max(fastest, growth))
 
 
 @helper
@@ -190,7 +195,7 @@ def _integrate_adjoint(
     links, rows, days = parts[0], parts[1], result.size // (size + 2)
     by_rate, by_speed = np.zeros(rates.size), np.zeros(len(links))
     state, by_state = np.zeros(size + 4), np.zeros(size + 4)
-    starts = np.zeros((_MOST_STEPS, size))
+    starts = np.zeros((MOST_STEPS, size))
     for day in range(days - 1, -1, -1):
         by_state[size] = by_state[size + 1] = 0.0
         for i in range(size + 2):
@@ -209,7 +214,7 @@ def _integrate_adjoint(
                 _step(state, 1 / steps, table, parts)
             _step_adjoint(by_state, by_speed, 1 / steps, table, parts)
         for flow in range(len(links)):
-            if parts[3][flow] < _FASTEST:
+            if parts[3][flow] < FASTEST:
                 by_rate[int(links[flow, 3]) * days + day] += by_speed[flow] * rows[flow, 5]
             by_speed[flow] = 0.0
     return by_state[:size], by_rate

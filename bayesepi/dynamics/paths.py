@@ -1,10 +1,9 @@
 """Kernels that turn a few knots or phases into a daily path, and shape daily paths."""
 
-import math
-
 import numpy as np
 
 from bayesepi.engine.kernel import Kernel, Vector
+from bayesepi.engine.special import sigmoid
 
 
 @Kernel
@@ -53,11 +52,11 @@ def _interpolate_adjoint(knots: Vector, positions: Vector, path: Vector, pull: V
 @Kernel
 def smooth_steps(levels: Vector, changes: Vector, days: Vector) -> Vector:
     """Moves from one level to the next around each change, over a few days."""
-    path = np.zeros(days.size)
-    for t in range(days.size):
-        path[t] = levels[0]
-        for k in range(changes.size):
-            path[t] += (levels[k + 1] - levels[k]) / (1 + math.exp(changes[k] - days[t]))
+    path = np.full(days.size, levels[0])
+    for k in range(changes.size):
+        rise, change = levels[k + 1] - levels[k], changes[k]
+        for t in range(days.size):
+            path[t] += rise * sigmoid(days[t] - change)
     return path
 
 
@@ -68,11 +67,15 @@ def _smooth_steps_adjoint(
     by_level, by_change = np.zeros(levels.size), np.zeros(changes.size)
     for t in range(days.size):
         by_level[0] += pull[t]
-        for k in range(changes.size):
-            passed = 1 / (1 + math.exp(changes[k] - days[t]))
-            by_level[k + 1] += pull[t] * passed
-            by_level[k] -= pull[t] * passed
-            by_change[k] -= pull[t] * (levels[k + 1] - levels[k]) * passed * (1 - passed)
+    for k in range(changes.size):
+        after, around, change = 0.0, 0.0, changes[k]
+        for t in range(days.size):
+            passed = sigmoid(days[t] - change)
+            after += pull[t] * passed
+            around += pull[t] * passed * (1 - passed)
+        by_level[k + 1] += after
+        by_level[k] -= after
+        by_change[k] = (levels[k] - levels[k + 1]) * around
     return by_level, by_change
 
 

@@ -1,13 +1,12 @@
 """A heavy-tailed regression whose scale is regressed too, fused for many rows."""
 
-import math
-
 import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.dynamics.reporting import student_constant
 from bayesepi.engine.kernel import Kernel, Vector, helper
+from bayesepi.engine.special import exp, log
 
 
 @helper
@@ -48,10 +47,10 @@ def student_log_density(residuals: Array, log_scales: Array, tails: Array) -> Ar
 @Kernel
 def student_kernel(residuals: Vector, log_scales: Vector, tails: Vector) -> Vector:
     """Student's t log density, less its normalising constant."""
-    result = np.empty(residuals.size)
+    result, degrees = np.empty(residuals.size), tails[0]
     for i in range(residuals.size):
-        squared = (residuals[i] * math.exp(-log_scales[i])) ** 2
-        result[i] = -log_scales[i] - (tails[0] + 1) / 2 * math.log(1 + squared / tails[0])
+        squared = (residuals[i] * exp(-log_scales[i])) ** 2
+        result[i] = -log_scales[i] - (degrees + 1) / 2 * log(1 + squared / degrees)
     return result
 
 
@@ -59,15 +58,14 @@ def student_kernel(residuals: Vector, log_scales: Vector, tails: Vector) -> Vect
 def _student_kernel_adjoint(
     residuals: Vector, log_scales: Vector, tails: Vector, result: Vector, pull: Vector
 ) -> tuple:
-    degrees = tails[0]
+    degrees, by_degrees = tails[0], 0.0
     by_residual, by_scale = np.empty(residuals.size), np.empty(residuals.size)
-    by_tails = np.zeros(1)
     for i in range(residuals.size):
-        precision = math.exp(-2 * log_scales[i])
+        precision = exp(-2 * log_scales[i])
         squared = residuals[i] ** 2 * precision
         weight = (degrees + 1) / (degrees + squared)
         by_residual[i] = -pull[i] * weight * residuals[i] * precision
         by_scale[i] = pull[i] * (weight * squared - 1)
         half_log = (result[i] + log_scales[i]) / (degrees + 1)
-        by_tails[0] += pull[i] * (half_log + weight * squared / (2 * degrees))
-    return by_residual, by_scale, by_tails
+        by_degrees += pull[i] * (half_log + weight * squared / (2 * degrees))
+    return by_residual, by_scale, np.full(1, by_degrees)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from bayesepi.engine.kernel import Kernel, Vector, allocating_helper, helper
+from bayesepi.engine.kernel import Kernel, Vector, allocating_helper, exact_helper
+from bayesepi.engine.special import digamma, exp, log, log1p, log_gamma
 
 # Keeps the likelihood finite where a trajectory has died out or overflowed.
 SMALLEST_MEAN = 1e-3
@@ -94,30 +95,14 @@ def _period_sums_adjoint(
     return (gradient,)
 
 
-@helper
-def log_gamma(value: float) -> float:
-    """Stirling's series, which is several times faster than the C library's function."""
-    if value < 10:
-        return math.lgamma(value)
-    inverse = 1 / (value * value)
-    tail = (1 / 12 - inverse * (1 / 360 - inverse * (1 / 1260 - inverse / 1680))) / value
-    return (value - 0.5) * math.log(value) - value + 0.9189385332046727 + tail
+@exact_helper
+def _floored(mean: float) -> float:
+    return (LARGEST_MEAN if mean > LARGEST_MEAN else mean) + SMALLEST_MEAN
 
 
-@helper
-def digamma(value: float) -> float:
-    shift = 0.0
-    while value < 8:
-        shift -= 1 / value
-        value += 1
-    inverse = 1 / (value * value)
-    tail = inverse * (1 / 12 - inverse * (1 / 120 - inverse * (1 / 252 - inverse / 240)))
-    return shift + math.log(value) - 0.5 / value - tail
-
-
-@helper
+@exact_helper
 def _dump_log_probability(count: float, mean: float) -> float:
-    return -count * math.log1p(1 / mean) - math.log(1 + mean)
+    return -count * log1p(1 / mean) - log(1 + mean)
 
 
 @Kernel
@@ -127,19 +112,30 @@ def count_log_likelihood(means: Vector, noise: Vector, counts: Vector, lengths: 
     `noise` holds one day's extra coefficient of variation (0 for Poisson) and the chance of an
     outlier. An outlier's mean is the period's own plus two days' worth.
     """
-    result = np.zeros(counts.size)
-    usual_weight, dump_weight = math.log1p(-noise[1]), math.log(noise[1])
+    # Several short loops, since one long one would not fit in the vector registers.
+    result, precision = np.empty(counts.size), 1 / noise[0] ** 2
+    usual_weight, dump_weight = log1p(-noise[1]), log(noise[1])
     for i in range(counts.size):
-        count, mean = counts[i], min(means[i], LARGEST_MEAN) + SMALLEST_MEAN
-        usual = usual_weight - log_gamma(count + 1)
-        if noise[0] > 0:
-            shape = lengths[i] / noise[0] ** 2
-            usual += log_gamma(count + shape) - log_gamma(shape)
-            usual -= shape * math.log1p(mean / shape) + count * math.log1p(shape / mean)
-        else:
-            usual += count * math.log(mean) - mean
-        dump = dump_weight + _dump_log_probability(count, mean * (1 + DUMP_DAYS / lengths[i]))
-        result[i] = max(usual, dump) + math.log(1 + math.exp(-abs(usual - dump)))
+        result[i] = usual_weight - log_gamma(counts[i] + 1)
+    if noise[0] > 0:
+        for i in range(counts.size):
+            result[i] += log_gamma(counts[i] + lengths[i] * precision)
+        for i in range(counts.size):
+            result[i] -= log_gamma(lengths[i] * precision)
+        for i in range(counts.size):
+            mean, shape = _floored(means[i]), lengths[i] * precision
+            result[i] -= shape * log1p(mean / shape) + counts[i] * log1p(shape / mean)
+    else:
+        for i in range(counts.size):
+            result[i] += counts[i] * log(_floored(means[i])) - _floored(means[i])
+    if noise[1] > 0:
+        dumps = np.empty(counts.size)
+        for i in range(counts.size):
+            wide = _floored(means[i]) * (1 + DUMP_DAYS / lengths[i])
+            dumps[i] = dump_weight + _dump_log_probability(counts[i], wide)
+        for i in range(counts.size):
+            usual, dump = result[i], dumps[i]
+            result[i] = (dump if dump > usual else usual) + log(1 + exp(-abs(usual - dump)))
     return result
 
 
@@ -147,23 +143,30 @@ def count_log_likelihood(means: Vector, noise: Vector, counts: Vector, lengths: 
 def _count_log_likelihood_adjoint(
     means: Vector, noise: Vector, counts: Vector, lengths: Vector, result: Vector, pull: Vector
 ) -> tuple:
-    by_mean, by_noise = np.zeros(means.size), np.zeros(2)
+    by_mean, by_noise, dumps = np.empty(means.size), np.zeros(2), np.zeros(means.size)
+    variance, chance, by_spread, by_chance = noise[0] ** 2, noise[1], 0.0, 0.0
+    if chance > 0:
+        for i in range(counts.size):
+            wide = _floored(means[i]) * (1 + DUMP_DAYS / lengths[i])
+            dumps[i] = _dump_log_probability(counts[i], wide) - result[i]
+        for i in range(counts.size):
+            dumps[i] = chance * exp(dumps[i])
+            by_chance += pull[i] * (dumps[i] / chance - (1 - dumps[i]) / (1 - chance))
+    if variance > 0:
+        for i in range(counts.size):
+            by_mean[i] = digamma(counts[i] + lengths[i] / variance) - digamma(lengths[i] / variance)
+        for i in range(counts.size):
+            mean, shape = _floored(means[i]), lengths[i] / variance
+            by_shape = by_mean[i] - log1p(mean / shape) + (mean - counts[i]) / (shape + mean)
+            by_spread -= pull[i] * (1 - dumps[i]) * by_shape * shape
+        by_noise[0] = 2 * by_spread / noise[0]
+    by_noise[1] = by_chance
     for i in range(counts.size):
-        count, mean = counts[i], min(means[i], LARGEST_MEAN) + SMALLEST_MEAN
+        count, mean, dump = counts[i], _floored(means[i]), dumps[i]
         wide = mean * (1 + DUMP_DAYS / lengths[i])
-        dump = 0.0
-        if noise[1] > 0:
-            dump = noise[1] * math.exp(_dump_log_probability(count, wide) - result[i])
-            by_noise[1] += pull[i] * (dump / noise[1] - (1 - dump) / (1 - noise[1]))
-        slope = (count - mean) / mean
-        if noise[0] > 0:
-            shape = lengths[i] / noise[0] ** 2
-            slope *= shape / (shape + mean)
-            by_shape = digamma(count + shape) - digamma(shape) - math.log1p(mean / shape)
-            by_shape += (mean - count) / (shape + mean)
-            by_noise[0] -= pull[i] * (1 - dump) * by_shape * 2 * shape / noise[0]
-        if means[i] < LARGEST_MEAN:
-            by_mean[i] = pull[i] * ((1 - dump) * slope + dump * (count - wide) / mean / (1 + wide))
+        usual = (count - mean) / (1 + mean * variance / lengths[i])
+        slope = pull[i] * ((1 - dump) * usual + dump * (count - wide) / (1 + wide)) / mean
+        by_mean[i] = slope if means[i] < LARGEST_MEAN else 0.0
     return by_mean, by_noise
 
 

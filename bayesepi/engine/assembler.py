@@ -4,83 +4,29 @@ Every step runs once in NumPy, which fixes its size and settles all that depends
 The rest become instructions on arrays of addresses, where slicing and joining cost nothing.
 """
 
-import copy
-import ctypes
 from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from bayesepi.engine.interpreter import (
-    BASIS,
-    HEADER,
-    WIDTH,
-    Code,
-    density_function,
-    recording_function,
-)
+from bayesepi.engine.interpreter import HEADER, LAST_ENTRYWISE, WIDTH, Code
 from bayesepi.engine.native import CONSTANTS
 from bayesepi.engine.steps import MOVES, direction, evaluate, index_of, move, unsupported
 
 Addresses = np.ndarray
-_DENSITY = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)
-_MOST_PASSES = 40
 _IDENTITIES = {Code.ADD: 0.0, Code.MUL: 1.0, Code.SUB: 0.0, Code.TRUEDIV: 1.0}
+# Vectors are worked on in whole registers of this many entries, so each has room to overrun.
+_LANES = 4
 
 
-class Density:
-    """A log density and its gradient over a flat point in the sampler's coordinates."""
-
-    def __init__(
-        self, graph: dict[str, Any], data: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]]
-    ) -> None:
-        """`shapes` lists the parameters in the order in which the model declares them."""
-        self._memory = _Memory()
-        self.size = sum(int(np.prod(shape)) for shape in shapes.values())
-        assembler = _Assembler(self._memory, graph["steps"], data, shapes)
-        self.program = assembler.finish(graph["values"], graph["density"])
-        self._call = _DENSITY(density_function().address)
-        self._record = _DENSITY(recording_function().address)
-
-    def rebased(self, centre: np.ndarray, directions: np.ndarray) -> "Density":
-        """The same density, as a function of z where the point is centre + z @ directions."""
-        other = copy.copy(self)
-        other.program = self.program.copy()
-        other.program[BASIS] = self._memory.keep(np.concatenate([centre, directions.ravel()]))
-        return other
-
-    def _checked(self, point: np.ndarray) -> np.ndarray:
-        point = np.ascontiguousarray(point, dtype=float)
-        if point.shape != (self.size,):
-            raise ValueError(f"Expected a point of {self.size} values, not {point.shape}.")
-        return point
-
-    def free_values(self, point: np.ndarray) -> np.ndarray:
-        """The PyMC model's unconstrained values at this point."""
-        point, values = self._checked(point), np.empty(self.size)
-        pointers = (array.ctypes.data for array in (point, values, self.program))
-        self._record(self.size, self.size, *pointers)
-        return values
-
-    def point_of(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of `free_values`. Each pass settles one more in a chain of offsets."""
-        point = values
-        for _ in range(_MOST_PASSES):
-            missing = values - self.free_values(point)
-            missing[~np.isfinite(missing)] = 0
-            if np.abs(missing).max() < 1e-3:
-                break
-            point = point + missing
-        return point
-
-    def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
-        point, result = self._checked(point), np.empty(self.size + 1)
-        start = result.ctypes.data
-        failed = self._call(
-            self.size, point.ctypes.data, start + 8, start, self.program.ctypes.data
-        )
-        return (-np.inf, np.zeros(self.size)) if failed else (result[0], result[1:])
+def assemble(
+    graph: dict[str, Any], data: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The program, and the arrays that it points into."""
+    memory = _Memory()
+    assembler = _Assembler(memory, graph["steps"], data, shapes)
+    return assembler.finish(graph["values"], graph["density"]), memory.kept
 
 
 class _Memory:
@@ -157,8 +103,8 @@ class _Assembler:
         # Free values come first, so that recording a draw stops short of the gradient.
         results = *self.compute(values), *self.compute(density)
         program = np.zeros(HEADER + WIDTH * len(self.lines), dtype=np.int64)
-        constants = self.memory.keep(np.concatenate([*self.memory.constants, [0.0]]))
-        program[:BASIS] = *results, self.memory.scratch_size, constants
+        constants = self.memory.keep(np.concatenate([*self.memory.constants, np.zeros(_LANES)]))
+        program[:HEADER] = *results, self.memory.scratch_size + _LANES, constants
         for row, line in zip(program[HEADER:].reshape(-1, WIDTH), self.lines, strict=True):
             row[: len(line)] = line
         return program
@@ -230,16 +176,22 @@ class _Assembler:
             repeated = [np.asarray(o.flat[0]) for o in operands if (o == o.flat[0]).all()]
             if len(repeated) == len(operands):
                 return np.broadcast_to(self.emit(code, *repeated), first.shape)
+        if not first.size:
+            return self.memory.fresh(first.shape)
+        strides = [number for operand in operands for number in self.stride(operand.ravel())]
+        size = first.size
+        if size > 1 and code <= LAST_ENTRYWISE:
+            size += -size % _LANES
+            self.memory.fresh((-self.memory.scratch_size % _LANES,))
         target = self.memory.fresh(() if code == Code.SUM else first.shape)
-        if first.size:
-            strides = [number for operand in operands for number in self.stride(operand.ravel())]
-            self.lines.append([code, first.size, int(target.flat[0]), *strides])
+        self.memory.fresh((size - first.size,))
+        self.lines.append([code, size, int(target.flat[0]), *strides])
         return target
 
     def stride(self, flat: Addresses) -> tuple[int, int]:
         """A start and a step that reach these addresses, copying them together if need be."""
         step = int(flat[1] - flat[0]) if flat.size > 1 else 0
-        if abs(step) <= 1 and (np.diff(flat) == step).all():
+        if step in (0, 1) and (flat[1:] - flat[:-1] == step).all():
             return int(flat[0]), step
         return self.gather(flat), 1
 

@@ -5,13 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from bayesepi.arrays import Array, is_symbolic
-from bayesepi.engine.native import (
-    allocating_helper,
-    helper,
-)
+from bayesepi.engine.native import allocating_helper, exact_helper, helper
 from bayesepi.engine.passes import Pass, Vector
 
-__all__ = ["Kernel", "Vector", "allocating_helper", "find_kernel", "helper"]
+__all__ = ["Kernel", "Vector", "allocating_helper", "exact_helper", "find_kernel", "helper"]
 
 
 class Kernel:

@@ -1,5 +1,6 @@
 """Compiles Python functions to C-callable machine code with Numba, through the cache."""
 
+import ctypes
 import json
 import logging
 import threading
@@ -19,6 +20,8 @@ _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
 COMPILING = threading.RLock()
 # An operand's address counts doubles in the scratch space, or from here on among the constants.
 CONSTANTS = 1 << 40
+# Every compiled function takes four integers, most of them addresses.
+ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 4)
 
 log = logging.getLogger("bayesepi")
 
@@ -41,14 +44,20 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(_nrt=False, **_INTERNAL)(function)
 
 
+def exact_helper(function: Callable[..., Any]) -> Any:
+    """A `helper` that is written into its caller, and whose arithmetic is never reordered."""
+    options = _INTERNAL | {"fastmath": {"contract"}}
+    return numba.njit(_nrt=False, forceinline=True, **options)(function)
+
+
 def allocating_helper(function: Callable[..., Any]) -> Any:
     return numba.njit(_nrt=True, **_INTERNAL)(function)
 
 
 def compile_native(
-    name: str, source: Path, signature: Any, make: Callable[[], Callable[..., Any]]
+    name: str, source: Path, make: Callable[[], Callable[..., Any]], *uses: Path
 ) -> NativeFunction:
-    """The machine code of `make()`, whose meaning is fixed by `name` and the file `source`.
+    """The machine code of `make()`, as fixed by `name`, its `source` and the files that it `uses`.
 
     Numba has no public way to keep such code, so this may fail on a release that changes it.
     """
@@ -57,14 +66,14 @@ def compile_native(
 
     def build() -> bytes:
         log.info("Compiling %s (first use only)", name.replace("_", " "))
-        function = numba.cfunc(signature, **OPTIONS)(make())
+        function = numba.cfunc(numba.int64(*[numba.int64] * 4), **OPTIONS)(make())
         title, _, (code, bitcode) = function._library.serialize_using_object_code()
         return (
             json.dumps([function.native_name, title, len(code)]).encode() + b"\n" + code + bitcode
         )
 
     here = Path(__file__)
-    sources = source_digest(source, here, here.with_name("passes.py"))
+    sources = source_digest(source, here, *map(here.with_name, ("passes.py", "special.py")), *uses)
     processor = (binding.get_host_cpu_name(), cpu_target.target_context.codegen().magic_tuple())
     with COMPILING:
         if (name, source) in _loaded:
@@ -93,6 +102,16 @@ def _pointer_cast(element: Any) -> Any:
 
 doubles_at = _pointer_cast(numba.float64)
 integers_at = _pointer_cast(numba.int64)
+
+
+@intrinsic
+def past(context: Any, pointer: Any, count: Any) -> Any:
+    """The pointer to `count` entries further on. Unlike a slice, it costs nothing."""
+
+    def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(arguments[0], [arguments[1]])
+
+    return pointer(pointer, numba.int64), emit
 
 
 @intrinsic

@@ -1,6 +1,5 @@
 """One direction of a kernel: cached machine code where that loads, and plain Numba otherwise."""
 
-import ctypes
 import inspect
 import logging
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import numpy as np
 
 from bayesepi.engine.native import (
     CONSTANTS,
+    ENTRY,
     NativeFunction,
     allocating_helper,
     compile_native,
@@ -22,7 +22,6 @@ from bayesepi.engine.native import (
 )
 
 Vector = np.ndarray
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 4)
 
 log = logging.getLogger("bayesepi")
 
@@ -78,8 +77,9 @@ class Pass:
     @cached_property
     def native(self) -> NativeFunction:
         source = Path(inspect.getfile(self.function))
-        signature = numba.int64(*[numba.int64] * 4)
-        return compile_native(self.function.__name__.strip("_"), source, signature, self._entry)
+        helpers = [getattr(value, "py_func", None) for value in self.function.__globals__.values()]
+        uses = sorted({Path(inspect.getfile(each)) for each in helpers if each})
+        return compile_native(self.function.__name__.strip("_"), source, self._entry, *uses)
 
     def _entry(self) -> Callable[..., int]:
         count = self.arity + max(self.gradients, 1)
@@ -131,7 +131,7 @@ class Pass:
             outputs = [(edge, size, sum(sizes)) for edge, size in zip(edges, sizes, strict=False)]
             table = np.array(slots + outputs, dtype=np.int64)
             pointers = (array.ctypes.data for array in (constants, scratch, table))
-            size = _ENTRY(self.native.address)(*pointers, repeats)
+            size = ENTRY(self.native.address)(*pointers, repeats)
             return size, np.split(scratch, edges[1:-1], axis=1)
 
         sizes = [array.shape[-1] for array in arrays[: self.gradients]] or [known or run([0], 1)[0]]

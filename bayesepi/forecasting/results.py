@@ -27,9 +27,9 @@ from bayesepi.forecasting.summaries import (
 )
 from bayesepi.forecasting.totals import Totals, summed
 from bayesepi.inference.member import Member
+from bayesepi.inference.monitoring import cores
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.running import by_location
-from bayesepi.inference.workers import cores
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.results import Description, Scenario
 from bayesepi.modelling.scope import Draws

@@ -18,7 +18,7 @@ from bayesepi.modelling.problem import Problem
 
 def checkpoint_path(folder: Path, problem: Problem, sampling: Sampling) -> Path:
     """Named by all that the draws depend on, so that a changed run never picks one up."""
-    versions = [version(name) for name in ("bayesepi", "nutpie")]
+    versions = [version(name) for name in ("bayesepi", "nutpie", "numba")]
     settings = [encode(problem.model), sorted(problem.series), asdict(sampling), versions]
     digest = hashlib.sha256(json.dumps(settings).encode())
     for name, values in problem.trace.inputs.items():

@@ -78,7 +78,7 @@ def on_cluster(
             # In order, so that a run cut short has whole locations; but pooled models first, since
             # every one of their locations needs them.
             rank = 1 if len(problem.series) > 1 else -key
-            future = client.submit(try_sampling, problem, sampling, 1, pure=False, priority=rank)
+            future = client.submit(try_sampling, problem, sampling, pure=False, priority=rank)
             waiting[future] = key
             future.add_done_callback(ended.put)
         while waiting:

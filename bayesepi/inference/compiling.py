@@ -7,15 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from bayesepi.backends import import_pymc
-from bayesepi.engine.assembler import Density
 from bayesepi.engine.cache import cached, source_digest
+from bayesepi.engine.density import Density
 from bayesepi.engine.native import COMPILING
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
 
 _PACKAGE = Path(__file__).parents[1]
-_FOLDERS = (".", "delays", "dynamics", "engine", "modelling", "models", "nowcasting")
-_SOURCES = tuple(path for name in _FOLDERS for path in sorted((_PACKAGE / name).glob("*.py")))
+_FOLDERS = (".", "delays", "dynamics", "modelling", "models", "nowcasting")
+_SOURCES = (
+    *(path for name in _FOLDERS for path in sorted((_PACKAGE / name).glob("*.py"))),
+    *(_PACKAGE / "engine" / f"{name}.py" for name in ("alignment", "export", "kernel", "ops")),
+)
 _graphs: dict[Hashable, Any] = {}
 
 log = logging.getLogger("bayesepi")

@@ -1,83 +1,154 @@
-"""nutpie on the engine's log density. This is the one file that uses nutpie's internals."""
+"""The engine's chains, from their warm-up until they agree or their gradients are spent."""
 
-import dataclasses
-import threading
-from collections.abc import Callable
-from types import SimpleNamespace
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from bayesepi.backends import import_arviz
-from bayesepi.engine.assembler import Density
-from bayesepi.engine.interpreter import density_function, recording_function
+from bayesepi.engine import nuts
+from bayesepi.engine.chains import DEEPEST, Chains, Stretch
 from bayesepi.inference.compiling import compile_density
-from bayesepi.inference.diagnostics import diagnose
-from bayesepi.inference.nutpie_runs import run_nutpie
-from bayesepi.inference.posterior import Posterior
+from bayesepi.inference.diagnostics import LEAST_ESS, Diagnostics, diagnose, least_ess
+from bayesepi.inference.monitoring import Monitor
+from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS, Posterior
 from bayesepi.inference.starting import constrained, principal_axes, starting_point
 from bayesepi.modelling.problem import Problem
 
-# Healthy trees here take tens of steps, so this only bounds the time that a stuck chain wastes.
-_DEEPEST = 8
+# The axes are fitted again after each of these numbers of iterations.
+_WARM_UP = (20, 20, 40, 80)
+_SETTLING = 30
+_PILOT = 300
+_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.95
+# Below this many effective draws for each iteration, a pilot is spent on learning the shape.
+_SLOW = 0.15
+_MOST_RESHAPINGS = 3
+_RIVAL_MODES_RHAT = 1.1
+# With fewer effective draws, R-hat often passes its limit by chance.
+_AMPLE_ESS = 900
+_MOST_THINNING = 16
+# The gradients of a fit, times `Density.cost`. A gradient costs more in a larger model, which so
+# gets fewer, down to a floor. Counts and not the clock, so that a seed gives one answer.
+_WORK, _LEAST_GRADIENTS, _MOST_GRADIENTS = 1e10, 300_000, 2_000_000
+# The work between two looks at the monitor.
+_STRIDE = _WORK / 100
+_STATISTICS = {"energy": nuts.ENERGY, "lp": nuts.LP, "n_steps": nuts.STEPS}
 
 
 class EngineSampler:
     def __init__(self, problem: Problem) -> None:
         self.density, self.parameters = compile_density(problem), problem.trace.parameters
 
-    def run(
-        self, settings: dict[str, Any], stop: threading.Event | None, thinning: int, climbs: int
-    ) -> Posterior:
-        density, parameters = self.density, self.parameters
+    def run(self, draws: int, rng: np.random.Generator, monitor: Monitor) -> Posterior:
+        density, seeds = self.density, rng.integers(2**62, size=CHAINS)
+        starts = np.array([starting_point(density, self.parameters, seed) for seed in seeds])
         # Sampling along the axes at a mode spares the warm-up most of its work.
-        centre = starting_point(density, parameters, settings["seed"], climbs)
-        axes = principal_axes(density, centre)
-        moved, inverse = density.rebased(centre, axes), np.linalg.inv(axes)
-
-        def start(seed: int) -> np.ndarray:
-            return (starting_point(density, parameters, seed, climbs) - centre) @ inverse
-
-        compiled = _as_compiled_model(moved, start)
-        trace = run_nutpie(compiled, stop, maxdepth=_DEEPEST, return_raw_trace=True, **settings)
-        points, statistics = _read_trace(trace, settings["draws"])
-        points = points[:, ::thinning]
-        statistics = {name: values[:, ::thinning] for name, values in statistics.items()}
-        values = constrained(parameters, points)
-        return Posterior(values, statistics, diagnose(points, statistics["diverging"]))
+        axes = principal_axes(density, max(starts, key=lambda point: density(point)[0]))
+        with ThreadPoolExecutor(min(monitor.cores, CHAINS)) as pool:
+            chains = Chains(density, starts, axes, rng, pool.map if monitor.cores > 1 else map)
+            values, statistics, found = _Run(chains, draws, monitor).finished()
+        kept = {name: statistics[..., column].copy() for name, column in _STATISTICS.items()}
+        kept["n_steps"] = kept["n_steps"].astype(np.int64)
+        kept["diverging"] = statistics[..., nuts.DIVERGING] > 0
+        return Posterior(constrained(self.parameters, values), kept, found)
 
 
-def _as_compiled_model(density: Density, start: Callable[[int], np.ndarray]) -> Any:
-    import_arviz()
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    known = {
-        "compiled_logp_func": SimpleNamespace(address=density_function().address),
-        "compiled_expand_func": SimpleNamespace(address=recording_function().address),
-        "initial_point_func": start,
-        "user_data": density.program,
-        "logp_func": density,
-        "n_expanded": density.size,
-        "_n_dim": density.size,
-        "shape_info": (["point"], [slice(0, density.size)], [(density.size,)]),
-        "_shapes": {"point": (density.size,)},
-        "_coords": {},
-        "dims": {},
-    }
-    return CompiledPyMCModel(
-        **{item.name: known.get(item.name) for item in dataclasses.fields(CompiledPyMCModel)}
-    )
+def gradient_budget(cost: float, draws: int) -> float:
+    usual = np.clip(_WORK / cost, _LEAST_GRADIENTS, _MOST_GRADIENTS)
+    return float(usual * max(draws / DEFAULT_DRAWS, 1))
 
 
-def _read_trace(trace: Any, draws: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Points as (chains, draws, size), and the sampler's statistics, without the warm-up."""
-    import pyarrow
+class _Run:
+    def __init__(self, chains: Chains, draws: int, monitor: Monitor) -> None:
+        self.chains, self.draws, self.monitor = chains, draws, monitor
+        self.budget = gradient_budget(chains.density.cost, draws)
+        # Iterations still to run, and the gradients that one takes over all chains.
+        self.owed, self.pace = sum(_WARM_UP) + _SETTLING + draws, 30.0 * CHAINS
+        self.acceptance, self.reshapings = _ACCEPTANCE, 0
 
-    def column(batches: list[Any], name: str) -> np.ndarray:
-        arrays = [pyarrow.array(batch.column(name)) for batch in batches]
-        flat = [a.flatten() if hasattr(a, "flatten") else a for a in arrays]
-        return np.array([f.to_numpy(False).reshape(len(arrays[0]), -1)[-draws:] for f in flat])
+    def finished(self) -> tuple[np.ndarray, np.ndarray, Diagnostics]:
+        """The draws, their statistics and the verdict."""
+        draws = self.draws
+        for length in _WARM_UP:
+            self.chains.reshape(self._tune(length).part(np.s_[length // 4 :]))
+        self._tune(_SETTLING)
+        # With very few draws, no care can reach the effective sample size.
+        can_pass = CHAINS * draws >= 2 * LEAST_ESS
+        run = self._piloted() if can_pass else self._draw(draws)
+        while True:
+            thinning = run.length // draws
+            kept = run.part(np.s_[thinning - 1 :: thinning])
+            found = diagnose(kept.values, kept.statistics[..., nuts.DIVERGING] > 0)
+            if not found.doubts or not can_pass:
+                break
+            is_stuck = (found.rhat_max or 1) > _RIVAL_MODES_RHAT
+            if (is_stuck or found.diverged) and self._can_start_again():
+                self.acceptance = _CAREFUL_ACCEPTANCE if found.diverged else self.acceptance
+                self._start_again(kept)
+                run = self._piloted()
+            elif more := self._lengthening(found, thinning):
+                self.owed += more * draws
+                run = Stretch.joined([run, self._draw(more * draws)])
+            else:
+                break
+        return kept.values, kept.statistics, found
 
-    points, statistics = trace.get_arrow_trace()
-    names = {"diverging": "diverging", "energy": "energy", "lp": "logp", "n_steps": "n_steps"}
-    return column(points, "point"), {k: column(statistics, v)[..., 0] for k, v in names.items()}
+    def _piloted(self) -> Stretch:
+        """The draws, whose first part is kept only if the chains moved well in it."""
+        length = min(_PILOT, self.draws)
+        while True:
+            pilot = self._draw(length)
+            # Once there are regions, only chains that stay apart are worth another pilot.
+            enough = _SLOW * CHAINS * length / (4 if self.reshapings else 1)
+            if least_ess(pilot.values) >= enough or not self._can_start_again():
+                break
+            self._start_again(pilot)
+        rest = self.draws - length
+        return Stretch.joined([pilot, self._draw(rest)]) if rest else pilot
+
+    def _affords(self, iterations: int) -> bool:
+        return self.chains.gradients + self.pace * iterations <= self.budget
+
+    def _can_start_again(self) -> bool:
+        return self.reshapings < _MOST_RESHAPINGS and self._affords(_SETTLING + self.draws)
+
+    def _start_again(self, spent: Stretch) -> None:
+        self.reshapings, self.owed = self.reshapings + 1, _SETTLING + self.draws
+        self.chains.reshape(spent, with_regions=True)
+        self._tune(_SETTLING)
+
+    def _lengthening(self, found: Diagnostics, thinning: int) -> int:
+        """How many more times to run the number of draws asked for; 0 if it would be in vain."""
+        if (found.rhat_max or 1) > _RIVAL_MODES_RHAT or found.diverged:
+            return 0
+        wanted = np.ceil(thinning * _AMPLE_ESS / max(found.ess_bulk_min or 0, 1)) - thinning
+        more = int(min(max(wanted, 1, thinning // 3), 2 * thinning, _MOST_THINNING - thinning))
+        while more and not self._affords(more * self.draws):
+            more -= 1
+        return more
+
+    def _tune(self, iterations: int) -> Stretch:
+        return self._advance(iterations, self.acceptance)
+
+    def _draw(self, iterations: int) -> Stretch:
+        parts = []
+        while iterations:
+            stride = max(int(_STRIDE / (self.pace * self.chains.density.cost)), 10)
+            parts.append(self._advance(min(stride, iterations)))
+            iterations -= parts[-1].length
+        return Stretch.joined(parts) if len(parts) > 1 else parts[0]
+
+    def _advance(self, iterations: int, target: float = 0.0) -> Stretch:
+        chains, before = self.chains, self.chains.gradients
+        if self.monitor.stop.is_set():
+            raise KeyboardInterrupt
+        stretch = chains.advance(iterations, target)
+        self.owed, self.pace = self.owed - iterations, (chains.gradients - before) / iterations
+        # Shallower trees give poorer draws, and are the way to give all of them within the budget.
+        spare = (self.budget - chains.gradients) / max(self.pace * self.owed, 1)
+        if spare < 1:
+            steps = stretch.statistics[..., nuts.TREE_STEPS].mean()
+            chains.deepest = max(int(np.log2(1 + steps * max(spare, 0))), 1)
+        elif spare > 2:
+            chains.deepest = min(chains.deepest + 1, DEEPEST)
+        planned = min(chains.gradients + self.pace * self.owed, self.budget)
+        self.monitor.progress(min(chains.gradients / planned, 1.0))
+        return stretch

@@ -13,6 +13,7 @@ from bayesepi.errors import FitError, InputError
 from bayesepi.inference.checkpoints import checkpoint_path, read_checkpoint, write_checkpoint
 from bayesepi.inference.cluster import on_cluster
 from bayesepi.inference.member import Member
+from bayesepi.inference.monitoring import Tally
 from bayesepi.inference.planning import Plan
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.sampling import sample
@@ -78,7 +79,7 @@ def _sample_all(
         key: sample(one, sampling) for key, one in enumerate(problems) if not one.trace.parameters
     }
     waiting = {key: problem for key, problem in enumerate(problems) if key not in outcomes}
-    total, unsampled, paths = len(waiting), len(outcomes), {}
+    total, paths = len(waiting), {}
     if folder is not None:
         paths = {key: checkpoint_path(Path(folder), p, sampling) for key, p in waiting.items()}
     for key, path in paths.items():
@@ -87,18 +88,18 @@ def _sample_all(
             del waiting[key]
     if len(waiting) < total:
         log.warning("Resuming: %d of %d fits were already done.", total - len(waiting), total)
-    log.info("Sampling", extra={"done": len(outcomes) - unsampled, "total": total})
+    tally = Tally("Sampling", total, total - len(waiting))
     running = (
         on_cluster(waiting, sampling, scheduler)
         if scheduler
-        else on_threads(waiting, sampling, jobs)
+        else on_threads(waiting, sampling, jobs, tally.advance)
     )
     with closing(running):
         for key, outcome in running:
             outcomes[key] = outcome
             if paths and not isinstance(outcome, FitError):
                 write_checkpoint(paths[key], outcome)
-            log.info("Sampling", extra={"done": len(outcomes) - unsampled, "total": total})
+            tally.finish(key)
     return outcomes
 
 

@@ -12,15 +12,19 @@ import numpy as np
 from bayesepi.backends import import_pymc, import_pytensor
 from bayesepi.engine.native import COMPILING
 from bayesepi.errors import FitError, InputError, last_line
-from bayesepi.inference.diagnostics import diagnose
+from bayesepi.inference.diagnostics import LEAST_ESS, RHAT_LIMIT, Diagnostics, diagnose
+from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.nutpie_runs import run_nutpie
-from bayesepi.inference.posterior import Posterior
-from bayesepi.inference.starting import constrained, split_point, starting_point
+from bayesepi.inference.posterior import CHAINS, Posterior
+from bayesepi.inference.starting import CLIMBS, constrained, split_point, starting_point
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Parameter, generator
 
-# The engine's chains start on axes that suit the posterior. These must learn them in the warm-up.
-_LEAST_TUNING = 1000
+_TUNING = 1000
+_RIVAL_MODES_RHAT = 1.1
+# With fewer effective draws, the worst of dozens of R-hats may pass its limit by chance.
+_AMPLE_ESS = 2000
+_MOST_THINNING = 12
 
 log = logging.getLogger("bayesepi")
 
@@ -69,18 +73,44 @@ def _compiling(name: str) -> Iterator[None]:
             ) from error
 
 
+def _lengthening(found: Diagnostics) -> int:
+    """How many times longer the second attempt's chains are."""
+    rhat = found.rhat_max or 1
+    if rhat > _RIVAL_MODES_RHAT:
+        return 3  # Better starts may mend this; length will not.
+    wanted = np.ceil(_AMPLE_ESS / max(found.ess_bulk_min or 0, 1))
+    return max(int(wanted), 3 if rhat > RHAT_LIMIT else 1)
+
+
 class StockSampler:
     def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         self.name, self.parameters = problem.model.name, problem.trace.parameters
         log.info("Preparing %s for PyMC", self.name)
         with _compiling(self.name):
             self.model = problem.build(derived=False)
             self.density = _PyMCDensity(self.model, self.parameters)
 
-    def run(
+    def run(self, draws: int, rng: np.random.Generator, monitor: Monitor) -> Posterior:
+        """One attempt, and a more careful one if that is doubtful."""
+        model, stop = self.problem.model, monitor.stop
+        first_seed, second_seed = rng.integers(2**62, size=2).tolist()
+        settings = {"chains": CHAINS, "cores": monitor.cores, "seed": first_seed, "tune": _TUNING}
+        settings |= {"draws": model.thinning * draws, "target_accept": model.target_accept}
+        posterior = self._attempt(settings, stop, model.thinning, CLIMBS)
+        found = posterior.diagnostics
+        # With very few draws, no care can reach the effective sample size.
+        if not found.doubts or CHAINS * draws < 2 * LEAST_ESS:
+            return posterior
+        log.info("Sampling %s again, more carefully", model.name)
+        thinning = min(model.thinning * _lengthening(found), _MOST_THINNING)
+        settings |= {"seed": second_seed, "draws": thinning * draws}
+        settings["target_accept"] = max(model.target_accept, 0.99 if found.diverged else 0.95)
+        return self._attempt(settings, stop, thinning, 4 * CLIMBS)
+
+    def _attempt(
         self, settings: dict[str, Any], stop: threading.Event | None, thinning: int, climbs: int
     ) -> Posterior:
-        settings = settings | {"tune": max(settings["tune"], _LEAST_TUNING)}
         seeds = generator(settings["seed"], "starts").integers(2**62, size=settings["chains"])
         with _compiling(self.name):
             points = [starting_point(self.density, self.parameters, s, climbs) for s in seeds]
@@ -113,7 +143,7 @@ class StockSampler:
             compiled = nutpie.compile_pymc_model(
                 self.model, initial_points=picked, jitter_rvs=set(), freeze_model=True
             )
-        return run_nutpie(compiled, stop, save_warmup=False, **settings)
+        return run_nutpie(compiled, stop, self.problem.low_rank, save_warmup=False, **settings)
 
     def _by_pymc(
         self, starts: dict[str, np.ndarray], settings: dict[str, Any], stop: threading.Event | None

@@ -56,9 +56,9 @@ class Model:
     pooled: ClassVar[bool] = False
     # Whether it has a likelihood for the rows as reported, which LOO needs.
     has_likelihood: ClassVar[bool] = False
-    # How many steps of the sampler to take for each draw that is kept.
+    # For stock PyMC, since the engine finds its own: the steps to take for each draw that is kept,
     thinning: ClassVar[int] = 1
-    # The acceptance rate that the sampler aims for. A higher one means smaller steps.
+    # and the acceptance rate to aim for. A higher one means smaller steps.
     target_accept: ClassVar[float] = 0.9
     # Whether it has an R0 and Rt of its own. If not, they come from the spread model.
     has_own_r: ClassVar[bool] = True

@@ -42,7 +42,6 @@ class CompartmentModel(ProcessModel):
     takes_stocks = True
     estimates_reporting: ClassVar[bool] = True
     thinning = 2
-    # The sampler's offsets are rough in the tails, where small steps cost less than a rerun.
     target_accept = 0.97
     levers = frozenset({"transmission"})
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
+from bayesepi.dynamics.four_compartments import FourCompartments
 from bayesepi.dynamics.ode import System
 from bayesepi.modelling.phases import Schedule
 from bayesepi.modelling.process import as_cases
@@ -34,7 +35,9 @@ class Outbreak:
     # The population times the reported share: the cases there would be if all were infected.
     scale: Array
 
-    def solve(self, system: System, start: Array, rates: dict[str, Array]) -> dict[str, Array]:
+    def solve(
+        self, system: System | FourCompartments, start: Array, rates: dict[str, Array]
+    ) -> dict[str, Array]:
         """Integrates with rates by phase, after any scenario's changes."""
         scenario, timeline = self.timeline.scenario, self.timeline
         daily = {}
@@ -44,7 +47,11 @@ class Outbreak:
             daily[name] = timeline.changed(path, scenario.uptake if name == "uptake" else factor)
         self.daily_rates = daily
         days = self.scope.length("run_days", timeline.days)
-        return system.solve(start, daily, days, self.scope.data("flows", system.table()))
+        if isinstance(system, FourCompartments):
+            return system.solve(start, daily, days)
+        # The name keeps a density that was cached for other compartments from being used.
+        table = self.scope.data(f"flows_of_{len(system.compartments)}", system.table())
+        return system.solve(start, daily, days, table)
 
     def growth(self, rt: Array) -> Callable[[int], np.ndarray]:
         """r = (Rt − 1)γ, where people are infectious from the moment of infection."""

@@ -23,10 +23,8 @@ class Problem:
     left_out: int | None = None
     # How many draws to simulate at once, where all of them would take too much memory.
     forecast_batch: ClassVar[int | None] = None
-    sampler_settings: ClassVar[dict[str, Any]] = {
-        "tune": 500,
-        "low_rank": True,
-    }
+    # Whether nutpie, where it stands in for the engine, should learn correlations.
+    low_rank: ClassVar[bool] = True
 
     def __init__(self, model: Any, counts: Counts) -> None:
         self.model = model

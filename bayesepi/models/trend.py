@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -87,10 +87,7 @@ class TrendProblem(WeeklyProblem):
     error_gain = 1.7
     # Errors shrink as this power of `_liveliness`.
     quiet_power = 1.0
-    sampler_settings: ClassVar[dict[str, Any]] = {
-        "tune": 150,
-        "low_rank": False,
-    }
+    low_rank = False
 
     def __init__(self, model: Trend, counts: Counts) -> None:
         super().__init__(model, counts)

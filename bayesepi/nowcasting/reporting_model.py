@@ -10,7 +10,7 @@ tail is a power law. Withdrawn cases have a hazard of their own. Both are beta-b
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -200,7 +200,7 @@ class ReportingProblem(Problem):
     """The reporting of the locations in `names`, which are partly pooled."""
 
     observed_name = "additions"
-    sampler_settings: ClassVar[dict[str, Any]] = {"tune": 200, "low_rank": False}
+    low_rank = False
 
     def __init__(self, history: History, names: list[str], centring: float = 1) -> None:
         self.model, self.series, self.centring = ReportingModel(), {}, centring

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from bayesepi import delays, dynamics
 from bayesepi.dynamics import (
-    compartments,
+    four_compartments,
     late_reports,
     network,
     ode,
@@ -70,7 +70,10 @@ GRADIENT_CASES = [
         [some(DAYS, 0.2, 0.3), ISOLATION, WAITING, WAITING, [0], [4, 0.1], [0.05]],
     ),
     (time_delay.isolate, [some(DAYS, 2, 3), ISOLATION, WAITING, WAITING, SERIAL, [4, 0], [0.05]]),
-    (ode.integrate, [[0.6, 0.3, 0.1, 0], some(5 * 6, 0.05, 0.9), compartments.SLIR.table()]),
+    *(
+        (four_compartments.spread, [[0.6, 0.3, 0.1, 0], *some((5, 6), 0.05, most), [0.1], form])
+        for form, most in (([0, 0], 0.4), ([1, 0], 0.9), ([1, 1], 3))
+    ),
     (ode.integrate, [some(6, 0.1, 0.2), some(3 * 5), NETWORK.table()]),
 ]
 

@@ -48,14 +48,14 @@ def test_stock_pymc_gives_the_engines_posterior(cli, tmp_path, monkeypatch):
         assert theirs["sd"] == pytest.approx(mine["sd"], rel=0.2)
 
 
-def test_changed_nutpie_internals_fall_back_with_a_note(monkeypatch, caplog):
-    """Stock nutpie needs that class too, so PyMC's own NUTS is what is left."""
+def test_without_the_engine_or_nutpie_pymcs_own_sampler_takes_over(monkeypatch, caplog):
+    monkeypatch.setattr(EngineSampler, "run", refuse)
     monkeypatch.delattr(nutpie.compile_pymc, "CompiledPyMCModel")
     fit = be.fit(daily(wave()), SMALL, draws=QUICK)
     assert members(fit)[0].posterior.sampler == "pymc"
     assert_covers(fit, "rate", 0.2)
     (note,) = (note for note in fit.notes() if "stock PyMC" in note)
-    assert "CompiledPyMCModel" in note
+    assert "no such internal" in note
     assert note in caplog.text
 
 

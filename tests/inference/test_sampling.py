@@ -9,8 +9,9 @@ import bayesepi as be
 from bayesepi.backends import import_pymc
 from bayesepi.inference import sampling
 from bayesepi.inference.diagnostics import Diagnostics
-from bayesepi.inference.engine_sampler import EngineSampler
+from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import Posterior, Sampling
+from bayesepi.inference.stock_sampler import StockSampler
 from bayesepi.modelling.process import ProcessProblem
 
 pytestmark = pytest.mark.slow
@@ -27,15 +28,17 @@ pytestmark = pytest.mark.slow
         (Diagnostics(1.5, 7, 90, 4000), (3000, 0.99)),
     ],
 )
-def test_the_one_second_attempt_answers_what_was_wrong(monkeypatch, first, second):
+def test_stock_pymcs_second_attempt_answers_what_was_wrong(monkeypatch, first, second):
     attempts = []
 
     def run(sampler, settings, *_):
         attempts.append((settings["draws"], settings["target_accept"]))
         return Posterior({}, {}, first)
 
-    monkeypatch.setattr(EngineSampler, "run", run)
-    sampling.sample(be.Logistic().problem(china()), Sampling())
+    monkeypatch.setattr(StockSampler, "_attempt", run)
+    sampler = object.__new__(StockSampler)
+    sampler.problem = be.Logistic().problem(china())
+    sampler.run(1000, np.random.default_rng(0), Monitor())
     assert attempts[1:] == ([second] if second else [])
 
 

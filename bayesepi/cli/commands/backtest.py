@@ -7,6 +7,7 @@ import typer
 from bayesepi.cli import inputs, outputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running
+from bayesepi.cli.progress import progress
 
 if TYPE_CHECKING:
     from bayesepi.evaluation.backtesting import Backtest
@@ -32,7 +33,7 @@ def backtest(
     outputs.check_folder(out)
     counts, plans = inputs.plans(source, modelling, model or ["auto"], running)
     terminal.show_notes(counts.short_notes, quiet=running.quiet)
-    with terminal.progress(running.quiet):
+    with progress(running.quiet):
         named, dates = (
             name_models([plan.model for plan in plans]),
             int(origins) if origins.isdigit() else origins,

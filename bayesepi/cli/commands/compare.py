@@ -6,6 +6,7 @@ import bayesepi as be
 from bayesepi.cli import inputs, outputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running
+from bayesepi.cli.progress import progress
 from bayesepi.errors import InputError
 
 
@@ -42,7 +43,7 @@ def compare(
     if leave_future_out:
         choose_origins(counts, leave_future_out, 7)
     terminal.show_notes(counts.short_notes + notes, quiet=running.quiet)
-    with terminal.progress(running.quiet):
+    with progress(running.quiet):
         fits = {name: fit_plan(plan, sampling, **running.where()) for name, plan in named.items()}
         table = be.compare(
             fits, refit=refit, leave_future_out=leave_future_out, nowcast=modelling.nowcast

@@ -7,6 +7,7 @@ import bayesepi as be
 from bayesepi.cli import inputs, outputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Reading, Running, Texts
+from bayesepi.cli.progress import progress
 from bayesepi.errors import InputError
 
 
@@ -42,7 +43,7 @@ def countries(
     wanted = {("all",): cases.locations, ("none",): [], (): None}.get(
         tuple(detection or ()), detection
     )
-    with terminal.progress(running.quiet):
+    with progress(running.quiet):
         settings = {
             "checkpoints": outputs.progress_folder(out),
             **running.sampling(),

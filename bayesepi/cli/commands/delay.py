@@ -9,6 +9,7 @@ import bayesepi as be
 from bayesepi.cli import options as opt
 from bayesepi.cli import outputs, terminal
 from bayesepi.cli.options import Text
+from bayesepi.cli.progress import progress
 from bayesepi.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def delay(
     import pandas as pd
 
     outputs.check_folder(out)
-    with terminal.progress(quiet):
+    with progress(quiet):
         strata, results = _fit_strata(given)
         from bayesepi.report.delay_page import delay_blocks, delay_page
 

@@ -7,6 +7,7 @@ from bayesepi.cli import inputs, outputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.hub import Hub
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running, Texts
+from bayesepi.cli.progress import progress
 
 log = logging.getLogger("bayesepi")
 _OPTIONAL = ("scenario.csv", "averted.csv", "hubverse.csv", "threshold.csv", "peak.csv")
@@ -41,7 +42,7 @@ def forecast(
         plan.model.check_scenario(change)
     submission = hub.plan(counts)
     terminal.show_notes(counts.short_notes, quiet=running.quiet)
-    with terminal.progress(running.quiet):
+    with progress(running.quiet):
         resumable = len(counts.locations) > 1 or running.scheduler
         checkpoints = outputs.progress_folder(out) if resumable else None
         fit = fit_plan(plan, sampling, checkpoints=checkpoints, **running.where())

@@ -6,6 +6,7 @@ import bayesepi as be
 from bayesepi.cli import inputs, outputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Reading, Text
+from bayesepi.cli.progress import progress
 
 
 def nowcast(
@@ -25,7 +26,7 @@ def nowcast(
 
     outputs.check_folder(out)
     counts = inputs.read(source)
-    with terminal.progress(quiet):
+    with progress(quiet):
         made = be.nowcast(
             counts, window=window, max_delay=max_delay, as_of=as_of, seed=seed, engine=engine
         )
