@@ -19,6 +19,7 @@ from bayesepi.dynamics.ode import FASTEST, MOST_STEPS, TALLIES, steps_for
 from bayesepi.engine.kernel import Kernel, Vector, exact_helper
 
 RATES = ("transmission", "low_risk_transmission", "uptake", "onset", "removal", "turnover")
+_FEW = 1e-4
 # S, X, I, R and the two tallies; or a value for each of the rates.
 Six = tuple[float, float, float, float, float, float]
 
@@ -134,7 +135,9 @@ def _day(state: Six, rates: tuple, day: int, form: Vector) -> tuple[Six, int]:
     alpha, beta, delta = _on(rates[0], day), _on(rates[1], day), _on(rates[2], day)
     sigma, gamma, mu = _on(rates[3], day), _on(rates[4], day), _on(rates[5], day)
     force = max(alpha, beta) * (state[2] + form[1] * state[1])
-    fastest = max(force, alpha * state[0] + beta * state[1], delta, sigma, gamma, mu)
+    # With next to no one left to protect, steps need only be stable. They keep a steady state.
+    uptake = delta if state[0] > _FEW else delta / 8
+    fastest = max(force, alpha * state[0] + beta * state[1], uptake, sigma, gamma, mu)
     return (alpha, beta, delta, sigma, gamma, mu), steps_for(fastest)
 
 

@@ -80,6 +80,31 @@ def _smooth_steps_adjoint(
 
 
 @Kernel
+def sums_to(daily: Vector, times: Vector) -> Vector:
+    """The sum of the days before each of these rising times, with a share of the day it is in."""
+    sums, summed, day = np.zeros(times.size), 0.0, 0
+    for k in range(times.size):
+        while day + 1 <= times[k] and day + 1 < daily.size:
+            summed, day = summed + daily[day], day + 1
+        sums[k] = summed + (times[k] - day) * daily[day]
+    return sums
+
+
+@sums_to.adjoint(2)
+def _sums_to_adjoint(daily: Vector, times: Vector, sums: Vector, pull: Vector) -> tuple:
+    by_day, by_time, later, day = np.zeros(daily.size), np.zeros(times.size), 0.0, 0
+    for k in range(times.size):
+        later += pull[k]
+    for k in range(times.size):
+        while day + 1 <= times[k] and day + 1 < daily.size:
+            by_day[day] += later
+            day += 1
+        by_day[day] += (times[k] - day) * pull[k]
+        by_time[k], later = daily[day] * pull[k], later - pull[k]
+    return by_day, by_time
+
+
+@Kernel
 def convolve(values: Vector, weights: Vector, days: Vector) -> Vector:
     """Σ weights[k] × values[t − k], for each t in `days`."""
     result = np.zeros(days.size)

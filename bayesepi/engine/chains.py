@@ -14,6 +14,8 @@ Mapper = Callable[[Callable[[int], None], Iterable[int]], Iterable[None]]
 # Healthy trees here take tens of steps, so this only bounds the time that a stuck chain wastes.
 DEEPEST = 8
 _TUNING_GAIN = 1.5
+# In log units. Chains in one mode differ by a few.
+_NEGLIGIBLE = 8
 
 
 class Stretch(NamedTuple):
@@ -96,3 +98,15 @@ class Chains:
         if with_regions:
             positions = (positions - middle) @ (axes @ self.inverse)
             self.regions = fitted_regions(positions, gradients @ (self.axes @ inverse).T, self.rng)
+
+    def gather(self, stretch: Stretch) -> Stretch:
+        """Moves chains out of modes of next to no weight, and gives the other chains' stretch."""
+        heights = stretch.statistics[..., nuts.LP].mean(axis=1)
+        scales = map(fitted_scales, stretch.positions, stretch.gradients)
+        # A mode's log weight is its mean log density plus its entropy, taken here as a normal's.
+        weights = heights + [np.linalg.slogdet(each)[1] for each in scales]
+        is_kept = weights > weights.max() - _NEGLIGIBLE
+        kept = Stretch(*(each[is_kept] for each in stretch))
+        others = self.rng.choice(kept.positions.reshape(-1, self.density.size), (~is_kept).sum())
+        self.points[~is_kept] = self.centre + others @ self.axes
+        return kept

@@ -27,7 +27,9 @@ class Density:
         self, graph: dict[str, Any], data: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]]
     ) -> None:
         """`shapes` lists the parameters in the order in which the model declares them."""
-        self.size = sum(int(np.prod(shape)) for shape in shapes.values())
+        sizes = [int(np.prod(shape)) for shape in shapes.values()]
+        self.size = sum(sizes)
+        self.is_charted = np.repeat([name in graph["charted"] for name in shapes], sizes)
         self.program, self._kept = assemble(graph, data, shapes)
         self.address = interpreter().address
         self._run = ENTRY(self.address)
@@ -53,11 +55,14 @@ class Density:
         return scratch[self.program[VALUES] :][: self.size].copy()
 
     def point_of(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of `free_values`. Each pass settles one more in a chain of offsets."""
+        """The inverse of `free_values`, except that a chart's coordinates are taken as given.
+
+        Each pass settles one more in a chain of offsets.
+        """
         point = values
         for _ in range(_MOST_PASSES):
             missing = values - self.free_values(point)
-            missing[~np.isfinite(missing)] = 0
+            missing[~np.isfinite(missing) | self.is_charted] = 0
             if np.abs(missing).max() < 1e-3:
                 break
             point = point + missing

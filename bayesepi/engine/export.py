@@ -10,7 +10,7 @@ from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.subtensor import indices_from_subtensor
 
-from bayesepi.engine.alignment import Alignment
+from bayesepi.engine.alignment import Alignment, Chart, Shear
 from bayesepi.engine.ops import KernelOp
 from bayesepi.engine.steps import unsupported
 
@@ -63,27 +63,37 @@ def _describe(node: Any) -> tuple[str, Any, list[Any]]:
     return kind.lower(), getattr(op, "i", None), inputs
 
 
+def _as_chart(value: Any, alignment: Alignment) -> Chart:
+    if not isinstance(alignment, Shear):
+        return alignment
+    coordinate = value.type()
+    if not alignment.steep:
+        return Chart(coordinate, coordinate - alignment.offset, pt.constant(0.0))
+    bend = pt.tanh(coordinate / _CLIFF_WIDTH)
+    moved = coordinate - _CLIFF_BRAKE * _CLIFF_WIDTH * bend
+    return Chart(
+        coordinate, moved - alignment.offset, pt.log(1 - _CLIFF_BRAKE * (1 - bend**2)).sum()
+    )
+
+
 def change_variables(
     model: Any, alignments: Mapping[str, Alignment]
 ) -> tuple[Any, list[Any], dict[Any, str]]:
     """The log density and PyMC's own free values, as functions of the sampler's coordinates.
 
-    A coordinate is a free value plus its offset: a shear, whose Jacobian is 1. A steep one is
-    also stretched around 0, and the density carries that Jacobian.
+    The density carries each alignment's Jacobian.
     """
     free = {variable.name: model.rvs_to_values[variable] for variable in model.free_RVs}
-    offsets = model.replace_rvs_by_values([offset for offset, _ in alignments.values()])
-    graphs = [model.logp(), *free.values(), *offsets]
-    for name, (_, steep) in reversed(list(alignments.items())):
-        offset, value = graphs.pop(), free[name]
-        if value in ancestors([offset]):
+    charts = [_as_chart(free[name], each) for name, each in alignments.items()]
+    parts = [part for chart in charts for part in (chart.value, chart.log_volume)]
+    graphs = [model.logp(), *free.values(), *model.replace_rvs_by_values(parts)]
+    for name, chart in reversed(list(zip(alignments, charts, strict=True))):
+        log_volume, moved, value = graphs.pop(), graphs.pop(), free[name]
+        if value in ancestors([moved, log_volume]):
             raise ValueError(f"The offset of {name} depends on it, or on one aligned later.")
-        moved = free[name] = value.type()
-        if steep:
-            bend = pt.tanh(moved / _CLIFF_WIDTH)
-            graphs[0] += pt.log(1 - _CLIFF_BRAKE * (1 - bend**2)).sum()
-            moved = moved - _CLIFF_BRAKE * _CLIFF_WIDTH * bend
-        graphs = graph_replace(graphs, {value: value.type.filter_variable(moved - offset)})
+        free[name] = chart.coordinate
+        graphs = graph_replace(graphs, {value: value.type.filter_variable(moved)})
+        graphs[0] += log_volume
     if alignments:
         # Or what an offset shares with the density would be differentiated twice.
         merged = FunctionGraph(outputs=graphs, clone=False)
@@ -127,6 +137,7 @@ def export_density(model: Any, alignments: Mapping[str, Alignment]) -> bytes:
         step = add(name, settings, [place(variable) for variable in inputs])
         places.update({output: [step, index] for index, output in enumerate(node.outputs)})
     results = [place(output) for output in outputs]
-    graph = {"density": results[: -len(values)], "values": results[-len(values) :]}
+    graph: dict[str, Any] = {"density": results[: -len(values)], "values": results[-len(values) :]}
+    graph["charted"] = [name for name, each in alignments.items() if isinstance(each, Chart)]
     graph["steps"] = [json.loads(step) for step in steps]
     return json.dumps(graph).encode()

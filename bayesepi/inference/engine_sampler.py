@@ -27,9 +27,9 @@ _AMPLE_ESS = 900
 _MOST_THINNING = 16
 # The gradients of a fit, times `Density.cost`. A gradient costs more in a larger model, which so
 # gets fewer, down to a floor. Counts and not the clock, so that a seed gives one answer.
-_WORK, _LEAST_GRADIENTS, _MOST_GRADIENTS = 1e10, 300_000, 2_000_000
+_WORK, _LEAST_GRADIENTS, _MOST_GRADIENTS = 3e10, 500_000, 2_000_000
 # The work between two looks at the monitor.
-_STRIDE = _WORK / 100
+_STRIDE = _WORK / 200
 _STATISTICS = {"energy": nuts.ENERGY, "lp": nuts.LP, "n_steps": nuts.STEPS}
 
 
@@ -112,7 +112,7 @@ class _Run:
 
     def _start_again(self, spent: Stretch) -> None:
         self.reshapings, self.owed = self.reshapings + 1, _SETTLING + self.draws
-        self.chains.reshape(spent, with_regions=True)
+        self.chains.reshape(self.chains.gather(spent), with_regions=True)
         self._tune(_SETTLING)
 
     def _lengthening(self, found: Diagnostics, thinning: int) -> int:

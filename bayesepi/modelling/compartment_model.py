@@ -143,6 +143,8 @@ class CompartmentModel(ProcessModel):
             infected,
             removed * (1 - infected),
             scale,
+            transmission,
+            "active" in roles,
         )
         shares, r0, account = self.spread(outbreak)
         daily = {"cases": scale * shares["infections"], "active": scale * shares["infected"]}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.dynamics.four_compartments import FourCompartments
 from bayesepi.dynamics.ode import System
-from bayesepi.modelling.phases import Schedule
+from bayesepi.modelling.phases import Schedule, steps
 from bayesepi.modelling.process import as_cases
 from bayesepi.modelling.scope import Scope
 from bayesepi.modelling.timeline import Timeline
@@ -18,6 +18,7 @@ from bayesepi.priors import POSITIVE, Fixed
 
 # Births and deaths per head per day, as in Yu et al. 2023.
 TURNOVER = 1.448e-5
+_SHARPNESS = 8
 
 
 @dataclass
@@ -34,6 +35,9 @@ class Outbreak:
     removed: Array
     # The population times the reported share: the cases there would be if all were infected.
     scale: Array
+    # The transmission rate that those of the phases depart from.
+    centre: Array
+    fits_stock: bool
 
     def solve(
         self, system: System | FourCompartments, start: Array, rates: dict[str, Array]
@@ -60,49 +64,69 @@ class Outbreak:
     def turnover(self) -> Array:
         return self.scope.sample("turnover_rate", Fixed(TURNOVER), POSITIVE)
 
+    @cached_property
+    def cases_so_far(self) -> np.ndarray:
+        """Smoothed, for each day. The sampler's coordinates take them for those infected."""
+        cases, series = as_cases(self.timeline), self.timeline.series
+        totals = cases.series.opening + np.cumsum(cases.level_on(series, np.arange(series.span)))
+        return totals * (cases.series.role == "cases")
+
+    def susceptible(self, unevenness: Array = 1.0) -> Array:
+        """Roughly, for each day. Uneven risks use people up that many times faster."""
+        so_far, data = self.cases_so_far, self.scope.data
+        later = unevenness * data("later_cases", so_far - so_far[0])
+        return xp.maximum(1 - (data("first_cases", so_far[0]) + later) / self.scale, 0.05)
+
     def align(
         self,
         name: str,
-        mixing: Callable[[], tuple[Array, Array]] | None = None,
+        susceptible: Callable[[], Array] | None = None,
         latency: "Latency | None" = None,
     ) -> None:
-        """Has the sampler move in growth and the total so far, which the counts pin down.
+        """Has the sampler move in what the counts pin down: their growth and their level.
 
-        Transmission α goes with α s / (γ + r), for the growth rate r seen in each phase and the
-        susceptible share s. The seed goes with the total that it leads to. Both are rough, with
-        reported cases standing in for those infected. `name` is the sampled transmission rate.
-        Where people's risks differ, `mixing` gives each day's mean rate, and how much faster than s
-        it falls.
+        `name` is the sampled transmission rate α, and `susceptible` gives the share s of it that
+        takes effect on each day. Then α goes with αs / (γ + r), for the growth rate r that is seen.
         """
-        scope, schedule, timeline = self.scope, self.schedule, self.timeline
+        scope, schedule = self.scope, self.schedule
+        if scope.alignments is None:
+            return
+        left = (susceptible or self.susceptible)()
+        growth = scope.data("seen_growth", np.gradient(np.log(self.timeline.level)))
+        seen = schedule.typical(growth, evenly=True)
+        inflow = _raised(self.removal, seen)
+        needed = inflow if latency is None else latency.transmission(inflow, seen)
+        offsets = xp.log(schedule.typical(left) / needed)
+        scope.align(name, lambda: schedule.first(offsets))
+        if schedule.varies:
+            self._align_phases(name, seen, xp.log(inflow), offsets)
+            return
 
-        @cache
-        def cases_so_far() -> np.ndarray:
-            cases, days = as_cases(timeline), np.arange(timeline.series.span)
-            totals = cases.series.opening + np.cumsum(cases.level_on(timeline.series, days))
-            return totals * (cases.series.role == "cases")
-
-        def susceptible(infected: Array) -> Array:
-            return xp.maximum(1 - infected / self.scale, 0.05)
-
-        def for_growth() -> Array:
-            growth = schedule.typical("phase_growth", np.gradient(np.log(timeline.level)))
-            needed = _raised(self.removal, growth)
-            if latency is not None:
-                needed = latency.transmission(needed, growth)
-            return xp.log(susceptible(schedule.typical("phase_cases", cases_so_far())) / needed)
-
-        def for_total() -> Array:
-            so_far, removal = cases_so_far(), schedule.daily(self.removal)
-            rate, unevenness = mixing() if mixing else (schedule.daily(self.transmission), 1.0)
-            later = unevenness * scope.data("later_cases", so_far - so_far[0])
-            rate = rate * susceptible(scope.data("first_cases", so_far[0]) + later)
+        def log_total() -> Array:
+            rate, removal = schedule.daily(self.transmission) * left, schedule.daily(self.removal)
             growth = rate - removal if latency is None else latency.growth(rate, removal)
             infected = xp.exp(xp.minimum(xp.cumulative(growth) - growth / 2, 300.0))
             return xp.log(xp.total(rate * infected))
 
-        schedule.align(name, for_growth)
-        scope.align("initial_infected", for_total)
+        scope.align("initial_infected", log_total)
+
+    def _align_phases(self, name: str, seen: Array, log_inflow: Array, offsets: Array) -> None:
+        """Each coordinate is the log of the model's level over the counts', as a phase ends."""
+        schedule, removal = self.schedule, self.removal
+        # New cases are (γ + r)I, and so jump with γ where active cases do not.
+        jumps = 0.0 if self.fits_stock else log_inflow - xp.item(log_inflow, 0)
+
+        def departures(levels: Array) -> tuple[Array, Array]:
+            even, lengths = steps(schedule.ends(evenly=True)), steps(schedule.ends())
+            growth = (seen * even + steps(levels - jumps)) / lengths
+            bent = _SHARPNESS * (1 + growth / removal)
+            inflow = removal * xp.softplus(bent) / _SHARPNESS
+            rates = xp.log(inflow / self.centre) - log_inflow - offsets
+            return rates, xp.total(xp.log(xp.sigmoid(bent) / (inflow * lengths)))
+
+        schedule.chart(name, departures)
+        if not self.fits_stock:
+            self.scope.align("initial_infected", lambda: xp.item(log_inflow, 0))
 
 
 @dataclass(frozen=True)
@@ -124,4 +148,4 @@ class Latency:
 
 def _raised(rate: Array, growth: Array) -> Array:
     """rate + growth, bent to stay above zero."""
-    return rate * (xp.softplus(8 * (1 + growth / rate)) / 8 + 0.01)
+    return rate * (xp.softplus(_SHARPNESS * (1 + growth / rate)) / _SHARPNESS + 0.01)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.counts.dates import as_date
-from bayesepi.dynamics.paths import interpolate, smooth_steps
+from bayesepi.dynamics.paths import interpolate, smooth_steps, sums_to
 from bayesepi.errors import InputError, unknown
 from bayesepi.modelling.scope import Axis, Scope
 from bayesepi.modelling.timeline import Timeline
@@ -60,6 +59,11 @@ class Phases:
 
 def as_phases(value: Any) -> Phases | None:
     return value if value is None or isinstance(value, Phases) else Phases(value)
+
+
+def steps(values: Array) -> Array:
+    """The inverse of a cumulative sum."""
+    return values - xp.join(0.0, values[..., :-1])
 
 
 class Schedule:
@@ -164,27 +168,46 @@ class Schedule:
             centre if self.phases is None else centre * xp.exp(self.offsets(name, spread, centring))
         )
 
-    def align(self, name: str, offsets: Callable[[], Array]) -> None:
-        """As `Scope.align`, for a rate from `vary`, given an offset for each phase."""
-        each = cache(offsets)
-        self.scope.align(name, lambda: self.first(each()))
-        if self.phases is None:
-            return
+    @property
+    def varies(self) -> bool:
+        return self.phases is not None and self.phases.pooling != "complete"
+
+    def align(self, name: str, centre: Array) -> None:
+        """Has the sampler move in centre + `offsets`, as far as that needs no new scale."""
 
         def of_shocks() -> Array:
-            first = xp.item(each(), 0)
-            return each() - (xp.join(first, each()[..., :-1]) if is_walk else first)
+            is_walk = self.phases is not None and self.phases.pooling == "walk"
+            return centre * self.scope.data(
+                "moved_phases", np.arange(self.count) < 1 if is_walk else np.ones(self.count)
+            )
 
-        is_walk = self.phases.pooling == "walk"
         self.scope.align(f"{name}_phases", of_shocks)
 
-    def typical(self, name: str, daily: np.ndarray) -> Array:
-        """Known daily values averaged over each phase, and most near its middle."""
-        if self.phases is None:
-            return self.scope.data(name, daily[: max(len(daily) // 8, 3)].mean())
-        parts = np.split(daily, self._starts[1:])
-        means = [np.average(p, weights=np.hanning(len(p) + 2)[1:-1]) for p in parts if len(p)]
-        return self.scope.data(name, np.pad(means, (0, len(parts) - len(means)), "edge"))
+    def chart(self, name: str, departures: Callable[[Array], tuple[Array, Array]]) -> None:
+        """As `Scope.chart`, for a function that gives the result of `offsets`."""
+
+        def shocks(coordinate: Array) -> tuple[Array, Array]:
+            values, log_volume = departures(coordinate)
+            is_walk = self.phases is not None and self.phases.pooling == "walk"
+            return steps(values) if is_walk else values, log_volume
+
+        self.scope.chart(f"{name}_phases", shocks)
+
+    def ends(self, evenly: bool = False) -> Array:
+        """The day after each phase of the counts. `evenly` puts change points at even spaces.
+
+        Where the rates do not vary, the first days stand for all.
+        """
+        span = self.timeline.series.span
+        if not self.varies:
+            return self.scope.data("phase_ends", [min(max(span // 8, 3), span)])
+        known = self.scope.data("phase_ends", [*self._starts[1 : len(self.labels)], span])
+        return known if evenly or self.changes is None else xp.join(self.changes, known[..., -1:])
+
+    def typical(self, daily: Array, evenly: bool = False) -> Array:
+        """The mean of daily values up to each of the `ends`."""
+        means = steps(sums_to(daily, self.ends(evenly))) / steps(self.ends(evenly))
+        return means if self.varies else xp.item(means, 0)
 
     def daily(self, values: Array, varies: bool = True) -> Array:
         if self.phases is None or not varies:

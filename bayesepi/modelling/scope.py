@@ -13,8 +13,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayesepi import arrays as xp
 from bayesepi.arrays import Array, is_symbolic
-from bayesepi.engine.alignment import Alignment
+from bayesepi.engine.alignment import Alignment, Chart, Shear
 from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, Normal, Prior
 
 Draws = dict[str, np.ndarray]
@@ -129,7 +130,8 @@ class Scope:
         self._declare(name, Parameter(None, REAL, axis))
         unit = self._shock_units[name] = spread / sampled_spread
         self.shock_spreads[name] = sampled_spread
-        return self._shocks(name, sampled_spread, axis) * unit
+        self._made[name] = self._shocks(name, sampled_spread, axis)
+        return self._made[name] * unit
 
     def align(self, name: str, offset: Callable[[], Array], steep: bool = False) -> None:
         """Says that the counts pin down log(`name`) + offset, or for shocks `name` + offset.
@@ -141,9 +143,24 @@ class Scope:
         if self.alignments is None or name not in self.parameters:
             return
         if name in self._shock_units:
-            self.alignments[name] = Alignment(offset() / self._shock_units[name], steep)
+            self.alignments[name] = Shear(offset() / self._shock_units[name], steep)
         elif self.parameters[name].bounds == POSITIVE:
-            self.alignments[name] = Alignment(offset(), steep)
+            self.alignments[name] = Shear(offset(), steep)
+
+    def chart(self, name: str, values: Callable[[Array], tuple[Array, Array]]) -> None:
+        """Has the sampler move in z, from which shocks or an unconstrained value are worked out.
+
+        `values(z)` must be one-to-one, and give them with the log determinant of its Jacobian. A z
+        of 0 should suit the counts. It may depend on the same as an offset of `align`.
+        """
+        if self.alignments is None or name not in self.parameters:
+            return
+        made = self._made[name]
+        coordinate = made.type() if is_symbolic(made) else np.zeros_like(made)
+        found, log_volume = values(coordinate)
+        if (unit := self._shock_units.get(name)) is not None:
+            found, log_volume = found / unit, log_volume - self._sizes[name] * xp.log(unit)
+        self.alignments[name] = Chart(coordinate, found, log_volume)
 
     def with_value(self, name: str, value: Array) -> Self:
         """A view of this scope in which a parameter has the given value."""

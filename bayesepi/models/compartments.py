@@ -24,6 +24,12 @@ def _account(
     return description
 
 
+def _by_odds(coordinate: Array) -> tuple[Array, Array]:
+    """Log odds whose odds rise with the coordinate, as does how fast the rest are used up."""
+    odds = xp.softplus(coordinate)
+    return xp.log(odds), xp.log(xp.sigmoid(coordinate) / odds)
+
+
 class SIR(CompartmentModel):
     """Susceptible, infected, removed.
 
@@ -120,6 +126,7 @@ class SLIR(CompartmentModel):
     def spread(self, outbreak: Outbreak) -> Spread:
         scope, schedule = outbreak.scope, outbreak.schedule
         protected = scope.sample("initial_low_risk_share", Beta(2, 3))
+        scope.chart("initial_low_risk_share", _by_odds)
         typical_risk = scope.sample("relative_risk", Beta(2, 4))
         odds = schedule.vary("relative_risk", typical_risk / (1 - typical_risk), 0.3, 0.0)
         risk = odds / (1 + odds)
@@ -127,7 +134,8 @@ class SLIR(CompartmentModel):
         uptake = schedule.vary("uptake_rate", scope.sample("uptake_rate", pace), 0.4, 0.6)
         # The sampled rate is the average αu + β(1 − u), where u = u(0) e^(−∫δ) are unprotected.
         exposed = (1 - protected) * xp.exp(-schedule.accumulated(uptake))
-        alpha = outbreak.transmission / (exposed + risk * (1 - exposed))
+        average_risk = exposed + risk * (1 - exposed)
+        alpha = outbreak.transmission / average_risk
         rates = SLIRRates(alpha, alpha * risk, outbreak.removal, uptake, outbreak.turnover())
         others = 1 - outbreak.infected - outbreak.removed
         start = xp.join(
@@ -135,14 +143,15 @@ class SLIR(CompartmentModel):
         )
         shares = outbreak.solve(compartments.SLIR, start, vars(rates))
 
-        def mixing() -> tuple[Array, Array]:
-            daily = SLIRRates(**outbreak.daily_rates)
-            unprotected = (1 - protected) * xp.exp(daily.uptake / 2 - xp.cumulative(daily.uptake))
-            high, low = daily.transmission, daily.low_risk_transmission
-            mean = high * unprotected + low * (1 - unprotected)
-            return mean, (high**2 * unprotected + low**2 * (1 - unprotected)) / mean**2
+        def susceptible() -> Array:
+            cases = np.diff(outbreak.cases_so_far, prepend=outbreak.cases_so_far[0])
+            shares = scope.data("daily_cases", cases) / outbreak.scale
+            left = compartments.deplete(
+                start[..., :2], shares, *map(schedule.daily, (risk, uptake))
+            )
+            return left / schedule.daily(average_risk)
 
-        outbreak.align(self.transmission_name, mixing)
+        outbreak.align(self.transmission_name, susceptible)
         r0 = rates.r0
 
         def account() -> Description:

@@ -83,11 +83,11 @@ class NetworkSIRS(CompartmentModel):
         rates = {"transmission": per_contact, "removal": outbreak.removal, "waning": waning}
         solved = outbreak.solve(network_sirs(classes), start, rates)
 
-        def mixing() -> tuple[Array, Array]:
+        def susceptible() -> Array:
             second, third = (xp.total(degrees**power * people) for power in (2, 3))
-            return outbreak.schedule.daily(outbreak.transmission), third / second / mean_degree
+            return outbreak.susceptible(third / second / mean_degree)
 
-        outbreak.align(self.transmission_name, mixing)
+        outbreak.align(self.transmission_name, susceptible)
         shares = {name: mean_degree * solved[name] for name in ("infections", "removals")}
         shares["infected"] = mean_degree * sum(
             solved[f"i{n}"] / xp.item(degrees, n) for n in range(len(classes))

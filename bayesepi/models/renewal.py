@@ -142,8 +142,10 @@ class Renewal(ProcessModel):
             logs = xp.cumulative(interpolate(growth, positions))
             logs = xp.join(xp.item(growth, 0) * before, logs)
             return xp.exp(xp.maximum(xp.minimum(logs, 300.0), -300.0))
-        growth = scope.sample("mean_growth_rate", Normal(0, 0.1))
-        growth = growth + schedule.offsets("growth_rate", 0.06, timeline.centring(0.4, 0.9))
+        centre = scope.sample("mean_growth_rate", Normal(0, 0.1))
+        growth = centre + schedule.offsets("growth_rate", 0.06, timeline.centring(0.4, 0.9))
+        # The counts pin down each phase's own growth rate, and not the centre that it departs from.
+        schedule.align("growth_rate", centre)
         weights = self.generation_weights(scope, timeline.series)
         reproduction = schedule.daily(1 / discount(growth, weights))
         return renew(

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from bayesepi import delays, dynamics
 from bayesepi.dynamics import (
+    compartments,
     four_compartments,
     late_reports,
     network,
@@ -45,6 +46,7 @@ GRADIENT_CASES = [
     (paths.autoregress, [some(6), [0.8]]),
     (paths.interpolate, [some(4), np.linspace(0, 3, 9)]),
     (paths.smooth_steps, [some(3), [3.2, 7.5], np.arange(12)]),
+    (paths.sums_to, [some(9), [0.3, 4.2, 4.6, 8.9]]),
     (paths.convolve, [some(9), some(4), np.arange(11)]),
     (paths.share_between_days, [some(8), some(8, 0, 4), np.ones(5)]),
     (reporting.apply_weekdays, [some(17), some(7)]),
@@ -62,6 +64,7 @@ GRADIENT_CASES = [
         late_reports.beta_binomial,
         [some(4, 0.1, 0.9), some(4, 2, 90), [0, 3, 40, 7], [5, 90, 45, 7]],
     ),
+    (compartments.deplete, [[0.6, 0.3], some(6, 0, 0.1), some(6), some(6, 0, 0.2)]),
     (pssir.implicit_root, [some(5), [6, 0.2]]),
     (renewal.discount, [some(3, -0.1, 0.2), some(6)]),
     (renewal.renew, [some(12, 1, 3), some(4), some(5), some(12), some(16), [90, 70]]),
@@ -216,6 +219,7 @@ def test_path_kernels_match_numpy():
     np.testing.assert_allclose(
         paths.interpolate(values, [0, 2.5, 8]), np.interp([0, 2.5, 8], np.arange(9), values)
     )
+    np.testing.assert_allclose(paths.sums_to([1, 2, 4], [0.5, 2, 3]), [0.5, 3, 7])
     np.testing.assert_allclose(paths.autoregress([1, 1, 1], [0.5]), [1, 1.5, 1.75])
     np.testing.assert_allclose(paths.smooth_steps([1, 3], [0], [-50, 0, 50]), [1, 2, 3])
     np.testing.assert_allclose(reporting.apply_break([10, 10, 10, 10], [0.6], [2]), [6, 6, 18, 10])

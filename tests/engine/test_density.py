@@ -14,6 +14,7 @@ from bayesepi.models import BUILT_IN
 import_pymc()
 import pymc as pm  # noqa: E402
 import pytensor  # noqa: E402
+from pytensor.graph import graph_replace  # noqa: E402
 from pytensor.graph.rewriting.basic import in2out, node_rewriter  # noqa: E402
 
 from bayesepi.engine.export import change_variables  # noqa: E402
@@ -34,6 +35,8 @@ MODELS = [kind() for kind in BUILT_IN if kind.name not in UNSAMPLED]
 VARIANTS = [
     be.SLIR(phases=be.Phases("weekly", "shared"), jointly=False),
     be.SIR(phases=3, jointly=False, observation="poisson", outliers=False),
+    be.SLIR(phases=2),
+    be.SEIR(phases=be.Phases("monthly", "complete"), jointly=False),
     be.CCDC2(phases="2020-02-01"),
     be.Renewal(phases="weekly", truncation="gamma(mean=2, sd=1)"),
     be.Renewal(
@@ -64,16 +67,17 @@ def differences(function, point, size=1e-6):
 
 def exact_change_of_variables(problem, flat):
     """By PyTensor: PyMC's free values, their Jacobian, and the slopes of its log determinant."""
-    _, values, names = change_variables(*problem.build_for_export())
+    model, alignments = problem.build_for_export()
+    _, values, names = change_variables(model, alignments)
     point, pulls = list(names), [value.type() for value in values]
     options = {"disconnected_inputs": "ignore"}
     weighted = sum((value * pull).sum() for value, pull in zip(values, pulls, strict=True))
     row = pytensor.grad(weighted, point, **options)
-    # No offset depends on its own coordinate, so the Jacobian is triangular.
-    diagonal = [pytensor.grad(value.sum(), own) for value, own in zip(values, point, strict=True)]
-    slopes = pytensor.grad(
-        sum(pytensor.tensor.log(each).sum() for each in diagonal), point, **options
-    )
+    # With no density of its own, a model is left with the log determinant, which is checked below.
+    model.logp = lambda: sum(0 * value.sum() for value in model.value_vars)
+    volume, _, others = change_variables(model, alignments)
+    volume = graph_replace(volume, dict(zip(others, point, strict=True)), strict=False)
+    slopes = pytensor.grad(volume, point, **options)
     at_point = pytensor.function(point, [*values, *slopes], mode=UNCOMPILED)
     pulled_back = pytensor.function(
         [*point, *pulls], row, mode=UNCOMPILED, on_unused_input="ignore"
@@ -100,7 +104,8 @@ def assert_same_density(model, counts):
         0, 0.01, density.size
     )
     free = density.free_values(flat)
-    np.testing.assert_allclose(density.point_of(free), flat, atol=0.02)
+    given = np.where(density.is_charted, flat, free)
+    np.testing.assert_allclose(density.point_of(given), flat, atol=0.02)
     pieces = pieces_of(problem, free)
     outputs = [graph.logp(), graph.dlogp(), *graph.replace_rvs_by_values(graph.free_RVs)]
     value, gradient, *constrained = pytensor.function(graph.value_vars, outputs, mode=UNCOMPILED)(
