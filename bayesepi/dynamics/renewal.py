@@ -7,6 +7,7 @@ import numpy as np
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.engine.kernel import Kernel, Vector, helper
+from bayesepi.engine.special import exp
 
 # Stands in for a population too large to deplete, and keeps forecasts finite.
 BOUNDLESS = 1e14
@@ -15,11 +16,13 @@ BOUNDLESS = 1e14
 @Kernel
 def discount(growth: Vector, weights: Vector) -> Vector:
     """Σ weights[k] × e^(−growth × k). Over a generation time, this is 1 / R (Euler–Lotka)."""
-    result = np.zeros(growth.size)
+    result, factors = np.zeros(growth.size), np.empty(growth.size)
     for i in range(growth.size):
-        factor = math.exp(-growth[i])
-        for k in range(weights.size - 1, -1, -1):
-            result[i] = result[i] * factor + weights[k]
+        factors[i] = exp(-growth[i])
+    for k in range(weights.size - 1, -1, -1):
+        weight = weights[k]
+        for i in range(growth.size):
+            result[i] = result[i] * factors[i] + weight
     return result
 
 
@@ -27,11 +30,12 @@ def discount(growth: Vector, weights: Vector) -> Vector:
 def _discount_adjoint(growth: Vector, weights: Vector, result: Vector, pull: Vector) -> tuple:
     by_growth, by_weight = np.zeros(growth.size), np.zeros(weights.size)
     for i in range(growth.size):
-        factor, power = math.exp(-growth[i]), pull[i]
+        factor, power, slope = math.exp(-growth[i]), pull[i], 0.0
         for k in range(weights.size):
             by_weight[k] += power
-            by_growth[i] -= k * weights[k] * power
+            slope -= k * weights[k] * power
             power *= factor
+        by_growth[i] = slope
     return by_growth, by_weight
 
 

@@ -12,85 +12,139 @@ import math
 
 import numpy as np
 
-from bayesepi.engine.kernel import Kernel, Vector, allocating_helper, helper
-
-
-@helper
-def _dot(rows: Vector, start: int, values: Vector) -> float:
-    summed = 0.0
-    for j in range(values.size):
-        summed += rows[np.uint64(start + j)] * values[j]
-    return summed
-
-
-@helper
-def _add(out: Vector, first: int, rows: Vector, start: int, size: int, factor: float) -> None:
-    for j in range(size):
-        out[np.uint64(first + j)] += factor * rows[np.uint64(start + j)]
+from bayesepi.engine.kernel import Kernel, Vector, allocating_helper, exact_helper
+from bayesepi.engine.vectors import LANES, add_run, dot_runs, padded
 
 
 @allocating_helper
-def _gains(variances: Vector, gates: Vector, rows: Vector, slots: Vector) -> tuple:
-    """For each observation: Pv, where P is the state's covariance, and its own variance F."""
-    size = rows.size // slots.size
-    covariance, gains, spreads = np.zeros(size * size), np.zeros(rows.size), np.zeros(slots.size)
+def _sparse(gates: Vector, rows: Vector, slots: Vector) -> tuple:
+    """The state's padded size. Then each step's first term, and every term's column and g v."""
+    size, starts, terms = rows.size // slots.size, np.zeros(slots.size + 1, np.uint32), 0
+    for k in range(rows.size):
+        terms += rows[k] != 0
+    columns, weights, term = np.empty(terms + 1, np.uint32), np.empty(terms + 1), np.uint64(0)
     for i in range(slots.size):
-        start, slot = i * size, int(slots[i])
         for j in range(size):
-            if rows[start + j] != 0:
-                _add(gains, start, covariance, j * size, size, gates[i] * rows[start + j])
-        inherited = max(gates[i] * _dot(rows, start, gains[start : start + size]), 0.0)
-        spreads[i] = inherited + variances[i]
+            weight = rows[np.uint64(i * size + j)]
+            columns[term], weights[term] = j, gates[i] * weight
+            term += np.uint64(weight != 0)
+        starts[i + 1] = term
+    return padded(size), starts, columns, weights
+
+
+@exact_helper
+def _gather(out: Vector, first: int, step: int, model: tuple, state: Vector, width: int) -> None:
+    """Adds g v·s, where each entry of the state is a run of `width` numbers."""
+    _, starts, columns, weights = model
+    for term in range(starts[step], starts[step + 1]):
+        add_run(out, first, state, columns[term] * width, width, weights[term])
+
+
+@exact_helper
+def _scatter(state: Vector, width: int, step: int, model: tuple, run: Vector, first: int) -> None:
+    """The transpose of `_gather`."""
+    _, starts, columns, weights = model
+    for term in range(starts[step], starts[step + 1]):
+        add_run(state, columns[term] * width, run, first, width, weights[term])
+
+
+@exact_helper
+def _set(out: Vector, first: int, run: Vector, start: int, size: int, factor: float) -> None:
+    for block in range(0, size, LANES):
+        for j in range(LANES):
+            out[np.uint64(first + block + j)] = factor * run[np.uint64(start + block + j)]
+
+
+@allocating_helper
+def _gains(variances: Vector, slots: Vector, model: tuple) -> tuple:
+    """For each observation in turn, Pv, where P is the state's covariance. Then each step's F."""
+    size, starts, columns, weights = model
+    covariance, spreads, seen = np.zeros(size * size), np.empty(slots.size), 0
+    for slot in slots:
+        seen += slot < 0
+    gains, at, nothing = np.empty((seen + 1) * size), 0, np.zeros(size)
+    for i in range(slots.size):
+        slot, inherited = int(slots[i]), 0.0
+        _set(gains, at, nothing, 0, size, 0.0)
+        _gather(gains, at, i, model, covariance, size)
+        for term in range(starts[i], starts[i + 1]):
+            inherited += weights[term] * gains[np.uint64(at + columns[term])]
+        spreads[i] = max(inherited, 0.0) + variances[i]
         if slot < 0:
             for j in range(size):
-                _add(covariance, j * size, gains, start, size, -gains[start + j] / spreads[i])
+                add_run(covariance, j * size, gains, at, size, -gains[at + j] / spreads[i])
+            at += size
             continue
         for j in range(size):
-            covariance[slot * size + j] = covariance[j * size + slot] = gains[start + j]
+            covariance[np.uint64(j * size + slot)] = gains[np.uint64(at + j)]
+        _set(covariance, slot * size, gains, at, size, 1.0)
         covariance[slot * size + slot] = spreads[i]
-    return gains, spreads
+    return gains[:at], spreads
 
 
 @allocating_helper
-def _surprises(values: Vector, gates: Vector, rows: Vector, slots: Vector, found: tuple) -> Vector:
-    """Each observation less its prediction from those before it."""
-    (gains, spreads), size = found, rows.size // slots.size
-    state, surprises = np.zeros(size), np.zeros(slots.size)
+def _surprises(values: Vector, slots: Vector, model: tuple, found: tuple) -> Vector:
+    """Each observation less its prediction from those before it.
+
+    This and the next two take a run of values for each step, and work on all of them at once.
+    """
+    (gains, spreads), size, width = found, model[0], values.size // slots.size
+    state, results, at = np.zeros(size * width), np.zeros(values.size), 0
     for i in range(slots.size):
-        predicted = gates[i] * _dot(rows, i * size, state)
+        _gather(results, i * width, i, model, state, width)
+        add_run(results, i * width, values, i * width, width, -1.0 if slots[i] < 0 else 1.0)
         if slots[i] < 0:
-            surprises[i] = values[i] - predicted
-            _add(state, 0, gains, i * size, size, surprises[i] / spreads[i])
+            _set(results, i * width, results, i * width, width, -1.0)
+            for j in range(size):
+                add_run(state, j * width, results, i * width, width, gains[at + j] / spreads[i])
+            at += size
         else:
-            state[int(slots[i])] = predicted + values[i]
-    return surprises
+            _set(state, int(slots[i]) * width, results, i * width, width, 1.0)
+    return results
 
 
 @allocating_helper
-def _scores(values: Vector, gates: Vector, rows: Vector, slots: Vector, found: tuple) -> Vector:
-    """For each step, r such that its noise has the posterior mean q r."""
-    (gains, spreads), size = found, rows.size // slots.size
-    scores, carried = _surprises(values, gates, rows, slots, found), np.zeros(size)
+def _scores(surprises: Vector, slots: Vector, model: tuple, found: tuple) -> Vector:
+    """For each step, r such that its noise has the posterior mean q r. It takes their place."""
+    (gains, spreads), size, width = found, model[0], surprises.size // slots.size
+    scores, carried, nothing, at = surprises, np.zeros(size * width), np.zeros(width), gains.size
     for i in range(slots.size - 1, -1, -1):
         if slots[i] < 0:
-            scores[i] = (scores[i] - _dot(gains, i * size, carried)) / spreads[i]
+            at -= size
+            for j in range(size):
+                add_run(scores, i * width, carried, j * width, width, -gains[at + j])
+            _set(scores, i * width, scores, i * width, width, 1 / spreads[i])
         else:
-            scores[i], carried[int(slots[i])] = carried[int(slots[i])], 0.0
-        _add(carried, 0, rows, i * size, size, gates[i] * scores[i])
+            _set(scores, i * width, carried, int(slots[i]) * width, width, 1.0)
+            _set(carried, int(slots[i]) * width, nothing, 0, width, 0.0)
+        _scatter(carried, width, i, model, scores, i * width)
     return scores
 
 
 @allocating_helper
-def _walk(values: Vector, noise: Vector, gates: Vector, rows: Vector, slots: Vector) -> Vector:
-    """What each step sets, or would observe, given its noise."""
-    size = rows.size // slots.size
-    state, results = np.zeros(size), np.zeros(slots.size)
+def _walk(moves: Vector, slots: Vector, model: tuple) -> Vector:
+    """What each step sets, or would observe, given its c + noise. It takes their place."""
+    width = moves.size // slots.size
+    state = np.zeros(model[0] * width)
     for i in range(slots.size):
-        results[i] = gates[i] * _dot(rows, i * size, state) + noise[i]
+        _gather(moves, i * width, i, model, state, width)
         if slots[i] >= 0:
-            results[i] += values[i]
-            state[int(slots[i])] = results[i]
-    return results
+            _set(state, int(slots[i]) * width, moves, i * width, width, 1.0)
+    return moves
+
+
+@allocating_helper
+def _filtered(variances: Vector, slots: Vector, values: Vector, model: tuple) -> tuple:
+    """The log evidence, the gains, and the surprises as the first of each run of `LANES`."""
+    found, runs, evidence = _gains(variances, slots, model), np.zeros(LANES * slots.size), 0.0
+    for i in range(slots.size):
+        runs[LANES * i] = values[i]
+    surprises = _surprises(runs, slots, model, found)
+    for i in range(slots.size):
+        if slots[i] < 0:
+            spread = found[1][i]
+            evidence -= (math.log(2 * math.pi * spread) + surprises[LANES * i] ** 2 / spread) / 2
+    return evidence, found, surprises
 
 
 @Kernel
@@ -98,47 +152,51 @@ def log_evidence(
     variances: Vector, gates: Vector, rows: Vector, slots: Vector, values: Vector
 ) -> Vector:
     """The log density of the observations, with the states integrated out."""
-    found, total = _gains(variances, gates, rows, slots), np.zeros(1)
-    surprises = _surprises(values, gates, rows, slots, found)
-    for i in range(slots.size):
-        if slots[i] < 0:
-            total[0] -= (math.log(2 * math.pi * found[1][i]) + surprises[i] ** 2 / found[1][i]) / 2
-    return total
+    return np.full(1, _filtered(variances, slots, values, _sparse(gates, rows, slots))[0])
 
 
 @Kernel
 def noise_scores(
     variances: Vector, gates: Vector, rows: Vector, slots: Vector, values: Vector
 ) -> Vector:
-    """r for each step, then N. Its noise has the posterior mean q r and variance q − q² N.
+    """r for each step, then N, then the log evidence, whose slope in q is (r² − N) / 2.
 
-    The log evidence has the slope (r² − N) / 2 in q.
+    A step's noise has the posterior mean q r and variance q − q² N.
     """
-    found, size, count = _gains(variances, gates, rows, slots), rows.size // slots.size, slots.size
-    (gains, spreads), result = found, np.zeros(2 * count)
-    scores = _scores(values, gates, rows, slots, found)
-    information, column = np.zeros(size * size), np.zeros(size)
+    model, count = _sparse(gates, rows, slots), slots.size
+    evidence, found, surprises = _filtered(variances, slots, values, model)
+    (gains, spreads), (size, starts, columns, weights) = found, model
+    scores, result = _scores(surprises, slots, model, found), np.full(2 * count + 1, evidence)
+    information, column, row = np.zeros(size * size), np.zeros(size), np.zeros(size)
+    at = gains.size
     for i in range(count - 1, -1, -1):
-        start, slot = i * size, int(slots[i])
+        slot, first, last = int(slots[i]), starts[i], starts[i + 1]
         if slot < 0:
+            at -= size
             for j in range(size):
-                column[j] = -_dot(information, j * size, gains[start : start + size]) / spreads[i]
-            own = (1 - _dot(gains, start, column)) / spreads[i]
+                column[j] = -dot_runs(information, j * size, gains, at, size) / spreads[i]
+            own = (1 - dot_runs(gains, at, column, 0, size)) / spreads[i]
         else:
-            own = information[slot * size + slot]
+            _set(column, 0, information, slot * size, size, 1.0)
+            _set(information, slot * size, row, 0, size, 0.0)
             for j in range(size):
-                column[j] = information[slot * size + j]
-                information[slot * size + j] = information[j * size + slot] = 0.0
-            column[slot] = 0.0
-        result[i], result[count + i] = scores[i], own
+                information[np.uint64(j * size + slot)] = 0.0
+            own, column[slot] = column[slot], 0.0
+        result[i], result[count + i] = scores[LANES * i], own
         # The information grows by v cᵀ + c vᵀ + N v vᵀ, for the column c.
-        _add(column, 0, rows, start, size, gates[i] * own / 2)
+        for term in range(first, last):
+            column[columns[term]] += weights[term] * own / 2
+        _scatter(information, size, i, model, column, 0)
+        if last - first < LANES:
+            for term in range(first, last):
+                for j in range(size):
+                    information[np.uint64(j * size + columns[term])] += weights[term] * column[j]
+            continue
+        for term in range(first, last):
+            row[columns[term]] = weights[term]
         for j in range(size):
-            if rows[start + j] != 0:
-                weight = gates[i] * rows[start + j]
-                for k in range(size):
-                    information[j * size + k] += weight * column[k]
-                    information[k * size + j] += weight * column[k]
+            add_run(information, j * size, row, 0, size, column[j])
+        row[:] = 0.0
     return result
 
 
@@ -151,16 +209,26 @@ def smooth_draws(
     A draw from the prior is moved by the smoothed mean of what it fails to explain. So a block of
     zeros gives the posterior mean.
     """
-    found, count = _gains(variances, gates, rows, slots), slots.size
-    draws, noise, unexplained = np.zeros(normals.size), np.zeros(count), np.zeros(count)
-    for first in range(0, normals.size, count):
+    model, count, blocks = _sparse(gates, rows, slots), slots.size, normals.size // slots.size
+    found, width = _gains(variances, slots, model), padded(blocks)
+    moves, unexplained = np.zeros(count * width), np.zeros(count * width)
+    for i in range(count):
+        spread, value = math.sqrt(variances[i]), values[i] if slots[i] >= 0 else 0.0
+        for block in range(blocks):
+            moves[np.uint64(i * width + block)] = (
+                value + spread * normals[np.uint64(block * count + i)]
+            )
+    simulated = _walk(moves.copy(), slots, model)
+    for i in range(count):
+        for block in range(blocks if slots[i] < 0 else 0):
+            unexplained[i * width + block] = values[i] - simulated[i * width + block]
+    scores = _scores(_surprises(unexplained, slots, model, found), slots, model, found)
+    for i in range(count):
+        add_run(moves, i * width, scores, i * width, width, variances[i])
+        if slots[i] < 0:
+            _set(moves, i * width, moves, i * width, width, 0.0)
+    results, draws = _walk(moves, slots, model), np.empty(normals.size)
+    for block in range(blocks):
         for i in range(count):
-            noise[i] = math.sqrt(variances[i]) * normals[first + i]
-        simulated = _walk(values, noise, gates, rows, slots)
-        for i in range(count):
-            unexplained[i] = values[i] - simulated[i] if slots[i] < 0 else 0.0
-        scores = _scores(unexplained, gates, rows, slots, found)
-        for i in range(count):
-            noise[i] = noise[i] + variances[i] * scores[i] if slots[i] >= 0 else 0.0
-        _add(draws, first, _walk(values, noise, gates, rows, slots), 0, count, 1.0)
+            draws[np.uint64(block * count + i)] = results[np.uint64(i * width + block)]
     return draws

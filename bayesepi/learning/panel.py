@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import lfilter
+
+from bayesepi.dynamics.paths import autoregress
 
 YEAR = 365.25 / 7
 
@@ -68,7 +69,7 @@ def carried(values: np.ndarray) -> np.ndarray:
 
 
 def fading_sum(values: np.ndarray, half_life: float) -> np.ndarray:
-    return np.asarray(lfilter([1], [1, -(0.5 ** (1 / half_life))], np.nan_to_num(values), axis=1))
+    return autoregress(np.nan_to_num(values), [0.5 ** (1 / half_life)], size=values.shape[1])
 
 
 def fading_mean(values: np.ndarray, half_life: float, prior: float | None = None) -> np.ndarray:

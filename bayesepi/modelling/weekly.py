@@ -76,9 +76,12 @@ class WeeklyProblem(Problem):
         weeks = self.weeks[location]
         series, first = weeks.series, np.full((scope.count, 1), weeks.logs[0])
         logs = np.hstack([first, self.one_week_ahead(location, scope)])
-        paths = weeks.to_days(scope.generator("fitted days"), logs, first)
         ends = series.day_of(series.dates) + -series.span % 7
         lengths = np.ones(len(ends)) if series.is_stock else np.minimum(series.days, ends + 1)
+        if (ends % 7 == 6).all() and (series.is_stock or not (lengths % 7).any()):
+            paths = weeks.on_last_days(logs)
+        else:
+            paths = weeks.to_days(scope.generator("fitted days"), logs, first)
         counts, expected = (period_sums(x, ends, lengths) for x in (paths.counts, paths.expected))
         if series.shares is not None:
             counts, expected = (

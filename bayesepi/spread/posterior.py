@@ -81,20 +81,23 @@ class Approximation:
         ]
         return evidence + self.jump_evidence - (standard**2).sum(-1) / 2
 
-    def scores(self, standard: np.ndarray) -> list[np.ndarray]:
-        size = 2 * len(self.extra)
-        found = noise_scores(self.variances(standard), self.gates, *self.steps.arrays(), size=size)
-        return np.split(found, 2, axis=-1)
+    def scores(self, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """See `noise_scores`."""
+        count = len(self.extra)
+        found = noise_scores(variances, self.gates, *self.steps.arrays(), size=2 * count + 1)
+        return found[:count], found[count:-1], found[-1]
 
-    def gradient(self, standard: np.ndarray) -> np.ndarray:
-        score, information = self.scores(standard)
-        moved = self.variances(standard + 1e-6 * np.eye(len(standard)))
-        return (moved - self.variances(standard)) / 1e-6 @ (score**2 - information) / 2 - standard
+    def cost(self, standard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Minus `log_density`, and its gradient."""
+        each = self.variances(standard + 1e-6 * np.eye(len(standard) + 1, len(standard), -1))
+        score, information, evidence = self.scores(each[0])
+        slopes = (each[1:] - each[0]) @ (score**2 - information) / 2e-6
+        return standard @ standard / 2 - evidence - self.jump_evidence, standard - slopes
 
     def climb(self, evaluations: int, *other_starts: np.ndarray) -> None:
         tops = [
             optimize.minimize(
-                lambda point: (-self.log_density(point), -self.gradient(point)),
+                self.cost,
                 start,
                 jac=True,
                 method="L-BFGS-B",
@@ -114,7 +117,7 @@ class Approximation:
 
     def update_extra(self, with_jumps: bool) -> None:
         """One damped round for the outliers, and perhaps the jumps."""
-        steps, (score, information) = self.steps, self.scores(self.mode)
+        steps, (score, information, _) = self.steps, self.scores(self.variances(self.mode))
         without = 1 / np.maximum(1 - self.extra * information, 1e-9)
         score, information = score * without, np.maximum(information, 0) * without
 
@@ -167,8 +170,8 @@ def approximate(steps: Steps) -> tuple[Approximation, Approximation]:
 def _weigh(found: Approximation, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Proposed scales and their log weights, from a Student's t that adapts in stages."""
     size = len(found.mode)
-    slopes = np.array([found.gradient(found.mode + 0.1 * unit) for unit in np.eye(size)])
-    curvature = (found.gradient(found.mode) - slopes) / 0.1
+    slopes = np.array([found.cost(found.mode + 0.1 * unit)[1] for unit in np.eye(size)])
+    curvature = (slopes - found.cost(found.mode)[1]) / 0.1
     sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
     centre, shape = found.mode, axes / np.maximum(sizes, 1) @ axes.T
     proposals, points, densities = [], np.empty((0, size)), np.empty(0)
@@ -202,8 +205,9 @@ def draw_variances(
     )
     weights = special.softmax(logs)
     picks = resample(weights, rng)
-    variances = [rivals[pick // (_STAGES * _PROPOSALS)].variances(points[pick]) for pick in picks]
-    return np.array(variances), _scales(points[picks]), float(1 / (weights @ weights))
+    extras = np.array([model.extra for model in rivals])[picks // (_STAGES * _PROPOSALS)]
+    scales = _scales(points[picks])
+    return rivals[0].steps.variances(scales) + extras, scales, float(1 / (weights @ weights))
 
 
 def resample(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -224,10 +228,11 @@ def draw_results(
     batches, count = [], variances.shape[1]
     for rows in np.array_split(np.arange(len(variances)), 5):  # In parts, to bound memory.
         half = rng.standard_normal((len(rows), _DRAWS_EACH // 2 * count))
-        # Mirrored pairs keep Monte Carlo error out of the centre.
-        normals = np.hstack([half, -half])
+        normals = np.hstack([np.zeros((len(rows), count)), half])
         drawn = smooth_draws(
             variances[rows], gates[rows], normals, *steps.arrays(count), size=normals.shape[1]
         )
-        batches.append(drawn.reshape(-1, count)[:, kept])
+        mean, draws = np.split(drawn.reshape(len(rows), -1, count)[..., kept], [1], axis=1)
+        # Mirrored pairs keep Monte Carlo error out of the centre.
+        batches.append(np.hstack([draws, 2 * mean - draws]).reshape(-1, len(kept)))
     return np.vstack(batches)

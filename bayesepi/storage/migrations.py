@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from bayesepi.engine.alignment import Shear
 from bayesepi.errors import MissingModelError
 from bayesepi.forecasting.results import Results
 from bayesepi.inference.member import Member
@@ -115,7 +116,8 @@ def _explains(problem: Problem, posterior: Posterior) -> bool:
 
     Format 1 has no fingerprint, so this is how it tells that someone's own model was edited.
     """
-    if any(steep for _, steep in (problem.trace.alignments or {}).values()):
+    alignments = (problem.trace.alignments or {}).values()
+    if any(isinstance(each, Shear) and each.steep for each in alignments):
         return True  # The record then includes a stretch of the sampler's own.
     recorded = posterior.statistics["lp"].ravel()[:_CHECKED_DRAWS]
     draws = {

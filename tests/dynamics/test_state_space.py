@@ -7,9 +7,9 @@ from scipy import stats
 from bayesepi.dynamics.state_space import log_evidence, noise_scores, smooth_draws
 
 RNG = np.random.default_rng(0)
-SLOTS = np.array([0, 1, 2, -1, 0, -1, 1, 2, -1, -1, 0, 1, -1], dtype=float)
+SLOTS = np.array([0, 1, 2, -1, 3, -1, 4, 5, -1, -1, 0, 1, -1, 5, 3, -1], dtype=float)
 COUNT, SEEN = len(SLOTS), SLOTS < 0
-ROWS = RNG.normal(size=(COUNT, 3)) * (RNG.random((COUNT, 3)) < 0.8)
+ROWS = RNG.normal(size=(COUNT, 6)) * (RNG.random((COUNT, 6)) < 0.6)
 VALUES, VARIANCES = RNG.normal(size=COUNT), RNG.uniform(0.2, 2, COUNT)
 GATES = np.where(np.arange(COUNT) == 6, 0.0, np.where(np.arange(COUNT) == 4, 0.5, 1.0))
 ARRAYS = ROWS.ravel(), SLOTS, VALUES
@@ -17,7 +17,7 @@ ARRAYS = ROWS.ravel(), SLOTS, VALUES
 
 def joint(variances=VARIANCES):
     """The mean and covariance of every step's result."""
-    state, results = np.zeros((3, COUNT + 1)), []  # Weights on each noise, then a constant.
+    state, results = np.zeros((6, COUNT + 1)), []  # Weights on each noise, then a constant.
     for step, slot in enumerate(SLOTS.astype(int)):
         result = GATES[step] * ROWS[step] @ state + np.eye(COUNT + 1)[step]
         if slot >= 0:
@@ -35,7 +35,8 @@ def evidence(variances):
 
 def test_the_evidence_and_its_slopes():
     assert log_evidence(VARIANCES, GATES, *ARRAYS)[0] == pytest.approx(evidence(VARIANCES))
-    score, information = np.split(noise_scores(VARIANCES, GATES, *ARRAYS), 2)
+    score, information, total = np.split(noise_scores(VARIANCES, GATES, *ARRAYS), [COUNT, -1])
+    assert total == pytest.approx(evidence(VARIANCES))
     steps = 1e-6 * np.eye(COUNT)
     slopes = [(evidence(VARIANCES + step) - evidence(VARIANCES - step)) / 2e-6 for step in steps]
     np.testing.assert_allclose((score**2 - information) / 2, slopes, atol=1e-6)
