@@ -9,7 +9,7 @@ demo: $(VENV)/installed
 		--disease covid19-ancestral --out out
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-quick: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -m "not slow"

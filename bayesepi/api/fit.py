@@ -143,7 +143,8 @@ class Fit:
             Needed where there are several.
         """
         late = self.counts.late.get(self._one(location))
-        return ([late.note] if late else []) + self._findings(location).notes
+        findings = self._findings(location)
+        return [*filter(None, [late and late.note, findings.reading.misfit]), *findings.notes]
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -334,9 +335,7 @@ class Fit:
 
         periods = self._results.periods(horizon, every)
         with writing_file(path) as scratch:
-            save_results(
-                scratch, self._results, periods, partial(self._results.future, periods=periods)
-            )
+            save_results(scratch, self._results, periods)
 
     def report(self, path: str | PathLike[str], horizon: int | None = None) -> None:
         """Write an HTML page that stands alone.

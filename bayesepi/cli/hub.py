@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Text
 from bayesepi.cli.outputs import Folder
+from bayesepi.cli.tables import as_csv
 from bayesepi.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ class Hub:
         notes = []
         if self.hub_target:
             table = fit.forecast(horizon, every="week").to_hubverse(self.hub_target)
-            folder.tables(hubverse=table)
+            folder.text("hubverse.csv", as_csv(table))
             if plan is None:
                 horizons = table["horizon"]
                 stale = table.loc[horizons < 0, "location"].unique()

@@ -28,6 +28,7 @@ Quiet = Annotated[bool, running("Print only doubts and errors.", None, "--quiet"
 Seed = Annotated[int, running("The same seed gives the same result (0).", "N")]
 Draws = Annotated[int, running("Draws for each of four chains (1000).", "N")]
 Engine = Annotated[str, running("pymc samples with stock PyMC, more slowly (auto).", "auto|pymc")]
+Format = Annotated[str, running("The tables' format (csv).", "csv|parquet")]
 Imports = Annotated[Text, reading("The column of imported cases.", "COL")]
 Threshold = Annotated[float | None, running("Give the chance of a period passing this.", "N")]
 Every = Annotated[Text, running("The forecast's step (the counts' own).", "day|week")]

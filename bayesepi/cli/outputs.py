@@ -3,15 +3,15 @@
 import json
 import os
 import platform
-import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayesepi.cli.tables import FORMATS, CsvFile, ParquetFile
 from bayesepi.cli.terminal import command_line
 from bayesepi.errors import InputError
 from bayesepi.files import replace_together
@@ -21,42 +21,7 @@ if TYPE_CHECKING:
 
     from bayesepi.api.fit import Fit
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_BLOCK_ROWS = 100_000
 _LIBRARIES = ("bayesepi", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "pandas")
-
-
-def as_csv(table: "pd.DataFrame") -> str:
-    """Each distinct value is formatted once, which is many times quicker than `to_csv`."""
-    import numpy as np
-    import pandas as pd
-
-    columns = []
-    for _, column in table.items():
-        is_float = column.dtype.kind == "f"
-        codes, distinct = pd.factorize(column + 0.0 if is_float else column)
-        if is_float:
-            texts = [f"{value:.12g}" for value in distinct.tolist()]
-        elif column.dtype.kind == "M":
-            texts = list(distinct.strftime("%Y-%m-%d"))
-        else:
-            texts = [_as_field(value) for value in distinct]
-        columns.append(np.array([*texts, ""], object)[codes])
-    pieces = [",".join(map(_quoted, map(str, table.columns))) + "\n"]
-    for at in range(0, len(table), _BLOCK_ROWS):
-        rows = zip(*(column[at : at + _BLOCK_ROWS].tolist() for column in columns), strict=True)
-        pieces.append("\n".join(map(",".join, rows)) + "\n")
-    return "".join(pieces)
-
-
-def _as_field(value: object) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    is_risky = isinstance(value, str) and value.startswith(_FORMULA_STARTS)
-    return _quoted("'" * is_risky + str(value))
-
-
-def _quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"' if re.search('[,"\r\n]', text) else text
 
 
 def check_folder(out: Path) -> None:
@@ -75,15 +40,20 @@ def progress_folder(out: Path) -> Path:
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, form: str, stack: ExitStack) -> None:
+        self.path, self.form, self._stack = path, form, stack
+        self.files: dict[str, CsvFile | ParquetFile] = {}
 
     def text(self, name: str, content: str) -> None:
         (self.path / name).write_text(content, encoding="utf-8", newline="")
 
     def tables(self, **tables: "pd.DataFrame") -> None:
+        """Rows for a name that was given before are added to its file."""
         for name, table in tables.items():
-            self.text(f"{name}.csv", as_csv(table))
+            if name not in self.files:
+                file = FORMATS[self.form](self.path / f"{name}.{self.form}")
+                self.files[name] = self._stack.enter_context(closing(file))
+            self.files[name].add(table)
 
     def run_record(self, seed: int, options: dict[str, Any], **results: Any) -> None:
         versions = {"python": platform.python_version()} | {
@@ -95,9 +65,21 @@ class Folder:
         )
 
 
+def _earlier_format(out: Path) -> str:
+    try:
+        options = json.loads((out / "run.json").read_text(encoding="utf-8"))["options"]
+        return "parquet" if options.get("format") == "parquet" else "csv"
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return ""
+
+
 @contextmanager
-def writing(out: Path, replaces: tuple[str, ...] = (), *fits: "Fit") -> Iterator[Folder]:
+def writing(
+    out: Path, replaces: tuple[str, ...] = (), *fits: "Fit", form: str = "csv"
+) -> Iterator[Folder]:
     """`replaces` names optional files of an earlier run, which would be stale beside the new.
+
+    So would that run's tables, if they are in another format.
 
     Checkpoints are then removed, unless one of the `fits` lost its workers and can be resumed.
     """
@@ -106,8 +88,13 @@ def writing(out: Path, replaces: tuple[str, ...] = (), *fits: "Fit") -> Iterator
     try:
         out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=out, prefix=".writing-") as scratch:
-            yield Folder(Path(scratch))
-            replace_together(Path(scratch), out, replaces)
+            with ExitStack() as stack:
+                yield (folder := Folder(Path(scratch), form, stack))
+            stale = list(replaces)
+            if earlier := _earlier_format(out):
+                optional = [name.removesuffix(".csv") for name in replaces if name.endswith(".csv")]
+                stale += [f"{name}.{earlier}" for name in (*folder.files, *optional)]
+            replace_together(Path(scratch), out, stale)
     except OSError as error:
         raise InputError(f"Cannot write into {out} ({error.strerror}). Change --out.") from None
     if not any(NO_WORKERS in reason for fit in fits for reason in fit.failures.values()):
@@ -135,6 +122,7 @@ def location_records(*fits: "Fit") -> dict[str, Any]:
                 row |= {
                     "r0_definition": findings.reading.r0_definition,
                     "r0_doubt": findings.reading.r0_doubt,
+                    "misfit": findings.reading.misfit,
                     "rt_date": str(findings.last_informed),
                     "rt_dated_by": findings.reading.rt_dated_by,
                     "notes": fit.notes(name),

@@ -40,13 +40,18 @@ def interpolate(knots: Vector, positions: Vector) -> Vector:
 
 @interpolate.adjoint(1)
 def _interpolate_adjoint(knots: Vector, positions: Vector, path: Vector, pull: Vector) -> tuple:
-    gradient = np.zeros(knots.size)
+    gradient, left, whole, right = np.zeros(knots.size + 1), 0, 0.0, 0.0
     for t in range(positions.size):
-        left = min(int(positions[t]), knots.size - 1)
-        share = positions[t] - left
-        gradient[left] += (1 - share) * pull[t]
-        gradient[min(left + 1, knots.size - 1)] += share * pull[t]
-    return (gradient,)
+        # Summed in registers for as long as the knots stay the same.
+        if min(int(positions[t]), knots.size - 1) != left:
+            gradient[left] += whole - right
+            gradient[left + 1] += right
+            left, whole, right = min(int(positions[t]), knots.size - 1), 0.0, 0.0
+        whole, right = whole + pull[t], right + (positions[t] - left) * pull[t]
+    gradient[left] += whole - right
+    gradient[left + 1] += right
+    gradient[knots.size - 1] += gradient[knots.size]
+    return (gradient[: knots.size],)
 
 
 @Kernel

@@ -10,33 +10,45 @@ from bayesepi.engine.special import exp, log
 
 
 @helper
-def _dot(coefficients: Vector, first: int, design: Vector, start: int, count: int) -> float:
-    summed = 0.0
-    for k in range(count):
-        summed += coefficients[np.uint64(first + k)] * design[np.uint64(start + k)]
-    return summed
+def _end_of_run(groups: Vector, first: int) -> int:
+    last = first + 1
+    while last < groups.size and groups[np.uint64(last)] == groups[first]:
+        last += 1
+    return last
 
 
 @Kernel
-def grouped_products(coefficients: Vector, design: Vector, groups: Vector) -> Vector:
-    """Each row of `design` times the block of coefficients of that row's group."""
-    width = design.size // max(groups.size, 1)
-    result = np.empty(groups.size)
-    for row in range(groups.size):
-        result[row] = _dot(coefficients, int(groups[row]) * width, design, row * width, width)
+def grouped_products(coefficients: Vector, columns: Vector, groups: Vector) -> Vector:
+    """Each row of a design times the block of coefficients of that row's group.
+
+    The design is given a column at a time. It is quickest with each group's rows together.
+    """
+    rows, first = groups.size, 0
+    width, result = columns.size // max(rows, 1), np.zeros(rows)
+    while first < rows:
+        last = _end_of_run(groups, first)
+        for k in range(width):
+            coefficient = coefficients[int(groups[first]) * width + k]
+            for row in range(first, last):
+                result[np.uint64(row)] += coefficient * columns[np.uint64(k * rows + row)]
+        first = last
     return result
 
 
 @grouped_products.adjoint(1)
 def _grouped_products_adjoint(
-    coefficients: Vector, design: Vector, groups: Vector, result: Vector, pull: Vector
+    coefficients: Vector, columns: Vector, groups: Vector, result: Vector, pull: Vector
 ) -> tuple:
-    width = design.size // max(groups.size, 1)
-    gradient = np.zeros(coefficients.size)
-    for row in range(groups.size):
-        first, start, weight = int(groups[row]) * width, row * width, pull[row]
+    rows, first = groups.size, 0
+    width, gradient = columns.size // max(rows, 1), np.zeros(coefficients.size)
+    while first < rows:
+        last = _end_of_run(groups, first)
         for k in range(width):
-            gradient[np.uint64(first + k)] += weight * design[np.uint64(start + k)]
+            summed = 0.0
+            for row in range(first, last):
+                summed += pull[np.uint64(row)] * columns[np.uint64(k * rows + row)]
+            gradient[int(groups[first]) * width + k] += summed
+        first = last
     return (gradient,)
 
 
@@ -49,8 +61,9 @@ def student_kernel(residuals: Vector, log_scales: Vector, tails: Vector) -> Vect
     """Student's t log density, less its normalising constant."""
     result, degrees = np.empty(residuals.size), tails[0]
     for i in range(residuals.size):
-        squared = (residuals[i] * exp(-log_scales[i])) ** 2
-        result[i] = -log_scales[i] - (degrees + 1) / 2 * log(1 + squared / degrees)
+        result[i] = (residuals[i] * exp(-log_scales[i])) ** 2
+    for i in range(residuals.size):
+        result[i] = -log_scales[i] - (degrees + 1) / 2 * log(1 + result[i] / degrees)
     return result
 
 

@@ -73,7 +73,9 @@ def compile_native(
         )
 
     here = Path(__file__)
-    sources = source_digest(source, here, *map(here.with_name, ("passes.py", "special.py", "vectors.py")), *uses)
+    sources = source_digest(
+        source, here, *map(here.with_name, ("passes.py", "special.py", "vectors.py")), *uses
+    )
     processor = (binding.get_host_cpu_name(), cpu_target.target_context.codegen().magic_tuple())
     with COMPILING:
         if (name, source) in _loaded:

@@ -1,4 +1,4 @@
-"""Why the counts may not support an R0, or the claim that a wave is ending."""
+"""Why the counts may not support a model, an R0, or the claim that a wave is ending."""
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _WIDEST = 3
 _LEAP = 3
 # Fewer cases than this in three weeks, or in two generations, give no trend.
 _FEW_CASES, _RECENT_DAYS = 5, 21
+# Process noise of the size that its prior expects moves about half this share of the counts.
+_MOST_MOVED = 0.2
 
 
 def _cases_between(series: Series, first: int, last: int) -> float:
@@ -83,6 +85,20 @@ def r0_doubt(spread: SpreadFit, lead: Description) -> str:
             f"phase as a whole gives {median:.3g} (95%: {lower:.3g} to {upper:.3g})."
         )
     return ""
+
+
+def misfit(lead: Description, model: str) -> str:
+    """Says so where process noise, and not the model, gives the counts their shape."""
+    if lead.mechanism is None or lead.expected is None:
+        return ""
+    own, whole = np.atleast_2d(lead.mechanism), lead.expected
+    moved = np.median(np.abs(whole - own).sum(axis=1) / (2 * whole.sum(axis=1) + 1e-9))
+    if not moved > _MOST_MOVED:
+        return ""
+    return (
+        f"{model} does not suit these counts: its own curve puts {moved:.0%} of them on the wrong "
+        "days. Use --model auto, or --model renewal, whose Rt follows the counts."
+    )
 
 
 def has_slowed(spread: SpreadFit) -> bool:

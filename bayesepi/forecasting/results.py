@@ -198,9 +198,9 @@ class Results:
             rows += [(name, one.model.name, one.weight / total, one.reason) for one in each]
         return pd.DataFrame(rows, columns=["location", "model", "weight", "reason"])
 
-    def diagnostics(self) -> pd.DataFrame:
+    def diagnostics(self, *locations: str) -> pd.DataFrame:
         rows: list[tuple[Any, ...]] = []
-        for name in self.counts.locations:
+        for name in locations or self.counts.locations:
             if name in self.failures:
                 rows.append((name, "failed", self.failures[name], None, None, None))
                 continue

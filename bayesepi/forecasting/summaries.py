@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.series import DAY, Series
-from bayesepi.forecasting.doubts import has_slowed, quiet_spell, r0_doubt
+from bayesepi.forecasting.doubts import has_slowed, misfit, quiet_spell, r0_doubt
 from bayesepi.forecasting.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
 from bayesepi.forecasting.sensitivity import prior_notes, prior_table
 from bayesepi.inference.member import Member
@@ -37,6 +37,8 @@ class Interpretation:
     quiet_spell: str
     has_slowed: bool
     growth_phases: list[list[str]]
+    # Why the model does not suit the counts, and which would.
+    misfit: str = ""
 
 
 @dataclass
@@ -209,4 +211,5 @@ def _interpret(spread: SpreadFit, lead: Description, source: str) -> Interpretat
         quiet_spell(spread),
         has_slowed(spread),
         phases * (source == SPREAD_MODEL),
+        misfit(lead, source),
     )

@@ -15,12 +15,12 @@ from bayesepi.modelling.problem import Problem
 # How long a run waits with no worker, at its start or later, before it gives up.
 PATIENCE_SECONDS = 60
 NO_WORKERS = "The Dask cluster had no worker"
-_POLL_SECONDS = 0.5
+POLL_SECONDS = 0.5
 
 log = logging.getLogger("bayesepi")
 
 
-def _connect(scheduler: str) -> Any:
+def connect(scheduler: str) -> Any:
     try:
         import distributed
     except ImportError:
@@ -36,7 +36,7 @@ def _connect(scheduler: str) -> Any:
         ) from None
 
 
-class _Watch:
+class Watch:
     """Says when the cluster has lost its last worker, and knows when to give up on it."""
 
     def __init__(self, client: Any, scheduler: str) -> None:
@@ -67,10 +67,10 @@ def on_cluster(
     problems: dict[int, Problem], sampling: Sampling, scheduler: str
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Every problem gets an outcome. Once the workers are gone, it is an error that says so."""
-    with _connect(scheduler) as client:
-        watch, ended = _Watch(client, scheduler), queue.SimpleQueue[Any]()
+    with connect(scheduler) as client:
+        watch, ended = Watch(client, scheduler), queue.SimpleQueue[Any]()
         while not watch.is_hopeless() and watch.deadline is not None:
-            time.sleep(_POLL_SECONDS)
+            time.sleep(POLL_SECONDS)
         if watch.deadline is not None:
             raise InputError(f"No worker has joined. Start one: dask worker {scheduler}")
         waiting = {}
@@ -83,7 +83,7 @@ def on_cluster(
             future.add_done_callback(ended.put)
         while waiting:
             try:
-                future = ended.get(timeout=_POLL_SECONDS)
+                future = ended.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 if watch.is_hopeless():
                     break
@@ -107,7 +107,7 @@ def _collect(future: Any, ended: queue.SimpleQueue[Any]) -> Outcome | None:
     if future.cancelled():
         return None
     try:
-        return future.result(timeout=_POLL_SECONDS)
+        return future.result(timeout=POLL_SECONDS)
     except (OSError, CancelledError):  # A TimeoutError is an OSError.
         future.add_done_callback(ended.put)
         return None

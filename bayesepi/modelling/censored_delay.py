@@ -99,7 +99,7 @@ class DelayProblem(Problem):
         density, count = self._density(scope)[1], len(self.windows.bounds)
         one_group = scope.data("one_group", np.zeros(count))
         sums = {
-            name: grouped_products(density, scope.data(name, weights.ravel()), one_group) + 1e-300
+            name: grouped_products(density, scope.data(name, weights.T.ravel()), one_group) + 1e-300
             for name, weights in self._weights.items()
         }
         cases = Axis("case", np.arange(count))

@@ -39,7 +39,10 @@ class CompartmentModel(ProcessModel):
         Whether the file's other series, such as deaths and active cases, are fitted too.
     """
 
+    definition = 3
     takes_stocks = True
+    # Rates do not wait for the first of the month to change, so nor does a forecast's doubt.
+    restarts_phases: ClassVar[bool] = True
     estimates_reporting: ClassVar[bool] = True
     thinning = 2
     target_accept = 0.97
@@ -111,7 +114,8 @@ class CompartmentModel(ProcessModel):
         return Fixed(1) if share > 0.5 else Beta(2, 2 / share - 2)
 
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
-        series, schedule = timeline.series, Schedule(self.phases, scope, timeline)
+        series = timeline.series
+        schedule = Schedule(self.phases, scope, timeline, restarts=self.restarts_phases)
         roles = {series.role, *self.companions(series)}
         population = require_population(self.name, series)
         typical_removal = self._typical_removal(timeline)

@@ -18,6 +18,7 @@ from bayesepi.priors import POSITIVE, Fixed, Gamma, LogNormal
 
 POOLINGS = ("shared", "walk", "none", "complete")
 _UNPOOLED_WIDENING = 5
+_MONTH = 30
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,15 @@ class Schedule:
     """Phases laid over a timeline. With no phases there is just one, and values stay scalars."""
 
     def __init__(
-        self, phases: Phases | None, scope: Scope, timeline: Timeline, lead: int = 0
+        self,
+        phases: Phases | None,
+        scope: Scope,
+        timeline: Timeline,
+        lead: int = 0,
+        restarts: bool = False,
     ) -> None:
-        self.phases, self.scope, self.timeline = phases, scope, timeline
+        """`restarts` has a forecast's months begin on its first day, and holds `accumulated`."""
+        self.phases, self.scope, self.timeline, self.restarts = phases, scope, timeline, restarts
         self.days = timeline.day_numbers(scope, lead)
         self.labels: list[str] = []
         self.changes: Array = None
@@ -142,6 +149,8 @@ class Schedule:
         span, days = self.timeline.series.span, self.timeline.days
         if phases.pooling in ("none", "complete"):
             return past[:0]
+        if phases.at == "monthly" and self.restarts:
+            return np.arange(span, days, _MONTH)
         if isinstance(phases.at, str):
             return self._calendar_starts(phases.at, days)[len(past) :]
         pace = max(span // len(past), 1)
@@ -217,7 +226,7 @@ class Schedule:
         return smooth_steps(values, self.all_changes, self.days)
 
     def accumulated(self, rates: Array) -> Array:
-        """∫ rate dt, from day 0 to the middle of each phase's counts."""
+        """∫ rate dt, from day 0 to the middle of each phase's counts, or of the last with any."""
         if self.phases is None:
             return 0.0
         starts, span = self._starts, self.timeline.series.span
@@ -226,7 +235,10 @@ class Schedule:
         halves = np.full(len(starts), span / len(past) / 2)
         halves[: len(past)] = np.diff(past, append=span) / 2
         whole = xp.cumulative(rates * self.scope.data("phase_days", lengths))
-        return whole - rates * self.scope.data("days_after_middle", lengths - halves)
+        found = whole - rates * self.scope.data("days_after_middle", lengths - halves)
+        if self.restarts and len(past) < len(starts):
+            found[..., len(past) :] = found[..., [len(past) - 1]]
+        return found
 
     def first(self, values: Array) -> Array:
         return values if self.phases is None else xp.item(values, 0)

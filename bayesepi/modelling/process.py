@@ -14,6 +14,7 @@ from bayesepi.delays import Delay, as_delay
 from bayesepi.errors import InputError, unknown
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.observation import FlowStream, Reporting, StockStream, Stream
+from bayesepi.modelling.present_wave import present_peak
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Axis, DrawScope, Scope
@@ -206,8 +207,11 @@ class ProcessProblem(Problem):
         if "active" in trajectory.daily:
             smooth = trajectory.daily["active"]
             loads = [one.load() for one in streams if isinstance(one, StockStream)]
-            found |= _peak(smooth, "smooth_peak_load", "smooth_peak_load_day")
-            found |= _peak(loads[0] if loads else smooth, "peak_load", "peak_load_day")
+            load = loads[0] if loads else smooth
+            found |= self._peak(trajectory, smooth, "smooth_peak_load", "smooth_peak_load_day")
+            found |= self._peak(trajectory, load, "peak_load", "peak_load_day")
+            if trajectory.phases is not None and "peak_load_day" in found:
+                found["peak_load_passed"] = 1.0 * (found["peak_load_day"] < span - 1)
         description.quantities = found | description.quantities
         description.mechanism = trajectory.of(main.role)[..., :span]
         outside = [d for d in main.breaks if not self.reported_days[0] < d <= self.reported_days[1]]
@@ -220,7 +224,7 @@ class ProcessProblem(Problem):
         """The peak and the final size, where the outbreak has them within a year."""
         main = self.main
         path = trajectory.of(main.role)
-        found = _peak(path, "peak_height", "peak_day")
+        found = self._peak(trajectory, path, "peak_height", "peak_day")
         cases = main.companions.get("cases") if main.is_stock else main
         if cases is None:
             return found
@@ -236,13 +240,15 @@ class ProcessProblem(Problem):
         ceiling = max(main.population or WORLD_POPULATION, cases.total)
         return found | {"final_size": np.minimum(cases.total + to_come, ceiling)}
 
-
-def _peak(path: np.ndarray, height: str, day: str) -> dict[str, np.ndarray]:
-    """Nothing, if the path is often still rising at its end."""
-    days = path.argmax(1)[:, None]
-    if (days == path.shape[1] - 1).mean() > 0.25:
-        return {}
-    return {height: path.max(1)[:, None], day: days}
+    def _peak(
+        self, trajectory: Trajectory, path: np.ndarray, height: str, day: str
+    ) -> dict[str, np.ndarray]:
+        """Nothing, if the path is often still rising at its end. Phases may bring other waves."""
+        is_one_wave = trajectory.phases is None
+        days = path.argmax(1) if is_one_wave else present_peak(path, self.main.span)
+        if (days == path.shape[1] - 1).mean() > 0.25:
+            return {}
+        return {height: np.take_along_axis(path, days[:, None], 1), day: days[:, None]}
 
 
 def as_cases(timeline: Timeline) -> Timeline:

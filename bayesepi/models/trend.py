@@ -174,10 +174,10 @@ class TrendProblem(WeeklyProblem):
             return fitted
         horizons = scope.data("horizons", rows["horizons"])
         centres = grouped_products(
-            fitted.growth, scope.data("growth", rows["growth"].ravel()), horizons
+            fitted.growth, scope.data("growth", rows["growth"].T.ravel()), horizons
         )
         scales = grouped_products(
-            fitted.noise, scope.data("noise", rows["noise"].ravel()), horizons
+            fitted.noise, scope.data("noise", rows["noise"].T.ravel()), horizons
         )
         scales = scales + interpolate(
             fitted.by_location, scope.data("locations", rows["locations"] % self.effects)

@@ -49,6 +49,19 @@ class Place:
     peak: Peak | None = None
     threshold: Threshold | None = None
 
+    @classmethod
+    def of(cls, results: Results, name: str, outlook: Outlook, threshold: float | None) -> "Place":
+        return cls(
+            results.counts[name],
+            results.findings(name),
+            outlook.by_week(),
+            results.weights(name).drop(columns="location"),
+            results.diagnostics(name).set_index("location").loc[name],
+            _total_ahead(outlook),
+            results.headline_peak(name),
+            None if threshold is None else Threshold.of(outlook, threshold),
+        )
+
     @property
     def peak_doubt(self) -> str:
         return peak_doubt(self.series, self.findings.reading.has_slowed)
@@ -98,22 +111,14 @@ def brief_contents(
     results: Results, outlook: Callable[[str], Outlook], threshold: float | None = None
 ) -> Contents:
     """Enough for the terminal and for notebooks."""
-    diagnostics = results.diagnostics()
-    statuses = diagnostics.set_index("location")
-    places = {
-        name: Place(
-            results.counts[name],
-            findings,
-            outlook(name).by_week(),
-            results.weights(name).drop(columns="location"),
-            statuses.loc[name],
-            _total_ahead(outlook(name)),
-            results.headline_peak(name),
-            None if threshold is None else Threshold.of(outlook(name), threshold),
-        )
-        for name, findings in zip(results.locations, results.all_findings(), strict=True)
-    }
-    return Contents(results.counts, diagnostics, places)
+    results.all_findings()
+    places = {name: Place.of(results, name, outlook(name), threshold) for name in results.locations}
+    return Contents(results.counts, results.diagnostics(), places)
+
+
+def shown_locations(results: Results) -> set[str]:
+    """Those that get a chart."""
+    return set(sorted(results.locations, key=lambda n: -results.counts[n].total)[:MOST_CHARTS])
 
 
 def _total_ahead(outlook: Outlook) -> np.ndarray | None:
@@ -128,13 +133,17 @@ def full_contents(
     comparison: pd.DataFrame | None = None,
     only: Sequence[str] = (),
     threshold: float | None = None,
+    places: dict[str, Place] | None = None,
 ) -> Contents:
-    """`only` names locations to show in full, where there are many."""
-    contents, names, sampling = (
-        brief_contents(results, outlook, threshold),
-        results.locations,
-        results.sampling,
-    )
+    """`only` names locations to show in full, where there are many.
+
+    Given the `places`, it asks for the `outlook` of just those and of `shown_locations`.
+    """
+    names, sampling = results.locations, results.sampling
+    if places is None:
+        contents = brief_contents(results, outlook, threshold)
+    else:
+        contents = Contents(results.counts, results.diagnostics(), places)
     for name in only or (names if len(names) <= MOST_IN_FULL else []):
         place = contents.places[name]
         has_equilibria = "r0_equilibrium" in place.latest
@@ -147,7 +156,7 @@ def full_contents(
             bifurcation_table(place.findings.summary, -1) if has_equilibria else None,
         )
     if len(contents.details) < len(names):
-        largest = set(sorted(names, key=lambda name: -results.counts[name].total)[:MOST_CHARTS])
+        largest = shown_locations(results)
         contents.charts = {n: outlook(n).table(levels=BAND_LEVELS) for n in names if n in largest}
     engine = "" if sampling.engine == "auto" else f", engine={sampling.engine!r}"
     options = f"seed={sampling.seed}, draws={sampling.draws}{engine}"

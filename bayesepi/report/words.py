@@ -48,9 +48,19 @@ def direction(chance: float) -> str:
     return "Probably shrinking" if chance > 0.05 else "Shrinking"
 
 
-def verdict(status: pd.Series) -> str:
+def verdict(place: Place) -> str:
+    status, model, misfit = (
+        place.status,
+        place.findings.reading.model,
+        place.findings.reading.misfit,
+    )
     if status["status"] != "ok":
-        return f"Do not rely on this fit: {status['reason']}. Try more --draws, or another model."
+        advice = "Try more --draws."
+        if model != SPREAD_MODEL:
+            advice = f"{model} may not suit these counts. Try --model auto, or more --draws."
+        return f"Do not rely on this fit: {status['reason']}. {misfit or advice}"
+    if misfit:
+        return f"Do not rely on this fit, though the sampler converged. {misfit}"
     if pd.isna(status["rhat_max"]):
         return "Nothing was sampled, so there is no convergence to check."
     return (
@@ -159,16 +169,19 @@ def answer(place: Place) -> list[tuple[str, str]]:
     for name, title in (("final_size", "Final size"), ("peak_load", "Peak load")):
         if name in rows and not place.ending_doubt:
             model = rows[name]["model"]
-            lines.append(
-                (title, f"{with_interval(rows[name], whole)}, if {model} holds to the end.")
-            )
+            text = f"{with_interval(rows[name], whole)}, if {model} holds to the end."
+            if f"{name}_passed" in rows:
+                when = with_interval(rows[f"{name}_day"], day, "_date")
+                text = f"In the present wave, {with_interval(rows[name], whole)}, on {when}. The "
+                text += f"chance that it has passed is {percent(rows[f'{name}_passed']['mean'])}."
+            lines.append((title, text))
     members = place.members
     if len(members) > 1 or members["reason"].any():
         source = place.findings.reading.model
         source = "the spread model" if source == SPREAD_MODEL else source
         used = "; ".join(f"{m.model} {m.weight:.0%} ({m.reason})" for m in members.itertuples())
         lines.append(("Models", f"{used}. R0 and Rt come from {source}."))
-    return [*lines, ("Trust", verdict(place.status))]
+    return [*lines, ("Trust", verdict(place))]
 
 
 def overview(contents: Contents) -> pd.DataFrame:
@@ -189,6 +202,8 @@ def overview(contents: Contents) -> pd.DataFrame:
             if (threshold := place.threshold) is not None:
                 chance = percent(threshold.chances["by_then"].iloc[-1])
                 row[f"chance of passing {number(threshold.count)}"] = chance
+            if findings.reading.misfit:
+                row["model"] = "does not suit"
             if place.series.is_fall_doubted:
                 row["last counts"] = "may be incomplete"
         rows.append(row)

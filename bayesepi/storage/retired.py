@@ -56,6 +56,12 @@ class _Compartments1:
     estimates_reporting = False
 
 
+class _Compartments2:
+    """A forecast kept to calendar months, and in SLIR each new phase undid the uptake so far."""
+
+    restarts_phases = False
+
+
 def _describe_weeks(self: Any, location: str, scope: DrawScope) -> Description:
     """Rt came from the growth between weekly totals, and R0 from the first two weeks."""
     series, logs = self.weeks[location].series, self.weeks[location].logs
@@ -130,6 +136,7 @@ RETIRED: dict[tuple[type, int], type] = {
     (CompartmentModel, 1): _Compartments1,
     (Trend, 1): _Trend1,
     (Baseline, 1): _Baseline1,
+    (CompartmentModel, 2): _Compartments2,
     (Trend, 2): _Trend2,
     (Auto, 2): _Auto2,
 }

@@ -1,6 +1,7 @@
 """Writes a fit as one NetCDF file, in the latest format. docs/outputs.md gives the layout."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 from os import PathLike
@@ -9,6 +10,7 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
+from bayesepi.forecasting.batches import in_batches
 from bayesepi.forecasting.outlook import Outlook, Periods
 from bayesepi.forecasting.results import Results
 from bayesepi.inference.inference_data import sampled_groups
@@ -23,35 +25,50 @@ FORMAT_VERSION = 2
 _MOST_EXACT = 10
 
 
-def save_results(
-    path: str | PathLike[str], results: Results, periods: Periods, outlook: Callable[[str], Outlook]
-) -> None:
-    """`outlook` gives each location's forecast for `periods`. One is in memory at a time."""
+def save_results(path: str | PathLike[str], results: Results, periods: Periods) -> None:
+    batches = in_batches(results, periods, "Saving the fit")
+    with saving(path, results, periods) as save, closing(batches):
+        for outlooks in batches:
+            for location, outlook in outlooks.items():
+                save(location, outlook)
+
+
+@contextmanager
+def saving(
+    path: str | PathLike[str], results: Results, periods: Periods
+) -> Iterator[Callable[[str, Outlook], None]]:
+    """Gives the function to call with each location and its forecast for `periods`."""
     precision = np.float64 if len(results.locations) <= _MOST_EXACT else np.float32
-    for location in results.locations:
-        results.headline_peak(location)
-    description = {
-        "model": encode(results.model),
-        **asdict(results.sampling),
-        **asdict(periods),
-        "members": [_describe(member) for member in results.members],
-        "locations": results.locations,
-        "failures": results.failures,
-        "totals": results.totals,
-        "peaks": {name: peak and asdict(peak) for name, peak in results.known_peaks.items()},
-    }
+    numbers = {location: number for number, location in enumerate(results.locations)}
     with h5netcdf.File(path, "w") as file:
+
+        def save(location: str, outlook: Outlook) -> None:
+            found = results.findings(location), results.fitted(location), outlook
+            write_results(file.create_group(f"location{numbers[location]}"), *found, precision)
+
+        yield save
         file.attrs.update(
             {"bayesepi_format": FORMAT_VERSION, "bayesepi_version": version("bayesepi")}
         )
+        description = {
+            "model": encode(results.model),
+            **asdict(results.sampling),
+            **asdict(periods),
+            "members": [_describe(member) for member in results.members],
+            "locations": results.locations,
+            "failures": results.failures,
+            "totals": results.totals,
+            "peaks": {
+                name: (peak := results.known_peaks[name]) and asdict(peak)
+                for name in results.locations
+                if name in results.known_peaks
+            },
+        }
         write_json(file, "description", description)
         write_counts(file, results.counts)
         for number, member in enumerate(results.members):
             if member.posterior.parameters or member.assignment.model.has_likelihood:
                 _write_member(file.create_group(f"member{number}"), member, precision)
-        for number, findings in enumerate(results.all_findings()):
-            found = findings, results.fitted(findings.location), outlook(findings.location)
-            write_results(file.create_group(f"location{number}"), *found, precision)
 
 
 def _describe(member: Member) -> dict[str, Any]:

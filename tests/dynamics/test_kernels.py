@@ -45,6 +45,7 @@ NETWORK = network.network_sirs([1, 4])
 GRADIENT_CASES = [
     (paths.autoregress, [some(6), [0.8]]),
     (paths.interpolate, [some(4), np.linspace(0, 3, 9)]),
+    (paths.interpolate, [some(4), [2.5, 2.1, 0, 3.5, 3, 1]]),
     (paths.smooth_steps, [some(3), [3.2, 7.5], np.arange(12)]),
     (paths.sums_to, [some(9), [0.3, 4.2, 4.6, 8.9]]),
     (paths.convolve, [some(9), some(4), np.arange(11)]),
@@ -218,6 +219,11 @@ def test_path_kernels_match_numpy():
     )
     np.testing.assert_allclose(
         paths.interpolate(values, [0, 2.5, 8]), np.interp([0, 2.5, 8], np.arange(9), values)
+    )
+    design, groups = some((5, 3)), np.array([1, 1, 0, 2, 2])
+    np.testing.assert_allclose(
+        regression.grouped_products(values, design.T.ravel(), groups),
+        (design * values.reshape(3, 3)[groups]).sum(axis=1),
     )
     np.testing.assert_allclose(paths.sums_to([1, 2, 4], [0.5, 2, 3]), [0.5, 3, 7])
     np.testing.assert_allclose(paths.autoregress([1, 1, 1], [0.5]), [1, 1.5, 1.75])

@@ -9,7 +9,7 @@ from scipy import stats
 
 from bayesepi.backends import import_pymc
 from bayesepi.engine import nuts
-from bayesepi.engine.chains import Chains
+from bayesepi.engine.chains import Chains, Stretch
 from bayesepi.engine.density import Density
 from bayesepi.engine.geometry import fitted_scales
 
@@ -84,3 +84,24 @@ def test_axes_fitted_in_rounds_come_to_a_normals_covariance_despite_a_cliff():
     for _ in range(3):
         axes = fitted_scales(points @ np.linalg.inv(axes), gradients @ axes.T) @ axes
     np.testing.assert_allclose(axes.T @ axes, covariance, rtol=0.03)
+
+
+@pytest.mark.parametrize(("weight", "stays"), [(1e-6, False), (0.3, True)])
+def test_chains_leave_only_a_mode_of_no_weight_though_it_is_the_highest(weight, stays):
+    def declare(pm):
+        x, y = pm.Normal("x", 0, 1e5), pm.Normal("y", 0, 1e5)
+        narrow = weight * pm.math.exp(-(x**2 + y**2) / 2)
+        wide = pm.math.exp(-((x - 3e4) ** 2 + y**2) / 2 / 2e3**2) / 2e3**2
+        pm.Potential("modes", pm.math.log(narrow + wide))
+
+    density, starts = density_of(declare), np.array([[0.0, 0], [3e4, 0]])
+    parts = []
+    for start, scale in zip(starts, (1, 2e3), strict=True):
+        alone = Chains(density, start[None], scale * np.eye(2), np.random.default_rng(0))
+        run = alone.advance(2000)
+        parts.append(run._replace(positions=run.values / 50, gradients=run.gradients / scale * 50))
+    chains = Chains(density, starts.copy(), 50 * np.eye(2), np.random.default_rng(0))
+    chains.centre = np.zeros(2)
+    chains.gather(Stretch(*map(np.concatenate, zip(*parts, strict=True))))
+    assert (chains.points[0, 0] < 100) == stays
+    assert chains.points[1, 0] == 3e4

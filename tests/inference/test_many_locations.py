@@ -11,7 +11,9 @@ import pytest
 from helpers import curve_named, daily, places, wave
 
 import bayesepi as be
+from bayesepi.forecasting import batches
 from bayesepi.inference import cluster, running, workers
+from bayesepi.inference.monitoring import Tally
 
 TABLE = places(a=wave(), b=wave(seed=1), c=wave(seed=2))
 pytestmark = pytest.mark.slow
@@ -146,3 +148,43 @@ def test_a_run_that_loses_its_workers_says_so_stops_and_keeps_what_finished(
     resumed = cli(*arguments)
     assert resumed.exit_code == 0
     assert "1 of 3 fits were already done" in resumed.stderr
+
+
+def files_of(cli, folder, *options):
+    """Each table, the saved fit's forecast, and what was said on the way."""
+    TABLE.to_csv(folder / "in.csv", index=False)
+    run = ["forecast", folder / "in.csv", "--out", folder / "out", "--model", "baseline", "--total"]
+    result = cli(*run, *options)
+    assert result.exit_code == 0
+    found = {path.name: path.read_text() for path in (folder / "out").glob("*.csv")}
+    saved = be.load(folder / "out" / "fit.nc").forecast().quantiles().to_csv()
+    return found | {"saved": saved}, result.stderr
+
+
+def test_threads_processes_and_dask_write_the_same_files(cli, dask, tmp_path, monkeypatch):
+    address, _, add_worker = dask
+    add_worker()
+    expected, _ = files_of(cli, tmp_path, "--jobs", 1)
+    monkeypatch.setattr(batches, "MANY_LOCATIONS", 2)
+    monkeypatch.setattr(batches, "_work_out", lambda *_: pytest.fail("It was done here."))
+    assert files_of(cli, tmp_path, "--jobs", 2)[0] == expected
+    assert files_of(cli, tmp_path, "--scheduler", address)[0] == expected
+
+
+def test_once_the_workers_are_lost_the_rest_of_the_locations_are_done_here(
+    cli, dask, tmp_path, monkeypatch
+):
+    address, _, add_worker = dask
+    worker, finish = add_worker(), Tally.finish
+    expected, _ = files_of(cli, tmp_path, "--jobs", 1)
+
+    def finish_then_lose(*given):
+        finish(*given)
+        worker.kill()
+        monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 2)
+
+    monkeypatch.setattr(batches, "MANY_LOCATIONS", 2)
+    monkeypatch.setattr(Tally, "finish", finish_then_lose)
+    found, said = files_of(cli, tmp_path, "--scheduler", address)
+    assert found == expected
+    assert "one core does the rest" in said

@@ -7,7 +7,8 @@ from scipy import stats
 
 import bayesepi as be
 from bayesepi.backends import import_pymc
-from bayesepi.inference import sampling
+from bayesepi.engine.chains import Chains
+from bayesepi.inference import engine_sampler, sampling
 from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import Posterior, Sampling
@@ -85,3 +86,24 @@ def test_batches_forecast_from_every_draw_with_noise_of_their_own(early, monkeyp
     at_once = early.forecast(7).draws(kind="expected").sum(axis=1).to_numpy()
     assert stats.ks_2samp(curve, at_once).pvalue > 0.001
     assert stats.spearmanr(curve[-1000:], at_once[-1000:]).statistic > 0.5
+
+
+def test_a_fit_ends_with_all_its_draws_when_its_gradients_are_spent(monkeypatch):
+    spent, advance = [], Chains.advance
+
+    def counted(chains, *given):
+        stretch = advance(chains, *given)
+        spent.append(chains.gradients)
+        return stretch
+
+    monkeypatch.setattr(Chains, "advance", counted)
+    problem = be.CCDC2().problem(china("Hubei except Wuhan"))
+    sampling.sample(problem, Sampling())
+    needed, shares = spent[-1], []
+    monkeypatch.setattr(engine_sampler, "gradient_budget", lambda *_: 30_000)
+    posterior = sampling.sample(problem, Sampling(), Monitor(progress=shares.append))
+    assert spent[-1] < 36_000 < needed
+    assert posterior.diagnostics.draws == 4000
+    assert posterior.diagnostics.status == "unreliable"
+    assert shares[0] < 0.5
+    assert shares[-1] == 1

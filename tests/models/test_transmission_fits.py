@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from helpers import (
     QUICK,
+    answer_of,
     assert_converged,
     assert_covers,
     china,
@@ -11,6 +12,7 @@ from helpers import (
     noisy,
     row,
     shared,
+    wave,
 )
 from scipy.integrate import solve_ivp
 
@@ -259,3 +261,26 @@ def test_compartment_models_follow_a_stock_and_report(model, tmp_path):
 def test_unsuitable_counts_name_their_cause(counts, model, cause):
     with pytest.raises(be.InputError, match=cause):
         be.fit(counts, model)
+
+
+def test_slir_by_month_gives_the_present_waves_peak_and_a_forecast_that_starts_where_it_is():
+    counts = be.example("us-2020", counts="active", start="2020-11-01", until="2021-02-14")
+    fit = be.fit(counts, be.SLIR(phases="monthly", jointly=False), draws=QUICK)
+    assert row(fit, "peak_load")["median"] == pytest.approx(9_233_279, rel=0.01)
+    assert row(fit, "peak_load_passed")["mean"] > 0.5
+    assert "The chance that it has passed is" in answer_of(fit)["Peak load"]
+    scores = be.score(fit.forecast(28), be.example("us-2020", counts="active"))
+    assert scores["coverage_95"].all()
+    # A new month's rates are centred on the last month's, and do not undo its uptake.
+    (member,) = members(fit)
+    logs = np.log(member.future(fit.locations[0], 1000, 3, None).expected)
+    before = np.log(member.fitted(fit.locations[0], 1000).expected[:, -2:])
+    assert np.median(np.diff(logs)) == pytest.approx(np.median(np.diff(before)), abs=0.001)
+    assert np.diff(logs).std() > 2 * np.diff(before).std()
+
+
+def test_a_model_that_does_not_suit_the_counts_says_so_and_names_a_better(early):
+    fit = be.fit(daily(np.append(wave(50), wave(50, seed=1)) + 5), "logistic", draws=60)
+    assert "logistic does not suit these counts" in answer_of(fit)["Trust"]
+    assert "--model auto" in fit.notes()[0]
+    assert "suit" not in answer_of(early)["Trust"]

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesepi.cli import inputs, outputs, terminal
+from bayesepi.cli import inputs, outputs, tables, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running
 from bayesepi.cli.progress import progress
@@ -23,6 +23,7 @@ def backtest(
     origins: Annotated[
         str, opt.running("How many past origins (6), or which.", "N|DATE,DATE")
     ] = "6",
+    format: opt.Format = "csv",
 ) -> None:
     """Forecast from past dates, and score the forecasts against what came."""
     from bayesepi.evaluation.backtesting import name_models, run_backtest
@@ -31,6 +32,7 @@ def backtest(
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
     outputs.check_folder(out)
+    tables.check_format(format)
     counts, plans = inputs.plans(source, modelling, model or ["auto"], running)
     terminal.show_notes(counts.short_notes, quiet=running.quiet)
     with progress(running.quiet):
@@ -42,15 +44,15 @@ def backtest(
         result = run_backtest(counts, named, dates, periods, **options)
         from bayesepi.report.backtest_page import backtest_page
 
-        with outputs.writing(out) as folder:
+        with outputs.writing(out, form=format) as folder:
             folder.tables(backtest=result.summary(), scores=counts.with_strata(result.scores))
             folder.tables(failures=counts.with_strata(result.failures))
             given = opt.given_options(
-                source, modelling, ahead, running, model=model, origins=origins
+                source, modelling, ahead, running, model=model, origins=origins, format=format
             )
             folder.run_record(running.seed, given, notes=counts.notes, locations=_records(result))
-            tables = result.summary(), result.summary("horizon"), result.scores, result.failures
-            folder.text("report.html", backtest_page(*tables, terminal.command_line()))
+            shown = result.summary(), result.summary("horizon"), result.scores, result.failures
+            folder.text("report.html", backtest_page(*shown, terminal.command_line()))
     if not running.quiet:
         terminal.say(result)
     doubtful = result.scores.query("status != 'ok'").drop_duplicates(
@@ -73,6 +75,6 @@ def _records(result: "Backtest") -> dict[str, Any]:
     }
     for name, statuses in result.scores.groupby("location")["status"]:
         is_ok = (statuses == "ok").all()
-        reason = "" if is_ok else "some fits did not converge: see scores.csv"
+        reason = "" if is_ok else "some fits did not converge: see the table of scores"
         records[name] = {"status": "ok" if is_ok else "unreliable", "reason": reason}
     return records

@@ -1,6 +1,6 @@
 """`bayesepi inspect`."""
 
-from bayesepi.cli import inputs, outputs, terminal
+from bayesepi.cli import inputs, tables, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Reading
 
@@ -8,7 +8,7 @@ from bayesepi.cli.options import Reading
 def inspect(source: Reading, imports: opt.Imports = None) -> None:
     """Print the counts as understood. Fits nothing."""
     counts = inputs.read(source, imports=imports)
-    table = outputs.as_csv(counts.to_frame())
+    table = tables.as_csv(counts.to_frame())
     terminal.show_notes(
         [f"Read {counts.name!r} as {counts.kind} counts.", *counts.short_notes], None
     )

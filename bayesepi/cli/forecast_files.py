@@ -1,0 +1,51 @@
+"""A forecast's tables and saved fit, in one pass that holds few locations' draws at a time."""
+
+from contextlib import closing
+from functools import partial
+
+import pandas as pd
+
+from bayesepi.api.fit import Fit, results_of
+from bayesepi.api.forecast import Forecast
+from bayesepi.cli.outputs import Folder
+from bayesepi.forecasting.batches import in_batches
+from bayesepi.forecasting.outlook import Outlook, Periods
+from bayesepi.modelling.results import Scenario
+from bayesepi.report.contents import Contents, Place, full_contents, shown_locations
+from bayesepi.storage.saving import saving
+
+
+def write_locations(
+    folder: Folder,
+    fit: Fit,
+    periods: Periods,
+    scenario: Scenario | None,
+    threshold: float | None,
+    scheduler: str | None,
+) -> Contents:
+    """Returns what the report needs."""
+    results, counts = results_of(fit), fit.counts
+    shown, places, kept = shown_locations(results), {}, dict[str, Outlook]()
+    batches = in_batches(results, periods, "Writing the forecast and the report", scheduler, True)
+    with saving(folder.path / "fit.nc", results, periods) as save, closing(batches):
+        for outlooks in batches:
+            names = list(outlooks)
+            made = Forecast(counts, names, outlooks.__getitem__)
+            folder.tables(forecast=made.quantiles(), expected=made.quantiles(kind="expected"))
+            rt = pd.concat([results.findings(name).rt_table() for name in names], ignore_index=True)
+            folder.tables(fitted=Forecast(counts, names, results.past).quantiles())
+            folder.tables(rt=counts.with_strata(rt))
+            if scenario is not None:
+                simulate = partial(results.future, periods=periods, scenario=scenario)
+                changed = Forecast(counts, names, simulate)
+                folder.tables(scenario=changed.quantiles(), averted=changed.averted())
+            if threshold is not None:
+                folder.tables(threshold=made.exceedance(threshold).assign(threshold=threshold))
+            for name, outlook in outlooks.items():
+                save(name, outlook)
+                places[name] = Place.of(results, name, outlook, threshold)
+            kept |= {name: outlooks[name] for name in shown & outlooks.keys()}
+    folder.tables(summary=fit.summary())
+    if results.model.blends:
+        folder.tables(peak=fit.peak())
+    return full_contents(results, kept.__getitem__, places=places)
