@@ -24,9 +24,13 @@ lint: $(VENV)/installed-dev
 notebooks: $(VENV)/installed-dev
 	$(BIN)/python notebooks/run.py $(NOTEBOOK_FLAGS)
 
-benchmark: $(VENV)/installed
-	$(BIN)/python benchmarks/speed.py
+# About two hours on two cores. It resumes where it was stopped.
+benchmark: $(VENV)/installed-dev
+	$(BIN)/python benchmarks/jobs.py
 	$(BIN)/python benchmarks/races.py
+	$(BIN)/python benchmarks/sweep.py
+	$(BIN)/python benchmarks/slir_origins.py
+	$(BIN)/python benchmarks/speed.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -2,20 +2,19 @@
 
 Each side runs in a process of its own, after a run that warms its caches. The baseline is
 `pm.sample` with PyMC's own NUTS and default settings, from the same starting point as ours.
-A baseline that outlasts `--limit` is projected at its pace so far, with every draw effective.
+A baseline runs to its end, once for each release of PyMC; delete its result to run it again.
 """
 
 import argparse
 import json
 import tempfile
 import time
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import timed
+from common import RESULTS, kept, timed
 
 import bayesepi as be
 
@@ -67,23 +66,7 @@ def start_for(model, counts, plain) -> tuple[dict, float]:
     return {"values": values, "free": free}, density(flat)[0] - log_volume
 
 
-class TooSlow(Exception):
-    """Holds the share of the iterations done, and the seconds that the rest would take."""
-
-
-def stopping_after(limit: float, iterations: int):
-    times = []
-
-    def count(trace, draw) -> None:
-        times.append(time.perf_counter())
-        share, spent = len(times) / iterations, times[-1] - times[0]
-        if spent > limit:
-            raise TooSlow(share, spent * (1 - share) / share)
-
-    return count
-
-
-def baseline(model, counts, draws: int, limit: float) -> float:
+def baseline(model, counts, draws: int) -> float:
     import pymc as pm
     from arviz_stats.base import array_stats
     from plain import EVALUATION, plain_model
@@ -102,32 +85,28 @@ def baseline(model, counts, draws: int, limit: float) -> float:
         nuts_sampler="pymc",
         initvals=start["values"],
         random_seed=0,
-        callback=stopping_after(limit, 8 * draws),
         **options,
     )
     each = [np.moveaxis(np.atleast_3d(v.values), -1, 0) for v in trace.posterior.data_vars.values()]
     return float(array_stats.ess(np.concatenate(each), method="bulk").min())
 
 
-def child(side: str, name: str, draws: int, limit: float) -> None:
-    run = ours if side == "ours" else partial(baseline, limit=limit)
+def child(side: str, name: str, draws: int) -> None:
+    run = ours if side == "ours" else baseline
     result: dict[str, float] = {}
     if name == "refit":
         run(*case(name, days_less=7), 10)
     began = time.perf_counter()
-    try:
-        result["ess"] = run(*case(name), draws)
-    except TooSlow as stopped:
-        result["share_done"], result["seconds_left"] = stopped.args
+    result["ess"] = run(*case(name), draws)
     if name == "refit":
         result["seconds"] = time.perf_counter() - began
     print(json.dumps(result))
 
 
-def measure(side: str, name: str, draws: int, limit: float) -> dict[str, float]:
+def measure(side: str, name: str, draws: int) -> dict[str, float]:
     if (side, name) == ("ours", "front-skewed"):
         return command(draws)
-    seconds, output = timed([__file__, "--child", side, name, str(draws), "--limit", str(limit)])
+    seconds, output = timed([__file__, "--child", side, name, str(draws)])
     return {"seconds": seconds} | json.loads(output.splitlines()[-1])
 
 
@@ -142,33 +121,30 @@ def command(draws: int) -> dict[str, float]:
     return {"ess": record["locations"][series.location]["ess_bulk_min"], "seconds": seconds}
 
 
-def race(name: str, limit: float, warmed: bool) -> None:
-    rates = {}
-    for side in ("ours", "baseline"):
-        if side == "ours" or not warmed:
-            measure(side, name, 10, np.inf)
-        found = measure(side, name, DRAWS, limit)
-        seconds = found["seconds"] + found.get("seconds_left", 0)
-        rates[side] = found.get("ess", 4 * DRAWS) / seconds
-        if "ess" in found:
-            print(f"{name}, {side}: ESS {found['ess']:.0f} in {seconds:.1f} s", flush=True)
-        else:
-            print(f"{name}, {side}: {found['share_done']:.0%} done; projected {seconds:.0f} s")
-    print(f"{name}: {rates['ours'] / rates['baseline']:.1f} times the baseline", flush=True)
+def warmed(side: str, name: str) -> dict[str, float]:
+    measure(side, name, 10)
+    return measure(side, name, DRAWS)
+
+
+def race(name: str) -> None:
+    path = RESULTS / f"races-pymc-{version('pymc')}" / name
+    sides = {"ours": warmed("ours", name), "baseline": kept(path, warmed, "baseline", name)}
+    for side, found in sides.items():
+        print(f"{name}, {side}: ESS {found['ess']:.0f} in {found['seconds']:.1f} s")
+    mine, theirs = (found["ess"] / found["seconds"] for found in sides.values())
+    print(f"{name}: {mine / theirs:.1f} times the baseline", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES)
-    parser.add_argument("--limit", type=float, default=900, help="seconds of baseline sampling")
-    parser.add_argument("--warmed", action="store_true", help="the baselines have run before")
     parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.child:
-        return child(*options.child[:2], int(options.child[2]), options.limit)
+        return child(*options.child[:2], int(options.child[2]))
     print(f"PyMC {version('pymc')}", flush=True)
     for name in options.cases:
-        race(name, options.limit, options.warmed)
+        race(name)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,12 @@
-"""Times and memory of whole commands, and how the cost grows with days and locations."""
+"""The time of a gradient and how it grows with days, and of the first run on a new machine."""
 
 import argparse
-import resource
 import tempfile
-import time
 import timeit
 
 import numpy as np
 import pandas as pd
-from common import SHARED, timed
-from races import case
+from common import timed
 
 import bayesepi as be
 
@@ -35,13 +32,6 @@ def scaling() -> None:
             f"{model.name}: a gradient takes {short:.0f} µs at 120 days, "
             f"{long / short:.1f} times that at 1,200"
         )
-    wave, seconds = case("front-skewed")[1].to_frame().dropna(), []
-    for copies in (1, 2, 20):
-        many = pd.concat(wave.assign(location=f"place {n}") for n in range(copies))
-        began = time.perf_counter()
-        be.fit(be.read_counts(many, counts="new"), "logistic").forecast().quantiles()
-        seconds.append(time.perf_counter() - began)
-    print(f"20 locations take {seconds[2] / seconds[1]:.1f} times as long as 2")
 
 
 def kernel() -> None:
@@ -79,17 +69,6 @@ def commands() -> None:
         for state in ("first", "second"):
             print(f"demo, {state} run: {timed(demo, BAYESEPI_CACHE=folder)[0]:.1f} s")
         print(f"--help: {timed(['-m', 'bayesepi', '--help'])[0]:.2f} s")
-        vintages = SHARED / "benchmarks" / "us-flu-admissions" / "vintages.csv.gz"
-        if vintages.exists():
-            table = (
-                pd.read_csv(vintages, dtype=str).query("as_of == as_of.max()").drop(columns="as_of")
-            )
-            table.to_csv(f"{folder}/flu.csv", index=False)
-            timed([*run, f"{folder}/flu.csv", "--only", "06", "--draws", "10"])
-            for label, only in (("one US location", ["--only", "06"]), ("all 53", [])):
-                print(f"auto, {label}: {timed([*run, f'{folder}/flu.csv', *only])[0]:.1f} s")
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
-    print(f"most memory in any process so far: {peak:.2f} GB")
 
 
 def main() -> None:

@@ -1,15 +1,19 @@
-"""Default fits of four models to every Chinese province and the other single outbreaks."""
+"""How often fits converge: the default on 200 corpus series, or named models on outbreaks."""
 
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
+import corpus
 import numpy as np
 import pandas as pd
-from common import RESULTS, SHARED, other_outbreaks, provinces, require_shared
+from common import RESULTS, SHARED, kept, other_outbreaks, provinces, require_shared, version
 
 import bayesepi as be
 
-MODELS = ("front-skewed", "ccdc-1", "renewal", "auto")
+SERIES = 200
+FOLDER = RESULTS / f"sweep-{version('.')}"
 
 
 def outbreaks() -> dict[str, be.Counts]:
@@ -20,24 +24,41 @@ def outbreaks() -> dict[str, be.Counts]:
     return provinces() | found | {"United States": us} | other_outbreaks()
 
 
+def from_corpus() -> dict[str, be.Counts]:
+    """Half are whole series. Half are young outbreaks, which are what sample the most models."""
+    rng, young = np.random.default_rng(0), corpus.young_outbreaks()
+    cases = [young[number] for number in rng.choice(len(young), SERIES // 2, replace=False)]
+    for name in map(str, rng.choice(corpus.index().index, SERIES // 2, replace=False)):
+        cases.append(corpus.Case((name,), *corpus.values()[name][0][[0, -1]]))
+    return {case.key: case.counts(with_leading=False) for case in cases}
+
+
+def verdict(model: str, counts: be.Counts) -> tuple[str, str, float]:
+    began = time.perf_counter()
+    try:
+        fit = be.fit(counts, model, jobs=1)
+        finite = np.isfinite(fit.forecast().quantiles()["value"]).all()
+        finite &= np.isfinite(fit.r0()["median"]).all()
+        status, reason = fit.diagnostics.loc[0, ["status", "reason"]]
+        status = status if finite else "not finite"
+    except (be.InputError, be.FitError) as error:
+        status, reason = "refused", str(error)
+    return status, reason, time.perf_counter() - began
+
+
+def row(model: str, name: str, counts: be.Counts) -> tuple:
+    return model, name, *kept(FOLDER / f"{model} {name}".replace("/", " "), verdict, model, counts)
+
+
 def main() -> None:
     require_shared()
     rows = []
-    for model in sys.argv[1:] or MODELS:
-        for name, counts in outbreaks().items():
-            began = time.perf_counter()
-            try:
-                fit = be.fit(counts, model)
-                finite = np.isfinite(fit.forecast().quantiles()["value"]).all()
-                finite &= np.isfinite(fit.r0()["median"]).all()
-                status, reason = fit.diagnostics.loc[0, ["status", "reason"]]
-                status = status if finite else "not finite"
-            except (be.InputError, be.FitError) as error:
-                status, reason = "refused", str(error)
-            rows.append((model, name, status, reason, round(time.perf_counter() - began, 1)))
-            print(*rows[-1], flush=True)
-    table = pd.DataFrame(rows, columns=["model", "outbreak", "status", "reason", "seconds"])
-    table.to_csv(RESULTS / "sweep.csv", index=False)
+    with ProcessPoolExecutor(2) as pool:
+        for model in sys.argv[1:] or ["auto"]:
+            series = outbreaks() if sys.argv[1:] else from_corpus()
+            rows += pool.map(partial(row, model), series, series.values())
+    table = pd.DataFrame(rows, columns=["model", "series", "status", "reason", "seconds"])
+    print(table.query("status != 'ok'").to_string())
     print(pd.crosstab(table["model"], table["status"]), table.groupby("model")["seconds"].median())
 
 

@@ -144,7 +144,8 @@ class Fit:
         """
         late = self.counts.late.get(self._one(location))
         findings = self._findings(location)
-        return [*filter(None, [late and late.note, findings.reading.misfit]), *findings.notes]
+        first = [late.note if late else "", findings.reading.misfit]
+        return [note for note in first if note] + findings.notes
 
     @property
     def diagnostics(self) -> pd.DataFrame:

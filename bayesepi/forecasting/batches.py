@@ -10,7 +10,7 @@ from bayesepi.forecasting.predicting import FittedValues
 from bayesepi.forecasting.results import Results
 from bayesepi.forecasting.summaries import Findings
 from bayesepi.inference.monitoring import Tally, cores
-from bayesepi.inference.spreading import in_order, on_dask, on_processes, on_threads
+from bayesepi.inference.spreading import Workers, in_order, on_dask, on_processes, on_threads
 
 # With fewer locations, starting a process or sending it the fit costs more than it saves.
 MANY_LOCATIONS = 24
@@ -62,6 +62,7 @@ def in_batches(
     can_travel = len(names) >= MANY_LOCATIONS and all(
         member.assignment.model.is_built_in for member in results.members
     )
+    workers: Workers
     if can_travel and scheduler:
         workers = on_dask(_work_out_elsewhere, shared, scheduler)
     elif can_travel and may_spawn and jobs > 1:

@@ -98,10 +98,14 @@ class Results:
             pool.shutdown(cancel_futures=True)
 
     def headline(self, location: str) -> Description | None:
-        """The spread model's draws, where R0 and Rt are its."""
+        """The spread model's draws, where R0 and Rt are its. Only Rt's are found again."""
         members = self.members_of[location]
-        is_used = uses_spread(self.model, members)
-        return spread_of(self.model, members, location).description if is_used else None
+        if not uses_spread(self.model, members):
+            return None
+        again, kept = spread_of(self.model, members, location), self.findings(location).derived[0]
+        return replace(
+            again.description, growth=lambda _: kept["growth_rate"], quantities={"r0": kept["r0"]}
+        )
 
     def draws(self, location: str, parameter: str) -> np.ndarray:
         found: Draws = {}

@@ -28,8 +28,8 @@ _MOST_THINNING = 16
 # The gradients of a fit, times `Density.cost`. A gradient costs more in a larger model, which so
 # gets fewer, down to a floor. Counts and not the clock, so that a seed gives one answer.
 _WORK, _LEAST_GRADIENTS, _MOST_GRADIENTS = 3e10, 500_000, 2_000_000
-# The work between two looks at the monitor.
-_STRIDE = _WORK / 200
+# The share of them between two looks at the monitor.
+_STRIDE = 0.01
 _STATISTICS = {"energy": nuts.ENERGY, "lp": nuts.LP, "n_steps": nuts.STEPS}
 
 
@@ -51,15 +51,16 @@ class EngineSampler:
         return Posterior(constrained(self.parameters, values), kept, found)
 
 
-def gradient_budget(cost: float, draws: int) -> float:
-    usual = np.clip(_WORK / cost, _LEAST_GRADIENTS, _MOST_GRADIENTS)
-    return float(usual * max(draws / DEFAULT_DRAWS, 1))
+def gradient_budget(cost: float) -> float:
+    """For the default number of draws."""
+    return float(np.clip(_WORK / cost, _LEAST_GRADIENTS, _MOST_GRADIENTS))
 
 
 class _Run:
     def __init__(self, chains: Chains, draws: int, monitor: Monitor) -> None:
         self.chains, self.draws, self.monitor = chains, draws, monitor
-        self.budget = gradient_budget(chains.density.cost, draws)
+        self.usual_budget = gradient_budget(chains.density.cost)
+        self.budget = self.usual_budget * max(draws / DEFAULT_DRAWS, 1)
         # Iterations still to run, and the gradients that one takes over all chains.
         self.owed, self.pace = sum(_WARM_UP) + _SETTLING + draws, 30.0 * CHAINS
         self.acceptance, self.reshapings = _ACCEPTANCE, 0
@@ -108,7 +109,10 @@ class _Run:
         return self.chains.gradients + self.pace * iterations <= self.budget
 
     def _can_start_again(self) -> bool:
-        return self.reshapings < _MOST_RESHAPINGS and self._affords(_SETTLING + self.draws)
+        # Trees that were cut short for want of gradients only make it look affordable.
+        is_starved = self.chains.deepest <= DEEPEST // 2
+        is_allowed = self.reshapings < _MOST_RESHAPINGS and not is_starved
+        return is_allowed and self._affords(_SETTLING + self.draws)
 
     def _start_again(self, spent: Stretch) -> None:
         self.reshapings, self.owed = self.reshapings + 1, _SETTLING + self.draws
@@ -131,7 +135,7 @@ class _Run:
     def _draw(self, iterations: int) -> Stretch:
         parts = []
         while iterations:
-            stride = max(int(_STRIDE / (self.pace * self.chains.density.cost)), 10)
+            stride = max(int(_STRIDE * self.usual_budget / self.pace), 10)
             parts.append(self._advance(min(stride, iterations)))
             iterations -= parts[-1].length
         return Stretch.joined(parts) if len(parts) > 1 else parts[0]

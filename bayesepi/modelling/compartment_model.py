@@ -40,7 +40,7 @@ class CompartmentModel(ProcessModel):
     """
 
     definition = 3
-    takes_stocks = True
+    takes_stocks = peaks_by_wave = True
     # Rates do not wait for the first of the month to change, so nor does a forecast's doubt.
     restarts_phases: ClassVar[bool] = True
     estimates_reporting: ClassVar[bool] = True

@@ -67,6 +67,8 @@ class ProcessModel(Model):
     stock_noise_fades: ClassVar[bool] = True
     # Whether it describes one whole outbreak, and so has a peak and a final size.
     is_one_outbreak: ClassVar[bool] = True
+    # Whether, with phases, its peaks are those of the present wave.
+    peaks_by_wave: ClassVar[bool] = False
 
     observation: str = "negative-binomial"
     weekdays: bool = True
@@ -210,7 +212,7 @@ class ProcessProblem(Problem):
             load = loads[0] if loads else smooth
             found |= self._peak(trajectory, smooth, "smooth_peak_load", "smooth_peak_load_day")
             found |= self._peak(trajectory, load, "peak_load", "peak_load_day")
-            if trajectory.phases is not None and "peak_load_day" in found:
+            if trajectory.phases and self.model.peaks_by_wave and "peak_load_day" in found:
                 found["peak_load_passed"] = 1.0 * (found["peak_load_day"] < span - 1)
         description.quantities = found | description.quantities
         description.mechanism = trajectory.of(main.role)[..., :span]
@@ -244,8 +246,8 @@ class ProcessProblem(Problem):
         self, trajectory: Trajectory, path: np.ndarray, height: str, day: str
     ) -> dict[str, np.ndarray]:
         """Nothing, if the path is often still rising at its end. Phases may bring other waves."""
-        is_one_wave = trajectory.phases is None
-        days = path.argmax(1) if is_one_wave else present_peak(path, self.main.span)
+        by_wave = trajectory.phases is not None and self.model.peaks_by_wave
+        days = present_peak(path, self.main.span) if by_wave else path.argmax(1)
         if (days == path.shape[1] - 1).mean() > 0.25:
             return {}
         return {height: np.take_along_axis(path, days[:, None], 1), day: days[:, None]}

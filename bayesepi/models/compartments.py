@@ -146,9 +146,8 @@ class SLIR(CompartmentModel):
         def susceptible() -> Array:
             cases = np.diff(outbreak.cases_so_far, prepend=outbreak.cases_so_far[0])
             shares = scope.data("daily_cases", cases) / outbreak.scale
-            left = compartments.deplete(
-                start[..., :2], shares, *map(schedule.daily, (risk, uptake))
-            )
+            first = xp.item(outbreak.susceptible(), 0) * xp.join(1 - protected, protected)
+            left = compartments.deplete(first, shares, *map(schedule.daily, (risk, uptake)))
             return left / schedule.daily(average_risk)
 
         outbreak.align(self.transmission_name, susceptible)

@@ -173,7 +173,8 @@ def _weigh(found: Approximation, rng: np.random.Generator) -> tuple[np.ndarray, 
     slopes = np.array([found.cost(found.mode + 0.1 * unit)[1] for unit in np.eye(size)])
     curvature = (slopes - found.cost(found.mode)[1]) / 0.1
     sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
-    centre, shape = found.mode, axes / np.maximum(sizes, 1) @ axes.T
+    # No wider than the priors. Equal sizes would let rounding turn the axes, and so every draw.
+    centre, shape = found.mode, axes / np.maximum(sizes, 1 + 1e-3 * np.arange(size)) @ axes.T
     proposals, points, densities = [], np.empty((0, size)), np.empty(0)
     for _ in range(_STAGES):
         proposals.append(stats.multivariate_t(centre, shape, df=4, seed=rng))

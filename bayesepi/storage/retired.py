@@ -57,9 +57,12 @@ class _Compartments1:
 
 
 class _Compartments2:
-    """A forecast kept to calendar months, and in SLIR each new phase undid the uptake so far."""
+    """A forecast kept to calendar months, and in SLIR each new phase undid the uptake so far.
 
-    restarts_phases = False
+    Peaks were the highest in a year ahead.
+    """
+
+    restarts_phases = peaks_by_wave = False
 
 
 def _describe_weeks(self: Any, location: str, scope: DrawScope) -> Description:

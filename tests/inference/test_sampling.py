@@ -7,6 +7,7 @@ from scipy import stats
 
 import bayesepi as be
 from bayesepi.backends import import_pymc
+from bayesepi.engine.alignment import Shear
 from bayesepi.engine.chains import Chains
 from bayesepi.inference import engine_sampler, sampling
 from bayesepi.inference.diagnostics import Diagnostics
@@ -74,7 +75,7 @@ def test_an_offset_that_depends_on_its_own_parameter_is_refused():
     with pm.Model() as model:
         level = pm.Normal("level")
     with pytest.raises(ValueError, match="offset of level depends on it"):
-        export_density(model, {"level": (level**2, False)})
+        export_density(model, {"level": Shear(level**2, False)})
 
 
 def test_batches_forecast_from_every_draw_with_noise_of_their_own(early, monkeypatch):
@@ -98,11 +99,10 @@ def test_a_fit_ends_with_all_its_draws_when_its_gradients_are_spent(monkeypatch)
 
     monkeypatch.setattr(Chains, "advance", counted)
     problem = be.CCDC2().problem(china("Hubei except Wuhan"))
-    sampling.sample(problem, Sampling())
-    needed, shares = spent[-1], []
+    shares = []
     monkeypatch.setattr(engine_sampler, "gradient_budget", lambda *_: 30_000)
     posterior = sampling.sample(problem, Sampling(), Monitor(progress=shares.append))
-    assert spent[-1] < 36_000 < needed
+    assert spent[-1] < 31_000
     assert posterior.diagnostics.draws == 4000
     assert posterior.diagnostics.status == "unreliable"
     assert shares[0] < 0.5

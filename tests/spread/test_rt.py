@@ -1,5 +1,7 @@
 """The spread model's Rt, against simulations with a known truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +19,8 @@ from helpers import (
 from scipy import integrate, stats
 
 import bayesepi as be
+from bayesepi.modelling import spread_description
+from bayesepi.spread.estimate import estimate
 from bayesepi.spread.posterior import matched_variance
 
 GENERATION = be.delays.Gamma(6, 3)
@@ -99,3 +103,17 @@ def test_a_matched_variance_gives_the_mixtures_second_moment():
     assert gain == pytest.approx(
         np.log(total / stats.norm.pdf(seen, 0, np.hypot(noise, variance**0.5)))
     )
+
+
+def test_rounding_does_not_change_the_draws(monkeypatch):
+    """These counts leave two scales at their priors, and so the proposal with two equal axes."""
+    series = be.example("countries-2020", only="France", start="2020-03-15")["France"].for_fitting()
+    first = spread_description.describe_spread(be.Auto(), series, 0).r0
+    for error in (1e-14, 1e-12, 1e-10):
+
+        def nudged(reports, rng, error=error):
+            return estimate(replace(reports, generation=reports.generation * (1 + error)), rng)
+
+        monkeypatch.setattr(spread_description, "estimate", nudged)
+        again = spread_description.describe_spread(be.Auto(), series, 0).r0
+        np.testing.assert_allclose(again, first, rtol=1e-4)

@@ -1,0 +1,157 @@
+"""The jobs that users bring, as whole commands with their reports, and with warm caches.
+
+Times are in U, the time of a plain PyMC renewal model in the same run. A stopped run resumes.
+"""
+
+import argparse
+import compileall
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+from common import RESULTS, ROOT, SHARED, kept, require_shared, timed, version
+from many_locations import simulated
+
+FOLDER = RESULTS / f"jobs-{version('.')}"
+REGIONS = ("Wuhan", "Hubei except Wuhan", "China except Hubei")
+EIGHT = ("Germany", "Italy", "Spain", "France", "Iran", "US", "Japan", "United Kingdom")
+
+
+def saved(name: str, table: pd.DataFrame) -> str:
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    table.to_csv(FOLDER / f"{name}.csv", index=False)
+    return str(FOLDER / f"{name}.csv")
+
+
+def ebola() -> str:
+    table = pd.read_csv(SHARED / "data" / "ebola2014_sierra_leone.csv").iloc[60:180]
+    return saved("ebola", table[["date"]].assign(value=table["new_confirmed"]))
+
+
+def many(locations: int, days: int = 120) -> list[str]:
+    return ["forecast", saved(f"{locations}x{days}", simulated(locations, days))]
+
+
+def small():
+    """Each job's name, its target in U, and its command."""
+    young = ["forecast", "--example", "countries-2020", "--until", "2020-04-15"]
+    young += ["--disease", "covid19-ancestral"]
+    yield "one young outbreak", 0.08, [*young, "--only", EIGHT[0]]
+    yield "eight", 0.4, [*young, *(word for name in EIGHT for word in ("--only", name))]
+    for model in ("ccdc-1", "ccdc-2", "ccdc-3", "ccdc-4", "tdd"):
+        for region in REGIONS:
+            china = ["--example", "china-2020", "--only", region, "--until", "2020-02-21"]
+            yield f"{model}, {region}", 0.15, ["forecast", *china, "--model", model]
+    weekly = ["--counts", "new", "--model", "renewal", "--phases", "weekly"]
+    yield "renewal, weekly phases", None, ["forecast", ebola(), *weekly]
+
+
+def large():
+    slir = ["forecast", "--example", "us-2020", "--from", "2020-11-01", "--until", "2021-02-28"]
+    yield "slir, monthly", 1, [*slir, "--model", "slir", "--phases", "monthly"]
+    yield "slir, 3 phases", 1, [*slir, "--model", "slir", "--phases", "3"]
+    us = ["forecast", str(SHARED / "data" / "covid19_us_jhu.csv"), "--disease", "covid19"]
+    yield "ccdc-1, US", 2, [*us, "--model", "ccdc-1"]
+    us += ["--from", "2020-02-17", "--population", "331000000"]
+    yield "slir, 500 days", 3, [*us, "--model", "slir", "--phases", "monthly"]
+    yield "countries", 1.5, ["countries", "--example", "countries-2020"]
+    flu = pd.read_csv(SHARED / "benchmarks" / "us-flu-admissions" / "vintages.csv.gz", dtype=str)
+    flu = flu.query("as_of == as_of.max()").drop(columns="as_of")
+    yield "53 weekly series", 0.4, ["forecast", saved("flu", flu)]
+
+
+def scaling():
+    for locations, days in ((30, 120), (30, 1200), (300, 120)):
+        yield f"{locations} locations, {days} days", None, many(locations, days)
+
+
+def largest():
+    yield "3,000 locations", 20, [*many(3000), "--format", "parquet"]
+
+
+def megabytes(process: psutil.Process) -> float:
+    """Of a process and all that it started. Pages that they share are counted for each."""
+    total = 0
+    with suppress(psutil.Error):
+        for each in (process, *process.children(recursive=True)):
+            total += each.memory_info().rss
+    return total / 1e6
+
+
+def measure(arguments: list[str]) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryFile("w+") as said:
+        began, most = time.perf_counter(), 0.0
+        command = [sys.executable, "-m", "bayesepi", *arguments, "--out", out]
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=said)
+        while process.poll() is None:
+            most = max(most, megabytes(process))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.5)
+        seconds = time.perf_counter() - began
+        said.seek(0)
+        if "first use only" in (text := said.read()):
+            return measure(arguments)
+        if not Path(out, "run.json").exists():
+            raise SystemExit(text)
+        records = pd.DataFrame(json.loads(Path(out, "run.json").read_text())["locations"]).T
+    return {
+        "seconds": seconds,
+        "GB": most / 1000,
+        "ok": (records["status"] == "ok").mean(),
+        "R-hat": records["rhat_max"].max(),
+        "ESS": records["ess_bulk_min"].min(),
+    }
+
+
+def on_dask(locations: int, workers: int) -> dict[str, float]:
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=workers, threads_per_worker=1, dashboard_address=None) as cluster:
+        options = ["--format", "parquet", "--scheduler", cluster.scheduler_address]
+        measure([*many(24), *options])  # The workers load their libraries.
+        return measure([*many(locations), *options])
+
+
+def unit() -> tuple[float, float]:
+    """U in seconds, and the script's least ESS."""
+    script = [str(SHARED / "tools" / "plain_pymc.py"), ebola()]
+    seconds, output = min(timed(script) for _ in range(2))  # The first run warms its cache.
+    return seconds, float(output.split()[-1])
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (small, large, scaling, largest)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=[*parts, "dask"])
+    parser.add_argument("--dask-locations", type=int, default=3000)
+    options = parser.parse_args()
+    require_shared()
+    compileall.compile_dir(ROOT / "bayesepi", quiet=1)
+    u, ess = kept(FOLDER / "unit", unit)
+    print(f"U is {u:.1f} s, for an ESS of {ess:.0f}")
+
+    def report(name: str, target: float | None, *work) -> None:
+        found = kept(FOLDER / name, *work)
+        figures = ", ".join(f"{key} {value:.4g}" for key, value in found.items())
+        speed = found["ESS"] / found["seconds"] / (ess / u)
+        aim = f" (target {target})" if target else ""
+        print(
+            f"{name}: {found['seconds'] / u:.2f} U{aim}; {figures}; ESS/s × {speed:.1f}", flush=True
+        )
+
+    for part in options.parts:
+        for workers in (1, 2) * (part == "dask"):
+            size = options.dask_locations
+            report(f"{size} locations, {workers} Dask workers", None, on_dask, size, workers)
+        for name, target, arguments in parts[part]() if part != "dask" else ():
+            report(name, target, measure, arguments)
+
+
+if __name__ == "__main__":
+    main()
