@@ -111,14 +111,12 @@ def _sums_to_adjoint(daily: Vector, times: Vector, sums: Vector, pull: Vector) -
 
 @Kernel
 def convolve(values: Vector, weights: Vector, days: Vector) -> Vector:
-    """Σ weights[k] × values[t − k], for each t in `days`."""
-    result = np.zeros(days.size)
-    for i in range(days.size):
-        t = int(days[i])
-        summed = 0.0
-        for k in range(max(0, t - values.size + 1), min(weights.size, t + 1)):
-            summed += weights[np.uint64(k)] * values[np.uint64(t - k)]
-        result[i] = summed
+    """Σ weights[k] × values[t − k], for each t in a run of consecutive `days`."""
+    result, first = np.zeros(days.size), int(days[0]) if days.size else 0
+    for k in range(weights.size):
+        weight, shift = weights[k], first - k
+        for i in range(max(-shift, 0), min(values.size - shift, days.size)):
+            result[np.uint64(i)] += weight * values[np.uint64(i + shift)]
     return result
 
 
@@ -126,12 +124,17 @@ def convolve(values: Vector, weights: Vector, days: Vector) -> Vector:
 def _convolve_adjoint(
     values: Vector, weights: Vector, days: Vector, result: Vector, pull: Vector
 ) -> tuple:
-    by_value, by_weight = np.zeros(values.size), np.zeros(weights.size)
-    for i in range(days.size):
-        t = int(days[i])
-        for k in range(max(0, t - values.size + 1), min(weights.size, t + 1)):
-            by_value[np.uint64(t - k)] += pull[i] * weights[np.uint64(k)]
-            by_weight[np.uint64(k)] += pull[i] * values[np.uint64(t - k)]
+    by_value, by_weight, first = (
+        np.zeros(values.size),
+        np.zeros(weights.size),
+        int(days[0]) if days.size else 0,
+    )
+    for k in range(weights.size):
+        weight, shift, summed = weights[k], first - k, 0.0
+        for i in range(max(-shift, 0), min(values.size - shift, days.size)):
+            by_value[np.uint64(i + shift)] += weight * pull[np.uint64(i)]
+            summed += pull[np.uint64(i)] * values[np.uint64(i + shift)]
+        by_weight[k] = summed
     return by_value, by_weight
 
 

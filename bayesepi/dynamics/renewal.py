@@ -6,7 +6,8 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
-from bayesepi.engine.kernel import Kernel, Vector, helper
+from bayesepi.dynamics.lags import by_lag, from_earlier, from_later, lag_weights, places_for
+from bayesepi.engine.kernel import Kernel, Vector
 from bayesepi.engine.special import exp
 
 # Stands in for a population too large to deplete, and keeps forecasts finite.
@@ -44,14 +45,6 @@ def discount_one(growth: Array, weights: Array) -> Array:
     return xp.item(discount(growth, weights), 0)
 
 
-@helper
-def _pressure(generation: Vector, infectious: Vector, t: int) -> float:
-    summed = 0.0
-    for k in range(1, min(generation.size, t + 1)):
-        summed += generation[np.uint64(k)] * infectious[np.uint64(t - k)]
-    return summed
-
-
 @Kernel
 def renew(
     reproduction: Vector,
@@ -68,17 +61,17 @@ def renew(
     history.
     """
     infections = np.zeros(history.size + reproduction.size)
-    infectious = np.zeros(infections.size)
-    susceptible = population[1]
+    places, susceptible = places_for(generation.size), population[1]
+    weights, infectious = lag_weights(generation, places)[1], np.zeros(places + infections.size)
     for t in range(infections.size):
         day = t - history.size
         if day < 0:
             infections[t] = history[t]
         else:
-            force = reproduction[day] * _pressure(generation, infectious, t) + imports[day]
+            force = reproduction[day] * from_earlier(weights, infectious, t) + imports[day]
             infections[t] = -susceptible * math.expm1(-force / population[0])
             susceptible -= infections[t]
-        infectious[t] = infections[t] * active_share[t]
+        infectious[places + t] = infections[t] * active_share[t]
     return infections
 
 
@@ -94,18 +87,20 @@ def _renew_adjoint(
     pull: Vector,
 ) -> tuple:
     by_reproduction, by_import = np.zeros(reproduction.size), np.zeros(imports.size)
-    by_history, by_generation = np.zeros(history.size), np.zeros(generation.size)
-    by_share, by_infectious = np.zeros(infections.size), np.zeros(infections.size)
-    infectious, left = np.zeros(infections.size), np.zeros(infections.size)
+    by_history, by_share = np.zeros(history.size), np.zeros(infections.size)
+    places, left = places_for(generation.size), np.zeros(infections.size)
+    onward, backward = lag_weights(generation, places)
+    infectious, by_pressure = np.zeros(places + left.size), np.zeros(left.size + places)
     susceptible, by_susceptible = population[1], 0.0
     for t in range(infections.size):
-        infectious[t] = infections[t] * active_share[t]
+        infectious[places + t] = infections[t] * active_share[t]
         susceptible -= infections[t] if t >= history.size else 0.0
         left[t] = susceptible
     for t in range(infections.size - 1, -1, -1):
         day = t - history.size
-        by_share[t] = by_infectious[t] * infections[t]
-        by_infection = pull[t] + by_infectious[t] * active_share[t]
+        by_infectious = from_later(onward, by_pressure, t)
+        by_share[t] = by_infectious * infections[t]
+        by_infection = pull[t] + by_infectious * active_share[t]
         if day < 0:
             by_history[t] = by_infection
             continue
@@ -113,11 +108,9 @@ def _renew_adjoint(
         by_susceptible += by_infection * infections[t] / max(left[t] + infections[t], 1e-300)
         by_force = by_infection * left[t] / population[0]
         by_import[day] = by_force
-        by_reproduction[day] = by_force * _pressure(generation, infectious, t)
-        by_pressure = by_force * reproduction[day]
-        for k in range(1, min(generation.size, t + 1)):
-            by_generation[np.uint64(k)] += by_pressure * infectious[np.uint64(t - k)]
-            by_infectious[np.uint64(t - k)] += by_pressure * generation[np.uint64(k)]
+        by_reproduction[day] = by_force * from_earlier(backward, infectious, t)
+        by_pressure[t] = by_force * reproduction[day]
+    by_generation = by_lag(generation.size, by_pressure, infectious, places)
     return by_reproduction, by_history, by_generation, by_import, by_share
 
 

@@ -10,29 +10,13 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
+from bayesepi.dynamics.lags import by_lag, from_earlier, from_later, lag_weights, places_for
 from bayesepi.engine.kernel import Kernel, Vector, helper
 
 
 def still_waiting(probabilities: Array) -> Array:
     """The chance that a delay is at least 0, 1, 2, ... days."""
     return xp.cumulative(probabilities[..., ::-1])[..., ::-1]
-
-
-@helper
-def _lagged(weights: Vector, values: Vector, t: int) -> float:
-    summed = 0.0
-    for lag in range(1, min(weights.size, t + 1)):
-        summed += weights[np.uint64(lag)] * values[np.uint64(t - lag)]
-    return summed
-
-
-@helper
-def _lagged_adjoint(
-    weights: Vector, values: Vector, t: int, pull: float, by_weight: Vector, by_value: Vector
-) -> None:
-    for lag in range(1, min(weights.size, t + 1)):
-        by_weight[np.uint64(lag)] += pull * values[np.uint64(t - lag)]
-        by_value[np.uint64(t - lag)] += pull * weights[np.uint64(lag)]
 
 
 @helper
@@ -70,18 +54,20 @@ def isolate(
     A = max(I − J − G, 0), rounded off over `softness` × (I − J) so that its gradient is smooth.
     """
     days = transmission.size
-    result, isolating = np.zeros(4 * days), np.zeros(days)
+    places = places_for(max(unconfirmed.size, held.size))
+    to_wait, to_hold = lag_weights(unconfirmed, places)[1], lag_weights(held, places)[1]
+    result, past, isolating = np.zeros(4 * days), np.zeros(places + days), np.zeros(places + days)
     infections = result[:days]
-    infections[0] = infected = start[0]
+    infections[0] = past[places] = infected = start[0]
     for t in range(1, days):
-        waiting = _lagged(unconfirmed, infections, t) + start[1] * infected
-        isolated = _lagged(held, isolating, t)
+        waiting = from_earlier(to_wait, past, t) + start[1] * infected
+        isolated = from_earlier(to_hold, isolating, t)
         width = softness[0] * waiting + 1e-100
         at_large = width * _softplus((waiting - isolated) / width)
         pressure = at_large if serial.size == 1 else _youngest(serial, infections, t, at_large)[0]
-        infections[t] = min(transmission[t] * pressure, 1e100)
+        infections[t] = past[places + t] = min(transmission[t] * pressure, 1e100)
         infected += infections[t]
-        isolating[t] = isolation[t] * at_large
+        isolating[places + t] = isolation[t] * at_large
         result[days + t], result[2 * days + t], result[3 * days + t] = at_large, waiting, isolated
     return result
 
@@ -100,19 +86,23 @@ def _isolate_adjoint(
 ) -> tuple:
     days = transmission.size
     by_transmission, by_isolation, by_start = np.zeros(days), np.zeros(days), np.zeros(2)
-    by_unconfirmed, by_held = np.zeros(unconfirmed.size), np.zeros(held.size)
-    by_serial, by_infection, by_isolating = np.zeros(serial.size), np.zeros(days), np.zeros(days)
-    infections, isolating, infected = result[:days], np.zeros(days), np.zeros(days)
+    places = places_for(max(unconfirmed.size, held.size))
+    to_wait, to_hold = lag_weights(unconfirmed, places)[0], lag_weights(held, places)[0]
+    by_serial, by_infection, infected = np.zeros(serial.size), np.zeros(days), np.zeros(days)
+    waiting_pulls, held_pulls = np.zeros(days + places), np.zeros(days + places)
+    infections, past, isolating = result[:days], np.zeros(places + days), np.zeros(places + days)
+    past[places] = infections[0]
     for t in range(1, days):
-        isolating[t] = isolation[t] * result[days + t]
+        past[places + t], isolating[places + t] = infections[t], isolation[t] * result[days + t]
         infected[t] = infected[t - 1] + infections[t - 1]
     by_infected = 0.0
     for t in range(days - 1, 0, -1):
         at_large, waiting, isolated = result[days + t], result[2 * days + t], result[3 * days + t]
-        by_new = pull[t] + by_infection[t] + by_infected
+        by_new = pull[t] + by_infection[t] + by_infected + from_later(to_wait, waiting_pulls, t)
+        by_isolating = from_later(to_hold, held_pulls, t)
         by_pressure = by_new * transmission[t]
-        by_isolation[t] = by_isolating[t] * at_large
-        by_at_large = pull[days + t] + by_isolating[t] * isolation[t]
+        by_isolation[t] = by_isolating * at_large
+        by_at_large = pull[days + t] + by_isolating * isolation[t]
         if serial.size == 1:
             by_transmission[t] = by_new * at_large
             by_at_large += by_pressure
@@ -127,14 +117,15 @@ def _isolate_adjoint(
             if last < serial.size:
                 by_serial[last] += by_pressure * left
             by_at_large += by_pressure * margin
-        score = (waiting - isolated) / (softness[0] * waiting + 1e-100)
+        width = softness[0] * waiting + 1e-100
+        score = (waiting - isolated) / width
         slope = 1 / (1 + math.exp(-score))
-        by_waiting = by_at_large * (slope + softness[0] * (_softplus(score) - score * slope))
-        by_waiting += pull[2 * days + t]
-        by_isolated = pull[3 * days + t] - by_at_large * slope
-        _lagged_adjoint(held, isolating, t, by_isolated, by_held, by_isolating)
-        _lagged_adjoint(unconfirmed, infections, t, by_waiting, by_unconfirmed, by_infection)
+        by_waiting = by_at_large * (slope + softness[0] * (at_large / width - score * slope))
+        waiting_pulls[t] = by_waiting = by_waiting + pull[2 * days + t]
+        held_pulls[t] = pull[3 * days + t] - by_at_large * slope
         by_start[1] += by_waiting * infected[t]
         by_infected += by_waiting * start[1]
-    by_start[0] = pull[0] + by_infection[0] + by_infected
+    by_start[0] = pull[0] + by_infection[0] + by_infected + from_later(to_wait, waiting_pulls, 0)
+    by_unconfirmed = by_lag(unconfirmed.size, waiting_pulls, past, places)
+    by_held = by_lag(held.size, held_pulls, isolating, places)
     return by_transmission, by_isolation, by_unconfirmed, by_held, by_serial, by_start

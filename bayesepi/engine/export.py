@@ -10,6 +10,7 @@ from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.subtensor import indices_from_subtensor
 
+from bayesepi.backends import import_pymc
 from bayesepi.engine.alignment import Alignment, Chart, Shear
 from bayesepi.engine.ops import KernelOp
 from bayesepi.engine.steps import unsupported
@@ -76,6 +77,15 @@ def _as_chart(value: Any, alignment: Alignment) -> Chart:
     )
 
 
+def _log_likelihood(model: Any) -> Any:
+    """As written. `Model.logp` would rewrite it, and it would then share no work with an offset."""
+    logp = import_pymc().logp
+    terms = [logp(rv, model.rvs_to_values[rv], warn_rvs=False) for rv in model.observed_RVs]
+    return sum(
+        (term.sum() for term in (*terms, *model.potentials)), pt.constant(0.0, dtype="float64")
+    )
+
+
 def change_variables(
     model: Any, alignments: Mapping[str, Alignment]
 ) -> tuple[Any, list[Any], dict[Any, str]]:
@@ -86,7 +96,8 @@ def change_variables(
     free = {variable.name: model.rvs_to_values[variable] for variable in model.free_RVs}
     charts = [_as_chart(free[name], each) for name, each in alignments.items()]
     parts = [part for chart in charts for part in (chart.value, chart.log_volume)]
-    graphs = [model.logp(), *free.values(), *model.replace_rvs_by_values(parts)]
+    likelihood, *parts = model.replace_rvs_by_values([_log_likelihood(model), *parts])
+    graphs = [model.logp(model.free_RVs) + likelihood, *free.values(), *parts]
     for name, chart in reversed(list(zip(alignments, charts, strict=True))):
         log_volume, moved, value = graphs.pop(), graphs.pop(), free[name]
         if value in ancestors([moved, log_volume]):

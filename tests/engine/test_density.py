@@ -1,5 +1,7 @@
 """The compiled density is the PyMC model's, whatever data it was first compiled for."""
 
+import json
+
 import numpy as np
 import pytest
 from helpers import china, places, run_python, wave
@@ -17,7 +19,7 @@ import pytensor  # noqa: E402
 from pytensor.graph import graph_replace  # noqa: E402
 from pytensor.graph.rewriting.basic import in2out, node_rewriter  # noqa: E402
 
-from bayesepi.engine.export import change_variables  # noqa: E402
+from bayesepi.engine.export import change_variables, export_density  # noqa: E402
 
 pytestmark = pytest.mark.slow
 
@@ -74,7 +76,8 @@ def exact_change_of_variables(problem, flat):
     weighted = sum((value * pull).sum() for value, pull in zip(values, pulls, strict=True))
     row = pytensor.grad(weighted, point, **options)
     # With no density of its own, a model is left with the log determinant, which is checked below.
-    model.logp = lambda: sum(0 * value.sum() for value in model.value_vars)
+    model.logp = lambda _: sum(0 * value.sum() for value in model.value_vars)
+    model.observed_RVs.clear()
     volume, _, others = change_variables(model, alignments)
     volume = graph_replace(volume, dict(zip(others, point, strict=True)), strict=False)
     slopes = pytensor.grad(volume, point, **options)
@@ -195,3 +198,14 @@ def test_cache_is_private_and_rebuilt_when_damaged_or_unusable(tmp_path, monkeyp
     assert cache.cached("key", lambda: b"fifth") == b"fifth"
     monkeypatch.setenv("BAYESEPI_CACHE", str(entry))
     assert cache.cached("key", lambda: b"sixth") == b"sixth"
+
+
+@pytest.mark.parametrize(
+    ("model", "kernel"),
+    [(be.CCDC2(), ":isolate"), (be.SLIR(phases="monthly"), ":spread")],
+    ids=repr,
+)
+def test_the_samplers_offsets_do_not_run_the_model_a_second_time(model, kernel):
+    steps = json.loads(export_density(*model.problem(china("Hubei")).build_for_export()))["steps"]
+    passes = [settings for name, settings, _ in steps if name == "kernel"]
+    assert [is_reverse for name, is_reverse in passes if name.endswith(kernel)] == [False, True]
