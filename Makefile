@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-quick lint notebooks benchmark
+.PHONY: demo test test-quick lint docs notebooks benchmark
 
 demo: $(VENV)/installed
 	$(BIN)/bayesepi forecast --example countries-2020 --only Germany --until 2020-04-15 \
@@ -19,6 +19,12 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# A link to a missing page, heading or file is a warning, and so fails.
+docs: $(VENV)/installed-dev
+	rm -rf site
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs . site
+	cp site/README.html site/index.html
 
 # Rewrites the notebooks with fresh output. NOTEBOOK_FLAGS=--check only runs them, with few draws.
 notebooks: $(VENV)/installed-dev

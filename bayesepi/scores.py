@@ -134,7 +134,7 @@ def log_score(draws: Any, observed: Any) -> np.ndarray:
 
 
 def mean_relative_error(predicted: Any, observed: Any) -> float:
-    """The mean of |predicted − observed| / observed, over outcomes above zero.
+    """The mean of abs(predicted − observed) / observed, over outcomes above zero.
 
     Parameters
     ----------

@@ -11,9 +11,9 @@ import pytest
 
 import bayesepi as be
 from bayesepi.api.fit import results_of
-from bayesepi.api.forecast import outlooks_of
-from bayesepi.report.contents import brief_contents
-from bayesepi.report.words import answer
+from bayesepi.forecasting.outlook import Periods
+from bayesepi.report.answer import answer, figures, sources
+from bayesepi.report.contents import all_places, brief_contents
 
 FIXTURES = Path(__file__).parent / "fixtures"
 # Few enough to be quick, and too few for a second attempt.
@@ -67,10 +67,14 @@ def seasons(weeks, locations=4, wander=0.04):
     )
 
 
+def contents_of(fit):
+    return brief_contents(results_of(fit), all_places(results_of(fit), Periods()))
+
+
 def answer_of(fit):
     """The headline's sentences, by heading."""
-    (place,) = brief_contents(results_of(fit), outlooks_of(fit.forecast())).places.values()
-    return dict(answer(place))
+    (place,) = contents_of(fit).places.values()
+    return dict(answer(place) + figures(place) + sources(place))
 
 
 def china(region="China except Hubei", until="2020-02-21"):
@@ -138,7 +142,15 @@ def curve_named(name, skew):
 
 
 EXAMPLE = ["--example", "china-2020", "--only", "China except Hubei", "--until", "2020-02-08"]
-NAMES = ["<script>alert(1)</script>", "=SUM(A1)", "$\\bad{$", "[bold]x[/red]", "../../up", "武汉"]
+NAMES = [
+    "</script><script>alert(1)</script>",
+    "=SUM(A1)",
+    "$\\bad{$",
+    "[bold]x[/red]",
+    "../../up",
+    "武汉",
+]
+REGIONS = {"01": "Álamo", "02": "Birch", "03": "Cedar", "04": "Dune"}
 
 
 class SpreadAlone(be.Auto):

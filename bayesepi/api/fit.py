@@ -12,21 +12,25 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.api.decisions import peak_table, submission_table
-from bayesepi.api.forecast import Forecast, outlooks_of
+from bayesepi.api.forecast import Forecast
 from bayesepi.api.locations import choose_location, stack_locations
 from bayesepi.api.members import choose_member, member_for_arviz
-from bayesepi.errors import listed
+from bayesepi.errors import InputError, listed
 from bayesepi.files import writing_file
+from bayesepi.forecasting.changes import EarlierRun, changes_since
 from bayesepi.forecasting.equilibria import bifurcation_table
-from bayesepi.forecasting.outlook import Outlook, Periods
+from bayesepi.forecasting.outlook import Periods
 from bayesepi.forecasting.quantiles import BAND_LEVELS
 from bayesepi.forecasting.results import Results
 from bayesepi.forecasting.submission import plan_submission
 from bayesepi.forecasting.summaries import Findings
+from bayesepi.forecasting.track_record import TrackRecord
 from bayesepi.modelling.results import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from bayesepi.report.contents import Place
 
 
 class Fit:
@@ -338,7 +342,14 @@ class Fit:
         with writing_file(path) as scratch:
             save_results(scratch, self._results, periods)
 
-    def report(self, path: str | PathLike[str], horizon: int | None = None) -> None:
+    def report(
+        self,
+        path: str | PathLike[str],
+        horizon: int | None = None,
+        *,
+        track_record: Any = None,
+        previous: "Fit | str | PathLike[str] | None" = None,
+    ) -> None:
         """Write an HTML page that stands alone.
 
         Parameters
@@ -346,17 +357,33 @@ class Fit:
         path : str or path
         horizon : int, optional
             Days to forecast: by default 28, or as in the file that this fit came from.
+        track_record : Backtest, optional
+            Of this model on these counts. Its forecasts are shown over what came.
+        previous : Fit, str or path, optional
+            An earlier fit, its file, or the folder of its run. The page says what has changed, and
+            how its forecast did.
         """
-        from bayesepi.report.contents import full_contents
+        from bayesepi.api.earlier import changes_from
+        from bayesepi.report.contents import Evidence, full_contents
         from bayesepi.report.fit_page import fit_page
 
-        page = fit_page(full_contents(self._results, self._usual_outlooks(horizon)))
+        evidence, counts = Evidence(), self.counts
+        if isinstance(previous, Fit):
+            evidence.changes = changes_since(EarlierRun.of(previous._results), counts)
+        elif previous is not None:
+            evidence.changes = changes_from(previous, counts)
+        if track_record is not None:
+            if not hasattr(track_record, "scores"):
+                raise InputError("track_record takes the result of be.backtest(counts, model).")
+            evidence.track_record = TrackRecord.of(track_record.scores, self.model.name, counts)
+        page = fit_page(full_contents(self._results, self._places(horizon), evidence))
         with writing_file(path) as scratch:
             scratch.write_text(page, encoding="utf-8")
 
-    def _usual_outlooks(self, horizon: int | None = None) -> Callable[[str], Outlook]:
-        periods = self._results.periods(horizon, None)
-        return outlooks_of(self.forecast(periods.horizon, every=periods.every))
+    def _places(self, horizon: int | None = None) -> "dict[str, Place]":
+        from bayesepi.report.contents import all_places
+
+        return all_places(self._results, self._results.periods(horizon, None))
 
     def __repr__(self) -> str:
         statuses = self.diagnostics["status"].value_counts()
@@ -367,7 +394,7 @@ class Fit:
         from bayesepi.report.contents import brief_contents
         from bayesepi.report.fit_page import fit_card
 
-        return fit_card(brief_contents(self._results, self._usual_outlooks()))
+        return fit_card(brief_contents(self._results, self._places()))
 
 
 def results_of(fit: Fit) -> Results:

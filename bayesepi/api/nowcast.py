@@ -158,10 +158,15 @@ class Nowcast:
         """
         from bayesepi.plots.nowcasts import plot_nowcast
 
-        draws, so_far = self._by_target(choose_location(location, self.locations), target)
-        bands = Quantiles.of(draws.columns.to_numpy(), draws.to_numpy(), BAND_LEVELS).table()
-        label = f"{self._window}-day sum" if target == "window" else self._targets[0]
-        return plot_nowcast(bands, so_far, label, ax)
+        bands, so_far = self._bands(choose_location(location, self.locations), target)
+        return plot_nowcast(bands.table(), so_far, self._label(target), ax)
+
+    def _bands(self, location: str, target: str | None) -> tuple[Quantiles, pd.Series]:
+        draws, so_far = self._by_target(location, target)
+        return Quantiles.of(draws.columns.to_numpy(), draws.to_numpy(), BAND_LEVELS), so_far
+
+    def _label(self, target: str | None) -> str:
+        return f"{self._window}-day sum" if target == "window" else self._targets[0]
 
     def plot_delays(self, ax: "Axes | None" = None, location: str | None = None) -> "Axes":
         """Draw the table `delays()`.
@@ -196,11 +201,11 @@ def page_of(made: Nowcast, command: str | None) -> str:
     """The report, for the packages above this one. It is not for users."""
     from bayesepi.report.nowcast_page import nowcast_page
 
-    def chart(location: str, target: str, ax: "Axes") -> None:
-        made.plot(ax, location, target)
+    def targets(location: str) -> dict[str, tuple[Quantiles, pd.Series]]:
+        return {made._label(target): made._bands(location, target) for target in made._targets}
 
     notes = [*made.notes, *made.counts.reading_notes]
-    return nowcast_page(made.summary(), made._targets, chart, made._fit.delays, notes, command)
+    return nowcast_page(made.counts, made.summary(), targets, made._fit.delays, notes, command)
 
 
 def nowcast(

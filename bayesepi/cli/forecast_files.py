@@ -9,9 +9,9 @@ from bayesepi.api.fit import Fit, results_of
 from bayesepi.api.forecast import Forecast
 from bayesepi.cli.outputs import Folder
 from bayesepi.forecasting.batches import in_batches
-from bayesepi.forecasting.outlook import Outlook, Periods
+from bayesepi.forecasting.outlook import Periods
 from bayesepi.modelling.results import Scenario
-from bayesepi.report.contents import Contents, Place, full_contents, shown_locations
+from bayesepi.report.contents import Place
 from bayesepi.storage.saving import saving
 
 
@@ -22,10 +22,10 @@ def write_locations(
     scenario: Scenario | None,
     threshold: float | None,
     scheduler: str | None,
-) -> Contents:
+) -> dict[str, Place]:
     """Returns what the report needs."""
     results, counts = results_of(fit), fit.counts
-    shown, places, kept = shown_locations(results), {}, dict[str, Outlook]()
+    places = {}
     batches = in_batches(results, periods, "Writing the forecast and the report", scheduler, True)
     with saving(folder.path / "fit.nc", results, periods) as save, closing(batches):
         for outlooks in batches:
@@ -44,8 +44,7 @@ def write_locations(
             for name, outlook in outlooks.items():
                 save(name, outlook)
                 places[name] = Place.of(results, name, outlook, threshold)
-            kept |= {name: outlooks[name] for name in shown & outlooks.keys()}
     folder.tables(summary=fit.summary())
     if results.model.blends:
         folder.tables(peak=fit.peak())
-    return full_contents(results, kept.__getitem__, places=places)
+    return places

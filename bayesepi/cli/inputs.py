@@ -17,18 +17,17 @@ if TYPE_CHECKING:
     from bayesepi.reading.questions import Questions
 
 
-def read(
-    source: Reading, facts: Modelling | None = None, imports: str | None = None
-) -> "be.Counts":
+def read(source: Reading, facts: Modelling | None = None, **others: str | None) -> "be.Counts":
     from bayesepi.reading.questions import Questions
 
-    options: dict[str, Any] = vars(source) | {"imports": facts.imports if facts else imports}
+    options: dict[str, Any] = vars(source) | others
     path, example = options.pop("input"), options.pop("example")
     wants_total = options.pop("total")
     if (path is None) == (example is None):
         raise InputError("Give either a file of counts or --example NAME. See `bayesepi examples`.")
     if facts is not None:
         options |= {
+            "imports": facts.imports,
             "disease": facts.disease,
             "population": facts.population,
             "breaks": facts.breaks or None,

@@ -20,17 +20,18 @@ def _in_panel(panel: str) -> Callable[..., Any]:
 
 
 reading, modelling, running = _in_panel("Reading"), _in_panel("Model"), _in_panel("Run")
-hub = _in_panel("Hub")
+hub, checking = _in_panel("Hub"), _in_panel("Evidence")
 Text = str | None
 Texts = list[str] | None
 Out = Annotated[Path, typer.Option(help="The folder to write into.", metavar="DIR")]
-Quiet = Annotated[bool, running("Print only doubts and errors.", None, "--quiet")]
+Quiet = Annotated[bool, running("Print only doubts and errors.", None, "--quiet/--no-quiet")]
 Seed = Annotated[int, running("The same seed gives the same result (0).", "N")]
 Draws = Annotated[int, running("Draws for each of four chains (1000).", "N")]
 Engine = Annotated[str, running("pymc samples with stock PyMC, more slowly (auto).", "auto|pymc")]
 Format = Annotated[str, running("The tables' format (csv).", "csv|parquet")]
 Imports = Annotated[Text, reading("The column of imported cases.", "COL")]
 Threshold = Annotated[float | None, running("Give the chance of a period passing this.", "N")]
+Previous = Annotated[Path | None, checking("Say what has changed since this earlier run.", "DIR")]
 Every = Annotated[Text, running("The forecast's step (the counts' own).", "day|week")]
 Only = Annotated[Texts, reading("Keep this location; repeatable.", "NAME")]
 Where = Annotated[Texts, reading("Keep the rows with this value; repeatable.", "COL=VALUE")]
@@ -64,8 +65,12 @@ class Reading:
     holidays: Annotated[
         Texts, reading("Days with fewer reports; repeatable.", "DATE,DATE|FILE|COUNTRY")
     ] = None
-    total: Annotated[bool, reading("Add the sum of all locations.", None, "--total")] = False
-    line_list: Annotated[bool, reading("Each row is one case.", None, "--line-list")] = False
+    total: Annotated[bool, reading("Add the sum of all locations.", None, "--total/--no-total")] = (
+        False
+    )
+    line_list: Annotated[
+        bool, reading("Each row is one case.", None, "--line-list/--no-line-list")
+    ] = False
 
 
 @dataclass

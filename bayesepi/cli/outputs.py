@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayesepi.cli import config
 from bayesepi.cli.tables import FORMATS, CsvFile, ParquetFile
 from bayesepi.cli.terminal import command_line
 from bayesepi.errors import InputError
@@ -63,6 +64,7 @@ class Folder:
         self.text(
             "run.json", json.dumps(record | results, indent=2, default=str, ensure_ascii=False)
         )
+        self.text(config.FILE, config.Job.toml)
 
 
 def _earlier_format(out: Path) -> str:
@@ -107,13 +109,13 @@ def location_records(*fits: "Fit") -> dict[str, Any]:
 
     order, records = ["ok", "unreliable", "failed"], dict[str, Any]()
     for fit in fits:
-        results, members = results_of(fit), dict(list(fit.members().groupby("location")))
+        results = results_of(fit)
         for row in json.loads(fit.diagnostics.to_json(orient="records")):
             name = row.pop("location")
             row["divergences"] = row["divergences"] and int(row["divergences"])
             row["r0_doubt"] = "This location was not fitted."
-            if name in members:
-                row["members"] = members[name].drop(columns="location").to_dict("records")
+            if name in results.members_of:
+                row["members"] = results.weights_at(name)
                 for record, member in zip(row["members"], results.members_of[name], strict=True):
                     record["sampler"] = (
                         member.posterior.sampler if member.posterior.parameters else None

@@ -54,8 +54,8 @@ class _Progress(logging.Handler):
         elif self.bar.disable and left and now - self.said[stage] >= _SECONDS_BETWEEN_LINES:
             warn(f"{self.heading}{stage}: {left}")
             self.said[stage] = now
-        if getattr(record, "heading", False):
-            self.heading, message = f"{message}. ", ""
+        if hasattr(record, "heading"):
+            self.heading, message = (f"{message}. ", "") if record.heading else ("", message)
         words = f"{self.heading}{message} {count}" + (f" ({left})" if left else "")
         self.bar.update(self.task, description=words)
 

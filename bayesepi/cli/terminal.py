@@ -5,7 +5,6 @@ import re
 import shlex
 import shutil
 import sys
-import textwrap
 import warnings
 from collections.abc import Callable, Iterable
 from functools import wraps
@@ -16,6 +15,7 @@ import typer
 from typer.core import TyperGroup
 
 from bayesepi.errors import FitError, InputError, InputWarning, listed
+from bayesepi.report.wrapping import wrapped
 
 if TYPE_CHECKING:
     from bayesepi.api.fit import Fit
@@ -36,15 +36,18 @@ def warn(text: object) -> None:
     print(plain(text), file=sys.stderr)
 
 
+def room() -> tuple[int, int]:
+    """The width and height for a summary, before the report's path and the next prompt."""
+    columns, rows = shutil.get_terminal_size()
+    return min(columns, 110), max(rows, 24) - 3
+
+
+def say_lines(lines: Iterable[str]) -> None:
+    say("\n".join(lines))
+
+
 def say_pairs(lines: Iterable[tuple[str, str]]) -> None:
-    lines = list(lines)
-    indent, width = (
-        max(len(name) for name, _ in lines) + 2,
-        min(shutil.get_terminal_size().columns, 110),
-    )
-    for name, words in lines:
-        margins = {"initial_indent": name.ljust(indent), "subsequent_indent": " " * indent}
-        say(textwrap.fill(words, max(width, indent + 30), break_on_hyphens=False, **margins))  # type: ignore[arg-type]
+    say_lines(wrapped(list(lines), room()[0]))
 
 
 def show_notes(notes: list[str], limit: int | None = _MOST_NOTES, quiet: bool = False) -> None:
@@ -97,12 +100,22 @@ def reporting_errors(command: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
-def finish(out: Path, quiet: bool, *fits: "Fit", error: str = "") -> None:
-    """The doubts, where the report is, and the exit status."""
+def warn_of_fits(*fits: "Fit") -> None:
+    from bayesepi.api.fit import results_of
+    from bayesepi.report.labels import Labels
+
     for fit in fits:
+        named = Labels(fit.counts).name
         doubtful = fit.diagnostics.query("status != 'ok'").groupby(["status", "reason"])
         for (status, reason), names in doubtful["location"]:
-            warn(f"warning: {status} for {listed(names)}: {reason}")
+            warn(f"warning: {status} for {listed(map(named, names))}: {reason}")
+        unsuited = {each.location: each.reading.misfit for each in results_of(fit).all_findings()}
+        if names := [name for name, why in unsuited.items() if why]:
+            warn(f"warning: for {listed(map(named, names), 4)}: {unsuited[names[0]]}")
+
+
+def finish(out: Path, quiet: bool, *fits: "Fit", error: str = "") -> None:
+    """Where the report is, and the exit status."""
     if not quiet:
         say(f"\nReport: {out / 'report.html'}")
     if error:

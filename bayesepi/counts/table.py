@@ -50,6 +50,8 @@ class Counts:
         The name of the column that `rows` holds as `denominator`.
     late : mapping
         What is still to be reported at each location. `fit` works it out.
+    names : mapping of str to str
+        The names of places that are identified by code. Reports show them.
 
     Examples
     --------
@@ -73,6 +75,7 @@ class Counts:
     holidays: tuple[str, ...] = ()
     denominator: str | None = None
     late: Mapping[str, LateReports] = field(default_factory=dict)
+    names: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def _by_location(self) -> dict[str, pd.DataFrame]:
@@ -182,11 +185,12 @@ class Counts:
         Parameters
         ----------
         *locations : str
-            Case and outer spaces do not matter. A place stands for all of its strata.
+            Case and outer spaces do not matter. A place stands for all of its strata, and a name
+            for its code.
         """
         named: dict[str, list[str]] = {}
         for name in self.locations:
-            for key in {name, self._place(name)}:
+            for key in {name, place := self._place(name), self.names.get(place, place)}:
                 named.setdefault(key.casefold(), []).append(name)
         names = []
         for name in locations:

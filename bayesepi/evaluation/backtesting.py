@@ -14,7 +14,9 @@ from bayesepi.counts.series import DAY, LEAST_POINTS
 from bayesepi.counts.table import Counts
 from bayesepi.errors import FitError, InputError
 from bayesepi.evaluation.scoring import score_known
+from bayesepi.forecasting.history import settled_rows
 from bayesepi.forecasting.outlook import Periods
+from bayesepi.forecasting.track_record import BASELINE, TASK
 from bayesepi.inference.planning import prepare
 from bayesepi.modelling.base import Model
 from bayesepi.models import as_model
@@ -25,8 +27,6 @@ from bayesepi.reading.reader import as_counts
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-BASELINE = "baseline"
-_TASK = ["location", "origin", "date"]
 _RESAMPLES = 2000
 
 log = logging.getLogger("bayesepi")
@@ -61,8 +61,8 @@ class Backtest:
             raise InputError(
                 f"A backtest is summarised by horizon, location or origin, not {by!r}."
             )
-        reference = self.scores.loc[self.scores["model"] == BASELINE, [*_TASK, "wis", "wis_log"]]
-        paired = self.scores.merge(reference, on=_TASK, suffixes=("", "_baseline"))
+        reference = self.scores.loc[self.scores["model"] == BASELINE, [*TASK, "wis", "wis_log"]]
+        paired = self.scores.merge(reference, on=TASK, suffixes=("", "_baseline"))
         averaged = [c for c in self.scores.loc[:, "wis":] if c not in ("pit", "status")]
         keys, rows = ["model"] if by is None else [by, "model"], []
         for key, group in paired.groupby(keys):
@@ -141,6 +141,34 @@ def choose_origins(
         return sorted({as_date(day, "--origins") for day in given})
     if origins < 1:
         raise InputError(f"The number of origins must be 1 or more, not {origins}.")
+    possible, is_vintages = _possible_origins(counts)
+    if not is_vintages:
+        whole = possible[possible <= _last_date(counts) - DAY * horizon]
+        possible = whole if len(whole) else possible[:1]
+        weekly = possible[(possible[-1:] - possible).astype(int) % 7 == 0]
+        possible = weekly if len(weekly) >= min(origins, 2) else possible
+    picks = np.round(np.linspace(len(possible) - 1, 0, min(origins, len(possible)))).astype(int)
+    return sorted(possible[picks])
+
+
+def recent_origins(counts: Counts, number: int, horizon: int) -> list[np.datetime64]:
+    """A horizon apart, so that forecasts do not overlap; closer, to stay in the later half."""
+    if number < 1:
+        raise InputError(f"--track-record is a number of past dates, 1 or more, and not {number}.")
+    (possible, _), found = _possible_origins(counts), [_last_date(counts)]
+    room = int((found[0] - possible[0]) / DAY) // (2 * 7 * number)
+    apart = DAY * 7 * min(max(room, 1), -(-horizon // 7))
+    while len(found) <= number and possible[0] <= found[-1] - apart:
+        found.append(possible[possible <= found[-1] - apart][-1])
+    return sorted(found[1:]) or [possible[0]]
+
+
+def _last_date(counts: Counts) -> np.datetime64:
+    return np.datetime64(counts.rows["date"].max(), "D")
+
+
+def _possible_origins(counts: Counts) -> tuple[np.ndarray, bool]:
+    """Dates with enough counts before them; and whether they are those of a few versions."""
     dates = np.unique(counts.rows["date"].to_numpy().astype("datetime64[D]"))
     started = counts.rows.loc[counts.rows["value"] > 0, "date"].min()
     later = dates[dates >= started] if pd.notna(started) else dates[:0]
@@ -151,15 +179,9 @@ def choose_origins(
         # A few versions are each an origin. A triangle has one for every date from the first.
         is_vintages = not len(earliest) or versions[0] >= dates[min(LEAST_POINTS, len(dates) - 1)]
         possible = versions[(versions < dates[-1]) & (is_vintages or versions >= earliest[0])]
-    if not is_vintages:
-        whole = possible[possible <= dates[-1] - DAY * horizon]
-        possible = whole if len(whole) else possible[:1]
-        weekly = possible[(possible[-1:] - possible).astype(int) % 7 == 0]
-        possible = weekly if len(weekly) >= min(origins, 2) else possible
     if not len(possible):
         raise InputError("The counts are too short to backtest. Give a longer series.")
-    picks = np.round(np.linspace(len(possible) - 1, 0, min(origins, len(possible)))).astype(int)
-    return sorted(possible[picks])
+    return possible, is_vintages
 
 
 def backtest(
@@ -210,9 +232,9 @@ def _settled(counts: Counts, seed: int) -> Counts:
     if not has_history(counts):
         return counts
     firsts = {
-        series.location: series.dates[-len(late.share) :][np.array(late.share) < 0.9][:1]
+        series.location: series.dates[settled_rows(series) :][:1]
         for series in completed(counts, seed)
-        if (late := series.late) and not late.fall_chance
+        if not series.is_fall_doubted
     }
     cuts = counts.rows["location"].map({name: day[0] for name, day in firsts.items() if len(day)})
     rows = counts.rows[~(counts.rows["date"] >= pd.to_datetime(cuts))]
@@ -247,6 +269,7 @@ def run_backtest(
                 table.insert(3, "horizon", (table["date"] - pd.to_datetime(ends)).dt.days)
                 table.insert(0, "model", label)
                 tables.append(table.merge(result.diagnostics[["location", "status"]]))
+    log.info("Backtest done", extra={"heading": False})
     if not tables:
         reason = failures[-1][-1] if failures else "Choose origins before the last date."
         raise InputError(f"No forecast could be scored. {reason}")

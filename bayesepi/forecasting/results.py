@@ -1,7 +1,6 @@
 """All that a fit has to say, by location: worked out on first use, or read from its file."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -30,11 +29,10 @@ from bayesepi.inference.member import Member
 from bayesepi.inference.monitoring import cores
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.running import by_location
+from bayesepi.inference.spreading import in_order, on_threads
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.results import Description, Scenario
 from bayesepi.modelling.scope import Draws
-
-_MOST_THREADS = 4
 
 
 @dataclass
@@ -91,11 +89,8 @@ class Results:
 
     def all_findings(self) -> list[Findings]:
         """Threads help, since most of the work is in kernels. Each holds a location's draws."""
-        pool = ThreadPoolExecutor(min(cores(self.jobs), _MOST_THREADS))
-        try:
-            return list(pool.map(self.findings, self.locations))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        workers = on_threads(Results.findings, self, cores(self.jobs))
+        return list(in_order(workers, self.locations, self.findings))
 
     def headline(self, location: str) -> Description | None:
         """The spread model's draws, where R0 and Rt are its. Only Rt's are found again."""
@@ -194,26 +189,36 @@ class Results:
             return [f"These counts are a total, but the forecast is not its parts' sum: {why}."]
         return []
 
-    def weights(self, *locations: str) -> pd.DataFrame:
-        rows = []
-        for name in locations or self.locations:
-            each = [member.assignment for member in self.members_of[name]]
-            total = sum(one.weight for one in each)
-            rows += [(name, one.model.name, one.weight / total, one.reason) for one in each]
-        return pd.DataFrame(rows, columns=["location", "model", "weight", "reason"])
+    def weights_at(self, location: str) -> list[dict[str, Any]]:
+        each = [member.assignment for member in self.members_of[location]]
+        total = sum(one.weight for one in each)
+        return [
+            {"model": one.model.name, "weight": one.weight / total, "reason": one.reason}
+            for one in each
+        ]
 
-    def diagnostics(self, *locations: str) -> pd.DataFrame:
-        rows: list[tuple[Any, ...]] = []
-        for name in locations or self.counts.locations:
-            if name in self.failures:
-                rows.append((name, "failed", self.failures[name], None, None, None))
-                continue
-            checks = [(one.name, one.posterior.diagnostics) for one in self.members_of[name]]
-            doubts = [f"{model}: {doubt}" for model, check in checks for doubt in check.doubts]
-            rhats = [check.rhat_max for _, check in checks if check.rhat_max is not None]
-            sizes = [check.ess_bulk_min for _, check in checks if check.ess_bulk_min is not None]
-            divergences = sum(check.divergences for _, check in checks)
-            worst = (max(rhats, default=None), min(sizes, default=None), divergences)
-            rows.append((name, "unreliable" if doubts else "ok", "; ".join(doubts), *worst))
-        columns = ["location", "status", "reason", "rhat_max", "ess_bulk_min", "divergences"]
-        return pd.DataFrame(rows, columns=columns)
+    def weights(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"location": name, **row} for name in self.locations for row in self.weights_at(name)
+        )
+
+    def verdict(self, location: str) -> dict[str, Any]:
+        """A row of the diagnostics."""
+        checks = [
+            (one.name, one.posterior.diagnostics) for one in self.members_of.get(location, ())
+        ]
+        doubts = [f"{model}: {doubt}" for model, check in checks for doubt in check.doubts]
+        rhats = [check.rhat_max for _, check in checks if check.rhat_max is not None]
+        sizes = [check.ess_bulk_min for _, check in checks if check.ess_bulk_min is not None]
+        has_failed = location in self.failures
+        return {
+            "location": location,
+            "status": "failed" if has_failed else "unreliable" if doubts else "ok",
+            "reason": self.failures.get(location, "; ".join(doubts)),
+            "rhat_max": max(rhats, default=None),
+            "ess_bulk_min": min(sizes, default=None),
+            "divergences": None if has_failed else sum(check.divergences for _, check in checks),
+        }
+
+    def diagnostics(self) -> pd.DataFrame:
+        return pd.DataFrame(map(self.verdict, self.counts.locations))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from bayesepi.modelling.spread_description import SPREAD_MODEL, SpreadFit, descr
 from bayesepi.spread.growth_phase import WAVE_FACTOR
 
 _LEAST_SCALES = 10
+# How the notes begin that bear on the chance of growth itself.
+_ROUGH, _DISPUTED = "The counts can be read as changes in Rt", "Read without this model's mechanism"
 SUMMARY_COLUMNS = ["location", "parameter", "phase", "mean", "sd", "lower", "median", "upper"]
 SUMMARY_COLUMNS += ["lower_date", "median_date", "upper_date", "model"]
 
@@ -55,9 +58,14 @@ class Findings:
     reading: Interpretation
     notes: list[str]
 
-    @property
+    @cached_property
     def probability_of_growth(self) -> float:
-        return float(self.summary.loc[self.summary["parameter"] == "growing", "mean"].iloc[0])
+        is_it = self.summary["parameter"].to_numpy() == "growing"
+        return float(self.summary["mean"].to_numpy()[is_it][0])
+
+    @property
+    def growth_doubts(self) -> list[str]:
+        return [note for note in self.notes if note.startswith((_ROUGH, _DISPUTED))]
 
     def current_rt(self) -> dict[str, float]:
         """The median and 95% interval on the last informed date."""
@@ -188,13 +196,13 @@ def _spread_notes(spread: SpreadFit, is_headline: bool, chance: float) -> list[s
     if is_headline:
         is_rough = spread.estimate.effective_draws < _LEAST_SCALES
         return is_rough * [
-            "The counts can be read as changes in Rt or as noise, and the estimate had trouble "
-            "weighing the two. Take its intervals as rough."
+            f"{_ROUGH} or as noise, and the estimate had trouble weighing the two. Take its "
+            "intervals as rough."
         ]
     own = float((spread.description.growth(spread.estimate.last_informed) > 0).mean())
     return (abs(own - chance) > 0.6) * [
-        f"Read without this model's mechanism, the latest counts give a chance of growth of "
-        f"{own:.0%}. The model may not suit them: compare it with auto."
+        f"{_DISPUTED}, the latest counts give a chance of growth of {own:.0%}. The model may not "
+        "suit them: compare it with auto."
     ]
 
 

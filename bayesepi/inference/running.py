@@ -17,7 +17,7 @@ from bayesepi.inference.monitoring import Tally
 from bayesepi.inference.planning import Plan
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.sampling import sample
-from bayesepi.inference.workers import Outcome, on_threads
+from bayesepi.inference.workers import Outcome, sample_on_threads
 from bayesepi.learning.learnt import constants
 from bayesepi.learning.weights import by_record
 from bayesepi.modelling.problem import Problem
@@ -92,7 +92,7 @@ def _sample_all(
     running = (
         on_cluster(waiting, sampling, scheduler)
         if scheduler
-        else on_threads(waiting, sampling, jobs, tally.advance)
+        else sample_on_threads(waiting, sampling, jobs, tally.advance)
     )
     with closing(running):
         for key, outcome in running:

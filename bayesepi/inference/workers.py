@@ -22,7 +22,7 @@ def try_sampling(problem: Problem, sampling: Sampling, monitor: Monitor | None =
         return error
 
 
-def on_threads(
+def sample_on_threads(
     problems: dict[int, Problem],
     sampling: Sampling,
     jobs: int | None,

@@ -188,7 +188,7 @@ class _Approximation:
         """The effects are solved again for each draw of their spreads."""
         spreads, sizes = self._draw_spreads(rng), np.bincount(np.arange(count) % _BATCHES)
         effects = []
-        for logs, size in zip(spreads, sizes, strict=True):
+        for logs, size in zip(spreads, sizes.tolist(), strict=True):
             lower = np.linalg.cholesky(self.information + np.diag(self._prior_precision(logs)))
             effects.append(linalg.cho_solve((lower, True), self.pull) + _normals(rng, lower, size))
         return (

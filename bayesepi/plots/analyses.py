@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayesepi.plots.shown import without_tail
 from bayesepi.plots.style import (
     BLUE,
     GREY,
@@ -19,7 +20,7 @@ from bayesepi.plots.style import (
 def plot_delays(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = tidy_axes(ax)
     for rows, style in styles_by_model(table):
-        shown = rows[rows["probability"].cumsum().shift(fill_value=0) < 0.995]
+        shown = without_tail(rows)
         ax.plot(shown["days"], shown["probability"], **style)
     ax.set(xlabel="days", ylabel="probability", ylim=(0, None))
     add_legend(ax)

@@ -4,16 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayesepi.plots.shown import against_priors
 from bayesepi.plots.style import BLUE, GREY, add_legend, name_style, styles_by_model, tidy_axes
 
 
 def plot_priors(table: pd.DataFrame, ax: Axes | None) -> Axes:
     """Each posterior against its prior, on a scale where the prior's 95% runs from 0 to 1."""
     ax, rows = tidy_axes(ax), np.arange(len(table))
-    values = table[["prior_lower", "prior_upper", "lower", "median", "upper"]].to_numpy(dtype=float)
-    positive = (values > 0).all(axis=1, keepdims=True)
-    values = np.where(positive, np.log(np.where(positive, values, 1)), values)
-    lower, median, upper = ((values[:, 2:] - values[:, :1]) / (values[:, 1:2] - values[:, :1])).T
+    lower, median, upper = against_priors(table).T
     ax.hlines(rows, 0, 1, color="#dddddd", lw=7, label="prior 95%")
     ax.hlines(rows, lower, upper, color=BLUE, lw=2, label="posterior 95%")
     ax.plot(median, rows, "o", color=BLUE, ms=4)

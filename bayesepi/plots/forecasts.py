@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from bayesepi.counts.series import Series
 from bayesepi.errors import unknown
+from bayesepi.forecasting.history import history_beside
+from bayesepi.plots.shown import first_shown, late_periods
 from bayesepi.plots.style import (
     BLUE,
     INK,
@@ -22,7 +23,6 @@ from bayesepi.plots.style import (
 )
 
 _BANDS = ((0.025, 0.975, 0.16), (0.1, 0.9, 0.2), (0.25, 0.75, 0.28))
-_HISTORY_DAYS = 120
 
 
 def fan(ax: Axes, table: pd.DataFrame, colour: str = BLUE) -> pd.DataFrame:
@@ -39,32 +39,13 @@ def fan(ax: Axes, table: pd.DataFrame, colour: str = BLUE) -> pd.DataFrame:
     return wide
 
 
-def _history(reported: Series, target: str, periods: pd.Series) -> pd.Series:
-    """The counts as they compare with the forecast's periods."""
-    series = reported.pooled()
-    known = series.select(series.known)
-    if target == "cumulative":
-        return pd.Series(series.opening + np.cumsum(known.values), known.dates)
-    if series.is_stock or periods.iloc[0] <= series.end:
-        return pd.Series(known.values, known.dates)
-    step = (periods.iloc[0] - series.end).days
-    daily = pd.Series(series.daily(), series.date_of(np.arange(series.span)))
-    return daily.rolling(step).sum().iloc[::-step].iloc[::-1].dropna()
-
-
 def _mark_late(ax: Axes, series: Series, periods: pd.Index) -> float:
     """Draws the full counts where reports are late, beside a forecast. Returns the highest."""
-    late = series.late
-    if late is None or periods[0] != series.end + np.timedelta64(series.step, "D"):
+    if (late := late_periods(series, periods[0])) is None:
         return 0
-    count = len(late.completed)
-    middle, lower, upper = (np.array(each) for each in (late.completed, late.lower, late.upper))
-    shown = np.abs(middle - series.values[-count:]) > 0.02 * middle
-    dates, style = series.dates[-count:][shown], {"color": ORANGE, "lw": 0.8}
-    ax.vlines(dates, lower[shown], upper[shown], **style)  # type: ignore[arg-type]
-    label = "if late" if late.fall_chance else "nowcast"
-    ax.plot(dates, middle[shown], "x", color=ORANGE, ms=3.5, label=label if shown.any() else None)
-    return float(middle[shown].max(initial=0))
+    ax.vlines(late.dates, late.lower, late.upper, color=ORANGE, lw=0.8)
+    ax.plot(late.dates, late.middle, "x", color=ORANGE, ms=3.5, label=late.label)
+    return float(late.middle.max())
 
 
 def plot_forecast(
@@ -79,9 +60,8 @@ def plot_forecast(
     if target not in set(table["target"]):
         raise unknown("target", target, table["target"].unique())
     table = table[table["target"] == target]
-    history, wide = _history(series, target, table["date"]), fan(ax, table)
-    reach = max(wide.index[-1] - wide.index[0], pd.Timedelta(days=_HISTORY_DAYS // 3))
-    history = history[history.index >= wide.index[0] - 3 * reach]
+    history, wide = history_beside(series, target, table["date"].iloc[0]), fan(ax, table)
+    history = history[history.index >= first_shown(wide.index.to_numpy())]
     ax.plot(history.index, history, "o", color=INK, ms=2.5, label="reported")
     seen = _mark_late(ax, series, wide.index) if target != "cumulative" else 0
     # A far upper tail would flatten everything else, so the axis may cut it off.

@@ -13,6 +13,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
 from bayesepi.reading import absent, headers, versions
 from bayesepi.reading.cells import Table, each, group_numbers, label, share
+from bayesepi.reading.codes import names_beside
 from bayesepi.reading.combining import Combiner
 from bayesepi.reading.dates import parse_dates
 from bayesepi.reading.dimensions import (
@@ -25,7 +26,7 @@ from bayesepi.reading.dimensions import (
 )
 from bayesepi.reading.figures import Figures, find_kinds, read_figures
 from bayesepi.reading.layout import Choices, Layout
-from bayesepi.reading.names import tidy_names
+from bayesepi.reading.names import spelling_key, tidy_names
 from bayesepi.reading.numbers import looks_like_number
 from bayesepi.reading.places import Places, name_series, wanted_rows
 from bayesepi.reading.populations import population_column
@@ -40,13 +41,22 @@ def assemble(layout: Layout, choices: Choices, notes: list[str]) -> Counts:
     dates = layout.dates.astype("datetime64[s]")
     rows = pd.DataFrame({"location": places.names, "date": dates}, layout.cells.index)
     _check_extent(rows)
+    names = names_beside(layout.cells, places.without_strata, layout.taken)
     if layout.values:
+        asked = set(map(spelling_key, choices.only))
+        codes = [code for code, name in names.items() if spelling_key(name) in asked]
+        choices = replace(choices, only=[*choices.only, *codes])
         counts = _from_figures(rows, layout, places, dimensions, choices, notes)
     else:
         counts = _from_cases(rows, layout, choices, notes)
     rows = counts.rows.astype({"location": object}).reset_index(drop=True)
     counts = replace(
-        counts, rows=rows, reading_notes=tuple(notes), by=tuple(layout.by), strata=places.strata
+        counts,
+        rows=rows,
+        reading_notes=tuple(notes),
+        by=tuple(layout.by),
+        strata=places.strata,
+        names=names,
     )
     return counts.with_facts(population=population_column(layout.cells, places.names))
 

@@ -21,12 +21,13 @@ class Places:
     names: pd.Categorical
     # Under `by`, each name's place and then its strata.
     strata: dict[str, tuple[str, ...]]
+    without_strata: pd.Categorical
 
 
 def name_series(layout: Layout, notes: list[str]) -> Places:
     places = _places(layout, notes)
     if not layout.by:
-        return Places(places, {})
+        return Places(places, {}, places)
     parts = [places, *(tidy_names(layout.cells[name], layout.dates, notes) for name in layout.by)]
     series = group_numbers(*parts)
     firsts = np.unique(series, return_index=True)[1]
@@ -34,7 +35,7 @@ def name_series(layout: Layout, notes: list[str]) -> Places:
     labels = [tuple(part[row] or "unknown" for part in parts) for row in firsts]
     is_one_place = list(places.categories) == [NO_LOCATION]
     names = [" / ".join(each[is_one_place:]) for each in labels]
-    return Places(_categories(names, series), dict(zip(names, labels, strict=True)))
+    return Places(_categories(names, series), dict(zip(names, labels, strict=True)), places)
 
 
 def _categories(names: list[str], codes: np.ndarray) -> pd.Categorical:

@@ -1,15 +1,18 @@
 """Populations, from a column beside the counts or from a table of their own."""
 
+from collections import Counter
 from contextlib import suppress
 
-import numpy as np
 import pandas as pd
 
+from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
 from bayesepi.reading import headers
 from bayesepi.reading.cells import label
+from bayesepi.reading.codes import names_beside
 from bayesepi.reading.numbers import looks_like_number, parse_numbers
 from bayesepi.reading.sources import Source, load_table
+from bayesepi.reading.strata import kind_of, names_total, nested_bands
 
 
 def population_column(cells: pd.DataFrame, places: pd.Categorical) -> dict[str, float]:
@@ -20,12 +23,13 @@ def population_column(cells: pd.DataFrame, places: pd.Categorical) -> dict[str, 
     return {}
 
 
-def read_population(source: Source) -> float | dict[str, float]:
-    """A number as text, or a table with a location and a population in each row."""
+def read_population(
+    source: Source, counts: Counts
+) -> tuple[float | dict[str, float], dict[str, str]]:
+    """A number as text, or a table of locations' populations. Then any names for its codes."""
     if isinstance(source, str) and looks_like_number(source.replace("_", "")):
-        return float(
-            parse_numbers(pd.Series([source.replace("_", "")], name="--population"), [])[0]
-        )
+        text = pd.Series([source.replace("_", "")], name="--population")
+        return float(parse_numbers(text, [])[0]), {}
     cells = load_table(source).cells
     sizes = [name for name in cells if headers.is_population(name)]
     names = [name for name in cells if headers.place_rank(name)] or list(cells)[:1]
@@ -34,10 +38,33 @@ def read_population(source: Source) -> float | dict[str, float]:
             f"The population table has the columns {listed(cells)}. "
             "It needs 'location' and 'population'."
         )
-    numbers = parse_numbers(cells[sizes[0]], [])
-    return {
-        label(place): size
-        for name in reversed(names)
-        for place, size in zip(cells[name], numbers, strict=True)
-        if not np.isnan(size)
-    }
+    people = pd.Series(parse_numbers(cells[sizes[0]], []), cells.index).dropna()
+    labels = cells.drop(columns=sizes).loc[people.index].astype(object).map(label)
+    spelling = {headers.plain(name): name for name in labels}
+    by = [spelling[key] for key in map(headers.plain, counts.by) if key in spelling]
+    populations: dict[str, float] = {}
+    spelled: dict[str, str] = {}
+    for name in reversed([name for name in names if name in labels]):
+        populations |= {place: size for (place,), size in _sizes(labels, people, [name]).items()}
+        if len(by) == len(counts.by) > 0 and name not in by:
+            each = _sizes(labels, people, [name, *by])
+            populations |= {n: each[parts] for n, parts in counts.strata.items() if parts in each}
+    for name in names:
+        spelled |= names_beside(cells, pd.Categorical(cells[name].map(label)), [name])
+    return populations, spelled
+
+
+def _sizes(
+    labels: pd.DataFrame, people: pd.Series, keys: list[str]
+) -> dict[tuple[str, ...], float]:
+    """Over any other ages or sexes: their total's row, or else their sum. Of repeats, the last."""
+    parts = [name for name in labels if name not in keys and kind_of(labels[name].unique())]
+    for name in parts:
+        is_total = labels[name].map(names_total).astype(bool)
+        has_total = is_total.groupby([labels[key] for key in keys]).transform("any")
+        is_inner = labels[name].isin(nested_bands(list(labels.loc[~is_total, name].unique())) or [])
+        labels = labels[is_total | ~(has_total | is_inner)]
+    labels, found = labels.drop_duplicates([*keys, *parts], keep="last"), Counter[tuple[str, ...]]()
+    for key, size in zip(labels[keys].itertuples(False, None), people[labels.index], strict=True):
+        found[key] += size
+    return dict(found)

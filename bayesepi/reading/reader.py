@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from os import PathLike
 from typing import Any
 
@@ -71,7 +71,7 @@ def read_counts(
     disease : str, optional
         One of `list_diseases`. It sets the default generation time and delay to report.
     population : float, mapping, path or DataFrame, optional
-        One for every location, or a table with `location` and `population`.
+        One for every location, or a table with `location`, `population` and any `by` columns.
     breaks : list of dates, or mapping of str to such lists, optional
         Dates on which a backlog was reported.
     date_order : {'day-first', 'month-first'}, optional
@@ -166,7 +166,8 @@ def read_counts(
     for note in filter(is_warning, read.reading_notes):
         warnings.warn(note.removeprefix(WARNING), InputWarning, stacklevel=2)
     if isinstance(population, str | PathLike | pd.DataFrame):
-        population = read_population(population)
+        population, names = read_population(population, read)
+        read = replace(read, names={**names, **read.names})
     read = read.with_facts(disease=disease, population=population, breaks=breaks)
     if holidays is not None:
         read = read.with_facts(holidays=read_holidays(holidays, date_order))

@@ -1,11 +1,10 @@
 """The report on a backtest."""
 
-from functools import partial
-
 import pandas as pd
 
-from bayesepi.plots.checks import plot_pit, plot_skill
-from bayesepi.report.blocks import Block, figure, heading, render_page, table
+from bayesepi.report.blocks import figure, heading, pairs, render_page, reproducing, table
+from bayesepi.report.charts import Chart, Layer
+from bayesepi.report.fit_charts import calibration_chart, look
 
 
 def backtest_page(
@@ -23,17 +22,20 @@ def backtest_page(
         )
         for row in summary.itertuples()
     ]
+    errors = dict(list(by_horizon.groupby("model")))
+    layers = [
+        Layer(model, errors[model]["horizon"], errors[model]["relative_wis_log"], **look(number))
+        for number, model in enumerate(summary["model"])
+    ]
+    pits = {model: scores["pit"][scores["model"] == model] for model in summary["model"]}
+    caption = "Below 1 beats the flat baseline."
     blocks = [
-        Block("answer", lines),
-        figure(
-            partial(plot_skill, by_horizon), "Error by horizon. Below 1 beats the flat baseline."
-        ),
-        figure(
-            partial(plot_pit, scores), "Calibration. Above the diagonal, forecasts ran too high."
-        ),
+        pairs(lines, "answer"),
+        figure(Chart("Error by horizon", "Relative log WIS", layers, "Days ahead", caption)),
+        figure(calibration_chart(pits, "Above the diagonal, forecasts ran too high.")),
         heading("Scores"),
         table(summary.set_index("model").T.rename_axis("score").reset_index()),
     ]
     if len(failures):
         blocks += [heading("Forecasts that could not be made"), table(failures)]
-    return render_page("Backtest", blocks, command)
+    return render_page("Backtest", blocks + reproducing(command))

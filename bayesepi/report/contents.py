@@ -1,7 +1,7 @@
 """The tables behind the report on a fit. The pages and words see nothing else."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,16 +10,23 @@ import pandas as pd
 
 from bayesepi.counts.series import Series
 from bayesepi.counts.table import Counts
+from bayesepi.forecasting.changes import Changes, Earlier
 from bayesepi.forecasting.equilibria import bifurcation_table
-from bayesepi.forecasting.outlook import Outlook
+from bayesepi.forecasting.history import latest_total
+from bayesepi.forecasting.outlook import Outlook, Periods
 from bayesepi.forecasting.peaks import Peak, peak_doubt
 from bayesepi.forecasting.predicting import FittedValues
-from bayesepi.forecasting.quantiles import BAND_LEVELS
+from bayesepi.forecasting.quantiles import BAND_LEVELS, Quantiles
 from bayesepi.forecasting.results import Results
 from bayesepi.forecasting.summaries import Findings
+from bayesepi.forecasting.track_record import TrackRecord
+from bayesepi.report import words
+from bayesepi.report.labels import Labels
 
-MOST_IN_FULL = 3
-MOST_CHARTS = 60
+# With more locations, each has only its answer and main charts, so that the page stays usable.
+MOST_IN_FULL = 64
+# The members' LOO takes too long to work out for more locations.
+_MOST_COMPARED = 3
 
 
 @dataclass
@@ -36,31 +43,71 @@ class Threshold:
 
 
 @dataclass
+class Evidence:
+    """How forecasts of these counts have done."""
+
+    track_record: TrackRecord | None = None
+    changes: Changes | None = None
+    # Why a track record that was asked for is missing.
+    refusal: str = ""
+
+
+@dataclass
 class Place:
     """One location's answer. `status` is its row of the diagnostics."""
 
     series: Series
     findings: Findings
+    # By target. Each period is of `days`.
+    forecast: dict[str, Quantiles]
+    days: int
     weeks: list[dict[str, Any]]
-    members: pd.DataFrame
-    status: pd.Series
-    # The median and the 97.5% quantile of the total at the forecast's end.
-    total_ahead: np.ndarray | None
+    members: list[dict[str, Any]]
+    status: dict[str, Any]
     peak: Peak | None = None
     threshold: Threshold | None = None
+    # `Contents` fills in the rest.
+    name: str = ""
+    noun: str = "counts"
+    population: float | None = None
+    days_behind: int = 0
+    track_record: TrackRecord | None = None
+    earlier: Earlier | None = None
 
     @classmethod
     def of(cls, results: Results, name: str, outlook: Outlook, threshold: float | None) -> "Place":
         return cls(
             results.counts[name],
             results.findings(name),
+            {key: outlook.quantiles("counts", key, BAND_LEVELS) for key in outlook.targets},
+            int(outlook.days[0]),
             outlook.by_week(),
-            results.weights(name).drop(columns="location"),
-            results.diagnostics(name).set_index("location").loc[name],
-            _total_ahead(outlook),
+            results.weights_at(name),
+            results.verdict(name),
             results.headline_peak(name),
             None if threshold is None else Threshold.of(outlook, threshold),
         )
+
+    @property
+    def chance(self) -> float:
+        return self.findings.probability_of_growth
+
+    @property
+    def is_quiet(self) -> bool:
+        return bool(self.findings.reading.quiet_spell)
+
+    @property
+    def is_unreliable(self) -> bool:
+        return self.status["status"] != "ok" or bool(self.findings.reading.misfit)
+
+    @property
+    def trend(self) -> str:
+        return words.trend(self.chance, self.is_quiet, self.series.is_fall_doubted)
+
+    @cached_property
+    def last_period(self) -> tuple[float, float]:
+        """The count in a period as long as the forecast's first: as reported, and in full."""
+        return latest_total(self.series, self.weeks[0]["days"])
 
     @property
     def peak_doubt(self) -> str:
@@ -72,24 +119,34 @@ class Place:
         if self.peak_doubt:
             return self.peak_doubt
         size = self.latest.get("final_size")
-        if size is not None and self.total_ahead is not None:
+        if size is not None and "cumulative" in self.forecast:
             to_come = np.array([size["median"], size["upper"]], dtype=float) - self.series.total
+            ahead = self.forecast["cumulative"].at([0.5, 0.975]).values[-1] - self.series.total
             # With room for the Monte Carlo error in a tail.
-            if (1.15 * to_come + 2 < self.total_ahead - self.series.total).any():
+            if (1.15 * to_come + 2 < ahead).any():
                 return f"the forecast allows for more cases than {size['model']} alone expects"
         return ""
 
     @cached_property
-    def latest(self) -> dict[str, pd.Series]:
+    def rows(self) -> list[dict[str, Any]]:
+        """Of the summary."""
+        summary = self.findings.summary
+        return [dict(zip(summary.columns, row, strict=True)) for row in summary.to_numpy(object)]
+
+    @cached_property
+    def latest(self) -> dict[str, dict[str, Any]]:
         """Each row of the summary by name; of a quantity with phases, the last."""
-        return {row["parameter"]: row for _, row in self.findings.summary.iterrows()}
+        return {row["parameter"]: row for row in self.rows}
+
+    @property
+    def r0(self) -> dict[str, Any]:
+        return next(row for row in self.rows if row["parameter"] == "r0")
 
 
 @dataclass
 class Details:
     """What is added for a location that is shown in full."""
 
-    forecast: pd.DataFrame
     fitted: FittedValues
     comparison: pd.DataFrame | None
     bifurcation: pd.DataFrame | None
@@ -97,71 +154,76 @@ class Details:
 
 @dataclass
 class Contents:
+    """`totals` has the parts of each location that is a sum. `opened` are shown unasked."""
+
     counts: Counts
-    diagnostics: pd.DataFrame
+    model: str
     places: dict[str, Place]
+    failures: dict[str, str]
+    totals: dict[str, tuple[str, ...]]
+    evidence: Evidence = field(default_factory=Evidence)
     details: dict[str, Details] = field(default_factory=dict)
-    # Forecast quantiles for the small charts, where not every location is shown in full.
-    charts: dict[str, pd.DataFrame] = field(default_factory=dict)
+    opened: Sequence[str] = ()
     comparison: pd.DataFrame | None = None
     call: str = ""
 
+    def __post_init__(self) -> None:
+        self.labels = Labels(self.counts)
+        self.end = max(place.series.end for place in self.places.values())
+        record, changes = self.evidence.track_record, self.evidence.changes
+        for location, place in self.places.items():
+            place.name, place.noun = self.labels.name(location), self.labels.noun
+            place.population = self.labels.populations.get(location)
+            place.days_behind = place.series.day_of(self.end) + 1 - place.series.span
+            place.track_record = record and record.places.get(location)
+            place.earlier = changes.places.get(location) if changes else None
+
+    @property
+    def is_single(self) -> bool:
+        return len(self.places) + len(self.failures) == 1
+
+
+def all_places(
+    results: Results, periods: Periods, threshold: float | None = None
+) -> dict[str, Place]:
+    results.all_findings()
+    return {
+        name: Place.of(results, name, results.future(name, periods), threshold)
+        for name in results.locations
+    }
+
 
 def brief_contents(
-    results: Results, outlook: Callable[[str], Outlook], threshold: float | None = None
+    results: Results, places: dict[str, Place], evidence: Evidence | None = None
 ) -> Contents:
     """Enough for the terminal and for notebooks."""
-    results.all_findings()
-    places = {name: Place.of(results, name, outlook(name), threshold) for name in results.locations}
-    return Contents(results.counts, results.diagnostics(), places)
-
-
-def shown_locations(results: Results) -> set[str]:
-    """Those that get a chart."""
-    return set(sorted(results.locations, key=lambda n: -results.counts[n].total)[:MOST_CHARTS])
-
-
-def _total_ahead(outlook: Outlook) -> np.ndarray | None:
-    if outlook.is_stock:
-        return None
-    return np.quantile(outlook.pick("counts", "cumulative")[:, -1], [0.5, 0.975])
+    fitted = results.counts, results.model.name, places, results.failures, results.totals
+    return Contents(*fitted, evidence or Evidence())
 
 
 def full_contents(
     results: Results,
-    outlook: Callable[[str], Outlook],
+    places: dict[str, Place],
+    evidence: Evidence | None = None,
     comparison: pd.DataFrame | None = None,
     only: Sequence[str] = (),
-    threshold: float | None = None,
-    places: dict[str, Place] | None = None,
 ) -> Contents:
-    """`only` names locations to show in full, where there are many.
-
-    Given the `places`, it asks for the `outlook` of just those and of `shown_locations`.
-    """
-    names, sampling = results.locations, results.sampling
-    if places is None:
-        contents = brief_contents(results, outlook, threshold)
-    else:
-        contents = Contents(results.counts, results.diagnostics(), places)
-    for name in only or (names if len(names) <= MOST_IN_FULL else []):
-        place = contents.places[name]
+    """`only` names locations to show in full, however many there are."""
+    contents, sampling = brief_contents(results, places, evidence), results.sampling
+    for name, place in places.items():
+        if len(places) > MOST_IN_FULL and name not in only:
+            continue
+        own = None if comparison is None else comparison[comparison["location"] == name]
+        if own is None and (len(places) <= _MOST_COMPARED or name in only):
+            own = _members_compared(results, name)
         has_equilibria = "r0_equilibrium" in place.latest
-        contents.details[name] = Details(
-            outlook(name).table(levels=BAND_LEVELS),
-            results.fitted(name),
-            _members_compared(results, name)
-            if comparison is None
-            else comparison.query("location == @name"),
-            bifurcation_table(place.findings.summary, -1) if has_equilibria else None,
-        )
-    if len(contents.details) < len(names):
-        largest = shown_locations(results)
-        contents.charts = {n: outlook(n).table(levels=BAND_LEVELS) for n in names if n in largest}
+        equilibria = bifurcation_table(place.findings.summary, -1) if has_equilibria else None
+        contents.details[name] = Details(results.fitted(name), own, equilibria)
     engine = "" if sampling.engine == "auto" else f", engine={sampling.engine!r}"
     options = f"seed={sampling.seed}, draws={sampling.draws}{engine}"
-    call = f"be.fit(counts, be.{results.model!r}, {options})"
-    return replace(contents, comparison=comparison, call=call)
+    contents.call = f"be.fit(counts, be.{results.model!r}, {options})"
+    contents.comparison, contents.opened = comparison, only
+    return contents
 
 
 def _members_compared(results: Results, location: str) -> pd.DataFrame | None:

@@ -4,10 +4,22 @@ from functools import partial
 
 import pandas as pd
 
+from bayesepi.forecasting.quantiles import Quantiles
 from bayesepi.plots.analyses import plot_classes
-from bayesepi.plots.forecasts import plot_state
-from bayesepi.report.blocks import Block, bullets, figure, heading, render_page, table, text
-from bayesepi.report.contents import MOST_CHARTS
+from bayesepi.report.blocks import (
+    Block,
+    bullets,
+    figure,
+    heading,
+    pairs,
+    render_page,
+    reproducing,
+    table,
+    text,
+)
+from bayesepi.report.charts import Chart, Layer
+from bayesepi.report.contents import MOST_IN_FULL
+from bayesepi.report.pictures import picture
 
 
 def countries_page(
@@ -25,23 +37,21 @@ def countries_page(
         "Score = effect^w × difficulty^(1 − w), with w ~ Beta(8, 2). Effect weighs days with "
         "cases, cure rate, death rate and peak cases per head by Dirichlet(2, 2, 2, 2) weights."
     )
-    blocks = [Block("answer", [("Caution", caveats[0]), ("Weights", weights)]), bullets(notes)]
+    blocks = [pairs([("Caution", caveats[0]), ("Weights", weights)], "answer"), bullets(notes)]
     if len(countries):
         shown = countries[["location", "score", "class", "rank", "rank_lower", "rank_upper"]]
         blocks += [
             heading("Scores and classes"),
-            figure(
-                partial(plot_classes, countries),
-                "Score, with its 95% interval over the weights.",
-                4,
+            picture(
+                partial(plot_classes, countries), "Score, with its 95% interval over the weights."
             ),
             table(shown.assign(class_probability=countries.filter(regex="^p_").max(axis=1))),
         ]
     if diagnostics is not None:
-        charts = [
-            figure(partial(plot_state, states, "detection_rate"), name, small=True)
-            for name, states in list(detection.groupby("location", sort=False))[:MOST_CHARTS]
-        ]
+        each = list(
+            detection[detection["state"] == "detection_rate"].groupby("location", sort=False)
+        )
+        charts = [figure(_detection_chart(*one)) for one in each[:MOST_IN_FULL]]
         blocks += [
             heading("Detection rates"),
             text(caveats[1]),
@@ -55,4 +65,10 @@ def countries_page(
     ]
     if len(left_out):
         blocks += [heading("Left out"), table(left_out)]
-    return render_page("Countries compared", blocks, command)
+    return render_page("Countries compared", blocks + reproducing(command))
+
+
+def _detection_chart(name: str, rows: pd.DataFrame) -> Chart:
+    wide = rows.pivot(index="date", columns="quantile", values="value")
+    quantiles = Quantiles(wide.index.to_numpy(), tuple(wide.columns), wide.to_numpy())
+    return Chart(name, name, [Layer.fan("Detection rate", quantiles)])

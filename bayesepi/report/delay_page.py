@@ -1,12 +1,21 @@
 """The report on a delay fitted to a line list."""
 
-from functools import partial
-
 import pandas as pd
 
 from bayesepi.delays import Delay
-from bayesepi.plots.analyses import plot_delays
-from bayesepi.report.blocks import Block, bullets, figure, heading, render_page, table, text
+from bayesepi.plots.shown import without_tail
+from bayesepi.report.blocks import (
+    Block,
+    bullets,
+    figure,
+    heading,
+    render_page,
+    reproducing,
+    table,
+    text,
+)
+from bayesepi.report.charts import Chart, Layer
+from bayesepi.report.fit_charts import look
 
 
 def delay_blocks(
@@ -16,11 +25,16 @@ def delay_blocks(
     probabilities: pd.DataFrame,
     notes: list[str],
 ) -> list[Block]:
+    each = {name: without_tail(rows) for name, rows in probabilities.groupby("model", sort=False)}
+    layers = [
+        Layer(name, rows["days"], rows["probability"], **look(number))
+        for number, (name, rows) in enumerate(each.items())
+    ]
     return [
         text("The best family by LOO, to give to any model as --delay or --generation-time:"),
         Block("code", str(best)),
         bullets(notes),
-        figure(partial(plot_delays, probabilities), "The fitted delays."),
+        figure(Chart("The fitted delays", "Probability", layers, "Days")),
         heading("Estimates"),
         table(summary),
         heading("Comparison"),
@@ -32,4 +46,4 @@ def delay_page(strata: dict[str, list[Block]], command: str) -> str:
     blocks = [
         block for name, own in strata.items() for block in [heading(name)] * (len(strata) > 1) + own
     ]
-    return render_page("Delay", blocks, command)
+    return render_page("Delay", blocks + reproducing(command))

@@ -1,269 +1,147 @@
 """The report on a fit, and its short form for notebooks."""
 
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from bayesepi.errors import listed
-from bayesepi.forecasting.predicting import FittedValues
-from bayesepi.plots.analyses import plot_bifurcation
-from bayesepi.plots.checks import plot_pit, plot_priors
-from bayesepi.plots.forecasts import plot_forecast, plot_rt, plot_state
-from bayesepi.report import words
+from bayesepi.report import answer, evidence, fit_rows, overview, words
 from bayesepi.report.blocks import (
     Block,
     bullets,
-    figure,
     heading,
+    pairs,
     render_fragment,
     render_page,
+    reproducing,
+    rows_table,
     table,
     text,
 )
-from bayesepi.report.contents import Contents, Details, Place
+from bayesepi.report.cautions import run_doubts
+from bayesepi.report.contents import MOST_IN_FULL, Contents
+from bayesepi.report.fit_charts import spark_layers
+from bayesepi.report.heat import heat_picture
+from bayesepi.report.location_table import Cell, Row, located, location_table, sections
+from bayesepi.report.place_page import PlacePage, comparison_blocks
+from bayesepi.report.svg import sparkline
 
 _MOST_NOTES = 200
-_MILESTONES = {
-    "peak_day": "Peak",
-    "peak_height": "Height of the peak",
-    "peak_load_day": "Peak load reached",
-    "peak_load": "Peak load",
-    "isolation_day": "Isolation began",
-    "reach_90_day": "90% of cases",
-    "reach_95_day": "95% of cases",
-    "reach_99_day": "99% of cases",
-    "final_size": "Final size",
-}
-_SHOWN_STATES = ("infections", "at_large", "infected", "active", "detection_rate")
+# The points in any one layer of a chart, over all locations. It keeps the page under 10 MB.
+_POINTS = 16_000
+_LEAST_POINTS = 250
 
 
 def fit_page(contents: Contents, command: str | None = None) -> str:
-    counts, blocks = contents.counts, []
-    several = len(counts.locations) > 1
-    if several:
-        blocks += _overview(contents)
-    for name, details in contents.details.items():
-        blocks += [heading(name)] * several + _location(contents.places[name], details, 2 + several)
-    if contents.comparison is not None and not contents.details:
-        blocks += [heading("Model comparison"), *_comparison(contents.comparison)]
-    diagnostics = contents.diagnostics.copy()
-    diagnostics["rhat_max"] = [f"{r:.3f}" if pd.notna(r) else "" for r in diagnostics["rhat_max"]]
-    notes = counts.short_notes
-    blocks += [
-        heading("Diagnostics"),
-        text(
-            "A fit is ok with R-hat up to 1.01, bulk ESS of 400 or more, and under 0.5% divergent."
-        ),
-        table(diagnostics),
-        heading("Data notes"),
-        text(f"The counts are {counts.name!r}, read as {counts.kind}."),
-        bullets(
-            notes[:_MOST_NOTES]
-            + ["More are listed by bayesepi inspect."] * (len(notes) > _MOST_NOTES)
-        ),
+    counts, labels = contents.counts, contents.labels
+    subtitle = f"{words.capital(labels.noun)} to {words.day(contents.end)}"
+    if labels.noun == "counts":
+        subtitle += f", from the column “{counts.name}”"
+    closing = [
+        *_diagnostics(contents),
+        *_data_notes(contents),
+        *reproducing(command or contents.call),
     ]
-    where = f"{len(counts.locations)} locations" if several else counts.locations[0]
-    title = "Forecast" if where == "all" else f"Forecast for {where}"
-    return render_page(title, blocks, command or contents.call)
+    if contents.is_single:
+        ((name, place),) = contents.places.items()
+        page = PlacePage(place, contents.details[name], 2, None)
+        blocks = [*page.front(run_doubts(contents)), *page.rest(evidence.run_changes(contents))]
+        title = "Forecast" if name == "all" else f"Forecast for {place.name}"
+        return render_page(title, blocks + closing, subtitle)
+    groups = fit_rows.rows_of(contents)
+    places = sections(groups, _each_location(contents), contents.opened)
+    title = f"Forecast for {len(counts.locations):,} {'series' if counts.by else 'locations'}"
+    return render_page(title, _overview(contents, groups) + closing, subtitle, places)
 
 
-def _overview(contents: Contents) -> list[Block]:
-    places = list(contents.places.values())
-    chances = [
-        place.findings.probability_of_growth
-        for place in places
-        if not place.findings.reading.quiet_spell
+def _each_location(contents: Contents) -> dict[str, tuple[list[Block], list[Block]]]:
+    points, found = max(_POINTS // max(len(contents.details), 1), _LEAST_POINTS), {}
+    for name, place in contents.places.items():
+        page = PlacePage(place, contents.details.get(name), 3, points)
+        found[name] = page.front([]), page.rest([])
+    for name, reason in contents.failures.items():
+        found[name] = [pairs([("No forecast", reason)], "answer unreliable")], []
+    return found
+
+
+def _overview(contents: Contents, groups: list[list[Row]]) -> list[Block]:
+    rows = [row for row in located(groups) if row.location in contents.places]
+    places = [contents.places[row.location] for row in rows]
+    for row, place in zip(rows, places, strict=True):
+        row.cells[fit_rows.CHART] = Cell(sparkline(spark_layers(place)))
+    is_doubtful = contents.failures or any(place.is_unreliable for place in places)
+    lines = overview.overall_answer(contents)
+    shown = location_table(groups, fit_rows.COLUMNS, fit_rows.TREND)
+    notes = fit_rows.column_notes(contents)
+    explained = [f"{name}: {notes[name]}." for name in shown.content["columns"] if name in notes]
+    if len(contents.details) < len(places):
+        explained.append(
+            f"With over {MOST_IN_FULL} locations, each has only its main charts, which need "
+            "scripts. For one in full, run bayesepi report with --only."
+        )
+    blocks = [
+        pairs(lines, "answer" + " unreliable" * bool(is_doubtful)),
+        pairs(overview.overall_evidence(contents)),
+        shown,
+        text(" ".join(explained), "small"),
+        heading("Rt over time"),
+        heat_picture(places),
     ]
-    members = pd.concat(place.members for place in places)
-    doubtful = contents.diagnostics.query("status != 'ok'")["location"]
-    lines = [
-        (
-            "Growing",
-            f"{sum(c >= 0.7 for c in chances)} of {len(places)}, with a chance of 70% or more.",
-        ),
-        ("Shrinking", f"{sum(c <= 0.3 for c in chances)}, with the same certainty."),
-        ("R0", f"It is {places[0].findings.reading.r0_definition}. {_r0_doubts(places)}"),
-        (
-            "Models",
-            listed(
-                f"{m.model} ({m.reason})" if m.reason else m.model
-                for m in members.drop_duplicates("model").itertuples()
-            ),
-        ),
-        (
-            "Trust",
-            f"Unreliable or failed: {listed(doubtful)}."
-            if len(doubtful)
-            else "Every fit converged.",
-        ),
-    ]
-    r0 = {
-        name: words.with_interval(place.findings.summary.query("parameter == 'r0'").iloc[0])
-        if not place.findings.reading.r0_doubt
-        else "not known"
-        for name, place in contents.places.items()
-    }
-    overview = words.overview(contents)
-    overview["R0"] = [r0.get(name, "").replace("95%: ", "") for name in overview["location"]]
-    blocks = [Block("answer", lines, "unreliable" * bool(len(doubtful))), table(overview)]
-    if contents.charts:
-        charts = [
-            figure(partial(plot_forecast, quantiles, contents.counts[name]), name, small=True)
-            for name, quantiles in contents.charts.items()
-        ]
-        which = "each location" if len(charts) == len(places) else f"the {len(charts)} largest"
-        blocks += [
-            heading("Forecasts"),
-            text(
-                f"Counts and 50, 80 and 95% bands for {which}. "
-                "For one in full, run bayesepi report with --only."
-            ),
-            Block("grid", charts),
-        ]
+    if (record := contents.evidence.track_record) is not None:
+        blocks += [heading("Track record"), text(evidence.track_record_method(record))]
+        blocks.append(table(evidence.by_horizon(record)))
+    if contents.comparison is not None and len(contents.details) < len(places):
+        blocks += [heading("Model comparison"), *comparison_blocks(contents.comparison)]
     return blocks
 
 
-def _r0_doubts(places: list[Place]) -> str:
-    doubted: dict[str, list[str]] = {}
+def _diagnostics(contents: Contents) -> list[Block]:
+    """Of many locations, only those that failed a check. Those pooled in one fit share a row."""
+    places, rows = list(contents.places.values()), dict[tuple[Any, ...], list[str]]()
+    for location, reason in contents.failures.items():
+        rows.setdefault(("failed", "", "", "", reason), []).append(contents.labels.name(location))
     for place in places:
-        doubted.setdefault(place.findings.reading.r0_doubt, []).append(place.series.location)
-    return " ".join(
-        f"Not known for {listed(names, 6)}. {why}" for why, names in doubted.items() if why
-    )
+        if (own := place.status)["status"] != "ok" or contents.is_single:
+            rhat = "" if own["rhat_max"] is None else f"{own['rhat_max']:.3f}"
+            row = own["status"], rhat, own["ess_bulk_min"], own["divergences"], own["reason"]
+            rows.setdefault(row, []).append(place.name)
+    rule = "A fit is ok with R-hat up to 1.01, bulk ESS of 400 or more, and under 0.5% divergent."
+    if not contents.is_single:
+        models = dict.fromkeys(one["model"] for place in places for one in place.members)
+        count, total = (
+            sum(one.status["status"] == "ok" for one in places),
+            len(contents.counts.locations),
+        )
+        rule = f"The models are {listed(models)}. {count:,} of {total:,} fits are ok. {rule}"
+    header = ["location", "status", "R-hat", "bulk ESS", "divergent", "reason"]
+    shown = rows_table(header, [(listed(names), *row) for row, names in rows.items()])
+    return [heading("Diagnostics"), text(rule), *[shown] * bool(rows)]
 
 
-def _answer(place: Place) -> list[Block]:
+def _data_notes(contents: Contents) -> list[Block]:
+    counts = contents.counts
+    notes = counts.short_notes
+    more = ["More are listed by bayesepi inspect."] * (len(notes) > _MOST_NOTES)
     return [
-        Block("answer", words.answer(place), place.status["status"]),
-        bullets(place.findings.notes),
-    ]
-
-
-def _location(place: Place, details: Details, level: int) -> list[Block]:
-    findings, rows = place.findings, place.latest
-    blocks = [*_answer(place), heading("Forecast", level)]
-    for target in details.forecast["target"].unique():
-        caption = f"{target.capitalize()} counts. The axis may cut off the widest band."
-        blocks.append(
-            figure(partial(plot_forecast, details.forecast, place.series, target=target), caption)
-        )
-    blocks += [
-        heading("Reproduction number", level),
-        figure(
-            partial(plot_rt, findings.rt_table(), phases=findings.reading.growth_phases),
-            f"Rt by date of {findings.reading.rt_dated_by}. Above 1, the outbreak grows.",
-        ),
-    ]
-    for state in [state for state in _SHOWN_STATES if state in findings.states][:2]:
-        caption = f"The model's {state.replace('_', ' ')}, which the counts show only indirectly."
-        quantiles = findings.states[state].table(state=state)
-        blocks.append(figure(partial(plot_state, quantiles, state), caption))
-    milestones = [
-        (
-            title,
-            words.with_interval(
-                rows[key], *((words.day, "_date") if key.endswith("_day") else (words.whole,))
-            ),
-            rows[key]["model"],
-        )
-        for key, title in _MILESTONES.items()
-        # A blend's peak is in the answer, and one member's would contradict it.
-        if key in rows and not (place.peak and key in ("peak_day", "peak_height"))
-    ]
-    if milestones and place.ending_doubt:
-        blocks += [
-            heading("Milestones", level),
-            text(f"No peak or final size is given, since {place.ending_doubt}."),
-        ]
-    elif milestones:
-        blocks += [
-            heading("Milestones", level),
-            table(pd.DataFrame(milestones, columns=["milestone", "estimate", "model"])),
-        ]
-    phased = findings.summary.query("phase != ''")
-    if len(phased):
-        spelled = phased.assign(
-            value=phased.apply(words.with_interval, axis=1).str.replace("95%: ", "")
-        )
-        wide = spelled.pivot_table("value", "parameter", "phase", "first", sort=False)
-        blocks += [
-            heading("Waves" if "wave_r" in rows else "Phases", level),
-            table(wide.reset_index()),
-        ]
-    if details.bifurcation is not None:
-        blocks.append(
-            figure(
-                partial(plot_bifurcation, details.bifurcation),
-                "Equilibria at the last phase's rates, as transmission is scaled.",
-            )
-        )
-    return blocks + _models(place, details, level) + _checks(place, details.fitted, level)
-
-
-def _comparison(comparison: pd.DataFrame) -> list[Block]:
-    shown = comparison.dropna(axis=1, how="all").drop(
-        columns=["p_loo", "pareto_k_max", "refits"], errors="ignore"
-    )
-    return [
-        text(
-            "Higher elpd is better, and a difference under twice its dse is not clear. LOO "
-            "measures fit to the past, and is doubtful if high k is above 0; lfo scores forecasts."
-        ),
-        table(
-            shown.round(2)
-            if shown["location"].nunique() > 1
-            else shown.drop(columns="location").round(2)
-        ),
-    ]
-
-
-def _models(place: Place, details: Details, level: int) -> list[Block]:
-    blocks = [heading("Model comparison", level)]
-    if len(place.members) > 1:
-        blocks.append(table(place.members))
-    if details.comparison is not None:
-        return blocks + _comparison(details.comparison)
-    return [*blocks, text("To set other models beside this one, run bayesepi compare or backtest.")]
-
-
-def _checks(place: Place, fitted: FittedValues, level: int) -> list[Block]:
-    findings, scores = place.findings, fitted.checks()
-    chart = partial(plot_forecast, fitted.table(), place.series)
-    blocks = [
-        heading("Predictive checks", level),
-        figure(chart, "What the fitted model would report for the past."),
-    ]
-    if len(scores):
-        blocks += [
-            text(
-                f"The 50% bands hold {scores['coverage_50'].mean():.0%} of the counts, and the 95% "
-                f"bands {scores['coverage_95'].mean():.0%}. The model has seen these counts, so "
-                "this flatters it."
-            ),
-            figure(partial(plot_pit, scores), "Calibration on the past counts.", 2.6),
-        ]
-    blocks.append(heading("Priors and parameters", level))
-    for model, priors in findings.priors.groupby("model", sort=False):
-        caption = f"{model}: a posterior as wide as its prior has learnt little from the counts."
-        blocks.append(figure(partial(plot_priors, priors), caption, 0.8 + 0.2 * len(priors)))
-    shown = ["model", "parameter", "prior", "sensitivity", "prior_decides"]
-    return [
-        *blocks,
-        text("Sensitivity: the mean's shift, in standard deviations, if the prior counted twice."),
-        table(findings.priors[shown].round(2)),
-        table(
-            findings.summary.query("phase == ''")[
-                ["parameter", "lower", "median", "upper", "model"]
-            ]
-        ),
+        heading("Data notes"),
+        text(f"The counts are {counts.name!r}, read as {counts.kind}."),
+        bullets(notes[:_MOST_NOTES] + more),
     ]
 
 
 def fit_card(contents: Contents) -> str:
-    if len(contents.counts.locations) > 1:
-        return render_fragment([table(words.overview(contents))])
-    return render_fragment(_answer(*contents.places.values()))
+    if contents.is_single:
+        (place,) = contents.places.values()
+        lines = [*answer.answer(place, run_doubts(contents)), *answer.figures(place)]
+        lines += answer.sources(place)
+        return render_fragment([pairs(lines), bullets(place.findings.notes)])
+    columns = fit_rows.TREND, fit_rows.RT, fit_rows.NEXT, fit_rows.DOUBTS
+    rows = [
+        [row.name, *(row.cells.get(name, Cell()).spelled for name in columns)]
+        for row in located(fit_rows.rows_of(contents))
+    ]
+    shown = rows_table(["Location", *columns], rows[:MOST_IN_FULL])
+    return render_fragment([pairs(overview.overall_answer(contents)), shown])
 
 
 def forecast_card(title: str, weeks: dict[str, list[dict[str, Any]]]) -> str:

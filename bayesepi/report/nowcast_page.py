@@ -1,18 +1,40 @@
 """The report on a nowcast."""
 
 from collections.abc import Callable
-from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
-from bayesepi.plots.nowcasts import plot_delay_drift, plot_reported_shares
+from bayesepi.counts.notes import WARNING, is_warning
+from bayesepi.counts.table import Counts
+from bayesepi.forecasting.quantiles import Quantiles
+from bayesepi.plots.shown import recent_periods, telling_delays
 from bayesepi.report import words
-from bayesepi.report.blocks import Block, bullets, figure, heading, render_page, table, text
-from bayesepi.report.contents import MOST_CHARTS, MOST_IN_FULL
+from bayesepi.report.blocks import (
+    Block,
+    bullets,
+    figure,
+    heading,
+    pairs,
+    render_page,
+    reproducing,
+    text,
+)
+from bayesepi.report.charts import INK, Chart, Layer, as_numbers
+from bayesepi.report.contents import MOST_IN_FULL
+from bayesepi.report.fit_charts import look
+from bayesepi.report.labels import PER_PEOPLE, Labels
+from bayesepi.report.location_table import Cell, Row, in_groups, located, location_table, sections
+from bayesepi.report.svg import sparkline
+from bayesepi.report.words import Line
+
+FINALLY, SO_FAR, _CHART, _RATE, _IN = "Finally", "So far", "Recent", "Per 100,000", "Share in"
+# A location's targets by label, each with its bands and its counts so far.
+Targets = Callable[[str], dict[str, tuple[Quantiles, pd.Series]]]
 
 
-def nowcast_answer(summary: pd.DataFrame) -> list[tuple[str, str]]:
+def nowcast_answer(summary: pd.DataFrame) -> list[Line]:
     """Headings and sentences for one location."""
     return [
         (
@@ -24,58 +46,116 @@ def nowcast_answer(summary: pd.DataFrame) -> list[tuple[str, str]]:
     ]
 
 
-def nowcast_overview(summary: pd.DataFrame) -> pd.DataFrame:
-    """The last week, a row for each location."""
-    rows = summary.drop_duplicates("location")
-    columns = {
-        "location": rows["location"],
-        "period": [f"{row.days} days to {words.day(row.date)}" for row in rows.itertuples()],
-        "so far": rows["reported"].map(words.whole),
-        "finally": rows.apply(words.with_interval, axis=1, spell=words.whole),
-    }
-    return pd.DataFrame(columns)
+def nowcast_rows(summary: pd.DataFrame, labels: Labels) -> list[list[Row]]:
+    """Each location's last week, the largest first."""
+    rows = []
+    for last in summary.drop_duplicates("location").to_dict("records"):
+        reported, final = last["reported"], last["median"]
+        cells = {
+            SO_FAR: Cell(words.whole(reported), order=reported),
+            FINALLY: Cell.of_estimate(last, words.whole),
+        }
+        if final > 0:
+            cells[_IN] = Cell(f"{reported / final:.0%}", order=reported / final)
+        if people := labels.populations.get(last["location"]):
+            rate = PER_PEOPLE * final / people
+            cells[_RATE] = Cell(words.rate(rate), order=rate)
+        rows.append(Row(last["location"], cells, final))
+    return in_groups(rows, labels)
+
+
+def overall_nowcast(summary: pd.DataFrame, labels: Labels) -> list[Line]:
+    last = summary.drop_duplicates("location")
+    most: Any = last.iloc[last["median"].argmax()]
+    ((when, said),) = nowcast_answer(last[last["location"] == most["location"]])
+    shares = (last["reported"] / last["median"])[last["median"] > 0]
+    lines = [(when, f"{labels.name(most['location'])}, the largest, has {said}")]
+    if len(shares):
+        typical = f"Typically {shares.median():.0%} of the final count is in, and from "
+        lines.append(("All", typical + f"{shares.min():.0%} to {shares.max():.0%} by location."))
+    return lines
+
+
+def _chart(label: str, bands: Quantiles, so_far: pd.Series) -> Chart:
+    dots = Layer("Reported so far", so_far.index.to_numpy(), so_far, style="dots", colour=INK)
+    first = as_numbers(recent_periods(so_far).index.to_numpy())[0]
+    caption = "The counts so far, and what they will finally total."
+    return Chart(
+        words.capital(label),
+        words.capital(label),
+        [Layer.fan("Final", bands), dots],
+        caption=caption,
+        first=first,
+    )
+
+
+def _share(name: str, x: pd.Series, rows: pd.DataFrame, **style: Any) -> Layer:
+    ends = {95: (100 * rows["lower"], 100 * rows["upper"])}
+    return Layer(name, x, 100 * rows["median"], ends, **style)
 
 
 def _delays(delays: pd.DataFrame, level: int) -> list[Block]:
     if delays.empty:
         return []
+    latest, unit = telling_delays(delays), "Percent of the final count"
+    picked = latest["delay"].iloc[np.unique(np.geomspace(1, len(latest), 4).astype(int)[:3] - 1)]
+    drifts = [
+        _share(f"After {words.counted(days, 'day')}", rows["report_date"], rows, **look(number))
+        for number, (days, rows) in enumerate(delays[delays["delay"].isin(picked)].groupby("delay"))
+    ]
+    filling = [_share("Reported", latest["delay"], latest)]
+    slower = "By the date of the reports. A fall means slower reporting."
     return [
         heading("Delays", level),
-        figure(partial(plot_reported_shares, delays), "How a count fills in, at the latest pace."),
-        figure(
-            partial(plot_delay_drift, delays),
-            "How that has changed, by the date of the reports. A fall means slower reporting.",
-        ),
+        figure(Chart("How a count fills in", unit, filling, "Days after", "At the latest pace.")),
+        figure(Chart("How that has changed", unit, drifts, caption=slower)),
     ]
 
 
 def nowcast_page(
+    counts: Counts,
     summary: pd.DataFrame,
-    targets: list[str],
-    chart: Callable[[str, str, Axes], None],
+    targets: Targets,
     delays: Callable[[str], pd.DataFrame],
     notes: list[str],
     command: str | None,
 ) -> str:
-    """`chart` draws a location's target."""
-    names = list(summary["location"].unique())
-    largest = summary.groupby("location")["median"].max().sort_values(ascending=False).index
-    several, blocks = len(names) > 1, list[Block]()
-    if several:
-        blocks.append(table(nowcast_overview(summary)))
-    if len(names) > MOST_IN_FULL:
-        shown = [name for name in names if name in largest[:MOST_CHARTS]]
-        charts = [figure(partial(chart, name, targets[-1]), name, small=True) for name in shown]
-        words_on = (
-            "Dots are the counts so far, and bands the final ones. For one in full, use --only."
-        )
-        blocks += [heading("Nowcasts"), text(words_on), Block("grid", charts)]
-    for name in names if len(names) <= MOST_IN_FULL else largest[:1]:
-        blocks += [heading(name)] * several
-        blocks.append(Block("answer", nowcast_answer(summary[summary["location"] == name]), "ok"))
-        caption = "The counts so far, and what they will finally total."
-        blocks += [figure(partial(chart, name, target), caption) for target in targets]
-        blocks += _delays(delays(name), 2 + several)
-    where = f"{len(names)} locations" if several else names[0]
-    title = "Nowcast" if where == "all" else f"Nowcast for {where}"
-    return render_page(title, [*blocks, heading("Notes"), bullets(notes)], command)
+    labels, names = Labels(counts), counts.locations
+    warnings = [words.capital(note.removeprefix(WARNING)) for note in filter(is_warning, notes)]
+    doubts = [("Doubts", " ".join(warnings))] * bool(warnings)
+    closing = [heading("Notes"), bullets(notes), *reproducing(command)]
+    is_full, blocks, sparks = len(names) <= MOST_IN_FULL, {}, {}
+    for name, own in summary.groupby("location"):
+        charts = [_chart(label, *tables) for label, tables in targets(name).items()]
+        sparks[name] = sparkline(_spark_layers(charts[-1]))
+        shown = [figure(chart if is_full else chart.last_points(60), is_full) for chart in charts]
+        answer = pairs(nowcast_answer(own) + doubts * (len(names) == 1), "answer")
+        rest = _delays(delays(name), 2 + (len(names) > 1)) if is_full else []
+        blocks[name] = [answer, shown[-1]], shown[:-1] + rest
+    subtitle = f"{words.capital(labels.noun)} to {words.day(summary['date'].max())}"
+    if len(names) == 1:
+        title = "Nowcast" if names == ["all"] else f"Nowcast for {labels.name(names[0])}"
+        return render_page(title, [*blocks[names[0]][0], *blocks[names[0]][1], *closing], subtitle)
+    groups = nowcast_rows(summary, labels)
+    for row in located(groups):
+        row.cells[_CHART] = Cell(sparks[row.location])
+    overview = [
+        pairs(overall_nowcast(summary, labels) + doubts, "answer"),
+        location_table(groups, (FINALLY, _CHART, SO_FAR, _IN, _RATE), FINALLY),
+        text(
+            "In each small chart, the solid line is the count so far, and the dotted the final.",
+            "small",
+        ),
+    ]
+    title = f"Nowcast for {len(names):,} {'series' if counts.by else 'locations'}"
+    return render_page(title, overview + closing, subtitle, sections(groups, blocks, ()))
+
+
+def _spark_layers(chart: Chart) -> list[Layer]:
+    if not chart.layers:
+        return []
+    final, so_far = (layer.select(layer.x >= chart.first) for layer in chart.layers)
+    return [
+        Layer("", final.x, final.middle, {95: final.bands[95]}, dash=2),
+        Layer("", so_far.x, so_far.middle, colour=INK),
+    ]

@@ -1,5 +1,7 @@
 """Opens a saved fit of any format. Nothing is pickled, and format 2 runs no model."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -10,6 +12,7 @@ import numpy as np
 
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, MissingModelError
+from bayesepi.forecasting.changes import EarlierRun
 from bayesepi.forecasting.outlook import Periods
 from bayesepi.forecasting.peaks import Peak
 from bayesepi.forecasting.results import Results, SavedForecast
@@ -28,6 +31,29 @@ from bayesepi.storage.saving import FORMAT_VERSION
 
 
 def load_results(path: str | PathLike[str]) -> Results:
+    with _opened(path) as file:
+        return read_format_1(file) if file.attrs["bayesepi_format"] == 1 else _read_format_2(file)
+
+
+@contextmanager
+def saved_forecasts(path: str | PathLike[str]) -> Iterator[EarlierRun]:
+    """What a fit said, read a location at a time, since thousands would not fit in memory."""
+    with _opened(path) as file:
+        if file.attrs["bayesepi_format"] == 1:
+            yield EarlierRun.of(read_format_1(file))
+            return
+        described = read_json(file, "description")
+        numbers = {name: number for number, name in enumerate(described["locations"])}
+        yield EarlierRun(
+            read_saved_counts(file),
+            _model_or_stand_in(described["model"]).name,
+            described["locations"],
+            lambda name: read_results(file[f"location{numbers[name]}"])[::2],
+        )
+
+
+@contextmanager
+def _opened(path: str | PathLike[str]) -> Iterator[Any]:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Give the path of a saved fit.nc.")
     try:
@@ -39,9 +65,7 @@ def load_results(path: str | PathLike[str]) -> Results:
                     f"{path} is in format {file.attrs['bayesepi_format']}, and this release reads "
                     f"up to {FORMAT_VERSION}. Upgrade bayesepi."
                 )
-            return (
-                read_format_1(file) if file.attrs["bayesepi_format"] == 1 else _read_format_2(file)
-            )
+            yield file
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, AttributeError, RuntimeError):

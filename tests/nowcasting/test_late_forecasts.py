@@ -1,6 +1,7 @@
 """Forecasts and Rt from counts whose last days are incomplete."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -104,14 +105,15 @@ def test_an_abrupt_fall_with_no_history_is_doubted(cli, tmp_path):
     source = FIXTURES / "cases" / "right-truncated.csv"
     options = ["--disease", "covid19", "--every", "week", "--draws", QUICK, "--out", tmp_path]
     result = cli("forecast", source, *options)
-    assert result.stdout.startswith("Unclear")
+    assert re.search("^Unclear +Cases fall abruptly", result.stdout, re.MULTILINE)
     assert "warning: the last counts" in result.stderr
     note = json.loads((tmp_path / "run.json").read_text())["locations"]["all"]["notes"][0]
     assert all(words in note for words in ("2024-02-23", "2024-02-25", "--until", "as_of"))
     table = pd.read_csv(tmp_path / "forecast.csv").query("target == 'new' and date == '2024-03-03'")
     band = table.set_index("quantile")["value"]
     assert band[0.025] < 800 < 2280 < band[0.975]
-    assert "hrinking" in cli("forecast", source, *options, "--no-nowcast").stdout.split(".")[0]
+    as_they_stand = cli("forecast", source, *options, "--no-nowcast").stdout
+    assert re.search("Cases are (probably )?shrinking", as_they_stand)
 
 
 @pytest.mark.parametrize("seed", range(3))

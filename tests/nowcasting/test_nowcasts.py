@@ -212,7 +212,7 @@ def test_the_command(cli, tmp_path):
     assert len(last) == 23
     # The file was simulated from 80 cases on its first day, and growth of 2% a day.
     assert last[0.05] < 80 * np.exp(0.02 * 41) < last[0.95] < 250
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<svg") == 4
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count('class="chart"') == 4
     assert json.loads((tmp_path / "run.json").read_text())["options"]["window"] == 7
 
 

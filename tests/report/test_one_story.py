@@ -26,7 +26,8 @@ def test_growing_is_the_chance_that_rt_exceeds_1_on_the_last_informed_date(model
     assert row(fit, "growing")["mean"] == pytest.approx((rt > 1).mean(), abs=0.01)
     last = table[table["informed"]].query("quantile == 0.5").iloc[-1]
     assert last["value"] == pytest.approx(np.median(rt))
-    first, words = list(answer_of(fit).values())[:2]
+    lines = answer_of(fit)
+    first, words = next(text for text in lines.values() if "of growth" in text), lines["Rt"]
     assert f"{last['date'].day} {last['date']:%b}" in first
     assert f"{last['date'].day} {last['date']:%b}" in words
     assert f"by date of {last['dated_by']}" in words
@@ -35,14 +36,14 @@ def test_growing_is_the_chance_that_rt_exceeds_1_on_the_last_informed_date(model
 def test_the_table_of_locations_gives_each_pages_own_rt(cli, tmp_path):
     options = ["--model", "renewal", "--counts", "new", "--draws", 30, "--out", tmp_path]
     result = cli("forecast", FIXTURES / "cases" / "regions-zero.csv", *options)
-    line = next(line for line in result.stdout.splitlines() if "Alder" in line)
+    line = next(line for line in result.stdout.splitlines() if line.startswith("Alder"))
     record = json.loads((tmp_path / "run.json").read_text())["locations"]["Alder"]
     rt = pd.read_csv(tmp_path / "rt.csv").query(
         "location == 'Alder' and informed and quantile == 0.5"
     )
     assert record["rt_date"] == rt["date"].iloc[-1] == "2024-01-28"
-    assert record["rt_date"] in line
-    assert f" {number(rt['value'].iloc[-1])} (" in line
+    assert "28 Jan 2024, by date of" in " ".join(result.stdout.split())
+    assert f" {rt['value'].iloc[-1]:.2f} (" in line
     assert f"{number(rt['value'].iloc[-1])} (95%" in (tmp_path / "report.html").read_text()
     assert "mid-outbreak" in record["r0_doubt"]
 

@@ -20,6 +20,7 @@ from bayesepi.cli.commands import (
     nowcast,
     report,
 )
+from bayesepi.cli.config import with_config
 
 app = typer.Typer(
     cls=terminal.Commands,
@@ -54,8 +55,7 @@ for _command in (
     delay.delay,
     countries.countries,
     report.report,
-    models.models,
-    diseases.diseases,
-    examples.examples,
 ):
-    app.command()(terminal.reporting_errors(opt.with_groups(_command)))
+    app.command()(terminal.reporting_errors(with_config(opt.with_groups(_command))))
+for _listing in (models.models, diseases.diseases, examples.examples):
+    app.command()(terminal.reporting_errors(_listing))

@@ -18,14 +18,13 @@ def compare(
     running: Running,
     model: opt.Models = None,
     refit: Annotated[
-        bool, opt.running("Refit exactly where Pareto k is high.", None, "--refit")
+        bool, opt.running("Refit exactly where Pareto k is high.", None, "--refit/--no-refit")
     ] = False,
     leave_future_out: Annotated[int, opt.running("Also score forecasts from N origins.", "N")] = 0,
 ) -> None:
     """Fit several models to the same counts, and rank them."""
     from bayesepi.api.fit import results_of
     from bayesepi.api.fitting import fit_plan
-    from bayesepi.api.forecast import outlooks_of
     from bayesepi.evaluation.backtesting import choose_origins, name_models
     from bayesepi.forecasting.outlook import Periods
     from bayesepi.inference.posterior import Sampling
@@ -48,7 +47,7 @@ def compare(
         table = be.compare(
             fits, refit=refit, leave_future_out=leave_future_out, nowcast=modelling.nowcast
         )
-        from bayesepi.report.contents import full_contents
+        from bayesepi.report.contents import all_places, full_contents
         from bayesepi.report.fit_page import fit_page
 
         best = fits[table.drop_duplicates("location")["model"].mode()[0]]
@@ -62,8 +61,8 @@ def compare(
                 notes=counts.notes + notes,
                 locations=outputs.location_records(*fits.values()),
             )
-            made = best.forecast(periods.horizon, every=periods.every)
-            contents = full_contents(results_of(best), outlooks_of(made), table)
+            places = all_places(results_of(best), periods)
+            contents = full_contents(results_of(best), places, comparison=table)
             folder.text("report.html", fit_page(contents, terminal.command_line()))
     if not running.quiet:
         shown = table.dropna(axis=1, how="all").round(2)
@@ -72,4 +71,5 @@ def compare(
         terminal.warn(
             "warning: Pareto k is high at some points, so LOO is approximate. Add --refit."
         )
+    terminal.warn_of_fits(*fits.values())
     terminal.finish(out, running.quiet, *fits.values())

@@ -23,7 +23,7 @@ def countries(
         Texts, opt.modelling("Whose detection to fit (the 20 largest).", "NAME|all|none")
     ] = None,
     imports: Annotated[
-        bool, opt.modelling("Let linked countries seed cases.", None, "--imports")
+        bool, opt.modelling("Let linked countries seed cases.", None, "--imports/--no-imports")
     ] = False,
 ) -> None:
     """Compare countries: scores, classes, links and detection rates."""
@@ -90,4 +90,5 @@ def countries(
     terminal.show_notes(result.notes + gaps, None)
     if not running.quiet:
         terminal.say(f"{result}\n\n{CAVEAT}")
+    terminal.warn_of_fits(*fits)
     terminal.finish(out, running.quiet, *fits)

@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
-from bayesepi.cli import inputs, outputs, tables, terminal
+from bayesepi.cli import evidence, inputs, outputs, tables, terminal
 from bayesepi.cli import options as opt
+from bayesepi.cli.evidence import Checking
 from bayesepi.cli.hub import Hub
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running, Texts
 from bayesepi.cli.progress import progress
-from bayesepi.errors import listed
 
 _OPTIONAL = ("scenario.csv", "averted.csv", "hubverse.csv", "threshold.csv", "peak.csv")
 
@@ -18,6 +18,7 @@ def forecast(
     modelling: Modelling,
     ahead: Ahead,
     running: Running,
+    checking: Checking,
     hub: Hub,
     model: Annotated[str, opt.modelling("See `bayesepi models` (auto).", "NAME")] = "auto",
     scenario: Annotated[
@@ -40,24 +41,29 @@ def forecast(
     change = inputs.scenario(scenario)
     if change is not None:
         plan.model.check_scenario(change)
-    submission = hub.plan(counts)
+    submission, found = hub.plan(counts), checking.before_fitting(plan, periods)
     terminal.show_notes(counts.short_notes, quiet=running.quiet)
     with progress(running.quiet):
         resumable = len(counts.locations) > 1 or running.scheduler
         checkpoints = outputs.progress_folder(out) if resumable else None
         fit = fit_plan(plan, sampling, checkpoints=checkpoints, **running.where())
+        refitting = vars(sampling) | running.where() | {"nowcast": modelling.nowcast}
+        checking.add_track_record(found, plan, periods, **refitting)
         from bayesepi.cli.forecast_files import write_locations
-        from bayesepi.report import words
+        from bayesepi.report.contents import full_contents
         from bayesepi.report.fit_page import fit_page
+        from bayesepi.report.screen import screen
 
-        with outputs.writing(out, _OPTIONAL, fit, form=format) as folder:
-            contents = write_locations(folder, fit, periods, change, threshold, running.scheduler)
+        with outputs.writing(out, _OPTIONAL + evidence.FILES, fit, form=format) as folder:
+            places = write_locations(folder, fit, periods, change, threshold, running.scheduler)
+            contents = full_contents(results_of(fit), places, found)
             hub_notes, refusal = hub.write(folder, fit, submission, ahead.horizon)
             given = opt.given_options(
                 source,
                 modelling,
                 ahead,
                 running,
+                checking,
                 hub,
                 model=model,
                 scenario=scenario,
@@ -69,23 +75,19 @@ def forecast(
                 given,
                 notes=counts.notes + hub_notes,
                 locations=outputs.location_records(fit),
+                **checking.write(folder, found, plan),
             )
             folder.text("report.html", fit_page(contents, terminal.command_line()))
-    if not running.quiet and len(counts.locations) > 1:
-        terminal.say(words.overview(contents).to_string(index=False, max_rows=terminal.MOST_ROWS))
-    elif not running.quiet:
-        (place,) = contents.places.values()
-        terminal.say_pairs(
-            [*words.answer(place), *(("Note", note) for note in place.findings.notes)]
-        )
     has_total = results_of(fit).totals or results_of(fit).unsummed
     if len(counts.locations) > 1 and not (has_total or running.quiet):
         terminal.warn("note: Add --total for the sum of these locations too.")
-    unsuited = {name: p.findings.reading.misfit for name, p in contents.places.items()}
-    if names := [name for name, why in unsuited.items() if why]:
-        terminal.warn(f"warning: for {listed(names, 4)}: {unsuited[names[0]]}")
     for note in hub_notes:
         terminal.warn(f"note: {note}")
+    if found.refusal:
+        terminal.warn(f"warning: {found.refusal}")
+    terminal.warn_of_fits(fit)
+    if not running.quiet:
+        terminal.say_lines(screen(contents, *terminal.room()))
     terminal.finish(
         out, running.quiet, fit, error=refusal and f"No submission was written. {refusal}"
     )

@@ -17,6 +17,7 @@ def nowcast(
         int | None, opt.running("Count only what comes within this delay.", "DAYS")
     ] = None,
     as_of: Annotated[Text, opt.running("Use only what was known on this date.", "DATE")] = None,
+    population: Annotated[Text, opt.running("For rates: a number, or a table.", "N|FILE")] = None,
     seed: opt.Seed = 0,
     engine: opt.Engine = "auto",
     quiet: opt.Quiet = False,
@@ -25,23 +26,21 @@ def nowcast(
     from bayesepi.api.nowcast import page_of
 
     outputs.check_folder(out)
-    counts = inputs.read(source)
+    counts = inputs.read(source, population=population)
     with progress(quiet):
         made = be.nowcast(
             counts, window=window, max_delay=max_delay, as_of=as_of, seed=seed, engine=engine
         )
-        from bayesepi.report.nowcast_page import nowcast_answer, nowcast_overview
+        from bayesepi.report.screen import nowcast_screen
 
         own = {"window": window, "max_delay": max_delay, "as_of": as_of, "engine": engine}
+        own["population"] = population
         with outputs.writing(out) as folder:
             folder.tables(nowcast=made.quantiles(), delays=made.delays())
             notes = [*made.counts.reading_notes, *made.notes]
             folder.run_record(seed, opt.given_options(source, **own), notes=notes)
             folder.text("report.html", page_of(made, terminal.command_line()))
     terminal.show_notes(notes, quiet=quiet)
-    if not quiet and len(made.locations) > 1:
-        overview = nowcast_overview(made.summary())
-        terminal.say(overview.to_string(index=False, max_rows=terminal.MOST_ROWS))
-    elif not quiet:
-        terminal.say_pairs(nowcast_answer(made.summary()))
+    if not quiet:
+        terminal.say_lines(nowcast_screen(made.counts, made.summary(), *terminal.room()))
     terminal.finish(out, quiet)

@@ -18,24 +18,22 @@ def report(
     every: opt.Every = None,
     only: Annotated[Texts, opt.running("Show this location in full; repeatable.", "NAME")] = None,
     threshold: opt.Threshold = None,
+    previous: opt.Previous = None,
     quiet: opt.Quiet = False,
 ) -> None:
     """Write the report of a saved fit."""
+    from bayesepi.api.earlier import changes_from
     from bayesepi.api.fit import results_of
-    from bayesepi.api.forecast import outlooks_of
-    from bayesepi.api.locations import choose_location
-    from bayesepi.report.contents import full_contents
+    from bayesepi.report.contents import Evidence, all_places, full_contents
     from bayesepi.report.fit_page import fit_page
 
     inputs.check_threshold(threshold)
     outputs.check_folder(out)
-    loaded = be.load(fit)
-    periods = results_of(loaded).periods(horizon, every)
-    made = loaded.forecast(periods.horizon, every=periods.every)
-    in_full = [choose_location(name, loaded.locations) for name in only or []]
-    contents = full_contents(
-        results_of(loaded), outlooks_of(made), only=in_full, threshold=threshold
-    )
+    results = results_of(be.load(fit))
+    in_full = results.counts.only(*only).locations if only else []
+    evidence = Evidence(changes=changes_from(previous, results.counts) if previous else None)
+    places = all_places(results, results.periods(horizon, every), threshold)
+    contents = full_contents(results, places, evidence, only=in_full)
     with outputs.writing(out) as folder:
         folder.text("report.html", fit_page(contents, terminal.command_line()))
     terminal.finish(out, quiet)

@@ -1,0 +1,54 @@
+"""The counts so far, in the periods of a forecast that they are set beside."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.series import DAY, Series
+
+# A count with less than this share in cannot be set against a forecast.
+_NEARLY_ALL = 0.9
+
+
+def totals_every(series: Series, days: int, one_end: Any) -> pd.Series:
+    """By date, the counts in whole periods of `days`, on the grid that has `one_end`."""
+    daily = series.daily()
+    ends = np.arange(series.day_of(np.datetime64(one_end, "D")) % days, series.span, days)
+    if series.is_stock:
+        return pd.Series(daily[ends], series.date_of(ends))
+    ends = ends[ends >= days - 1]
+    totals = daily[ends[:, None] - np.arange(days)].sum(axis=1).round(6)
+    return pd.Series(totals, series.date_of(ends)).dropna()
+
+
+def history_beside(reported: Series, target: str, first: Any) -> pd.Series:
+    """For predictions whose first period ends on `first`."""
+    series, first = reported.pooled(), np.datetime64(first, "D")
+    known = series.select(series.known)
+    if target == "cumulative":
+        return pd.Series(series.opening + np.cumsum(known.values), known.dates)
+    if series.is_stock or first <= series.end:
+        return pd.Series(known.values, known.dates)
+    return totals_every(series, int((first - series.end) / DAY), series.end)
+
+
+def settled_rows(series: Series) -> int:
+    """How many of the first rows are complete enough to be scored."""
+    is_short = np.array(series.late.share if series.late else []) < _NEARLY_ALL
+    return len(series.dates) - (len(is_short) - int(is_short.argmax()) if is_short.any() else 0)
+
+
+def latest_total(series: Series, days: int) -> tuple[float, float]:
+    """The count for the last `days`, or NaN: as reported, and with what is still to come."""
+    if series.span < days:
+        return np.nan, np.nan
+    pooled = series.pooled()
+    reported = pooled.daily()[-1 if series.is_stock else -days :].sum()
+    if series.step > 7 and series.days[-1] - 3 <= days <= series.days[-1] + 3:  # Months differ.
+        reported = series.values[-1]
+    if series.late is None:
+        return reported, reported
+    rows = slice(-len(series.late.completed), None)
+    is_in = series.dates[rows] > series.end - DAY * (1 if series.is_stock else days)
+    return reported, reported + np.nansum((series.late.completed - series.values[rows])[is_in])
