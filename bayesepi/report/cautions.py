@@ -116,17 +116,20 @@ def _of_counts(place: Place) -> list[Caution]:
 
 def _of_trend(place: Place) -> list[Caution]:
     found = [Caution("rough trend", note) for note in place.findings.growth_doubts]
-    now, then = place.last_period[1], place.weeks[0]["median"]
-    if place.is_quiet or place.series.is_fall_doubted or not max(now, then) >= _FEW:
+    if place.is_quiet or place.series.is_fall_doubted:
         return found
-    if (place.chance >= 0.7 and _CONTRARY * then < now) or (
-        place.chance <= 0.3 and then > _CONTRARY * now
-    ):
-        words = (
-            f"The forecast is for a {'rise' if then > now else 'fall'}, against the trend. The "
-            "trend may be turning, or the latest counts may be unusual."
-        )
-        found.append(Caution("may be turning", words))
+    now = place.last_period[1]
+    for week in place.coming:
+        then = week["median"]
+        falls = place.chance >= 0.7 and _CONTRARY * then < now
+        rises = place.chance <= 0.3 and then > _CONTRARY * now
+        if (falls or rises) and max(now, then) >= _FEW:
+            turn, held = ("rise", "fewer") if rises else ("fall", "more")
+            words = (
+                f"The forecast is for a {turn} by {day(week['date'])}, against the trend. If the "
+                f"trend holds, there will be {held}."
+            )
+            return [*found, Caution("may be turning", words)]
     return found
 
 

@@ -104,6 +104,11 @@ class Place:
     def trend(self) -> str:
         return words.trend(self.chance, self.is_quiet, self.series.is_fall_doubted)
 
+    @property
+    def coming(self) -> list[dict[str, Any]]:
+        """The forecast's first four weeks, less a shorter one at its end."""
+        return [week for week in self.weeks[:4] if week["days"] == self.weeks[0]["days"]]
+
     @cached_property
     def last_period(self) -> tuple[float, float]:
         """The count in a period as long as the forecast's first: as reported, and in full."""

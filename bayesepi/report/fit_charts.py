@@ -142,7 +142,7 @@ def spark_layers(place: Place) -> list[Layer]:
     """Whole weeks, with late reports allowed for, so that the shape is the epidemic's."""
     series, days = place.series, place.weeks[0]["days"]
     past = totals_every(series.adjusted().pooled(), days, series.end).iloc[-_SPARK_PERIODS:]
-    weeks = [week for week in place.weeks[:4] if week["days"] == days]
+    weeks = place.coming
     dates = np.append(past.index.to_numpy("datetime64[D]")[-1:], [week["date"] for week in weeks])
     lower, median, upper = (
         [*past.iloc[-1:], *(week[end] for week in weeks)] for end in ("lower", "median", "upper")

@@ -14,7 +14,7 @@ DOUBTFUL = "With doubts"
 
 
 def rows_of(contents: Contents, is_narrow: bool = False) -> list[list[Row]]:
-    """In groups by place, with the likeliest growth first. A narrow trend only stars a doubt."""
+    """In groups by place, with the likeliest growth first. Narrow rows only star a doubt."""
     rows = [_row(place, is_narrow) for place in contents.places.values()]
     for name, reason in contents.failures.items():
         cells = {TREND: Cell("No forecast", kind="failed"), DOUBTS: Cell(reason, kind="long")}
@@ -30,7 +30,7 @@ def _row(place: Place, is_narrow: bool) -> Row:
     chance = "few cases" if place.is_quiet else words.percent(place.chance)
     cells = {
         TREND: Cell(trend, ", ".join([chance, *tags[:beside]]), rank, kind),
-        NEXT: Cell.of_estimate(place.weeks[0], words.whole),
+        NEXT: Cell.of_estimate(place.weeks[0], words.short if is_narrow else words.whole),
         DOUBTS: Cell("; ".join(tags[beside:]), kind="long"),
     }
     reported, full = place.last_period

@@ -96,12 +96,7 @@ def _rising(places: list[Place]) -> Line:
     if not count:
         most = max(known, key=lambda place: place.weeks[0]["median"])
     text = f"A rise is expected next period in {count:,} of {len(known):,}"
-    # A shorter period at the end cannot be compared.
-    ends = [
-        (weeks[-1], place.last_period[1])
-        for place in known
-        if len(weeks := [w for w in place.weeks[:4] if w["days"] == place.weeks[0]["days"]]) > 1
-    ]
+    ends = [(one.coming[-1], one.last_period[1]) for one in known if len(one.coming) > 1]
     if ends:
         later = sum(week["median"] > now for week, now in ends)
         text += f", and by {day(max(week['date'] for week, _ in ends))} in {later:,}"

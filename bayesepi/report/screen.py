@@ -68,7 +68,7 @@ def _table(rows: list[Row], columns: Sequence[str], width: int, height: int) -> 
     cells = [["Location", *(shortened(row.name, _LONGEST_NAME) for row in shown)]]
     for name in columns:
         spelled = (row.cells.get(name, Cell()).spelled for row in shown)
-        texts = [re.sub(r"(?<=\d) to (?=\d)", "–", text) for text in spelled]
+        texts = [re.sub(r"(?<=[\dkM]) to (?=\d)", "–", text) for text in spelled]
         if any(texts):
             cells.append([name, *(shortened(text, _LONGEST_CELL) for text in texts)])
     more = [f"and {len(rows) - len(shown):,} more, in the report"] * (len(shown) < len(rows))

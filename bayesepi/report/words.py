@@ -31,6 +31,13 @@ def roughly(count: float) -> str:
     return whole(float(f"{count:.3g}"))
 
 
+def short(count: float) -> str:
+    """For a narrow table: 12,596 is 12.6k."""
+    count = float(f"{count:.3g}")
+    size, mark = (1e6, "M") if count >= 1e6 else (1e3, "k") if count >= 1e4 else (1, "")
+    return f"{count / size:g}{mark}" if mark else whole(count)
+
+
 def two_places(value: float) -> str:
     return f"{value:.2f}" if 0.1 <= value < 10 else number(value)
 

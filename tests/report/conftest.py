@@ -47,8 +47,9 @@ def ages(cli, tmp_path_factory):
     return cli("forecast", folder / "in.csv", *options), folder / "out"
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def chromium():
+    """Not for the session, since Playwright's event loop would be running in Dask's tests."""
     from playwright.sync_api import sync_playwright
 
     program = shutil.which("chromium") or shutil.which("google-chrome")

@@ -5,9 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, QUICK, SpreadAlone, answer_of, case, daily, noisy, row
+from helpers import FIXTURES, QUICK, SpreadAlone, answer_of, case, contents_of, daily, noisy, row
 
 import bayesepi as be
+from bayesepi.report.answer import answer
+from bayesepi.report.cautions import NO_DOUBT
 from bayesepi.report.words import number
 
 RISING = daily(noisy(30 * np.exp(0.01 * np.arange(40)), shape=15), population=1e6)
@@ -88,3 +90,11 @@ def test_a_final_size_is_a_headline_only_after_slowing_and_beside_a_band_that_ag
     assert "Final size" not in answer_of(growing)
     growing.report(tmp_path / "report.html")
     assert "have not clearly begun to slow" in (tmp_path / "report.html").read_text()
+
+
+def test_a_forecast_that_turns_against_the_trend_is_among_the_doubts():
+    fit = be.fit(daily(noisy(20 * np.exp(0.05 * np.arange(40)))), "baseline")
+    (place,) = contents_of(fit).places.values()
+    assert dict(answer(place))["Doubts"] == NO_DOUBT
+    place.weeks[2]["median"] = 0.8 * place.last_period[1]
+    assert "a fall by 1 Mar 2020, against the trend" in dict(answer(place))["Doubts"]

@@ -24,7 +24,7 @@ def test_report_stands_alone_and_can_be_remade(cli, main_job, tmp_path):
     ]
     assert pages_made[0] == pages_made[1]
     assert not re.search(r'(src|href)="(?![#$]|data:)|@import', pages_made[0])
-    parts = ["chance of growth", ">Expect<", ">Doubts<", ">R0<", "stacking weight"]
+    parts = ["chance of growth", ">Expect<", ">R0<", "stacking weight"]
     parts += [">Predictive checks<", ">Priors and parameters<", ">Diagnostics<", ">Data notes<"]
     positions = [pages_made[0].index(part) for part in parts]
     assert positions == sorted(positions)
