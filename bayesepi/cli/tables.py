@@ -46,6 +46,10 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[,"\r\n]', text) else text
 
 
+# These may be empty in the first part, and so cannot be told by their values.
+_DATES = ("lower_date", "median_date", "upper_date")
+
+
 class CsvFile:
     def __init__(self, path: Path) -> None:
         self.file, self.is_new = path.open("w", encoding="utf-8", newline=""), True
@@ -72,7 +76,7 @@ class ParquetFile:
         columns = {}
         for name, column in table.items():
             values = pa.array(column, from_pandas=True)
-            if pa.types.is_timestamp(values.type) or str(name).endswith("_date"):
+            if pa.types.is_timestamp(values.type) or name in _DATES:
                 is_empty = values.null_count == len(values)
                 values = (pa.nulls(len(values)) if is_empty else values).cast(pa.date32())
             columns[name] = values.cast(pa.string()) if pa.types.is_null(values.type) else values

@@ -32,7 +32,7 @@ RUN, PROGRAM, SCRATCH, AXES, REGIONS, WORK = range(6)
 SIZE, REGION_COUNT, ITERATIONS, DEEPEST, RANDOM, GRADIENTS = range(6, 12)
 # Each iteration reads a row of momenta, and writes a row of these, z, its gradient and the model's
 # free values.
-LP, ENERGY, STEPS, DIVERGING, ACCEPTANCE, STEP_SIZE, TREE_STEPS, HOPS, STATISTICS = range(9)
+LP, ENERGY, STEPS, DIVERGING, ACCEPTANCE, STEP_SIZE, TREE_STEPS, STATISTICS = range(8)
 MOST_DEPTH = 10
 # A phase point is a row of z, the gradient, the momentum and the log density.
 _BACK, _FRONT, _CHOSEN, _PROPOSED, _TRIAL, _RETURN, _TREES = range(7)
@@ -232,7 +232,7 @@ def _belonging(task: Pointer, phase: Pointer, index: int) -> float:
 
 
 @helper
-def _hop(task: Pointer) -> bool:
+def _hop(task: Pointer) -> None:
     """A Metropolis move of the chosen point to the like place in another region."""
     size, count = task[SIZE], task[REGION_COUNT]
     chosen, trial, unit = _row(task, _CHOSEN), _row(task, _TRIAL), _row(task, _RETURN)
@@ -257,8 +257,6 @@ def _hop(task: Pointer) -> bool:
         task, trial, there
     ):
         _copy(3 * size + 1, chosen, trial)
-        return True
-    return False
 
 
 def _chain(task_at: int, numbers_at: int, momenta_at: int, records_at: int) -> int:
@@ -269,9 +267,9 @@ def _chain(task_at: int, numbers_at: int, momenta_at: int, records_at: int) -> i
     _evaluate(task, chosen)
     for iteration in range(task[ITERATIONS]):
         record = past(doubles_at(records_at), (STATISTICS + 3 * size) * iteration)
-        before, record[HOPS] = task[GRADIENTS], 0
+        before = task[GRADIENTS]
         for _ in range(_HOPS_TRIED if task[REGION_COUNT] > 1 else 0):
-            record[HOPS] += _hop(task)
+            _hop(task)
         _copy(size, past(chosen, 2 * size), past(doubles_at(momenta_at), size * iteration))
         _transition(task, numbers[0] * (1 + _JITTER * (2 * _uniform(task) - 1)), record)
         record[STEPS], record[STEP_SIZE] = task[GRADIENTS] - before, numbers[0]

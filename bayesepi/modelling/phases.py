@@ -169,7 +169,7 @@ class Schedule:
         prior = LogNormal.around(spread, 0.5) if pooled else Fixed(_UNPOOLED_WIDENING * spread)
         scale = self.scope.sample(f"{name}_phase_spread", prior, POSITIVE)
         shocks = self.scope.shocks(f"{name}_phases", scale, self._with_later, centring)
-        return xp.cumulative(shocks) if self.phases.pooling == "walk" else shocks
+        return xp.cumulative(shocks) if self.is_walk else shocks
 
     def vary(self, name: str, centre: Array, spread: float = 0.25, centring: float = 0.8) -> Array:
         """A positive rate for each phase: centre × e^d(k)."""
@@ -181,13 +181,16 @@ class Schedule:
     def varies(self) -> bool:
         return self.phases is not None and self.phases.pooling != "complete"
 
+    @property
+    def is_walk(self) -> bool:
+        return self.phases is not None and self.phases.pooling == "walk"
+
     def align(self, name: str, centre: Array) -> None:
         """Has the sampler move in centre + `offsets`, as far as that needs no new scale."""
 
         def of_shocks() -> Array:
-            is_walk = self.phases is not None and self.phases.pooling == "walk"
             return centre * self.scope.data(
-                "moved_phases", np.arange(self.count) < 1 if is_walk else np.ones(self.count)
+                "moved_phases", np.arange(self.count) < 1 if self.is_walk else np.ones(self.count)
             )
 
         self.scope.align(f"{name}_phases", of_shocks)
@@ -197,8 +200,7 @@ class Schedule:
 
         def shocks(coordinate: Array) -> tuple[Array, Array]:
             values, log_volume = departures(coordinate)
-            is_walk = self.phases is not None and self.phases.pooling == "walk"
-            return steps(values) if is_walk else values, log_volume
+            return steps(values) if self.is_walk else values, log_volume
 
         self.scope.chart(f"{name}_phases", shocks)
 

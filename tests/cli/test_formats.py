@@ -7,6 +7,7 @@ import pytest
 from helpers import places, wave
 
 from bayesepi.cli.progress import progress, time_left
+from bayesepi.cli.tables import ParquetFile
 
 
 @pytest.mark.slow
@@ -58,3 +59,11 @@ def test_a_long_stage_prints_a_line_every_half_minute(capsys):
         "Sampling: 60%, about 40 s left",
         "Sampling: 90%, about 10 s left",
     ]
+
+
+def test_a_stratum_named_like_a_date_stays_text(tmp_path):
+    file = ParquetFile(tmp_path / "table.parquet")
+    file.add(pd.DataFrame({"has_onset_date": ["yes"], "lower_date": [None]}))
+    file.add(pd.DataFrame({"has_onset_date": ["no"], "lower_date": [pd.Timestamp("2024-03-01")]}))
+    file.close()
+    assert pd.read_parquet(file.path).iloc[1].map(str).tolist() == ["no", "2024-03-01"]
