@@ -16,6 +16,7 @@ from bayesepi.report.words import (
     percent,
     period,
     roughly,
+    two_places,
     whole,
     with_interval,
 )
@@ -126,8 +127,8 @@ def _threshold(place: Place) -> list[Line]:
 def _reproduction(place: Place) -> list[Line]:
     findings, reading, r0 = place.findings, place.findings.reading, place.r0
     rt = (
-        f"{with_interval(findings.current_rt())} on {day(findings.last_informed)}, the last day "
-        f"that the counts inform, by date of {reading.rt_dated_by}."
+        f"{with_interval(findings.current_rt(), two_places)} on {day(findings.last_informed)}, "
+        f"the last day that the counts inform, by date of {reading.rt_dated_by}."
     )
     if place.is_quiet:
         rt = "It cannot be told from so few cases."
@@ -136,10 +137,10 @@ def _reproduction(place: Place) -> list[Line]:
     when = " in the first phase" if r0["phase"] else ""
     if reading.growth_phases:
         when = ", from {} to {}".format(*map(day, reading.growth_phases[0]))
-    known = f"{with_interval(r0)}{when}: {reading.r0_definition}."
+    known = f"{with_interval(r0, two_places)}{when}: {reading.r0_definition}."
     lines = [("Rt", rt), ("R0", f"Not known. {reading.r0_doubt}" if reading.r0_doubt else known)]
     if waves := [row for row in place.rows if row["parameter"] == "wave_r"][-_MOST_WAVES:]:
-        each = (f"{with_interval(row)} from {day(row['phase'])}" for row in waves)
+        each = (f"{with_interval(row, two_places)} from {day(row['phase'])}" for row in waves)
         lines.append(("R by wave", f"While each grew: {'; '.join(each)}."))
     return lines
 

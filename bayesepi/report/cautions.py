@@ -29,7 +29,7 @@ FOR_MANY = {
     "short series": "There are under two weeks of counts for {}.",
     "small counts": "Counts are so small for {} that chance can move the trend.",
     "rough trend": "The trend is only roughly known for {}.",
-    "may be turning": "The forecast goes against the trend for {}.",
+    "forecast disagrees": "The forecast goes against the trend for {}.",
     "missed last time": "The last forecast missed for {}.",
 }
 
@@ -129,7 +129,7 @@ def _of_trend(place: Place) -> list[Caution]:
                 f"The forecast is for a {turn} by {day(week['date'])}, against the trend. If the "
                 f"trend holds, there will be {held}."
             )
-            return [*found, Caution("may be turning", words)]
+            return [*found, Caution("forecast disagrees", words)]
     return found
 
 

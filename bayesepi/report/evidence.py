@@ -65,7 +65,9 @@ def since_last_run(place: Place) -> list[Line]:
     text = f"With counts to {day(earlier.end)}, the answer was {'also ' * (was == place.trend)}"
     text += f"“{was.lower()}”"
     if not (earlier.is_quiet or place.is_quiet):
-        then, now = (words.number(rt["median"]) for rt in (earlier.rt, place.findings.current_rt()))
+        then, now = (
+            words.two_places(rt["median"]) for rt in (earlier.rt, place.findings.current_rt())
+        )
         text += f": a chance of growth of {percent(earlier.chance)}, and Rt {then} (now {now})"
     lines = [("Last run", f"{text}.")]
     if not earlier.scores:

@@ -10,7 +10,6 @@ from helpers import FIXTURES, QUICK, SpreadAlone, answer_of, case, contents_of, 
 import bayesepi as be
 from bayesepi.report.answer import answer
 from bayesepi.report.cautions import NO_DOUBT
-from bayesepi.report.words import number
 
 RISING = daily(noisy(30 * np.exp(0.01 * np.arange(40)), shape=15), population=1e6)
 pytestmark = pytest.mark.slow
@@ -46,7 +45,7 @@ def test_the_table_of_locations_gives_each_pages_own_rt(cli, tmp_path):
     assert record["rt_date"] == rt["date"].iloc[-1] == "2024-01-28"
     assert "28 Jan 2024, by date of" in " ".join(result.stdout.split())
     assert f" {rt['value'].iloc[-1]:.2f} (" in line
-    assert f"{number(rt['value'].iloc[-1])} (95%" in (tmp_path / "report.html").read_text()
+    assert f"{rt['value'].iloc[-1]:.2f} (95%" in (tmp_path / "report.html").read_text()
     assert "mid-outbreak" in record["r0_doubt"]
 
 
