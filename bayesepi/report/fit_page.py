@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesepi.counts.notes import grouped
 from bayesepi.errors import listed
 from bayesepi.report import answer, evidence, fit_rows, overview, words
 from bayesepi.report.blocks import (
@@ -119,8 +120,8 @@ def _diagnostics(contents: Contents) -> list[Block]:
 
 
 def _data_notes(contents: Contents) -> list[Block]:
-    counts = contents.counts
-    notes = counts.short_notes
+    counts, name = contents.counts, contents.labels.name
+    notes = [*counts.reading_notes, *grouped({name(one.location): one.notes for one in counts})]
     more = ["More are listed by bayesepi inspect."] * (len(notes) > _MOST_NOTES)
     return [
         heading("Data notes"),

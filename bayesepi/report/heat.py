@@ -11,17 +11,21 @@ from bayesepi.report.svg import date_ticks
 # The shades get darker as Rt rises, so that they read without colour.
 _EDGES = (0.8, 0.95, 1.05, 1.25)
 _SHADES = ("under 0.8", "0.8 to 0.95", "about 1", "1.05 to 1.25", "over 1.25")
-_MOST_DAYS, _MOST_COLUMNS, _NEAR_DAYS = 364, 60, 10
+_MOST_DAYS, _MOST_COLUMNS = 364, 60
+_NEAR_DAYS, _LEAST_CASES = 10, 5
 
 
 def _medians(place: Place, days: np.ndarray) -> np.ndarray:
-    """NaN where the counts do not inform Rt: with no case near, and in the last days."""
+    """NaN where the counts do not inform Rt: with few cases near, and in the last days."""
     findings, series = place.findings, place.series
     own = as_numbers(findings.rt.dates)
     values = np.interp(days, own, findings.rt.at([0.5]).values[:, 0], np.nan, np.nan)
-    cases, near = as_numbers(series.dates[series.values > 0]), max(_NEAR_DAYS, series.step)
-    has_cases = np.searchsorted(cases, days + near, "right") > np.searchsorted(cases, days - near)
-    return np.where(has_cases & (days <= as_numbers(findings.last_informed)), values, np.nan)
+    totals, near = np.nancumsum(np.r_[0, series.values]), max(_NEAR_DAYS, series.step)
+    before, after = totals[
+        np.searchsorted(as_numbers(series.dates), [days - near, days + near + 1])
+    ]
+    is_known = (after - before >= _LEAST_CASES) & (days <= as_numbers(findings.last_informed))
+    return np.where(is_known, values, np.nan)
 
 
 def heat_picture(places: list[Place]) -> Block:

@@ -124,7 +124,8 @@ class PlacePage:
                 )
                 rows.append((title, estimate, row["model"]))
         if rows and place.ending_doubt:
-            return [text(f"No peak or final size is given, since {place.ending_doubt}.")]
+            which = "final size" if place.peak and not place.peak_doubt else "peak or final size"
+            return [text(f"No {which} is given, since {place.ending_doubt}.")]
         return [rows_table(["milestone", "estimate", "model"], rows)] * bool(rows)
 
     def _phases(self) -> list[Block]:

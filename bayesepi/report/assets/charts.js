@@ -136,7 +136,7 @@ class LiveChart {
     };
     const logs = { splits: (_, __, low, high) => logTicks(low, high), filter: (_, ticks) => ticks };
     this.plot = new uPlot({
-      width: this.box.clientWidth, height: this.box.clientHeight, padding: [10, 16, 0, 0],
+      width: this.box.clientWidth, height: this.box.clientHeight, padding: [10, 24, 0, 0],
       series, bands,
       legend: { show: false },
       tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
