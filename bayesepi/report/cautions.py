@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayesepi.counts.notes import WARNING, is_warning
+from bayesepi.counts.notes import is_warning
 from bayesepi.forecasting.track_record import TrackRecord
 from bayesepi.modelling.spread_description import SPREAD_MODEL
 from bayesepi.report.contents import Contents, Place
-from bayesepi.report.words import capital, counted, day, period, whole
+from bayesepi.report.words import counted, day, period, sentence, whole
 
 NO_DOUBT = "None found, but no forecast foresees a new variant or policy."
 # Two weeks tell a trend from a weekday's effect.
@@ -62,8 +62,7 @@ def verdict(place: Place) -> str:
 
 def run_doubts(contents: Contents) -> list[str]:
     """Those about the whole run, and not one location."""
-    warnings = filter(is_warning, contents.counts.reading_notes)
-    doubts = [capital(note.removeprefix(WARNING)) for note in warnings]
+    doubts = [sentence(note) for note in contents.counts.reading_notes if is_warning(note)]
     return doubts + [contents.evidence.refusal] * bool(contents.evidence.refusal)
 
 
@@ -100,7 +99,7 @@ def _of_counts(place: Place) -> list[Caution]:
     series, found = place.series, []
     for note in filter(is_warning, series.notes):
         if series.late is None or note != series.late.note:
-            found.append(Caution("check the counts", capital(note.removeprefix(WARNING))))
+            found.append(Caution("check the counts", sentence(note)))
     if place.days_behind >= max(series.step, 7):
         words = f"These counts end on {day(series.end)}, {place.days_behind} days before the rest."
         found.append(Caution("out of date", words))

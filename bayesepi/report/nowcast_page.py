@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.notes import WARNING, is_warning
+from bayesepi.counts.notes import is_warning
 from bayesepi.counts.table import Counts
 from bayesepi.forecasting.quantiles import Quantiles
 from bayesepi.plots.shown import recent_periods, telling_delays
@@ -121,7 +121,7 @@ def nowcast_page(
     command: str | None,
 ) -> str:
     labels, names = Labels(counts), counts.locations
-    warnings = [words.capital(note.removeprefix(WARNING)) for note in filter(is_warning, notes)]
+    warnings = [words.sentence(note) for note in filter(is_warning, notes)]
     doubts = [("Doubts", " ".join(warnings))] * bool(warnings)
     closing = [heading("Notes"), bullets(notes), *reproducing(command)]
     is_full, blocks, sparks = len(names) <= MOST_IN_FULL, {}, {}

@@ -52,7 +52,8 @@ def tags(place: Place) -> list[str]:
 
 def overall_answer(contents: Contents) -> list[Line]:
     """In the order of one location's answer. Totals are not counted beside their parts."""
-    total, ordered, parts = whole_of(contents), likeliest_first(contents), _parts(contents)
+    total, ordered = whole_of(contents), likeliest_first(contents)
+    parts = _parts(contents, ordered)
     if total is None:
         lines = [_growing(parts, "Growing"), _rising(parts)]
     else:
@@ -69,13 +70,13 @@ def overall_answer(contents: Contents) -> list[Line]:
 def overall_evidence(contents: Contents) -> list[Line]:
     return [
         *evidence.track_record(contents.evidence.track_record),
-        *evidence.since_last_run_overall(_parts(contents)),
+        *evidence.since_last_run_overall(_parts(contents, likeliest_first(contents))),
         *evidence.run_changes(contents),
     ]
 
 
-def _parts(contents: Contents) -> list[Place]:
-    return [one for one in likeliest_first(contents) if one.series.location not in contents.totals]
+def _parts(contents: Contents, places: list[Place]) -> list[Place]:
+    return [one for one in places if one.series.location not in contents.totals]
 
 
 def _growing(places: list[Place], heading: str) -> Line:
@@ -91,10 +92,9 @@ def _growing(places: list[Place], heading: str) -> Line:
 
 def _rising(places: list[Place]) -> Line:
     known = [place for place in places if np.isfinite(place.last_period[1])] or places[:1]
-    rises = {id(place): place.weeks[0]["median"] - place.last_period[1] for place in known}
-    count, most = sum(rise > 0 for rise in rises.values()), max(known, key=lambda p: rises[id(p)])
-    if not count:
-        most = max(known, key=lambda place: place.weeks[0]["median"])
+    rises = np.array([place.weeks[0]["median"] - place.last_period[1] for place in known])
+    count = int((rises > 0).sum())
+    most = known[rises.argmax()] if count else max(known, key=lambda one: one.weeks[0]["median"])
     text = f"A rise is expected next period in {count:,} of {len(known):,}"
     ends = [(one.coming[-1], one.last_period[1]) for one in known if len(one.coming) > 1]
     if ends:

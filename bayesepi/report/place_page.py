@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from bayesepi.counts.notes import WARNING
 from bayesepi.forecasting.predicting import FittedValues
 from bayesepi.plots.shown import against_priors
 from bayesepi.report import answer, evidence, fit_charts, words
@@ -140,7 +139,7 @@ class PlacePage:
 
     def _notes(self) -> list[str]:
         findings, late = self.place.findings, self.place.series.late
-        notes = [words.capital(late.note.removeprefix(WARNING))] if late else []
+        notes = [words.sentence(late.note)] if late else []
         return notes + [note for note in findings.notes if note not in findings.growth_doubts]
 
     def _models(self, details: Details) -> list[Block]:

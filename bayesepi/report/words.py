@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.notes import WARNING
+
 # The least chance of growth for each.
 _DIRECTIONS = ((0.95, "Growing"), (0.7, "Probably growing"), (0.3, "No clear trend"))
 
@@ -60,6 +62,11 @@ def counted(count: float, noun: str) -> str:
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def sentence(note: str) -> str:
+    """A note, less any mark of a warning, to stand among other sentences."""
+    return capital(note.removeprefix(WARNING))
 
 
 def with_interval(row: Any, spell: Any = number, suffix: str = "") -> str:
