@@ -9,11 +9,17 @@ so is the slowing before the peak.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal, special
+from scipy import special
 
-from bayesepi.dynamics.state_space import log_evidence
 from bayesepi.spread.linearised import RAMP_DAYS, Steps
-from bayesepi.spread.posterior import DRAWS, RAMP_CHANCE, RAMP_VARIANCE, draw_results, resample
+from bayesepi.spread.posterior import (
+    DRAWS,
+    RAMP_CHANCE,
+    RAMP_VARIANCE,
+    draw_results,
+    evidence_of,
+    resample,
+)
 
 # A wave rises, and is parted from the next, by at least this factor in `levels`.
 WAVE_FACTOR = 2.5
@@ -57,18 +63,28 @@ def log_levels(steps: Steps, results: np.ndarray) -> np.ndarray:
     )
 
 
+def prominent_peaks(levels: np.ndarray, least: float) -> list[int]:
+    """The tops from which the levels fall by `least` on each side before they rise any higher.
+
+    An end counts as such a fall. SciPy's `find_peaks` does this too, but takes a second to import.
+    """
+    bordered, peaks = np.pad(levels, 1, constant_values=-np.inf), []
+    for top in 1 + np.flatnonzero((levels > bordered[:-2]) & (levels >= bordered[2:])):
+        sides = bordered[top::-1], bordered[top:]
+        lows = [side[np.maximum.accumulate(side) == side[0]].min() for side in sides]
+        if bordered[top] - max(lows) >= least:
+            peaks.append(int(top) - 1)
+    return peaks
+
+
 def find_rises(levels: np.ndarray, spacing: int) -> list[Rise]:
     """Each wave's rise. A first one may be short, or have no length, if the counts start high."""
-    peaks = (
-        signal.find_peaks(np.pad(levels, 1, constant_values=-10), prominence=np.log(WAVE_FACTOR))[0]
-        - 1
-    )
     rises, since = [], 0
-    for peak in peaks:
+    for peak in prominent_peaks(levels, np.log(WAVE_FACTOR)):
         trough = since + int(np.argmin(levels[since : peak + 1]))
         around = np.exp(levels[trough : 2 * peak - trough + 5]) - FLOOR
         if spacing * around.sum() >= LEAST_CASES:
-            rises.append(Rise(trough, int(peak)))
+            rises.append(Rise(trough, peak))
             since = peak
     return rises or [Rise(int(np.argmin(levels[: levels.argmax() + 1])), int(levels.argmax()))]
 
@@ -90,12 +106,12 @@ def _held(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The variances and gates under which R is steady through each run."""
     variances = np.array(np.broadcast_to(variances, (len(runs), variances.shape[-1])))
-    gates = np.ones(variances.shape)
-    for noise, gate, (first, last, ramp, wears) in zip(variances, gates, runs, strict=True):
-        inside = slice(first + 1, last + 1)
-        noise[steps.log_r[inside]], gate[steps.rise[inside]] = wears * wear[inside], 0
-        noise[steps.log_r[first]] += _ENTRY
-        noise[steps.ramps] = RAMP_VARIANCE * (steps.ramps == ramp)
+    (first, last, ramp, wears), knots = runs.T[..., None], np.arange(runs[:, 1].max() + 1)
+    gates, inside = np.ones(variances.shape), (knots > first) & (knots <= last)
+    gates[:, steps.rise[knots]], log_r = ~inside, steps.log_r[knots]
+    free = variances[:, log_r] + _ENTRY * (knots == first)
+    variances[:, log_r] = np.where(inside, wears * wear[knots], free)
+    variances[:, steps.ramps] = RAMP_VARIANCE * (steps.ramps == ramp)
     return variances, gates
 
 
@@ -119,7 +135,7 @@ def draw_phase(
     count = steps.rise[reach] if reach < len(steps.days) else len(steps.slots)
     variances = variances[:, :count]
     held = _held(steps, np.median(variances, axis=0), runs, wear)
-    evidence = log_evidence(*held, *steps.arrays(count), size=1)[:, 0]
+    evidence = evidence_of(steps, *held)
     picks = runs[resample(special.softmax(priors + _TEMPERING * evidence), rng)]
     knots = np.arange(picks[:, 0].min(), picks[:, 1].max() + 1)
     drawn = draw_results(steps, *_held(steps, variances, picks, wear), steps.log_r[knots], rng)

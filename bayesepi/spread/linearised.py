@@ -17,19 +17,21 @@ import numpy as np
 
 from bayesepi.counts.shares import Shares
 from bayesepi.dynamics.renewal import discount, growth_rate
+from bayesepi.dynamics.state_space import nonzero_terms
 from bayesepi.priors import HalfNormal, LogNormal
 
 # Each is learnt from the counts, and most are standard deviations. `infection_chance`, ψ, is the
 # reported share times the variance of a case's offspring over their mean. Drift is a ratio of the
 # daily noise, since reporting that is steady by the day is seldom unsteady by the week.
-PRIORS = {
-    "rt_daily_step": HalfNormal(0.05),
+STEP_PRIOR = HalfNormal(0.05)
+LOGNORMAL_PRIORS = {
     "rt_daily_slope": LogNormal.around(0.01, 1.2),
     "infection_chance": LogNormal.around(0.5, 0.8),
     "daily_noise": LogNormal.around(0.15, 1.2),
     "drift_ratio": LogNormal.around(0.4, 0.8),
     "weekday_noise": LogNormal.around(0.1, 1.2),
 }
+PRIORS = {"rt_daily_step": STEP_PRIOR, **LOGNORMAL_PRIORS}
 FIRST_R = LogNormal.around(1.5, 0.7)
 SLOPE_DAYS = 7.0
 DRIFT_DAYS = 4.0
@@ -44,6 +46,8 @@ RAMP_DAYS = np.array([5, 9, 14, 21])
 _RISE, _LOG_R, _SLOPE, _DRIFT, _RAMPS = range(5)
 _WEEKDAYS = _RAMPS + len(RAMP_DAYS)
 _LEAST_DAYS_FOR_WEEKDAYS = 14
+# The last two rows of `Steps._factors`.
+_EXPLAINED, _FIXED = 5, 6
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,7 @@ class Steps:
         # After the weekdays comes one more effect, if the shares have an error in common.
         self._later = self._weekdays + int(self._shares.common_error.any())
         self._lay_out()
+        self._factors = self._steady_factors()
 
     def _lay_out(self) -> None:
         """Orders the steps: the start, then for each knot its five states and its counts."""
@@ -194,41 +199,44 @@ class Steps:
         self.means = means * np.exp(reporting)
         # The working response of a log link.
         predicted = (shares * recent[self._knot_of]).sum(1) + reporting
-        self._expected = self.means * self._shares.share
-        values[self.counts] = predicted + self._shares.reported / self._expected - 1
+        expected = self.means * self._shares.share
+        values[self.counts] = predicted + self._shares.reported / expected - 1
         # The share of a period's infections that are reported in it too.
-        self._kept = (self._kernels**2).sum(1) / reports.lengths * self._shares.share.clip(max=1)
+        kept = (self._kernels**2).sum(1) / reports.lengths * self._shares.share.clip(max=1)
 
         growth = np.clip((path[self.lags - 2] - path[0]) / (self.lags - 2) / self.spacing, -1, 1)
         log_r = -np.log(discount(growth + np.array([0, 1e-5]), reports.generation))
         first, slope = self._seeds[-1] + 1, (log_r[1] - log_r[0]) / 1e-5
         rows[first, _RISE], values[first] = slope, log_r[0] - slope * growth
         values[self._seeds[0]] = path[0]
+        self._terms = nonzero_terms(rows)
+        # Chance that is already in the infections is not counted again in their reports.
+        self._factors[_EXPLAINED, self.counts] = -0.95 * kept / expected
+        self._factors[_FIXED, self.counts] = 1 / expected + self._shares.own_error**2
+
+    def _steady_factors(self) -> np.ndarray:
+        """What `variances` multiplies each step by, as far as that does not depend on the path."""
+        h, factors = self.spacing, np.zeros((_FIXED + 1, len(self.slots)))
+        step, slope, drift, noise, weekday, _, fixed = factors
+        step[self.log_r], noise[self.counts] = h, 1 / self.reports.lengths
+        for row, steps, days in ((slope, self.slope, SLOPE_DAYS), (drift, self.drift, DRIFT_DAYS)):
+            row[steps], row[steps[0]] = -np.expm1(-2 * h / days), 1
+        common = len(RAMP_DAYS) + self._weekdays
+        weekday[len(RAMP_DAYS) : common], fixed[common : self._effects] = 1, 1
+        # The first growth rate follows from the prior on R. The first level is left open.
+        fixed[self._effects] = (FIRST_R.sigma / self.reports.mean_generation) ** 2
+        fixed[self._seeds[0]] = 100
+        return factors
 
     def variances(self, scales: np.ndarray) -> np.ndarray:
         """Each step's noise, for rows of values in the order of `PRIORS`."""
-        step, slope, chance, overdispersion, ratio, weekday = np.moveaxis(scales[..., None], -2, 0)
-        h, reports, drift = self.spacing, self.reports, ratio * overdispersion
-        result = np.zeros((*scales.shape[:-1], len(self.slots)))
-        result[..., len(RAMP_DAYS) : self._effects] = weekday**2
-        result[..., len(RAMP_DAYS) + self._weekdays : self._effects] = 1
-        # The first growth rate follows from the prior on R. The first level is left open.
-        result[..., self._effects] = (FIRST_R.sigma / reports.mean_generation) ** 2
-        result[..., self._seeds[0]] = 100
-        result[..., self.log_r] = h * step**2
-        for steps, spread, days in (
-            (self.slope, slope, SLOPE_DAYS),
-            (self.drift, drift, DRIFT_DAYS),
-        ):
-            result[..., steps] = spread**2 * -np.expm1(-2 * h / days)
-            result[..., steps[:1]] = spread**2
-        result[..., self.log_infections] = self._gain**2 * np.log1p(chance / (h * self.infections))
-        # Chance that is already in the infections is not counted again in their reports.
-        unexplained = 1 - 0.95 * np.tanh(chance) * self._kept
-        noise = overdispersion**2 / reports.lengths + self._shares.own_error**2
-        result[..., self.counts] = unexplained / self._expected + noise
+        step, slope, chance, noise, ratio, weekday = scales.T
+        squared = np.square([step, slope, ratio * noise, noise, weekday])
+        result = np.array([*squared, np.tanh(chance), np.ones_like(chance)]).T @ self._factors
+        relative = chance[..., None] / (self.spacing * self.infections)
+        result[..., self.log_infections] = self._gain**2 * np.log1p(relative)
         return result
 
-    def arrays(self, count: int | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rows, slots and values of every step, or of the first `count`."""
-        return self.rows[:count].ravel(), self.slots[:count], self.values[:count]
+    def arrays(self, count: int | None = None) -> tuple[np.ndarray, ...]:
+        """The rows' terms, and the slots and values of every step, or of the first `count`."""
+        return *self._terms, self.slots[:count], self.values[:count]

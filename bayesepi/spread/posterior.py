@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from bayesepi.dynamics.state_space import log_evidence, noise_scores, smooth_draws
-from bayesepi.spread.linearised import PRIORS, Steps
+from bayesepi.spread.linearised import LOGNORMAL_PRIORS, PRIORS, STEP_PRIOR, Steps
 
 DRAWS = 1000
 _DRAWS_EACH = 10
@@ -29,13 +29,23 @@ _RIVAL_STARTS = np.array([[-1, 1.8, 0, -1, -1, 0], [1.3, 0, 0, -1, -1, 0]])
 RAMP_VARIANCE, RAMP_CHANCE = 2.0**2, 0.07
 # The first days often hold a backlog, so outliers are this much likelier in them.
 _FIRST_DAYS, _BACKLOG_FACTOR = 3, 15
+_CENTRES, _SPREADS = np.array([(0, 0), *((p.mu, p.sigma) for p in LOGNORMAL_PRIORS.values())]).T
+# Of the Student's t that proposes scales.
+_FREEDOM = 4
 
 
 def _scales(standard: np.ndarray) -> np.ndarray:
     """From coordinates in which the priors are standard normal."""
-    levels = np.moveaxis(special.ndtr(standard), -1, 0)
-    each = [prior.quantile(level) for prior, level in zip(PRIORS.values(), levels, strict=True)]
-    return np.stack(each, axis=-1)
+    scales = np.exp(_CENTRES + _SPREADS * standard)
+    scales[..., 0] = -STEP_PRIOR.sigma * special.ndtri(special.ndtr(-standard[..., 0]) / 2)
+    return scales
+
+
+def evidence_of(steps: Steps, variances: np.ndarray, gates: np.ndarray) -> np.ndarray:
+    """The log evidence for each row of these, which may stop short of the last step."""
+    arrays, rows = steps.arrays(variances.shape[-1]), variances.shape[:-1]
+    found = log_evidence(variances.ravel(), gates.ravel(), *arrays, size=int(np.prod(rows)))
+    return found.reshape(rows)
 
 
 def matched_variance(
@@ -76,9 +86,8 @@ class Approximation:
         return np.ones(len(self.extra))
 
     def log_density(self, standard: np.ndarray) -> np.ndarray:
-        evidence = log_evidence(self.variances(standard), self.gates, *self.steps.arrays(), size=1)[
-            ..., 0
-        ]
+        variances = self.variances(standard)
+        evidence = evidence_of(self.steps, variances, np.ones(variances.shape))
         return evidence + self.jump_evidence - (standard**2).sum(-1) / 2
 
     def scores(self, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -110,10 +119,8 @@ class Approximation:
 
     def mean(self) -> np.ndarray:
         """Every step's smoothed result, at the mode of the scales."""
-        zeros = np.zeros(len(self.extra))
-        return smooth_draws(
-            self.variances(self.mode), self.gates, zeros, *self.steps.arrays(), size=len(zeros)
-        )
+        variances, every = self.variances(self.mode), np.arange(len(self.extra))
+        return smooth_draws(variances, self.gates, [], every, *self.steps.arrays(), size=len(every))
 
     def update_extra(self, with_jumps: bool) -> None:
         """One damped round for the outliers, and perhaps the jumps."""
@@ -167,6 +174,13 @@ def approximate(steps: Steps) -> tuple[Approximation, Approximation]:
     return found, smooth
 
 
+def _log_proposal(points: np.ndarray, centre: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """The log density of a multivariate Student's t, less a constant."""
+    distances = ((points - centre) @ np.linalg.inv(shape) * (points - centre)).sum(1)
+    power = _FREEDOM + len(centre)
+    return -(np.linalg.slogdet(shape)[1] + power * np.log1p(distances / _FREEDOM)) / 2
+
+
 def _weigh(found: Approximation, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Proposed scales and their log weights, from a Student's t that adapts in stages."""
     size = len(found.mode)
@@ -177,13 +191,15 @@ def _weigh(found: Approximation, rng: np.random.Generator) -> tuple[np.ndarray, 
     centre, shape = found.mode, axes / np.maximum(sizes, 1 + 1e-3 * np.arange(size)) @ axes.T
     proposals, points, densities = [], np.empty((0, size)), np.empty(0)
     for _ in range(_STAGES):
-        proposals.append(stats.multivariate_t(centre, shape, df=4, seed=rng))
-        fresh = np.clip(proposals[-1].rvs(_PROPOSALS), -8, 6)
+        proposals.append((centre, shape))
+        widths = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (_PROPOSALS, 1)))
+        normals = rng.multivariate_normal(np.zeros(size), shape, _PROPOSALS)
+        fresh = np.clip(centre + widths * normals, -8, 6)
         points, densities = (
             np.vstack([points, fresh]),
             np.append(densities, found.log_density(fresh)),
         )
-        mixture = special.logsumexp([each.logpdf(points) for each in proposals], axis=0)
+        mixture = np.logaddexp.reduce([_log_proposal(points, *each) for each in proposals])
         logs = np.nan_to_num(densities - mixture, nan=-np.inf)
         # Flattened, so that one lucky point does not become the next proposal.
         weights = special.softmax(0.7 * logs)
@@ -226,14 +242,12 @@ def draw_results(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """`DRAWS` draws of the results of the `kept` steps, from a row of variances for each batch."""
-    batches, count = [], variances.shape[1]
+    batches, count, pairs = [], variances.shape[1], _DRAWS_EACH // 2
+    arrays, size = (kept, *steps.arrays(count)), (1 + pairs) * len(kept)
     for rows in np.array_split(np.arange(len(variances)), 5):  # In parts, to bound memory.
-        half = rng.standard_normal((len(rows), _DRAWS_EACH // 2 * count))
-        normals = np.hstack([np.zeros((len(rows), count)), half])
-        drawn = smooth_draws(
-            variances[rows], gates[rows], normals, *steps.arrays(count), size=normals.shape[1]
-        )
-        mean, draws = np.split(drawn.reshape(len(rows), -1, count)[..., kept], [1], axis=1)
+        normals = rng.standard_normal((len(rows), pairs * count))
+        drawn = smooth_draws(variances[rows], gates[rows], normals, *arrays, size=size)
+        mean, draws = np.split(drawn.reshape(len(rows), -1, len(kept)), [1], axis=1)
         # Mirrored pairs keep Monte Carlo error out of the centre.
         batches.append(np.hstack([draws, 2 * mean - draws]).reshape(-1, len(kept)))
     return np.vstack(batches)

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import QUICK, SpreadAlone, case, daily, noisy, renewal_counts, row, wave
+from scipy import signal
 
 import bayesepi as be
+from bayesepi.spread.growth_phase import prominent_peaks
 
 GENERATION = be.delays.Gamma(5, 2)
 WAVES = [renewal_counts([2.0] * 38 + [0.7] * 42, GENERATION, first=3, seed=n) for n in range(5)]
@@ -101,3 +103,11 @@ def test_a_small_wave_gets_a_reported_share_or_a_doubt():
     assert fit.r0()["doubt"][0] == ""
     assert any("share reported was estimated" in note for note in fit.notes())
     assert "process noise" in r0_of(counts, be.SIR(priors={"reported_share": 1}))["doubt"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_peaks_are_scipys(seed):
+    levels = np.random.default_rng(seed).normal(size=200).cumsum()
+    expected = signal.find_peaks(np.pad(levels, 1, constant_values=-1e9), prominence=2)[0] - 1
+    assert len(expected) > 3
+    assert prominent_peaks(levels, 2) == expected.tolist()
