@@ -61,7 +61,11 @@ def period_sums(daily, ends, lengths):
     return daily[known(ends).astype(int)]
 
 
-def count_log_likelihood(means, noise, counts, lengths):
+def log_factorials(counts):
+    """PyMC's distribution has them."""
+
+
+def count_terms(means, noise, counts, lengths, factorials):
     means = pt.minimum(means, 1e15) + 1e-3
     usual = pm.logp(pm.NegativeBinomial.dist(mu=means, alpha=noise[0] ** -2), counts)
     dump = -counts * pt.log1p(1 / (3 * means)) - pt.log1p(3 * means)

@@ -12,6 +12,8 @@ from bayesepi.engine.special import exp
 
 # Stands in for a population too large to deplete, and keeps forecasts finite.
 BOUNDLESS = 1e14
+# Below this, 1 − e^(−x) rounds to x.
+_TINY = 1e-17
 
 
 @Kernel
@@ -69,7 +71,8 @@ def renew(
             infections[t] = history[t]
         else:
             force = reproduction[day] * from_earlier(weights, infectious, t) + imports[day]
-            infections[t] = -susceptible * math.expm1(-force / population[0])
+            share = force / population[0]
+            infections[t] = susceptible * (share if share < _TINY else -math.expm1(-share))
             susceptible -= infections[t]
         infectious[places + t] = infections[t] * active_share[t]
     return infections
@@ -122,5 +125,8 @@ def growth_rate(log_r: Array, weights: np.ndarray) -> np.ndarray:
     growth = log_r / (weights * days).sum(-1, keepdims=True)
     for _ in range(20):
         total = discount(growth, weights)
-        growth = growth + (np.log(total) + log_r) * total / discount(growth, weights * days)
+        step = (np.log(total) + log_r) * total / discount(growth, weights * days)
+        growth = growth + step
+        if not (np.abs(step) > 1e-12).any():
+            break
     return growth

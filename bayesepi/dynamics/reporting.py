@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bayesepi.arrays import Array
 from bayesepi.engine.kernel import Kernel, Vector, allocating_helper, exact_helper
 from bayesepi.engine.special import digamma, exp, log, log1p, log_gamma
 
@@ -105,22 +106,47 @@ def _dump_log_probability(count: float, mean: float) -> float:
     return -count * log1p(1 / mean) - log(1 + mean)
 
 
-@Kernel
-def count_log_likelihood(means: Vector, noise: Vector, counts: Vector, lengths: Vector) -> Vector:
+@exact_helper
+def _is_even(lengths: Vector) -> bool:
+    uneven = 0
+    for i in range(lengths.size):
+        uneven += lengths[i] != lengths[0]
+    return lengths.size > 0 and uneven == 0
+
+
+def count_log_likelihood(means: Array, noise: Array, counts: Array, lengths: Array) -> Array:
     """Negative binomial, mixed with a rare geometric count for dumps and lapses.
 
     `noise` holds one day's extra coefficient of variation (0 for Poisson) and the chance of an
     outlier. An outlier's mean is the period's own plus two days' worth.
     """
+    # The factorials have a kernel of their own, so that the engine works them out only once.
+    return count_terms(means, noise, counts, lengths, log_factorials(counts))
+
+
+@Kernel
+def log_factorials(counts: Vector) -> Vector:
+    result = np.empty(counts.size)
+    for i in range(counts.size):
+        result[i] = log_gamma(counts[i] + 1)
+    return result
+
+
+@Kernel
+def count_terms(
+    means: Vector, noise: Vector, counts: Vector, lengths: Vector, factorials: Vector
+) -> Vector:
     # Several short loops, since one long one would not fit in the vector registers.
     result, precision = np.empty(counts.size), 1 / noise[0] ** 2
     usual_weight, dump_weight = log1p(-noise[1]), log(noise[1])
+    is_even = noise[0] > 0 and _is_even(lengths)
+    usual_weight -= log_gamma(lengths[0] * precision) if is_even else 0.0
     for i in range(counts.size):
-        result[i] = usual_weight - log_gamma(counts[i] + 1)
+        result[i] = usual_weight - factorials[i]
     if noise[0] > 0:
         for i in range(counts.size):
             result[i] += log_gamma(counts[i] + lengths[i] * precision)
-        for i in range(counts.size):
+        for i in range(0 if is_even else counts.size):
             result[i] -= log_gamma(lengths[i] * precision)
         for i in range(counts.size):
             mean, shape = _floored(means[i]), lengths[i] * precision
@@ -139,9 +165,15 @@ def count_log_likelihood(means: Vector, noise: Vector, counts: Vector, lengths: 
     return result
 
 
-@count_log_likelihood.adjoint(2)
-def _count_log_likelihood_adjoint(
-    means: Vector, noise: Vector, counts: Vector, lengths: Vector, result: Vector, pull: Vector
+@count_terms.adjoint(2)
+def _count_terms_adjoint(
+    means: Vector,
+    noise: Vector,
+    counts: Vector,
+    lengths: Vector,
+    factorials: Vector,
+    result: Vector,
+    pull: Vector,
 ) -> tuple:
     by_mean, by_noise, dumps = np.empty(means.size), np.zeros(2), np.zeros(means.size)
     variance, chance, by_spread, by_chance = noise[0] ** 2, noise[1], 0.0, 0.0
@@ -153,8 +185,12 @@ def _count_log_likelihood_adjoint(
             dumps[i] = chance * exp(dumps[i])
             by_chance += pull[i] * (dumps[i] / chance - (1 - dumps[i]) / (1 - chance))
     if variance > 0:
+        is_even = _is_even(lengths)
+        common = digamma(lengths[0] / variance) if is_even else 0.0
         for i in range(counts.size):
-            by_mean[i] = digamma(counts[i] + lengths[i] / variance) - digamma(lengths[i] / variance)
+            by_mean[i] = digamma(counts[i] + lengths[i] / variance) - common
+        for i in range(0 if is_even else counts.size):
+            by_mean[i] -= digamma(lengths[i] / variance)
         for i in range(counts.size):
             mean, shape = _floored(means[i]), lengths[i] / variance
             by_shape = by_mean[i] - log1p(mean / shape) + (mean - counts[i]) / (shape + mean)

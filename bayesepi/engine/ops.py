@@ -41,7 +41,9 @@ class KernelOp(Op):
             slot[0] = value
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        free = len(node.inputs) if self.reverse else self.kernel.reverse.gradients
+        # A kernel with no adjoint is for data alone.
+        adjoint = getattr(self.kernel, "reverse", None)
+        free = len(node.inputs) if self.reverse else adjoint.gradients if adjoint else 0
         return [[index < free] * len(node.outputs) for index in range(len(node.inputs))]
 
     def pullback(self, inputs: list[Any], outputs: list[Any], gradients: list[Any]) -> list[Any]:

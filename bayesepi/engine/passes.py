@@ -2,8 +2,10 @@
 
 import inspect
 import logging
+import math
 from collections.abc import Callable
 from functools import cached_property
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -102,8 +104,8 @@ class Pass:
 
         The `size` of the result, if it is known, spares a run to find it.
         """
-        arrays = [np.atleast_1d(np.asarray(value, dtype=float)) for value in inputs]
-        draws = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+        arrays = [np.array(value, dtype=float, copy=None, ndmin=1) for value in inputs]
+        draws = np.broadcast_shapes(*{array.shape[:-1] for array in arrays})
         results = (
             self._run_native(arrays, draws, size)
             if self._has_native
@@ -119,20 +121,19 @@ class Pass:
     def _run_native(
         self, arrays: list[np.ndarray], draws: tuple[int, ...], known: int | None
     ) -> list[np.ndarray]:
-        constants = np.concatenate([array.ravel() for array in arrays])
-        starts = np.cumsum([CONSTANTS] + [array.size for array in arrays])
-        slots = [
-            (start, array.shape[-1], array.shape[-1] if array.size > array.shape[-1] else 0)
-            for start, array in zip(starts, arrays, strict=False)
-        ]
+        # With the constants taken to start at address 0, the inputs are read where they lie.
+        arrays = [np.require(array, requirements=["C", "A"]) for array in arrays]
+        slots = []
+        for array in arrays:
+            length = array.shape[-1]
+            slots += [CONSTANTS + array.ctypes.data // 8, length, length * (array.size > length)]
 
         def run(sizes: list[int], repeats: int) -> tuple[int, list[np.ndarray]]:
-            scratch, edges = np.empty((repeats, sum(sizes))), np.cumsum([0, *sizes])
-            outputs = [(edge, size, sum(sizes)) for edge, size in zip(edges, sizes, strict=False)]
+            scratch, edges = np.empty((repeats, sum(sizes))), list(accumulate(sizes, initial=0))
+            outputs = [n for a, b in pairwise(edges) for n in (a, b - a, edges[-1])]
             table = np.array(slots + outputs, dtype=np.int64)
-            pointers = (array.ctypes.data for array in (constants, scratch, table))
-            size = ENTRY(self.native.address)(*pointers, repeats)
-            return size, np.split(scratch, edges[1:-1], axis=1)
+            size = ENTRY(self.native.address)(0, scratch.ctypes.data, table.ctypes.data, repeats)
+            return size, [scratch[:, a:b] for a, b in pairwise(edges)]
 
         sizes = [array.shape[-1] for array in arrays[: self.gradients]] or [known or run([0], 1)[0]]
-        return run(sizes, int(np.prod(draws)))[1]
+        return run(sizes, math.prod(draws))[1]

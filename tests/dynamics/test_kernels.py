@@ -42,6 +42,8 @@ def some(size, low=0.2, high=1.0):
 
 
 NETWORK = network.network_sirs([1, 4])
+COUNTS = np.array([0, 7, 300, 870])
+FACTORIALS = special.gammaln(COUNTS + 1)
 GRADIENT_CASES = [
     (paths.autoregress, [some(6), [0.8]]),
     (paths.interpolate, [some(4), np.linspace(0, 3, 9)]),
@@ -53,9 +55,9 @@ GRADIENT_CASES = [
     (reporting.apply_weekdays, [some(17), some(7)]),
     (reporting.apply_break, [some(9), [0.6], [5]]),
     (reporting.period_sums, [some(9), [1, 4, 8], [2, 3, 1]]),
-    (
-        reporting.count_log_likelihood,
-        [[0.3, 5, 40, 900], [0.3, 0.02], [0, 7, 300, 870], [1, 1, 1, 7]],
+    *(
+        (reporting.count_terms, [[0.3, 5, 40, 900], [0.3, 0.02], COUNTS, lengths, FACTORIALS])
+        for lengths in ([1, 1, 1, 7], [7, 7, 7, 7])
     ),
     (reporting.student_constant, [[4.5]]),
     (regression.student_kernel, [some(5, -2, 2), some(5), [4.5]]),
@@ -246,6 +248,8 @@ def test_likelihoods_match_scipy():
     dump = stats.geom.pmf(counts + 1, 1 / (1 + floored * (1 + 2 / lengths)))
     found = reporting.count_log_likelihood(means, [0.3, 0.02], counts, lengths)
     np.testing.assert_allclose(found, np.log(0.98 * usual + 0.02 * dump), atol=1e-6)
+    found = reporting.count_log_likelihood(means[:3], [0.3, 0.02], counts[:3], lengths[:3])
+    np.testing.assert_allclose(found, np.log(0.98 * usual + 0.02 * dump)[:3], atol=1e-6)
     found = reporting.count_log_likelihood(means, [0, 0], counts, lengths)
     np.testing.assert_allclose(found, stats.poisson.logpmf(counts, floored), atol=1e-5)
     found = regression.student_log_density(means[:3], np.log([1, 2, 3]), [4.5])
@@ -261,3 +265,9 @@ def test_simulated_counts_follow_the_likelihood():
     np.testing.assert_allclose(
         np.bincount(draws.astype(int))[:30] / len(draws), chances, atol=0.003
     )
+
+
+def test_a_kernel_reads_inputs_that_are_strided_or_unaligned():
+    unaligned = np.frombuffer(b"?" + np.array([1.0, 2, 3]).tobytes(), offset=1)
+    for shocks in (unaligned, np.array([3.0, 9, 2, 9, 1])[::-2]):
+        np.testing.assert_allclose(paths.autoregress(shocks, [0.5]), [1, 2.5, 4.25])
