@@ -15,7 +15,7 @@ from bayesepi.errors import InputError, listed
 from bayesepi.evaluation.backtesting import backtest
 from bayesepi.inference.loo import (
     HIGH_PARETO_K,
-    add_up,
+    Loo,
     loo_table,
     psis_loo,
     standard_error,
@@ -115,9 +115,9 @@ def exact_loo(member: Member, point: int, sampling: Sampling) -> float:
     return float(logsumexp(densities) - np.log(len(densities)))
 
 
-def _refit_worst(result: Any, fit: Fit, location: str) -> int:
-    """Mends an ArviZ result in place, and returns the number of refits."""
-    shapes = np.nan_to_num(result.pareto_k.to_numpy(), nan=0.0)
+def _refit_worst(result: Loo, fit: Fit, location: str) -> int:
+    """Mends a result in place, and returns the number of refits."""
+    shapes = result.pareto_k
     worst = [i for i in np.argsort(-shapes)[:MOST_REFITS] if shapes[i] > HIGH_PARETO_K]
     for done, point in enumerate(worst):
         log.info(
@@ -127,7 +127,6 @@ def _refit_worst(result: Any, fit: Fit, location: str) -> int:
             _sole_member(fit, location), int(point), results_of(fit).sampling
         )
         result.pareto_k[point] = 0.0
-    add_up(result, result.elpd + result.p)
     return len(worst)
 
 

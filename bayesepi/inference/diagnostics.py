@@ -62,6 +62,12 @@ def least_ess(points: np.ndarray) -> float:
         return float(np.nan_to_num(_ess(_halves(points))).min())
 
 
+def mean_ess(points: np.ndarray) -> float:
+    """The same, averaged over the parameters."""
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(_ess(_halves(points))).mean())
+
+
 def _halves(points: np.ndarray) -> np.ndarray:
     """As (parameters, half chains, draws)."""
     half = points.shape[1] // 2

@@ -1,16 +1,17 @@
-"""PSIS-LOO and stacking through ArviZ, and the table that compares models by them."""
+"""PSIS-LOO and stacking, and the table that compares models by them."""
 
-import inspect
-import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from scipy.special import logsumexp
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
 
+from bayesepi.inference.diagnostics import mean_ess
 from bayesepi.inference.member import Member
-from bayesepi.inference.posterior import CHAINS, Posterior
+from bayesepi.inference.posterior import Posterior
+from bayesepi.inference.psis import smoothed
 
 HIGH_PARETO_K = 0.7
 COLUMNS = ["location", "model", "elpd_loo", "se", "elpd_diff", "dse", "weight"]
@@ -19,61 +20,66 @@ COLUMNS += ["p_loo", "pareto_k_max", "high_k", "refits", "status"]
 _FLAT = 0.1
 
 
-def standard_error(pointwise: Any) -> float:
-    return float(np.sqrt(len(pointwise) * np.var(np.asarray(pointwise))))
+@dataclass(frozen=True)
+class Loo:
+    """Each count's log density when it is left out, and its Pareto k.
+
+    `in_sample` is their total log density when none is.
+    """
+
+    elpd_i: np.ndarray
+    pareto_k: np.ndarray
+    in_sample: float
+
+    @property
+    def elpd(self) -> float:
+        return float(self.elpd_i.sum())
 
 
-def loo_of(posterior: Posterior, log_likelihood: np.ndarray) -> Any:
-    """ArviZ's pointwise result. Its warnings are left to the Pareto k that callers report.
+def standard_error(pointwise: np.ndarray) -> float:
+    return float(np.sqrt(len(pointwise) * np.var(pointwise)))
+
+
+def loo_of(posterior: Posterior, log_likelihood: np.ndarray) -> Loo:
+    """From a row of log densities for each draw.
 
     Where Pareto smoothing cannot be done, plain importance sampling stands in:
     elpd = −log mean(1 / p). That is sound for a flat point, and is otherwise flagged by k = 1.
     """
-    import arviz_stats
-
-    count = len(log_likelihood)
-    is_flat = np.ptp(log_likelihood, axis=0) < _FLAT
-    # ArviZ refuses equal weights, so it is shown a placeholder for those points.
-    shown = np.where(is_flat, np.linspace(-1, 0, count)[:, None], log_likelihood)
-    draws = {k: (("chain", "draw", f"{k}_index"), v) for k, v in posterior.parameters.items()}
-    rows = ("chain", "draw", "row"), shown.reshape(CHAINS, -1, shown.shape[-1])
-    groups = {"posterior": xr.Dataset(draws), "log_likelihood": xr.Dataset({"counts": rows})}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        result = arviz_stats.loo(xr.DataTree.from_dict(groups), pointwise=True)
-    plain = is_flat | ~np.isfinite(result.elpd_i.values)
-    result.elpd_i[plain] = np.log(count) - logsumexp(-log_likelihood[:, plain], axis=0)
-    result.pareto_k[plain] = np.where(is_flat, 0, np.fmax(result.pareto_k.values, 1))[plain]
-    add_up(result, float((logsumexp(log_likelihood, axis=0) - np.log(count)).sum()))
-    return result
+    count, ratios = len(log_likelihood), np.sort(-log_likelihood.T.copy())
+    efficiency = mean_ess(np.concatenate(list(posterior.parameters.values()), axis=-1)) / count
+    with np.errstate(all="ignore"):
+        weights, shapes = smoothed(ratios, efficiency)
+        elpd = logsumexp(weights - ratios, axis=1) - logsumexp(weights, axis=1)
+        is_flat = ratios[:, -1] - ratios[:, 0] < _FLAT
+        plain = is_flat | ~np.isfinite(elpd)
+        elpd[plain] = np.log(count) - logsumexp(ratios[plain], axis=1)
+    shapes[plain] = np.where(is_flat, 0, np.fmax(shapes, 1))[plain]
+    return Loo(elpd, shapes, float((logsumexp(-ratios, axis=1) - np.log(count)).sum()))
 
 
-def add_up(result: Any, in_sample: float) -> None:
-    """Sets a result's totals from its points, given the counts' in-sample log density."""
-    result.elpd, result.se = float(result.elpd_i.sum()), standard_error(result.elpd_i)
-    result.p = in_sample - result.elpd
-
-
-def psis_loo(member: Member) -> Any:
+def psis_loo(member: Member) -> Loo:
     return loo_of(member.posterior, member.pointwise().log_likelihood)
 
 
-def stacking_weights(results: dict[str, Any]) -> dict[str, float]:
-    import arviz_stats
-
-    if len(results) == 1:
+def stacking_weights(results: dict[str, Loo]) -> dict[str, float]:
+    """Those of the mixture with the highest elpd (Yao, Vehtari, Simpson and Gelman 2018)."""
+    count = len(results)
+    if count == 1:
         return dict.fromkeys(results, 1.0)
-    # ArviZ 1 rounds its table unless told not to.
-    rounds = "round_to" in inspect.signature(arviz_stats.compare).parameters
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        table = arviz_stats.compare(
-            results, method="stacking", **{"round_to": "none"} if rounds else {}
-        )
-    return (table["weight"] / table["weight"].sum()).to_dict()
+    densities = softmax([result.elpd_i for result in results.values()], axis=0)
+
+    def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        # Its least value is where the weights sum to 1, so they need no constraint but their sign.
+        mixture = weights @ densities + 1e-12
+        return weights.sum() - np.log(mixture).mean(), 1 - (densities / mixture).mean(axis=1)
+
+    limits: dict[str, Any] = {"bounds": [(0, None)] * count, "tol": 1e-12}
+    weights = minimize(cost, np.full(count, 1 / count), jac=True, method="L-BFGS-B", **limits).x
+    return dict(zip(results, (weights / weights.sum()).tolist(), strict=True))
 
 
-def loo_rows(results: dict[str, Any]) -> dict[str, dict[str, float]]:
+def loo_rows(results: dict[str, Loo]) -> dict[str, dict[str, float]]:
     weights = stacking_weights(results) if results else {}
     best: Any = max(results.values(), key=lambda result: result.elpd, default=None)
     return {
@@ -83,7 +89,7 @@ def loo_rows(results: dict[str, Any]) -> dict[str, dict[str, float]]:
             "elpd_diff": best.elpd - result.elpd,
             "dse": standard_error(best.elpd_i - result.elpd_i),
             "weight": weights[label],
-            "p_loo": result.p,
+            "p_loo": result.in_sample - result.elpd,
             "pareto_k_max": float(result.pareto_k.max()),
             "high_k": int((result.pareto_k > HIGH_PARETO_K).sum()),
         }
@@ -92,7 +98,7 @@ def loo_rows(results: dict[str, Any]) -> dict[str, dict[str, float]]:
 
 
 def loo_table(
-    location: str, statuses: dict[str, str], results: dict[str, Any], refits: dict[str, int]
+    location: str, statuses: dict[str, str], results: dict[str, Loo], refits: dict[str, int]
 ) -> pd.DataFrame:
     """A row for each model in `statuses`, which is empty of figures for one with no LOO."""
     found = loo_rows(results)

@@ -20,7 +20,7 @@ def test_compare_refuses_different_observations(skewed, early):
 def test_exact_loo_agrees_with_psis_where_pareto_k_is_low(skewed):
     (member,) = members(skewed)
     result = psis_loo(member)
-    point = int(result.pareto_k.to_numpy().argmin())
+    point = int(result.pareto_k.argmin())
     assert comparing.exact_loo(member, point, Sampling(draws=300)) == pytest.approx(
         float(result.elpd_i[point]), abs=0.15
     )
