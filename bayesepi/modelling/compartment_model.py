@@ -10,7 +10,7 @@ from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
 from bayesepi.modelling.compartment_rates import Outbreak
-from bayesepi.modelling.phases import Schedule, as_phases
+from bayesepi.modelling.phases import Schedule, as_phases, steps
 from bayesepi.modelling.process import ProcessModel, Trajectory, as_cases, within
 from bayesepi.modelling.requirements import require_population
 from bayesepi.modelling.results import Description
@@ -113,6 +113,13 @@ class CompartmentModel(ProcessModel):
         share = series.total / require_population(self.name, timeline.series) / infected
         return Fixed(1) if share > 0.5 else Beta(2, 2 / share - 2)
 
+    def _log_removals(self, schedule: Schedule, rates: Array) -> Array:
+        """Of all that these rates would remove from the active cases. The counts pin it down."""
+        series = schedule.timeline.series
+        active = Timeline(self.companions(series).get("active", series))
+        stock = schedule.scope.data("seen_stock", active.level_on(series, np.arange(series.span)))
+        return xp.log(xp.total(rates * schedule.typical(stock) * steps(schedule.ends())))
+
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series = timeline.series
         schedule = Schedule(self.phases, scope, timeline, restarts=self.restarts_phases)
@@ -138,12 +145,16 @@ class CompartmentModel(ProcessModel):
         removed = xp.minimum(
             xp.maximum(earlier - scope.data("first_infected", first), 0.0) / scale, 0.9
         )
+        transmissions = schedule.vary(self.transmission_name, transmission, 0.25, 0.9)
+        relative = schedule.vary("removal_rate", 1.0, 0.15, 0.8 if len(roles) > 1 else 0.2)
+        if schedule.varies and "active" in roles and roles & {"cases", "recovered", "removed"}:
+            scope.align("removal_rate", lambda: self._log_removals(schedule, relative))
         outbreak = Outbreak(
             scope,
             timeline,
             schedule,
-            schedule.vary(self.transmission_name, transmission, 0.25, 0.9),
-            schedule.vary("removal_rate", removal, 0.15, 0.8 if len(roles) > 1 else 0.2),
+            transmissions,
+            removal * relative,
             infected,
             removed * (1 - infected),
             scale,

@@ -19,6 +19,8 @@ from bayesepi.priors import POSITIVE, Fixed, Gamma, LogNormal
 POOLINGS = ("shared", "walk", "none", "complete")
 _UNPOOLED_WIDENING = 5
 _MONTH = 30
+# Of the bend that keeps a phase's length above 0.
+_SHARPNESS = 6
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,17 @@ def steps(values: Array) -> Array:
     return values - xp.join(0.0, values[..., :-1])
 
 
+def _by_change_points(coordinate: Array) -> tuple[Array, Array]:
+    """Log lengths, from each change point's shift from even spacing and then their log scale.
+
+    The counts pin down change points, and not the lengths whose ratios give them.
+    """
+    gaps = _SHARPNESS * (1 + steps(xp.join(coordinate[..., :-1], 0.0)))
+    slopes = _SHARPNESS * xp.sigmoid(gaps) / xp.softplus(gaps)
+    log_volume = xp.total(xp.log(slopes)) + xp.log(xp.total(1 / slopes))
+    return xp.item(coordinate, -1) + xp.log(xp.softplus(gaps) / _SHARPNESS), log_volume
+
+
 class Schedule:
     """Phases laid over a timeline. With no phases there is just one, and values stay scalars."""
 
@@ -93,6 +106,7 @@ class Schedule:
         if isinstance(phases.at, int):
             self.labels = [str(number) for number in range(1, phases.at + 1)]
             lengths = scope.sample("phase_lengths", Gamma(6, 6), axis=self.axis)
+            scope.chart("phase_lengths", _by_change_points)
             edges = xp.cumulative(lengths) / xp.total(lengths)
             self.changes = edges[..., :-1] * scope.data("span", timeline.series.span)
             self.all_changes = xp.join(self.changes, later) if len(later) else self.changes
@@ -184,6 +198,11 @@ class Schedule:
     @property
     def is_walk(self) -> bool:
         return self.phases is not None and self.phases.pooling == "walk"
+
+    def shock_days(self, days: np.ndarray) -> np.ndarray:
+        """For phases with known starts: whether each one's shock is in `offsets` on these days."""
+        phase, shocks = np.searchsorted(self._starts[1:], days, "right"), np.arange(self.count)
+        return shocks[:, None] <= phase if self.is_walk else shocks[:, None] == phase
 
     def align(self, name: str, centre: Array) -> None:
         """Has the sampler move in centre + `offsets`, as far as that needs no new scale."""

@@ -133,6 +133,10 @@ class Scope:
         self._made[name] = self._shocks(name, sampled_spread, axis)
         return self._made[name] * unit
 
+    def spread_of(self, name: str) -> Array:
+        """The `spread` that these shocks were given."""
+        return self.shock_spreads[name] * self._shock_units[name]
+
     def align(self, name: str, offset: Callable[[], Array], steep: bool = False) -> None:
         """Says that the counts pin down log(`name`) + offset, or for shocks `name` + offset.
 
@@ -155,12 +159,30 @@ class Scope:
         """
         if self.alignments is None or name not in self.parameters:
             return
-        made = self._made[name]
-        coordinate = made.type() if is_symbolic(made) else np.zeros_like(made)
+        coordinate = self._coordinate(name)
         found, log_volume = values(coordinate)
         if (unit := self._shock_units.get(name)) is not None:
             found, log_volume = found / unit, log_volume - self._sizes[name] * xp.log(unit)
         self.alignments[name] = Chart(coordinate, found, log_volume)
+
+    def align_pair(self, name: str, other: str, log_size: Callable[[Array], Array]) -> None:
+        """Says that the counts pin down `name` × e^log_size(`other` / `name`).
+
+        The sampler then moves in the logs of that and of the ratio.
+        """
+        pair = [self.parameters.get(each) for each in (name, other)]
+        if self.alignments is None or not all(one and one.bounds == POSITIVE for one in pair):
+            return
+        medians = [self.priors[each].quantile(np.array(0.5), POSITIVE) for each in (name, other)]
+        coordinate = self._coordinate(other)
+        log_ratio = coordinate + self.data(f"{other}_log_ratio", np.log(medians[1] / medians[0]))
+        self.alignments[name] = Shear(log_size(xp.exp(log_ratio)), steep=False)
+        value = xp.log(self._made[name]) + log_ratio
+        self.alignments[other] = Chart(coordinate, value, 0 * xp.total(coordinate))
+
+    def _coordinate(self, name: str) -> Array:
+        made = self._made[name]
+        return made.type() if is_symbolic(made) else np.zeros_like(made)
 
     def with_value(self, name: str, value: Array) -> Self:
         """A view of this scope in which a parameter has the given value."""

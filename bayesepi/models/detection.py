@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi import arrays as xp
+from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
 from bayesepi.dynamics.paths import autoregress, convolve, interpolate
 from bayesepi.dynamics.renewal import BOUNDLESS, renew
@@ -77,22 +78,33 @@ class Detection(ProcessModel):
         lead = len(_WINDOW)
         size = series.population or BOUNDLESS
         level = scope.sample("initial_level", LogNormal.around(timeline.level[0], 1.2))
-        history = level / opening * scope.data("history", np.ones(lead))
         dates = series.date_of(np.minimum(np.arange(timeline.days), series.span - 1))
         abroad = np.array([self.imports.get(str(date), 0.0) for date in dates])
         imports = scope.data("cases_abroad", abroad)
         if abroad.any():
             imports = imports * scope.sample("import_share", LogNormal.around(1e-3, 1.2))
         # A trickle of cases from elsewhere explains the weeks before local spread takes hold.
-        imports = imports + scope.sample("trickle", LogNormal.around(0.3, 1))
-        infections = renew(
-            contagion * scope.data("every_day", np.ones(timeline.days)),
-            history,
-            _WINDOW,
-            imports,
-            1 - xp.join(opening * scope.data("history", np.ones(lead)), detected),
-            scope.data("population", [size, max(size - series.opening, size / 10)]),
-        )[..., lead:]
+        trickle = scope.sample("trickle", LogNormal.around(0.3, 1))
+        before, every_day = scope.data("history", np.ones(lead)), np.ones(timeline.days)
+
+        def spread(level: Array, imports: Array, population: Array) -> Array:
+            return renew(
+                contagion * scope.data("every_day", every_day),
+                level / opening * before,
+                _WINDOW,
+                imports,
+                1 - xp.join(opening * before, detected),
+                population,
+            )[..., lead:]
+
+        people = scope.data("population", [size, max(size - series.opening, size / 10)])
+        infections = spread(level, imports + trickle, people)
+        if not abroad.any():
+            # The counts pin down their total, which is in proportion to both seeds together.
+            def log_total(ratio: Array) -> Array:
+                return xp.log(xp.total(spread(1.0, imports + ratio, [1e200, 1e200]) * detected))
+
+            scope.align_pair("initial_level", "trickle", log_total)
 
         def describe() -> Description:
             missed = infections * (1 - detected)

@@ -20,6 +20,7 @@ from bayesepi.modelling.delay_terms import (
     mean_days,
     reporting_delay,
 )
+from bayesepi.modelling.informed_shocks import chart_growth_shocks
 from bayesepi.modelling.phases import Schedule, as_phases
 from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.reproduction import (
@@ -100,8 +101,8 @@ class Renewal(ProcessModel):
         if self.depletion:
             require_population("renewal with depletion", series)
 
-    def _smooth_growth(self, scope: Scope, timeline: Timeline, lead: int) -> tuple[Array, Array]:
-        """Growth rates at evenly spaced knots, and each day's position among them.
+    def _smooth_logs(self, scope: Scope, timeline: Timeline, before: Array, lead: int) -> Array:
+        """Log infections, from growth rates at evenly spaced knots.
 
         r(k) = e^(−spacing / damping_days) r(k − 1) + Normal(0, volatility √(spacing / 7)).
         """
@@ -116,9 +117,23 @@ class Renewal(ProcessModel):
         later_knots = timeline.axis("knot", spacing * np.arange(1, knots) - lead)
         shocks = scope.shocks("growth_shocks", volatility, later_knots, timeline.centring(0.3, 0.7))
         # Volatility is stated per week, whatever the spacing.
-        steps = xp.join(first, shocks * scope.data("shock_size", np.sqrt(spacing / 7)))
-        persistence = scope.data("persistence", np.exp(-spacing / self.damping_days))
-        return autoregress(steps, persistence), scope.data("knot_positions", positions)
+        size, persistence = np.sqrt(spacing / 7), np.exp(-spacing / self.damping_days)
+
+        def effects() -> np.ndarray:
+            units = np.diag([1, *[size] * (knots - 1)])
+            return self._on_reports(interpolate(autoregress(units, persistence), positions), series)
+
+        chart_growth_shocks(scope, timeline, "growth_shocks", first, effects)
+        steps = xp.join(first, shocks * scope.data("shock_size", size))
+        growth = autoregress(steps, scope.data("persistence", persistence))
+        logs = xp.cumulative(interpolate(growth, scope.data("knot_positions", positions)))
+        return xp.join(xp.item(growth, 0) * before, logs)
+
+    def _on_reports(self, growth: np.ndarray, series: Series) -> np.ndarray:
+        """Roughly what rows of daily growth rates, up to the last count, add to the log counts."""
+        chances = reporting_delay(self.delay, series).probabilities()
+        padded = np.pad(growth, ((0, 0), (len(chances), 0)), "edge").cumsum(axis=1)
+        return convolve(padded, chances, np.arange(padded.shape[1])[-series.span :])
 
     def _imports(self, scope: Scope, timeline: Timeline, lead: int) -> Array:
         days = np.arange(-lead, timeline.days)
@@ -138,14 +153,23 @@ class Renewal(ProcessModel):
         """
         before = scope.data("seeding_days", np.arange(1 - seeding, 1))
         if self.phases is None:
-            growth, positions = self._smooth_growth(scope, timeline, lead)
-            logs = xp.cumulative(interpolate(growth, positions))
-            logs = xp.join(xp.item(growth, 0) * before, logs)
+            logs = self._smooth_logs(scope, timeline, before, lead)
             return xp.exp(xp.maximum(xp.minimum(logs, 300.0), -300.0))
         centre = scope.sample("mean_growth_rate", Normal(0, 0.1))
         growth = centre + schedule.offsets("growth_rate", 0.06, timeline.centring(0.4, 0.9))
-        # The counts pin down each phase's own growth rate, and not the centre that it departs from.
-        schedule.align("growth_rate", centre)
+
+        def effects() -> np.ndarray:
+            # A step in R shows in infections at once, as if growth had changed that much sooner.
+            sooner = round(self.generation_time_for(timeline.series).mean / 2)
+            days = np.arange(-lead, timeline.days) + sooner
+            rows = np.vstack([np.ones(len(days)), schedule.shock_days(days)])
+            return self._on_reports(rows, timeline.series)
+
+        if schedule.changes is None:
+            chart_growth_shocks(scope, timeline, "growth_rate_phases", centre, effects)
+        else:
+            # The counts pin down each phase's own growth rate, not the centre that it departs from.
+            schedule.align("growth_rate", centre)
         weights = self.generation_weights(scope, timeline.series)
         reproduction = schedule.daily(1 / discount(growth, weights))
         return renew(

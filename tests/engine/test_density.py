@@ -9,6 +9,7 @@ from helpers import china, places, run_python, wave
 import bayesepi as be
 from bayesepi.backends import import_pymc
 from bayesepi.engine import cache
+from bayesepi.engine.passes import Pass
 from bayesepi.inference import compiling
 from bayesepi.inference.starting import split_point, starting_point
 from bayesepi.models import BUILT_IN
@@ -22,6 +23,12 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter  # noqa: E402
 from bayesepi.engine.export import change_variables, export_density  # noqa: E402
 
 pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def cached_kernels(monkeypatch):
+    """PyTensor would compile each kernel a second time, which takes far longer than the test."""
+    monkeypatch.setattr(Pass, "on_vectors", Pass.__call__)
 
 
 @node_rewriter([pytensor.tensor.add])
@@ -40,6 +47,8 @@ VARIANTS = [
     be.SLIR(phases=2),
     be.SEIR(phases=be.Phases("monthly", "complete"), jointly=False),
     be.CCDC2(phases="2020-02-01"),
+    be.Renewal(phases=be.Phases("monthly", "shared")),
+    be.Renewal(phases=2),
     be.Renewal(phases="weekly", truncation="gamma(mean=2, sd=1)"),
     be.Renewal(
         depletion=True, imports=True, delay="normalmixture([1, 0.5], [normal(3, 1), 8], [1, 2])"
