@@ -99,13 +99,18 @@ class Chains:
             positions = (positions - middle) @ (axes @ self.inverse)
             self.regions = fitted_regions(positions, gradients @ (self.axes @ inverse).T, self.rng)
 
-    def gather(self, stretch: Stretch) -> Stretch:
-        """Moves chains out of modes of next to no weight, and gives the other chains' stretch."""
+    def gather(self, stretch: Stretch, doubt: float = 0.0) -> Stretch:
+        """Moves chains out of modes of next to no weight, and gives the other chains' stretch.
+
+        `doubt` is how far a log weight may be out, from a stretch too short to show a mode's width.
+        """
         heights = stretch.statistics[..., nuts.LP].mean(axis=1)
         scales = map(fitted_scales, stretch.positions, stretch.gradients)
         # A mode's log weight is its mean log density plus its entropy, taken here as a normal's.
         weights = heights + [np.linalg.slogdet(each)[1] for each in scales]
-        is_kept = weights > weights.max() - _NEGLIGIBLE
+        is_kept = weights > weights.max() - _NEGLIGIBLE - doubt
+        if is_kept.all():
+            return stretch
         kept = Stretch(*(each[is_kept] for each in stretch))
         others = self.rng.choice(kept.positions.reshape(-1, self.density.size), (~is_kept).sum())
         self.points[~is_kept] = self.centre + others @ self.axes

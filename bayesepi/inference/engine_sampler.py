@@ -20,7 +20,8 @@ _PILOT = 300
 _ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.95
 # Below this many effective draws for each iteration, a pilot is spent on learning the shape.
 _SLOW = 0.15
-_MOST_RESHAPINGS = 3
+# A whole run may reach a region that no pilot did, and so can ask for more of these than they can.
+_MOST_RESHAPINGS, _MOST_BY_PILOTS = 5, 3
 _RIVAL_MODES_RHAT = 1.1
 # With fewer effective draws, R-hat often passes its limit by chance.
 _AMPLE_ESS = 900
@@ -69,7 +70,9 @@ class _Run:
         """The draws, their statistics and the verdict."""
         draws = self.draws
         for length in _WARM_UP:
-            self.chains.reshape(self._tune(length).part(np.s_[length // 4 :]))
+            # One chain in a worthless mode would spoil the axes of all.
+            settled = self._tune(length).part(np.s_[length // 4 :])
+            self.chains.reshape(self.chains.gather(settled, doubt=self.chains.density.size))
         self._tune(_SETTLING)
         # With very few draws, no care can reach the effective sample size.
         can_pass = CHAINS * draws >= 2 * LEAST_ESS
@@ -81,7 +84,7 @@ class _Run:
             if not found.doubts or not can_pass:
                 break
             is_stuck = (found.rhat_max or 1) > _RIVAL_MODES_RHAT
-            if (is_stuck or found.diverged) and self._can_start_again():
+            if (is_stuck or found.diverged) and self._can_start_again(_MOST_RESHAPINGS):
                 self.acceptance = _CAREFUL_ACCEPTANCE if found.diverged else self.acceptance
                 self._start_again(kept)
                 run = self._piloted()
@@ -99,7 +102,7 @@ class _Run:
             pilot = self._draw(length)
             # Once there are regions, only chains that stay apart are worth another pilot.
             enough = _SLOW * CHAINS * length / (4 if self.reshapings else 1)
-            if least_ess(pilot.values) >= enough or not self._can_start_again():
+            if least_ess(pilot.values) >= enough or not self._can_start_again(_MOST_BY_PILOTS):
                 break
             self._start_again(pilot)
         rest = self.draws - length
@@ -108,10 +111,10 @@ class _Run:
     def _affords(self, iterations: int) -> bool:
         return self.chains.gradients + self.pace * iterations <= self.budget
 
-    def _can_start_again(self) -> bool:
+    def _can_start_again(self, most: int) -> bool:
         # Trees that were cut short for want of gradients only make it look affordable.
         is_starved = self.chains.deepest <= DEEPEST // 2
-        is_allowed = self.reshapings < _MOST_RESHAPINGS and not is_starved
+        is_allowed = self.reshapings < most and not is_starved
         return is_allowed and self._affords(_SETTLING + self.draws)
 
     def _start_again(self, spent: Stretch) -> None:

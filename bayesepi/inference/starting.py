@@ -33,15 +33,18 @@ def constrained(parameters: dict[str, Parameter], points: np.ndarray) -> dict[st
     return {k: parameters[k].constrain(free) for k, free in split_point(parameters, points).items()}
 
 
-def _near_prior_centre(parameters: dict[str, Parameter], rng: np.random.Generator) -> np.ndarray:
+def _near_prior_centre(
+    parameters: dict[str, Parameter], rng: np.random.Generator, count: int
+) -> np.ndarray:
+    size = sum(parameter.size or 1 for parameter in parameters.values())
     pieces = []
-    for parameter in parameters.values():
-        levels = rng.uniform(0.15, 0.85, parameter.size or 1)
+    for name, levels in split_point(parameters, rng.uniform(0.15, 0.85, (count, size))).items():
+        parameter = parameters[name]
         if parameter.prior is None:
             pieces.append(0.02 * (levels - 0.5))
         else:
             pieces.append(parameter.unconstrain(parameter.prior.quantile(levels, parameter.bounds)))
-    return np.concatenate(pieces)
+    return np.hstack(pieces)
 
 
 def starting_point(
@@ -49,10 +52,8 @@ def starting_point(
 ) -> np.ndarray:
     """The best of a few short climbs. Each chain makes its own, so rival modes still show."""
     rng = np.random.default_rng(seed)
-    candidates = [
-        density.point_of(_near_prior_centre(parameters, rng))
-        for _ in range(climbs * _CANDIDATES_EACH)
-    ]
+    near = _near_prior_centre(parameters, rng, climbs * _CANDIDATES_EACH)
+    candidates = [density.point_of(values) for values in near]
     candidates.sort(key=lambda point: -density(point)[0])
     if not np.isfinite(density(candidates[0])[0]):
         raise FitError("The model gives the counts no probability anywhere near its priors.")

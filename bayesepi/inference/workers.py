@@ -33,8 +33,9 @@ def sample_on_threads(
     pool = ThreadPoolExecutor(jobs)
     try:
         futures = {}
-        for key, problem in problems.items():
-            many = len(problems) > 4 * jobs and len(problem.series) == 1
+        for place, (key, problem) in enumerate(problems.items()):
+            # The last few spread their chains, so that no core idles while a slow one ends.
+            many = len(problems) - place > 4 * jobs and len(problem.series) == 1
             monitor = Monitor(1 if many else jobs, stop, partial(progress, key))
             futures[pool.submit(try_sampling, problem, sampling, monitor)] = key
         for future in as_completed(futures):

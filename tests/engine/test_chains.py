@@ -86,8 +86,10 @@ def test_axes_fitted_in_rounds_come_to_a_normals_covariance_despite_a_cliff():
     np.testing.assert_allclose(axes.T @ axes, covariance, rtol=0.03)
 
 
-@pytest.mark.parametrize(("weight", "stays"), [(1e-6, False), (0.3, True)])
-def test_chains_leave_only_a_mode_of_no_weight_though_it_is_the_highest(weight, stays):
+@pytest.mark.parametrize(
+    ("weight", "doubt", "stays"), [(1e-6, 0, False), (0.3, 0, True), (1e-6, 10, True)]
+)
+def test_chains_leave_only_a_mode_of_no_weight_though_it_is_the_highest(weight, doubt, stays):
     def declare(pm):
         x, y = pm.Normal("x", 0, 1e5), pm.Normal("y", 0, 1e5)
         narrow = weight * pm.math.exp(-(x**2 + y**2) / 2)
@@ -102,6 +104,6 @@ def test_chains_leave_only_a_mode_of_no_weight_though_it_is_the_highest(weight, 
         parts.append(run._replace(positions=run.values / 50, gradients=run.gradients / scale * 50))
     chains = Chains(density, starts.copy(), 50 * np.eye(2), np.random.default_rng(0))
     chains.centre = np.zeros(2)
-    chains.gather(Stretch(*map(np.concatenate, zip(*parts, strict=True))))
+    chains.gather(Stretch(*map(np.concatenate, zip(*parts, strict=True))), doubt)
     assert (chains.points[0, 0] < 100) == stays
     assert chains.points[1, 0] == 3e4

@@ -107,3 +107,26 @@ def test_a_fit_ends_with_all_its_draws_when_its_gradients_are_spent(monkeypatch)
     assert posterior.diagnostics.status == "unreliable"
     assert shares[0] < 0.5
     assert shares[-1] == 1
+
+
+def test_chains_that_part_late_start_again_though_the_pilots_had_all_their_tries(monkeypatch):
+    verdicts, diagnose = [Diagnostics(1.2, 17, 0, 4000)], engine_sampler.diagnose
+    monkeypatch.setattr(engine_sampler, "least_ess", lambda _: 0)
+    monkeypatch.setattr(
+        engine_sampler, "diagnose", lambda *draws: verdicts.pop() if verdicts else diagnose(*draws)
+    )
+    assert sampling.sample(be.Logistic().problem(china()), Sampling()).diagnostics.status == "ok"
+
+
+@pytest.mark.parametrize(
+    ("model", "counts"),
+    [
+        (be.Detection(), {"name": "countries-2020", "only": "India"}),
+        (be.SLIR(phases=3), {"name": "us-2020", "start": "2020-11-01", "until": "2021-02-28"}),
+    ],
+    ids=["detection", "change points"],
+)
+def test_seeds_and_change_points_need_only_short_trajectories(model, counts):
+    """Without their own coordinates, a draw takes about 30 steps."""
+    problem = model.problem(be.example(**counts))
+    assert sampling.sample(problem, Sampling(draws=50)).statistics["n_steps"].mean() < 26
