@@ -1,7 +1,9 @@
 """Works out every location's results, a batch at a time, on as many cores as there are."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
+from functools import partial
+from operator import call
 from typing import NamedTuple
 
 from bayesepi.forecasting.outlook import Outlook, Periods
@@ -45,6 +47,14 @@ def _work_out_elsewhere(shared: tuple[Results, Periods], names: list[str]) -> di
     return found
 
 
+def _work_ahead(results: Results, location: str, jobs: int) -> None:
+    """A lone location's results do not wait for each other, and so can have a core each."""
+    parts = results.findings, results.headline_peak, results.fitted
+    tasks: list[Callable[[], object]] = [partial(part, location) for part in parts]
+    tasks += [one.keep_pointwise for one in results.members if one.assignment.model.has_likelihood]
+    list(in_order(on_threads(lambda _, task: task(), None, jobs), tasks, call))
+
+
 def in_batches(
     results: Results,
     periods: Periods,
@@ -70,6 +80,8 @@ def in_batches(
     else:
         workers = on_threads(_work_out, shared, jobs)
     tally = Tally(stage, len(names))
+    if len(names) == 1 and jobs > 1:
+        _work_ahead(results, names[0], jobs)
     with closing(in_order(workers, batches, lambda batch: _work_out(shared, batch))) as found:
         for batch in found:
             for name, worked in batch.items():

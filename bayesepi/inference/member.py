@@ -27,6 +27,7 @@ class Member:
     ) -> None:
         """`bind` gives the problem. A saved fit may never need it, and may be unable to."""
         self.assignment, self.posterior, self.seed, self._bind = assignment, posterior, seed, bind
+        self._kept_pointwise: Pointwise | None = None
 
     @classmethod
     def of(cls, assignment: Assignment, posterior: Posterior, seed: int, problem: Problem) -> Self:
@@ -102,8 +103,14 @@ class Member:
         with np.errstate(all="ignore"):
             return self.problem.record(self.scope("", SUMMARY_DRAWS))
 
+    def keep_pointwise(self) -> None:
+        """Spares working it out again, at the cost of a number for each draw and count."""
+        self._kept_pointwise = self.pointwise()
+
     def pointwise(self) -> "Pointwise":
         """For a model with a likelihood for each row, which has just one location."""
+        if self._kept_pointwise is not None:
+            return self._kept_pointwise
         (location,) = self.assignment.locations
         problem, whole = self.problem, self.scope(location)
         # R0 may rest on parameters that only have a prior. Draw them as `describe` does, unbatched.

@@ -7,7 +7,7 @@ Newton's method. The effects' spreads and the noise are fitted in turn with it, 
 """
 
 import numpy as np
-from scipy import interpolate, linalg, sparse, special
+from scipy import linalg, sparse, special
 
 from bayesepi import arrays as xp
 from bayesepi.inference.diagnostics import Diagnostics
@@ -170,6 +170,8 @@ class _Approximation:
 
     def _draw_spreads(self, rng: np.random.Generator) -> np.ndarray:
         """A spread's posterior is skewed, so each shared one is traced along its own axis."""
+        from scipy.interpolate import PchipInterpolator
+
         block = self.spreads
         draws = block.draws(rng, _BATCHES)
         for axis, name in enumerate(block.owners):
@@ -179,7 +181,7 @@ class _Approximation:
             unit = np.arange(len(block.mean)) == axis
             logs = [self._log_marginal(block.mean + step * unit) for step in steps]
             fine = np.linspace(steps[0], steps[-1], 200)
-            mass = np.cumsum(special.softmax(interpolate.PchipInterpolator(steps, logs)(fine)))
+            mass = np.cumsum(special.softmax(PchipInterpolator(steps, logs)(fine)))
             levels = (rng.permutation(_BATCHES) + rng.random(_BATCHES)) / _BATCHES
             draws[:, axis] = block.mean[axis] + np.interp(levels, mass, fine)
         return draws

@@ -9,12 +9,12 @@ import pandas as pd
 
 from bayesepi.counts.shares import LateReports
 from bayesepi.counts.table import Counts
-from bayesepi.storage.netcdf import write_array
+from bayesepi.storage.netcdf import Group, write_array
 
 _DATES = ("date", "as_of")
 
 
-def write_counts(file: Any, counts: Counts, name: str = "counts") -> None:
+def write_counts(file: Group, counts: Counts, name: str = "counts") -> None:
     group, (codes, names) = file.create_group(name), pd.factorize(counts.rows["location"])
     for key, column in counts.rows.items():
         values = codes if key == "location" else column.to_numpy()

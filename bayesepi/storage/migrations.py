@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from bayesepi.engine.alignment import Shear
 from bayesepi.errors import MissingModelError
@@ -130,7 +129,8 @@ def _explains(problem: Problem, posterior: Posterior) -> bool:
         for name, parameter in scope.parameters.items():
             values = scope.values[name]
             if parameter.prior is None:
-                terms = stats.norm.logpdf(values, scale=scope.shock_spreads[name])
+                spread = scope.shock_spreads[name]
+                terms = -((values / spread) ** 2) / 2 - np.log(spread)
             else:  # With the Jacobian of PyMC's transform: the distance to each finite bound.
                 gaps = [np.abs(values - end) for end in parameter.bounds if np.isfinite(end)]
                 terms = parameter.prior.log_density(values) + sum(map(np.log, gaps))

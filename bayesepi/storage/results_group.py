@@ -10,6 +10,7 @@ from bayesepi.forecasting.predicting import FittedValues
 from bayesepi.forecasting.quantiles import Quantiles
 from bayesepi.forecasting.summaries import Findings, Interpretation
 from bayesepi.storage.netcdf import (
+    Group,
     decode_table,
     encode_table,
     read_array,
@@ -20,7 +21,7 @@ from bayesepi.storage.netcdf import (
 
 
 def write_results(
-    group: Any, findings: Findings, fitted: FittedValues, outlook: Outlook, precision: type
+    group: Group, findings: Findings, fitted: FittedValues, outlook: Outlook, precision: type
 ) -> None:
     """`precision` is for the large arrays. The summary and the forecast counts are always exact."""
 
@@ -29,7 +30,7 @@ def write_results(
 
     def write_quantiles(name: str, each: list[Quantiles], across: str, level: str) -> None:
         write_array(group, f"{name}_date", [f"{name}_date"], each[0].dates)
-        if level not in group.variables:
+        if level not in group.dimensions:
             write_array(group, level, [level], each[0].levels)
         write(name, [across, f"{name}_date", level], [one.values for one in each])
 

@@ -7,17 +7,19 @@ from importlib.metadata import version
 from os import PathLike
 from typing import Any
 
-import h5netcdf
 import numpy as np
+import xarray as xr
 
 from bayesepi.forecasting.batches import in_batches
 from bayesepi.forecasting.outlook import Outlook, Periods
 from bayesepi.forecasting.results import Results
 from bayesepi.inference.inference_data import sampled_groups
 from bayesepi.inference.member import Member
+from bayesepi.inference.monitoring import cores
+from bayesepi.inference.spreading import in_order, on_threads
 from bayesepi.modelling.encoding import encode
 from bayesepi.storage.counts_group import write_counts
-from bayesepi.storage.netcdf import write_array, write_json
+from bayesepi.storage.netcdf import Group, new_file, write_array, write_json
 from bayesepi.storage.results_group import write_results
 
 FORMAT_VERSION = 2
@@ -40,7 +42,7 @@ def saving(
     """Gives the function to call with each location and its forecast for `periods`."""
     precision = np.float64 if len(results.locations) <= _MOST_EXACT else np.float32
     numbers = {location: number for number, location in enumerate(results.locations)}
-    with h5netcdf.File(path, "w") as file:
+    with new_file(path) as file:
 
         def save(location: str, outlook: Outlook) -> None:
             found = results.findings(location), results.fitted(location), outlook
@@ -66,9 +68,15 @@ def saving(
         }
         write_json(file, "description", description)
         write_counts(file, results.counts)
-        for number, member in enumerate(results.members):
-            if member.posterior.parameters or member.assignment.model.has_likelihood:
-                _write_member(file.create_group(f"member{number}"), member, precision)
+        sampled = {
+            f"member{number}": member
+            for number, member in enumerate(results.members)
+            if member.posterior.parameters or member.assignment.model.has_likelihood
+        }
+        workers = on_threads(lambda _, member: sampled_groups(member), None, cores(results.jobs))
+        with closing(in_order(workers, list(sampled.values()), sampled_groups)) as found:
+            for name, groups in zip(sampled, found, strict=True):
+                _write_member(file.create_group(name), groups, precision)
 
 
 def _describe(member: Member) -> dict[str, Any]:
@@ -88,10 +96,11 @@ def _describe(member: Member) -> dict[str, Any]:
     }
 
 
-def _write_member(parent: Any, member: Member, precision: type) -> None:
-    for title, dataset in sampled_groups(member).items():
+def _write_member(parent: Group, groups: dict[str, xr.Dataset], precision: type) -> None:
+    for title, dataset in groups.items():
         group = parent.create_group(title)
-        for name, variable in dataset.variables.items():
+        for name in sorted(dataset.variables, key=lambda name: name not in dataset.dims):
+            variable = dataset.variables[name]
             values = (
                 variable.values.astype(precision)
                 if (title, name) == ("log_likelihood", "counts")

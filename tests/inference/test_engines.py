@@ -69,7 +69,7 @@ def test_changed_numba_internals_fall_back_in_a_fresh_process():
         "helpers.assert_covers(fit, 'rate', 0.2)\n"
         "print(fit.forecast().bands()['median'][0], fit.notes())"
     )
-    result = run_python("-c", code, PYTHONPATH=str(FIXTURES.parent))
+    result = run_python("-c", code, PYTHONPATH=str(FIXTURES.parent), NUMBA_OPT="0")
     assert "does not work with the installed libraries" in result.stdout, result.stderr
     assert 10 < float(result.stdout.split()[0]) < 35
 
