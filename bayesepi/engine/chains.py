@@ -8,6 +8,7 @@ import numpy as np
 from bayesepi.engine import nuts
 from bayesepi.engine.density import Density
 from bayesepi.engine.geometry import fitted_regions, fitted_scales
+from bayesepi.engine.leaps import fitted_leaps
 from bayesepi.engine.native import ENTRY
 
 Mapper = Callable[[Callable[[int], None], Iterable[int]], Iterable[None]]
@@ -56,6 +57,7 @@ class Chains:
         self.density, self.points, self.rng, self.each = density, starts, rng, each
         self.step_size, self.deepest, self.gradients = density.size**-0.25, DEEPEST, 0
         self._set_axes(starts.mean(axis=0), axes)
+        self.leaps = np.empty((0, density.size))
         self._run = ENTRY(nuts.chain_function().address)
 
     def _set_axes(self, centre: np.ndarray, axes: np.ndarray) -> None:
@@ -69,14 +71,16 @@ class Chains:
         records = np.empty((count, iterations, nuts.STATISTICS + 3 * size))
         momenta = self.rng.standard_normal((count, iterations, size))
         seeds = self.rng.integers(2**63, size=[count]).tolist()
-        frame = np.vstack([self.centre, self.axes])
+        frame, leaps = np.vstack([self.centre, self.axes]), self.leaps @ self.inverse
         starts, gain = (self.points - self.centre) @ self.inverse, _TUNING_GAIN * bool(target)
 
         def run(chain: int) -> None:
             scratch, work = density.scratch(), np.zeros((nuts.ROWS, 3 * size + 1))
-            arrays = (density.program, scratch, frame, self.regions, work)
-            sizes = (size, len(self.regions), iterations, self.deepest, seeds[chain], 0)
-            task = np.array([density.address, *(a.ctypes.data for a in arrays), *sizes], np.int64)
+            arrays = (density.program, scratch, frame, self.regions, leaps, work)
+            sizes = (size, len(self.regions), len(leaps), iterations, self.deepest, seeds[chain])
+            task = np.array(
+                [density.address, *(a.ctypes.data for a in arrays), *sizes, 0], np.int64
+            )
             numbers = np.array([self.step_size, target, gain, *starts[chain]])
             self._run(*(a.ctypes.data for a in (task, numbers, momenta[chain], records[chain])))
 
@@ -99,6 +103,16 @@ class Chains:
             positions = (positions - middle) @ (axes @ self.inverse)
             self.regions = fitted_regions(positions, gradients @ (self.axes @ inverse).T, self.rng)
 
+    def add_leaps(self, stretch: Stretch) -> None:
+        """Looks in a stretch run on the present axes for modes that no leap joins yet."""
+
+        def log_density(point: np.ndarray) -> float:
+            self.gradients += 1
+            return self.density(point)[0]
+
+        points = self.centre + stretch.positions.reshape(-1, self.density.size) @ self.axes
+        self.leaps = fitted_leaps(log_density, points, self.leaps, self.rng)
+
     def gather(self, stretch: Stretch, doubt: float = 0.0) -> Stretch:
         """Moves chains out of modes of next to no weight, and gives the other chains' stretch.
 
@@ -109,8 +123,6 @@ class Chains:
         # A mode's log weight is its mean log density plus its entropy, taken here as a normal's.
         weights = heights + [np.linalg.slogdet(each)[1] for each in scales]
         is_kept = weights > weights.max() - _NEGLIGIBLE - doubt
-        if is_kept.all():
-            return stretch
         kept = Stretch(*(each[is_kept] for each in stretch))
         others = self.rng.choice(kept.positions.reshape(-1, self.density.size), (~is_kept).sum())
         self.points[~is_kept] = self.centre + others @ self.axes

@@ -27,9 +27,9 @@ from bayesepi.engine.native import (
 
 Pointer = Any
 # A task is integers. First come addresses: the interpreter, the program and its scratch space; the
-# centre, then the upper triangular axes; the regions to hop between; and the working rows.
-RUN, PROGRAM, SCRATCH, AXES, REGIONS, WORK = range(6)
-SIZE, REGION_COUNT, ITERATIONS, DEEPEST, RANDOM, GRADIENTS = range(6, 12)
+# centre, then the upper triangular axes; the regions to hop between; the leaps; and working rows.
+RUN, PROGRAM, SCRATCH, AXES, REGIONS, LEAPS, WORK = range(7)
+SIZE, REGION_COUNT, LEAP_COUNT, ITERATIONS, DEEPEST, RANDOM, GRADIENTS = range(7, 14)
 # Each iteration reads a row of momenta, and writes a row of these, z, its gradient and the model's
 # free values.
 LP, ENERGY, STEPS, DIVERGING, ACCEPTANCE, STEP_SIZE, TREE_STEPS, STATISTICS = range(8)
@@ -41,7 +41,7 @@ _MOST_PARTS = 64
 _ENERGY_TOLERANCE, _DIVERGENCE = 1.5, 1000.0
 _KEPT, _ONE_WAY, _DIVERGED = range(3)
 _JITTER = 0.2
-_HOPS_TRIED = 6
+_HOPS_TRIED, _LEAPS_TRIED = 6, 3
 
 
 @helper
@@ -251,11 +251,27 @@ def _hop(task: Pointer) -> None:
     for i in range(size):
         trial[i] = target[2 + size + i] + _dot(size, unit, past(target, 2 + size * (2 + size + i)))
     _evaluate(task, trial)
-    gain = math.exp(trial[3 * size] - chosen[3 * size] + target[0] - source[0])
+    _accept(task, math.exp(target[0] - source[0]) * _belonging(task, trial, there) / chance)
+
+
+@helper
+def _leap(task: Pointer, index: int) -> None:
+    """A Metropolis move of the chosen point by one of the leaps, forwards or back."""
+    size, trial = task[SIZE], _row(task, _TRIAL)
+    sign = 1.0 if _uniform(task) < 0.5 else -1.0
+    _copy(size, trial, _row(task, _CHOSEN))
+    _add(size, trial, sign, past(doubles_at(task[LEAPS]), index * size))
+    _evaluate(task, trial)
+    _accept(task, 1.0)
+
+
+@helper
+def _accept(task: Pointer, correction: float) -> None:
+    """Takes the trial point, or not. `correction` is the Hastings ratio, with any Jacobian."""
+    size, chosen, trial = task[SIZE], _row(task, _CHOSEN), _row(task, _TRIAL)
+    gain = correction * math.exp(trial[3 * size] - chosen[3 * size])
     slope = _dot(size, past(trial, size), past(trial, size))
-    if math.isfinite(slope + gain) and _uniform(task) * chance < gain * _belonging(
-        task, trial, there
-    ):
+    if math.isfinite(slope + gain) and _uniform(task) < gain:
         _copy(3 * size + 1, chosen, trial)
 
 
@@ -270,6 +286,8 @@ def _chain(task_at: int, numbers_at: int, momenta_at: int, records_at: int) -> i
         before = task[GRADIENTS]
         for _ in range(_HOPS_TRIED if task[REGION_COUNT] > 1 else 0):
             _hop(task)
+        for tried in range(_LEAPS_TRIED * task[LEAP_COUNT]):
+            _leap(task, tried // _LEAPS_TRIED)
         _copy(size, past(chosen, 2 * size), past(doubles_at(momenta_at), size * iteration))
         _transition(task, numbers[0] * (1 + _JITTER * (2 * _uniform(task) - 1)), record)
         record[STEPS], record[STEP_SIZE] = task[GRADIENTS] - before, numbers[0]

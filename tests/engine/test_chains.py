@@ -12,6 +12,7 @@ from bayesepi.engine import nuts
 from bayesepi.engine.chains import Chains, Stretch
 from bayesepi.engine.density import Density
 from bayesepi.engine.geometry import fitted_scales
+from bayesepi.engine.leaps import fitted_leaps
 
 pytestmark = pytest.mark.slow
 LEVELS = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
@@ -68,6 +69,31 @@ def test_hops_weigh_two_distant_modes_rightly():
     starts = np.array([[-10.0, 0], [-10, 1], [-10, -1], [20, 0]])
     x = sampled(density_of(declare), starts, 3000, with_regions=True).values[..., 0]
     assert_levels(0.2 * stats.norm.cdf(x, -10, 1) + 0.8 * stats.norm.cdf(x, 20, 2))
+
+
+def test_leaps_weigh_two_modes_rightly_and_move_only_what_differs():
+    def declare(pm):
+        x = pm.Normal("x", 0, 1000)
+        for name in "abcde":
+            pm.Normal(name, 0, 1)
+        near, far = pm.math.exp(-((x + 10) ** 2) / 2), pm.math.exp(-((x - 10) ** 2) / 4.5) / 1.5
+        pm.Potential("modes", pm.math.log(0.2 * near + 0.8 * far + 1e-300))
+
+    starts = np.outer([-10, -10, -10, 10], np.eye(6)[0])
+    chains = Chains(density_of(declare), starts, np.eye(6), np.random.default_rng(0))
+    apart = chains.advance(300, 0.8)
+    for _ in range(2):  # The second look finds nothing new.
+        chains.add_leaps(apart)
+    np.testing.assert_allclose(chains.leaps, [[20, 0, 0, 0, 0, 0]], atol=0.4)
+    chains.reshape(apart.part(np.s_[:10]))
+    chains.advance(50, 0.8)
+    x = chains.advance(3000).values[..., 0]
+    assert_levels(0.2 * stats.norm.cdf(x, -10, 1) + 0.8 * stats.norm.cdf(x, 10, 1.5))
+
+
+def test_one_mode_gets_no_leap():
+    points, rng = np.random.default_rng(0).normal(size=(1200, 300)), np.random.default_rng(0)
+    assert not len(fitted_leaps(lambda _: 0.0, points, points[:0], rng))
 
 
 def test_threads_do_not_change_the_draws(funnel):
