@@ -18,6 +18,11 @@ from bayesepi.modelling.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import UNIT, Beta, Fixed, LogNormal, Prior
 
+# The equations' total then strays from the counts' by a quarter of the process noise's mean.
+_LOOSE_HOLD = 0.75
+# Of the main series' days. A companion with fewer has no total so far to keep.
+_LEAST_COVER = 0.9
+
 
 class Spread(NamedTuple):
     """A solved model. Its daily `shares` include `infected`, `infections` and `removals`."""
@@ -25,6 +30,19 @@ class Spread(NamedTuple):
     shares: dict[str, Array]
     r0: Array
     describe: Callable[[], Description]
+
+
+def _chart_fatal_share(scope: Scope, timeline: Timeline, removed: Array) -> None:
+    """Has the sampler move in the total of deaths, which the counts pin down."""
+    series = timeline.series
+    deaths = series.companions.get("deaths", series)
+
+    def log_odds(coordinate: Array) -> tuple[Array, Array]:
+        seen = Timeline(deaths).level_on(series, np.arange(series.span)).sum()
+        share = scope.data("seen_deaths", seen) / timeline.past_total(scope, removed)
+        return coordinate + xp.log(share), 0 * xp.total(coordinate)
+
+    scope.chart("fatal_share", log_odds)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -39,7 +57,7 @@ class CompartmentModel(ProcessModel):
         Whether the file's other series, such as deaths and active cases, are fitted too.
     """
 
-    definition = 3
+    definition = 4
     takes_stocks = peaks_by_wave = True
     # Rates do not wait for the first of the month to change, so nor does a forecast's doubt.
     restarts_phases: ClassVar[bool] = True
@@ -120,6 +138,16 @@ class CompartmentModel(ProcessModel):
         stock = schedule.scope.data("seen_stock", active.level_on(series, np.arange(series.span)))
         return xp.log(xp.total(rates * schedule.typical(stock) * steps(schedule.ends())))
 
+    def _holds(self, series: Series, schedule: Schedule) -> dict[str, float]:
+        """How firmly each series' process noise is held to its total so far."""
+        others = self.companions(series)
+        covered = {role: one.days[one.known].sum() / series.span for role, one in others.items()}
+        holds = {role: 0.0 for role, share in covered.items() if share < _LEAST_COVER}
+        if schedule.varies and "active" not in {series.role, *others}:
+            # Each phase's level is then loose, and an exact total ties them to a thin curved ridge.
+            return dict.fromkeys(("cases", "recovered", "removed"), _LOOSE_HOLD) | holds
+        return holds
+
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series = timeline.series
         schedule = Schedule(self.phases, scope, timeline, restarts=self.restarts_phases)
@@ -164,8 +192,11 @@ class CompartmentModel(ProcessModel):
         shares, r0, account = self.spread(outbreak)
         daily = {"cases": scale * shares["infections"], "active": scale * shares["infected"]}
         daily["removed"] = daily["recovered"] = scale * shares["removals"]
+        holds = self._holds(series, schedule)
         if "deaths" in roles:
             fatal = scope.sample("fatal_share", Beta(1.2, 20))
+            if holds.get("cases", 1) < 1:
+                _chart_fatal_share(scope, timeline, daily["removed"])
             daily["deaths"], daily["recovered"] = (daily["removed"] * s for s in (fatal, 1 - fatal))
 
         def describe() -> Description:
@@ -181,7 +212,7 @@ class CompartmentModel(ProcessModel):
                 schedule.report(description, {"rt": schedule.averages(description.rt)})
             return description
 
-        return Trajectory(daily, lambda: r0, describe, phases=schedule.axis)
+        return Trajectory(daily, lambda: r0, describe, phases=schedule.axis, holds=holds)
 
     @property
     def transmission_name(self) -> str:

@@ -114,9 +114,10 @@ class FlowStream(Stream):
         timeline: Timeline,
         daily: Array,
         how: Reporting,
+        hold: float,
     ) -> None:
         super().__init__(scope, name, series, timeline)
-        self.expected, offsets = self._with_drift(daily) if how.drift else (daily, None)
+        self.expected, offsets = self._with_drift(daily, hold) if how.drift else (daily, None)
         self.weekday_effects = None
         daily_rows = (series.days[series.known] == 1).sum()
         if how.weekdays and daily_rows >= 10 and series.span >= _LEAST_DAYS_FOR_WEEKDAYS:
@@ -167,12 +168,12 @@ class FlowStream(Stream):
             logs = logs + interpolate(errors, self.data("doubted", which)) * self.data("own", sizes)
         return xp.exp(logs)
 
-    def _with_drift(self, daily: Array) -> tuple[Array, Callable[[], Array]]:
+    def _with_drift(self, daily: Array, hold: float) -> tuple[Array, Callable[[], Array]]:
         """Process noise: daily events × e^x, where x(k) = 0.8 x(k − 1) + shock on weekly knots.
 
         The result is rescaled to the same total so far, or the noise would trade off against the
-        outbreak's size. The second result gives the offsets for `Scope.align`, once `noise` is
-        known.
+        outbreak's size. `hold` is the power of that factor. The second result gives the offsets for
+        `Scope.align`, once `noise` is known.
         """
         spacing = max(DRIFT_SPACING, self.timeline.series.span // _MOST_KNOTS)
         positions = np.arange(self.timeline.days) / spacing
@@ -197,10 +198,14 @@ class FlowStream(Stream):
             # 1 / 4.5 of the drift's variance.
             noise = (xp.item(self.noise, 0) ** 2 + 1 / seen) / self.data("drift_spacing", spacing)
             gap = gap / (1 + 4.5 * noise / spread**2)
+            if hold < 1:  # The drift's mean then makes up what the rescaling leaves of the total.
+                excess = xp.log(before / self.data("seen_total", Timeline(self.series).level.sum()))
+                gap = gap + excess * self.data("drift_lift", hold / (1 - hold))
             steps = gap - DRIFT_PERSISTENCE * xp.join(0.0, gap[..., :-1])
             return steps / self.data("drift_sizes", sizes)
 
-        return strayed * (before / after), offsets
+        factor = before / after if hold == 1 else (before / after) ** self.data("drift_hold", hold)
+        return strayed * factor, offsets
 
     def _with_weekdays(self, daily: Array) -> Array:
         effects = self.weekday_effects

@@ -1,7 +1,7 @@
 """Models of one location that have a latent process, and the shared observation model on top."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -38,6 +38,8 @@ class Trajectory:
     # Cases expected after the last day, where the model is sure to end.
     remainder: Callable[[], Array] | None = None
     phases: Axis | None = None
+    # By role, how firmly process noise is held to the total so far, from 0 to the default of 1.
+    holds: dict[str, float] = field(default_factory=dict)
 
     def of(self, role: str) -> Array:
         """A model with only cases treats any count, such as deaths, as its cases."""
@@ -160,7 +162,8 @@ class ProcessProblem(Problem):
                     StockStream(scope, name, series, timeline, trajectory.daily["active"], how)
                 )
             else:
-                streams.append(FlowStream(scope, name, series, timeline, daily, how))
+                hold = trajectory.holds.get(series.role, 1.0)
+                streams.append(FlowStream(scope, name, series, timeline, daily, how, hold))
         return trajectory, streams
 
     def define(self, scope: Scope) -> tuple[Trajectory, list[Stream]]:

@@ -65,6 +65,13 @@ class _Compartments2:
     restarts_phases = peaks_by_wave = False
 
 
+class _Compartments3:
+    """Process noise kept every series' total exactly, even over days that it had no counts for."""
+
+    def _holds(self, *_: Any) -> dict[str, float]:
+        return {}
+
+
 def _describe_weeks(self: Any, location: str, scope: DrawScope) -> Description:
     """Rt came from the growth between weekly totals, and R0 from the first two weeks."""
     series, logs = self.weeks[location].series, self.weeks[location].logs
@@ -142,4 +149,5 @@ RETIRED: dict[tuple[type, int], type] = {
     (CompartmentModel, 2): _Compartments2,
     (Trend, 2): _Trend2,
     (Auto, 2): _Auto2,
+    (CompartmentModel, 3): _Compartments3,
 }

@@ -279,6 +279,24 @@ def test_slir_by_month_gives_the_present_waves_peak_and_a_forecast_that_starts_w
     assert np.diff(logs).std() > 2 * np.diff(before).std()
 
 
+def test_a_year_of_phases_keeps_near_its_totals_though_recoveries_stop_being_reported():
+    """With every total kept exactly, a draw takes about 30 steps."""
+    days = np.arange(365)
+    cases = 2000 * np.exp(np.sin(days / 30) + days / 200 + 0.4 * np.sin(days / 5))
+    removed = np.convolve(cases, 0.2 * 0.8**days)[:365]
+    flows = {"cases": cases, "deaths": 0.02 * removed, "recovered": 0.2 * removed}
+    table = pd.DataFrame({f"new_{k}": noisy(v, n, 400) for n, (k, v) in enumerate(flows.items())})
+    table = table.assign(date=pd.date_range("2020-01-01", periods=365))
+    table["new_recovered"] = table["new_recovered"].where(days < 200)
+    counts = be.read_counts(table, value="new_cases", population=10**8)
+    fit = be.fit(counts, be.SIR(phases="monthly"), draws=50)
+    assert_covers(fit, "fatal_share", 0.02)
+    (member,) = members(fit)
+    infections = member.describe(counts.locations[0])[0].mechanism.sum(axis=1)
+    assert np.median(infections) == pytest.approx(cases.sum(), rel=0.05)
+    assert member.posterior.statistics["n_steps"].mean() < 22
+
+
 def test_a_model_that_does_not_suit_the_counts_says_so_and_names_a_better(early):
     fit = be.fit(daily(np.append(wave(50), wave(50, seed=1)) + 5), "logistic", draws=60)
     assert "logistic does not suit these counts" in answer_of(fit)["Trust"]

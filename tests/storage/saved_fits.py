@@ -39,8 +39,9 @@ def cases():
     }
 
 
-def blends():
-    """`auto` as it has been since its definition 3, which format 1 never held."""
+def third_definitions():
+    """`auto` and the compartment models at their definition 3, which format 1 never held."""
+    states = be.example("us-2020", start="2020-11-01", until="2020-12-31", value="cum_confirmed")
     weeks = pd.date_range("2020-01-04", periods=64, freq="7D")
     level = np.exp(4 + 1.5 * np.cos(2 * np.pi * np.arange(64) / 52))
     rng = np.random.default_rng(0)
@@ -51,6 +52,7 @@ def blends():
     return {
         "blend-young": (be.example("sars-2003", until="2003-04-30"), "auto"),
         "blend-total": (be.read_counts(pd.concat(rows)).with_total(), "auto"),
+        "sir-phases": (states, be.SIR(phases="monthly", jointly=False)),
     }
 
 
@@ -91,7 +93,7 @@ def results(fit):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir(exist_ok=True)
-    for name, (counts, model) in (cases() | blends()).items():
+    for name, (counts, model) in (cases() | third_definitions()).items():
         if (folder / f"{name}.nc").exists():  # What a release saved is never written again.
             continue
         fit = be.fit(counts, model, draws=25)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import FIXTURES, curve_named, members
-from saved_fits import blends, cases, results
+from saved_fits import cases, results, third_definitions
 
 import bayesepi as be
 from bayesepi.modelling.base import KNOWN_MODELS
@@ -40,9 +40,9 @@ def test_the_same_parameters_rt_and_forecasts(folder, name, tmp_path):
     assert be.load(tmp_path / "again.nc").summary().equals(fit.summary())
 
 
-@pytest.mark.parametrize("name", list(blends()))
-def test_a_blend_forecasts_with_the_numbers_that_it_was_saved_with(name):
-    """It fails if the network, its features or the constants change under old fits."""
+@pytest.mark.parametrize("name", list(third_definitions()))
+def test_a_third_definition_forecasts_with_the_numbers_that_it_was_saved_with(name):
+    """It fails if the network, the constants or process noise change under old fits."""
     said = pd.read_csv(FOLDERS[1] / f"{name}.csv.gz", index_col=["table", "label"])["value"]
     fit = be.load(FOLDERS[1] / f"{name}.nc")
     now, tables = results(fit)["value"].loc[said.index], said.index.get_level_values("table")
@@ -51,7 +51,7 @@ def test_a_blend_forecasts_with_the_numbers_that_it_was_saved_with(name):
     # The network works in single precision, so its last digits differ between processors.
     is_run = tables.isin(["forecast expected", "longer forecast expected"])
     pd.testing.assert_series_equal(now[is_run], said[is_run], rtol=1e-3, atol=0.01)
-    assert fit.model == be.Auto()
+    assert fit.model == as_model(third_definitions()[name][1])
 
 
 def test_format_1_opens_an_ensemble_of_every_family():
