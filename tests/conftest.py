@@ -1,7 +1,10 @@
+import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# PyTensor would note the stack at every variable that it makes.
+os.environ.setdefault("PYTENSOR_FLAGS", "traceback__limit=0")
 
 import pytest
 
@@ -14,6 +17,9 @@ import bayesepi as be  # noqa: E402
 from bayesepi.cli.commands import app  # noqa: E402
 from bayesepi.inference import sampling  # noqa: E402
 from bayesepi.inference.stock_sampler import StockSampler  # noqa: E402
+
+# As in the command. A third of the time spent on PyTensor's graphs would be a search for garbage.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

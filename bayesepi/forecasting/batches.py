@@ -12,7 +12,14 @@ from bayesepi.forecasting.predicting import FittedValues
 from bayesepi.forecasting.results import Results
 from bayesepi.forecasting.summaries import Findings
 from bayesepi.inference.monitoring import Tally, cores
-from bayesepi.inference.spreading import Workers, in_order, on_dask, on_processes, on_threads
+from bayesepi.inference.spreading import (
+    Workers,
+    in_order,
+    on_dask,
+    on_processes,
+    on_threads,
+    threaded,
+)
 
 # With fewer locations, starting a process or sending it the fit costs more than it saves.
 MANY_LOCATIONS = 24
@@ -52,7 +59,7 @@ def _work_ahead(results: Results, location: str, jobs: int) -> None:
     parts = results.findings, results.headline_peak, results.fitted
     tasks: list[Callable[[], object]] = [partial(part, location) for part in parts]
     tasks += [one.keep_pointwise for one in results.members if one.assignment.model.has_likelihood]
-    list(in_order(on_threads(lambda _, task: task(), None, jobs), tasks, call))
+    list(threaded(call, tasks, jobs))
 
 
 def in_batches(

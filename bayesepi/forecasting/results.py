@@ -29,7 +29,7 @@ from bayesepi.inference.member import Member
 from bayesepi.inference.monitoring import cores
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.running import by_location
-from bayesepi.inference.spreading import in_order, on_threads
+from bayesepi.inference.spreading import threaded
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.results import Description, Scenario
 from bayesepi.modelling.scope import Draws
@@ -89,8 +89,7 @@ class Results:
 
     def all_findings(self) -> list[Findings]:
         """Threads help, since most of the work is in kernels. Each holds a location's draws."""
-        workers = on_threads(Results.findings, self, cores(self.jobs))
-        return list(in_order(workers, self.locations, self.findings))
+        return list(threaded(self.findings, self.locations, cores(self.jobs)))
 
     def headline(self, location: str) -> Description | None:
         """The spread model's draws, where R0 and Rt are its. Only Rt's are found again."""

@@ -56,16 +56,10 @@ def diagnose(points: np.ndarray, diverging: np.ndarray) -> Diagnostics:
     return Diagnostics(float(rhat.max()), float(ess.min()), int(diverging.sum()), diverging.size)
 
 
-def least_ess(points: np.ndarray) -> float:
-    """A quicker look than `diagnose`, since it does not rank the draws."""
+def quick_ess(points: np.ndarray) -> np.ndarray:
+    """Each parameter's. It is quicker than `diagnose`, since it does not rank the draws."""
     with np.errstate(all="ignore"):
-        return float(np.nan_to_num(_ess(_halves(points))).min())
-
-
-def mean_ess(points: np.ndarray) -> float:
-    """The same, averaged over the parameters."""
-    with np.errstate(all="ignore"):
-        return float(np.nan_to_num(_ess(_halves(points))).mean())
+        return np.nan_to_num(_ess(_halves(points)))
 
 
 def _halves(points: np.ndarray) -> np.ndarray:

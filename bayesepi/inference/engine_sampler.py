@@ -7,7 +7,7 @@ import numpy as np
 from bayesepi.engine import nuts
 from bayesepi.engine.chains import DEEPEST, Chains, Stretch
 from bayesepi.inference.compiling import compile_density
-from bayesepi.inference.diagnostics import LEAST_ESS, Diagnostics, diagnose, least_ess
+from bayesepi.inference.diagnostics import LEAST_ESS, Diagnostics, diagnose, quick_ess
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS, Posterior
 from bayesepi.inference.starting import constrained, principal_axes, starting_point
@@ -102,7 +102,8 @@ class _Run:
             pilot = self._draw(length)
             # Once there are regions, only chains that stay apart are worth another pilot.
             enough = _SLOW * CHAINS * length / (4 if self.reshapings else 1)
-            if least_ess(pilot.values) >= enough or not self._can_start_again(_MOST_BY_PILOTS):
+            is_quick = quick_ess(pilot.values).min() >= enough
+            if is_quick or not self._can_start_again(_MOST_BY_PILOTS):
                 break
             self._start_again(pilot)
         rest = self.draws - length
@@ -119,7 +120,9 @@ class _Run:
 
     def _start_again(self, spent: Stretch) -> None:
         self.reshapings, self.owed = self.reshapings + 1, _SETTLING + self.draws
-        self.chains.reshape(self.chains.gather(spent), with_regions=True)
+        gathered = self.chains.gather(spent)
+        self.chains.add_leaps(gathered)
+        self.chains.reshape(gathered, with_regions=True)
         self._tune(_SETTLING)
 
     def _lengthening(self, found: Diagnostics, thinning: int) -> int:

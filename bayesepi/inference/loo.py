@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from bayesepi.inference.diagnostics import mean_ess
+from bayesepi.inference.diagnostics import quick_ess
 from bayesepi.inference.member import Member
 from bayesepi.inference.posterior import Posterior
 from bayesepi.inference.psis import smoothed
@@ -47,7 +47,7 @@ def loo_of(posterior: Posterior, log_likelihood: np.ndarray) -> Loo:
     elpd = −log mean(1 / p). That is sound for a flat point, and is otherwise flagged by k = 1.
     """
     count, ratios = len(log_likelihood), np.sort(-log_likelihood.T.copy())
-    efficiency = mean_ess(np.concatenate(list(posterior.parameters.values()), axis=-1)) / count
+    efficiency = quick_ess(np.dstack(list(posterior.parameters.values()))).mean() / count
     with np.errstate(all="ignore"):
         weights, shapes = smoothed(ratios, efficiency)
         elpd = logsumexp(weights - ratios, axis=1) - logsumexp(weights, axis=1)

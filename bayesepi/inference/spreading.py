@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
+from operator import call
 from typing import Any
 
 from bayesepi.inference.cluster import POLL_SECONDS, Watch, connect
@@ -61,6 +62,13 @@ def _pooled(pool: Executor, run: Callable[[Any], Any], count: int) -> Iterator[t
 def on_threads(task: Task, shared: Any, jobs: int) -> Workers:
     count = min(jobs, _MOST_THREADS)
     return _pooled(ThreadPoolExecutor(count), partial(task, shared), count)
+
+
+def threaded(
+    work: Callable[[Any], Any], items: Sequence[Any], jobs: int
+) -> Generator[Any, None, None]:
+    """`in_order`, on threads."""
+    return in_order(on_threads(call, work, jobs), items, work)
 
 
 _task_here: list[Callable[[Any], Any]] = []

@@ -91,18 +91,18 @@ class SavedMember(Member):
         parameters = {name: np.atleast_3d(saved["posterior"][name]) for name in self._axes}
         statistics = {k: v for k, v in saved.get("sample_stats", {}).items() if v.ndim == 2}
         posterior = Posterior.restored(parameters, statistics, record)
+        assignment = Assignment(model, locations, record["weight"], record["reason"])
+        super().__init__(assignment, posterior, seed, partial(self._checked_problem, counts))
         if "log_likelihood" in saved:
             rows, total = saved["observed_data"], posterior.diagnostics.draws
             phases = saved["posterior"].get("phase")
-            self._pointwise = Pointwise(
+            self._kept_pointwise = Pointwise(
                 rows["date"],
                 rows["counts"],
                 saved["log_likelihood"]["counts"].reshape(total, -1),
                 saved["posterior"]["r0"].reshape(total, -1),
                 None if phases is None else Axis("phase", phases),
             )
-        assignment = Assignment(model, locations, record["weight"], record["reason"])
-        super().__init__(assignment, posterior, seed, partial(self._checked_problem, counts))
 
     def _checked_problem(self, counts: Counts) -> Problem:
         model = self.assignment.model
@@ -120,9 +120,6 @@ class SavedMember(Member):
 
     def fingerprint(self) -> np.ndarray:
         return self._fingerprint
-
-    def pointwise(self) -> Pointwise:
-        return self._pointwise
 
 
 def _model_or_stand_in(record: Any) -> Model:

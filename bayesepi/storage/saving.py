@@ -16,7 +16,7 @@ from bayesepi.forecasting.results import Results
 from bayesepi.inference.inference_data import sampled_groups
 from bayesepi.inference.member import Member
 from bayesepi.inference.monitoring import cores
-from bayesepi.inference.spreading import in_order, on_threads
+from bayesepi.inference.spreading import threaded
 from bayesepi.modelling.encoding import encode
 from bayesepi.storage.counts_group import write_counts
 from bayesepi.storage.netcdf import Group, new_file, write_array, write_json
@@ -73,8 +73,8 @@ def saving(
             for number, member in enumerate(results.members)
             if member.posterior.parameters or member.assignment.model.has_likelihood
         }
-        workers = on_threads(lambda _, member: sampled_groups(member), None, cores(results.jobs))
-        with closing(in_order(workers, list(sampled.values()), sampled_groups)) as found:
+        members, jobs = list(sampled.values()), cores(results.jobs)
+        with closing(threaded(sampled_groups, members, jobs)) as found:
             for name, groups in zip(sampled, found, strict=True):
                 _write_member(file.create_group(name), groups, precision)
 

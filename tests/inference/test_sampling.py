@@ -111,7 +111,7 @@ def test_a_fit_ends_with_all_its_draws_when_its_gradients_are_spent(monkeypatch)
 
 def test_chains_that_part_late_start_again_though_the_pilots_had_all_their_tries(monkeypatch):
     verdicts, diagnose = [Diagnostics(1.2, 17, 0, 4000)], engine_sampler.diagnose
-    monkeypatch.setattr(engine_sampler, "least_ess", lambda _: 0)
+    monkeypatch.setattr(engine_sampler, "quick_ess", lambda _: np.zeros(1))
     monkeypatch.setattr(
         engine_sampler, "diagnose", lambda *draws: verdicts.pop() if verdicts else diagnose(*draws)
     )

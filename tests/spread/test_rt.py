@@ -16,12 +16,13 @@ from helpers import (
     row,
     rt_at,
 )
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import bayesepi as be
 from bayesepi.modelling import spread_description
 from bayesepi.spread.estimate import estimate
-from bayesepi.spread.posterior import matched_variance
+from bayesepi.spread.linearised import PRIORS
+from bayesepi.spread.posterior import _scales, matched_variance
 
 GENERATION = be.delays.Gamma(6, 3)
 
@@ -117,3 +118,10 @@ def test_rounding_does_not_change_the_draws(monkeypatch):
         monkeypatch.setattr(spread_description, "estimate", nudged)
         again = spread_description.describe_spread(be.Auto(), series, 0).r0
         np.testing.assert_allclose(again, first, rtol=1e-4)
+
+
+def test_the_scales_have_their_stated_priors():
+    standard = np.linspace(-3, 3, 13)
+    found = _scales(np.tile(standard, (len(PRIORS), 1)).T)
+    for scales, prior in zip(found.T, PRIORS.values(), strict=True):
+        np.testing.assert_allclose(scales, prior.quantile(special.ndtr(standard)))
