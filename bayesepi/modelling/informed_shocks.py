@@ -13,12 +13,15 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
+from bayesepi.dynamics.paths import interpolate
 from bayesepi.dynamics.regression import grouped_products
 from bayesepi.modelling.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 
 # A day's extra coefficient of variation, where the counts cannot show it, and its limits.
 _USUAL_NOISE, _LEAST_NOISE, _MOST_NOISE = 0.25, 0.1, 1.0
+# The share of the axes that an exact run of the model corrects.
+_BEST_KNOWN = 1 / 3
 
 
 def _precisions(timeline: Timeline) -> np.ndarray:
@@ -34,9 +37,17 @@ def _precisions(timeline: Timeline) -> np.ndarray:
 
 
 def chart_growth_shocks(
-    scope: Scope, timeline: Timeline, name: str, first: Array, effects: Callable[[], np.ndarray]
+    scope: Scope,
+    timeline: Timeline,
+    name: str,
+    first: Array,
+    effects: Callable[[], np.ndarray],
+    exactly: Callable[[Array], Array] | None = None,
 ) -> None:
-    """`effects` gives what a unit of `first`, then of each shock, adds to each day's log count."""
+    """`effects` gives what a unit of `first`, then of each shock, adds to each day's log count.
+
+    Where that is too rough, `exactly` gives the daily counts for given shocks, up to a factor.
+    """
     if scope.alignments is None or name not in scope.parameters:
         return
     design, weights = effects(), _precisions(timeline)
@@ -48,12 +59,29 @@ def chart_growth_shocks(
     sizes, axes = np.linalg.eigh(weighted @ design[1:].T)
     pull = scope.data(f"{name}_pull", logs @ weighted.T @ axes)
     overlap = scope.data(f"{name}_overlap", design[0] @ weighted.T @ axes)
-    precision = scope.data(f"{name}_information", sizes.clip(0)) + 1 / scope.spread_of(name) ** 2
+    information = scope.data(f"{name}_information", sizes.clip(0))
+    precision = information + 1 / scope.spread_of(name) ** 2
     columns = scope.data(f"{name}_axes", axes.T.ravel())
     one_group = scope.data(f"{name}_rows", np.zeros(len(sizes)))
+    count = int(np.ceil(_BEST_KNOWN * len(sizes)))
+    places = np.arange(count - len(sizes), count)
+
+    def correction(along: Array, run: Callable[[Array], Array]) -> Array:
+        """For the best-known axes, on which the regression's small error is many deviations."""
+        found = grouped_products(
+            xp.log(run(grouped_products(along, columns, one_group)) + 1e-300),
+            scope.data(f"{name}_best_weights", (weighted.T @ axes[:, -count:]).ravel()),
+            scope.data(f"{name}_best_rows", np.zeros(count)),
+        )
+        found = interpolate(found, scope.data(f"{name}_best_places", places.clip(0)))
+        return (first * overlap + information * along - found) / precision
 
     def shocks(coordinate: Array) -> tuple[Array, Array]:
-        along = (pull - first * overlap) / precision + coordinate / xp.sqrt(precision)
-        return grouped_products(along, columns, one_group), -xp.total(xp.log(precision)) / 2
+        mean, away = (pull - first * overlap) / precision, coordinate / xp.sqrt(precision)
+        if exactly is not None:
+            # It is worked out without those axes' own coordinates, so the Jacobian is unchanged.
+            is_best = scope.data(f"{name}_is_best", places >= 0)
+            mean = mean + is_best * correction(mean + (1 - is_best) * away, exactly)
+        return grouped_products(mean + away, columns, one_group), -xp.total(xp.log(precision)) / 2
 
     scope.chart(name, shocks)

@@ -183,6 +183,9 @@ class Schedule:
         prior = LogNormal.around(spread, 0.5) if pooled else Fixed(_UNPOOLED_WIDENING * spread)
         scale = self.scope.sample(f"{name}_phase_spread", prior, POSITIVE)
         shocks = self.scope.shocks(f"{name}_phases", scale, self._with_later, centring)
+        return self.departures(shocks)
+
+    def departures(self, shocks: Array) -> Array:
         return xp.cumulative(shocks) if self.is_walk else shocks
 
     def vary(self, name: str, centre: Array, spread: float = 0.25, centring: float = 0.8) -> Array:

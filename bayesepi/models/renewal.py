@@ -1,6 +1,6 @@
 """The renewal model: Rt changes smoothly or by phase, and reports follow after a delay."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -145,12 +145,13 @@ class Renewal(ProcessModel):
         return scope.data("imports", [known.get(str(date), 0.0) for date in dates])
 
     def _free_growth(
-        self, scope: Scope, timeline: Timeline, schedule: Schedule, lead: int, seeding: int
+        self, schedule: Schedule, lead: int, seeding: int, report: Callable[[Array], Array]
     ) -> Array:
         """Infections from `seeding` days before renewal starts, up to a constant factor.
 
         Priors are on growth, which the counts pin down whatever the generation time is.
         """
+        scope, timeline = schedule.scope, schedule.timeline
         before = scope.data("seeding_days", np.arange(1 - seeding, 1))
         if self.phases is None:
             logs = self._smooth_logs(scope, timeline, before, lead)
@@ -165,21 +166,28 @@ class Renewal(ProcessModel):
             rows = np.vstack([np.ones(len(days)), schedule.shock_days(days)])
             return self._on_reports(rows, timeline.series)
 
+        weights = self.generation_weights(scope, timeline.series)
+
+        def infections(rates: Array) -> Array:
+            reproduction = schedule.daily(1 / discount(rates, weights))
+            return renew(
+                reproduction * same_day_factor(reproduction, weights),
+                xp.exp(xp.item(rates, 0) * before),
+                weights,
+                scope.data("no_imports", np.zeros(lead + timeline.days)),
+                scope.data("all_transmit", np.ones(seeding + lead + timeline.days)),
+                [1e200, 1e200],
+            )
+
+        def exactly(shocks: Array) -> Array:
+            return report(infections(centre + schedule.departures(shocks)))
+
         if schedule.changes is None:
-            chart_growth_shocks(scope, timeline, "growth_rate_phases", centre, effects)
+            chart_growth_shocks(scope, timeline, "growth_rate_phases", centre, effects, exactly)
         else:
             # The counts pin down each phase's own growth rate, not the centre that it departs from.
             schedule.align("growth_rate", centre)
-        weights = self.generation_weights(scope, timeline.series)
-        reproduction = schedule.daily(1 / discount(growth, weights))
-        return renew(
-            reproduction * same_day_factor(reproduction, weights),
-            xp.exp(xp.item(growth, 0) * before),
-            weights,
-            scope.data("no_imports", np.zeros(lead + timeline.days)),
-            scope.data("all_transmit", np.ones(seeding + lead + timeline.days)),
-            [1e200, 1e200],
-        )
+        return infections(growth)
 
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series, factor = timeline.series, timeline.scenario.transmission
@@ -192,8 +200,12 @@ class Renewal(ProcessModel):
         lead, seeding = round(delay.mean), max(delay_length(generation_time), delay_length(delay))
         schedule = Schedule(self.phases, scope, timeline, lead)
         report_days = scope.data("report_positions", seeding + lead + np.arange(timeline.days))
-        free = self._free_growth(scope, timeline, schedule, lead, seeding)
-        reports = convolve(free, chances, report_days)
+
+        def report(infections: Array) -> Array:
+            return convolve(infections, chances, report_days)
+
+        free = self._free_growth(schedule, lead, seeding, report)
+        reports = report(free)
         scale = timeline.scale_to_total(scope, reports)
         infections, reports, imports = scale * free, scale * reports, 0.0
         # With nothing to disturb it, free growth already solves the renewal equation.
