@@ -1,6 +1,7 @@
 """The jobs that users bring, as whole commands with their reports, and with warm caches.
 
 Times are in U, the time of a plain PyMC renewal model in the same run. A stopped run resumes.
+The sampler's work varies with the seed, so the shorter jobs are run with several.
 """
 
 import argparse
@@ -21,6 +22,9 @@ from many_locations import simulated
 FOLDER = RESULTS / f"jobs-{version('.')}"
 REGIONS = ("Wuhan", "Hubei except Wuhan", "China except Hubei")
 EIGHT = ("Germany", "Italy", "Spain", "France", "Iran", "US", "Japan", "United Kingdom")
+SEEDS = {"small": 3, "large": 3, "scaling": 1, "largest": 1}
+# Locations and workers.
+DASK = (300, 1), (300, 2), (3000, 2), (3000, 1)
 
 
 def saved(name: str, table: pd.DataFrame) -> str:
@@ -129,28 +133,29 @@ def main() -> None:
     parts = {part.__name__: part for part in (small, large, scaling, largest)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*parts, "dask"])
-    parser.add_argument("--dask-locations", type=int, default=3000)
     options = parser.parse_args()
     require_shared()
     compileall.compile_dir(ROOT / "bayesepi", quiet=1)
     u, ess = kept(FOLDER / "unit", unit)
     print(f"U is {u:.1f} s, for an ESS of {ess:.0f}")
 
-    def report(name: str, target: float | None, *work) -> None:
-        found = kept(FOLDER / name, *work)
-        figures = ", ".join(f"{key} {value:.4g}" for key, value in found.items())
-        speed = found["ESS"] / found["seconds"] / (ess / u)
+    def report(name: str, target: float | None, found: list[dict[str, float]]) -> None:
+        runs = pd.DataFrame(found)
+        runs["ESS/s ×"] = runs["ESS"] / runs["seconds"] / (ess / u)
+        figures = "; ".join(f"{k} {' '.join(f'{x:.4g}' for x in v)}" for k, v in runs.items())
         aim = f" (target {target})" if target else ""
-        print(
-            f"{name}: {found['seconds'] / u:.2f} U{aim}; {figures}; ESS/s × {speed:.1f}", flush=True
-        )
+        print(f"{name}: {runs['seconds'].median() / u:.3f} U{aim}; {figures}", flush=True)
 
     for part in options.parts:
-        for workers in (1, 2) * (part == "dask"):
-            size = options.dask_locations
-            report(f"{size} locations, {workers} Dask workers", None, on_dask, size, workers)
+        for size, workers in DASK if part == "dask" else ():
+            name = f"{size} locations, {workers} Dask workers"
+            report(name, None, [kept(FOLDER / name, on_dask, size, workers)])
         for name, target, arguments in parts[part]() if part != "dask" else ():
-            report(name, target, measure, arguments)
+            runs = [
+                kept(FOLDER / f"{name}, seed {seed}", measure, [*arguments, "--seed", str(seed)])
+                for seed in range(SEEDS[part])
+            ]
+            report(name, target, runs)
 
 
 if __name__ == "__main__":
