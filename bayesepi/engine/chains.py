@@ -78,9 +78,8 @@ class Chains:
             scratch, work = density.scratch(), np.zeros((nuts.ROWS, 3 * size + 1))
             arrays = (density.program, scratch, frame, self.regions, leaps, work)
             sizes = (size, len(self.regions), len(leaps), iterations, self.deepest, seeds[chain])
-            task = np.array(
-                [density.address, *(a.ctypes.data for a in arrays), *sizes, 0], np.int64
-            )
+            addresses = (density.address, *(a.ctypes.data for a in arrays))
+            task = np.array([*addresses, *sizes, 0], np.int64)
             numbers = np.array([self.step_size, target, gain, *starts[chain]])
             self._run(*(a.ctypes.data for a in (task, numbers, momenta[chain], records[chain])))
 
