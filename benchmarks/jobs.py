@@ -99,7 +99,8 @@ def measure(arguments: list[str]) -> dict[str, float]:
                 process.wait(0.5)
         seconds = time.perf_counter() - began
         said.seek(0)
-        if "first use only" in (text := said.read()):
+        # A few seconds of compiling are not worth running a long job again.
+        if "first use only" in (text := said.read()) and seconds < 60:
             return measure(arguments)
         if not Path(out, "run.json").exists():
             raise SystemExit(text)
