@@ -1,7 +1,7 @@
 """The jobs that users bring, as whole commands with their reports, and with warm caches.
 
 Times are in U, the time of a plain PyMC renewal model in the same run. A stopped run resumes.
-The sampler's work varies with the seed, so the shorter jobs are run with several.
+The sampler's work varies with the seed, so the small jobs are run with several.
 """
 
 import argparse
@@ -22,9 +22,10 @@ from many_locations import simulated
 FOLDER = RESULTS / f"jobs-{version('.')}"
 REGIONS = ("Wuhan", "Hubei except Wuhan", "China except Hubei")
 EIGHT = ("Germany", "Italy", "Spain", "France", "Iran", "US", "Japan", "United Kingdom")
-SEEDS = {"small": 3, "large": 3, "scaling": 1, "largest": 1}
+# For the small jobs. The others have one.
+SEEDS = 3
 # Locations and workers.
-DASK = (300, 1), (300, 2), (3000, 2), (3000, 1)
+DASK = (300, 1), (300, 2), (3000, 2)
 
 
 def saved(name: str, table: pd.DataFrame) -> str:
@@ -154,7 +155,7 @@ def main() -> None:
         for name, target, arguments in parts[part]() if part != "dask" else ():
             runs = [
                 kept(FOLDER / f"{name}, seed {seed}", measure, [*arguments, "--seed", str(seed)])
-                for seed in range(SEEDS[part])
+                for seed in range(SEEDS if part == "small" else 1)
             ]
             report(name, target, runs)
 
