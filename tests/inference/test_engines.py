@@ -14,7 +14,6 @@ from helpers import (
     daily,
     members,
     places,
-    row,
     run_python,
     wave,
 )
@@ -43,9 +42,12 @@ def test_stock_pymc_gives_the_engines_posterior(cli, tmp_path, monkeypatch):
     assert stock.notes() == ours.notes()
     assert_converged(stock)
     for name in ("r0", "growth_rate", "overdispersion", "growth_volatility"):
-        theirs, mine = row(stock, name), row(ours, name)
-        assert abs(theirs["median"] - mine["median"]) < 0.2 * mine["sd"]
-        assert theirs["sd"] == pytest.approx(mine["sd"], rel=0.2)
+        theirs, mine = stock.draws(name), ours.draws(name)
+        if name == "r0":
+            # Its tail is so long that a few draws would decide its standard deviation.
+            theirs, mine = np.log(theirs), np.log(mine)
+        assert abs(theirs.mean() - mine.mean()) < 0.2 * mine.std(), name
+        assert theirs.std() == pytest.approx(mine.std(), rel=0.2), name
 
 
 def test_without_the_engine_or_nutpie_pymcs_own_sampler_takes_over(monkeypatch, caplog):
