@@ -32,19 +32,6 @@ class Spread(NamedTuple):
     describe: Callable[[], Description]
 
 
-def _chart_fatal_share(scope: Scope, timeline: Timeline, removed: Array) -> None:
-    """Has the sampler move in the total of deaths, which the counts pin down."""
-    series = timeline.series
-    deaths = series.companions.get("deaths", series)
-
-    def log_odds(coordinate: Array) -> tuple[Array, Array]:
-        seen = Timeline(deaths).level_on(series, np.arange(series.span)).sum()
-        share = scope.data("seen_deaths", seen) / timeline.past_total(scope, removed)
-        return coordinate + xp.log(share), 0 * xp.total(coordinate)
-
-    scope.chart("fatal_share", log_odds)
-
-
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CompartmentModel(ProcessModel):
     """People move between compartments at constant rates, or at rates that change by phase.
@@ -131,12 +118,25 @@ class CompartmentModel(ProcessModel):
         share = series.total / require_population(self.name, timeline.series) / infected
         return Fixed(1) if share > 0.5 else Beta(2, 2 / share - 2)
 
+    def _seen(self, series: Series, role: str) -> np.ndarray:
+        """The smoothed counts of this role, on the main series' days."""
+        counts = self.companions(series).get(role, series)
+        return Timeline(counts).level_on(series, np.arange(series.span))
+
     def _log_removals(self, schedule: Schedule, rates: Array) -> Array:
         """Of all that these rates would remove from the active cases. The counts pin it down."""
-        series = schedule.timeline.series
-        active = Timeline(self.companions(series).get("active", series))
-        stock = schedule.scope.data("seen_stock", active.level_on(series, np.arange(series.span)))
+        stock = schedule.scope.data("seen_stock", self._seen(schedule.timeline.series, "active"))
         return xp.log(xp.total(rates * schedule.typical(stock) * steps(schedule.ends())))
+
+    def _chart_fatal_share(self, scope: Scope, timeline: Timeline, removed: Array) -> None:
+        """Has the sampler move in the total of deaths, which the counts pin down."""
+
+        def log_odds(coordinate: Array) -> tuple[Array, Array]:
+            seen = scope.data("seen_deaths", self._seen(timeline.series, "deaths").sum())
+            share = seen / timeline.past_total(scope, removed)
+            return coordinate + xp.log(share), 0 * xp.total(coordinate)
+
+        scope.chart("fatal_share", log_odds)
 
     def _holds(self, series: Series, schedule: Schedule) -> dict[str, float]:
         """How firmly each series' process noise is held to its total so far."""
@@ -196,7 +196,7 @@ class CompartmentModel(ProcessModel):
         if "deaths" in roles:
             fatal = scope.sample("fatal_share", Beta(1.2, 20))
             if holds.get("cases", 1) < 1:
-                _chart_fatal_share(scope, timeline, daily["removed"])
+                self._chart_fatal_share(scope, timeline, daily["removed"])
             daily["deaths"], daily["recovered"] = (daily["removed"] * s for s in (fatal, 1 - fatal))
 
         def describe() -> Description:

@@ -179,7 +179,8 @@ class FlowStream(Stream):
         positions = np.arange(self.timeline.days) / spacing
         knots = int(np.ceil(positions[-1])) + 1
         spread = self.scope.sample(f"{self.prefix}drift_spread", Gamma(6, 24))
-        centring = Timeline(self.series).centring(0.1, 0.4)
+        own = Timeline(self.series)
+        centring = own.centring(0.1, 0.4)
         axis = self.timeline.axis("drift_knot", spacing * np.arange(knots))
         shocks = self.scope.shocks(f"{self.prefix}drift", spread, axis, centring)
         # The first knot has the full spread, so the process is stationary.
@@ -191,15 +192,14 @@ class FlowStream(Stream):
         def offsets() -> Array:
             """Precise counts pin down the model and the drift together, and not either alone."""
             days = np.minimum(np.arange(knots) * spacing, self.timeline.days - 1)
-            level = Timeline(self.series).level_on(self.timeline.series, days)
-            seen = self.data("drift_levels", level)
+            seen = self.data("drift_levels", own.level_on(self.timeline.series, days))
             gap = xp.log((interpolate(daily, self.data("drift_days", days)) + 0.3) / (seen + 0.3))
             # Shrink the gap where counts are noisy. Given its neighbours, a knot has about
             # 1 / 4.5 of the drift's variance.
             noise = (xp.item(self.noise, 0) ** 2 + 1 / seen) / self.data("drift_spacing", spacing)
             gap = gap / (1 + 4.5 * noise / spread**2)
             if hold < 1:  # The drift's mean then makes up what the rescaling leaves of the total.
-                excess = xp.log(before / self.data("seen_total", Timeline(self.series).level.sum()))
+                excess = xp.log(before / self.data("seen_total", own.level.sum()))
                 gap = gap + excess * self.data("drift_lift", hold / (1 - hold))
             steps = gap - DRIFT_PERSISTENCE * xp.join(0.0, gap[..., :-1])
             return steps / self.data("drift_sizes", sizes)

@@ -204,8 +204,8 @@ class Schedule:
 
     def shock_days(self, days: np.ndarray) -> np.ndarray:
         """For phases with known starts: whether each one's shock is in `offsets` on these days."""
-        phase, shocks = np.searchsorted(self._starts[1:], days, "right"), np.arange(self.count)
-        return shocks[:, None] <= phase if self.is_walk else shocks[:, None] == phase
+        phase = np.searchsorted(self._starts[1:], days, "right")
+        return self.departures(np.eye(self.count))[:, phase] > 0
 
     def align(self, name: str, centre: Array) -> None:
         """Has the sampler move in centre + `offsets`, as far as that needs no new scale."""
