@@ -10,6 +10,7 @@ from bayesepi.backends import import_pymc
 from bayesepi.engine.alignment import Shear
 from bayesepi.engine.chains import Chains
 from bayesepi.inference import engine_sampler, sampling
+from bayesepi.inference.compiling import compile_density
 from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import Posterior, Sampling
@@ -118,15 +119,23 @@ def test_chains_that_part_late_start_again_though_the_pilots_had_all_their_tries
     assert sampling.sample(be.Logistic().problem(china()), Sampling()).diagnostics.status == "ok"
 
 
-@pytest.mark.parametrize(
-    ("model", "counts"),
-    [
-        (be.Detection(), {"name": "countries-2020", "only": "India"}),
-        (be.SLIR(phases=3), {"name": "us-2020", "start": "2020-11-01", "until": "2021-02-28"}),
-    ],
-    ids=["detection", "change points"],
-)
-def test_seeds_and_change_points_need_only_short_trajectories(model, counts):
+def test_seeds_need_only_short_trajectories():
     """Without their own coordinates, a draw takes about 30 steps."""
-    problem = model.problem(be.example(**counts))
+    problem = be.Detection().problem(be.example("countries-2020", only="India"))
     assert sampling.sample(problem, Sampling(draws=50)).statistics["n_steps"].mean() < 26
+
+
+def test_the_sampler_moves_each_change_point_alone():
+    counts = be.example("us-2020", start="2020-11-01", until="2021-02-28")
+    problem = be.SLIR(phases=3).problem(counts)
+    density, parameters = compile_density(problem), problem.trace.parameters
+    owners = np.repeat(list(parameters), [each.size or 1 for each in parameters.values()])
+    own = owners == "phase_lengths"
+
+    def change_points(point):
+        lengths = np.exp(density.free_values(point)[own])
+        return np.cumsum(lengths)[:-1] / lengths.sum()
+
+    moved = [change_points(step) for step in 0.3 * np.eye(density.size)[own]]
+    # By 0.3 of an even phase. The last coordinate is the lengths' scale, which moves neither.
+    np.testing.assert_allclose(moved, np.array([[1.3, 2], [1, 2.3], [1, 2]]) / 3, atol=0.002)
