@@ -79,7 +79,9 @@ def test_weekly_totals_with_a_gap_a_break_and_a_dump_are_recovered():
 
 def test_weekday_effects_carry_into_the_forecast():
     cycle = np.resize([0.4, 1.1, 1.1, 1.1, 1.1, 1.1, 1.1], 35)
-    fit = be.fit(daily(noisy(skewed_means(35) * cycle * 5 + 5)), "front-skewed", draws=QUICK)
+    # A chain may first take the low days for outliers, and only a full run brings it back.
+    fit = be.fit(daily(noisy(skewed_means(35) * cycle * 5 + 5)), "front-skewed")
+    assert_converged(fit)
     medians = fit.forecast(7).draws().median()
     assert medians.iloc[0] < 0.6 * medians.iloc[1]
 
