@@ -45,23 +45,18 @@ def ours(model, counts, draws: int) -> float:
 
 def start_for(model, counts, plain) -> tuple[dict, float]:
     from bayesepi.inference.compiling import compile_density
-    from bayesepi.inference.starting import starting_point
+    from bayesepi.inference.starting import split_point, starting_point
 
     problem = model.problem(counts)
     density, parameters = compile_density(problem), problem.trace.parameters
     flat = starting_point(density, parameters, 0)
     moves = [density.free_values(flat + step) for step in 1e-7 * np.eye(density.size)]
     log_volume = np.linalg.slogdet((moves - density.free_values(flat)) / 1e-7)[1]
-    pieces = np.split(
-        density.free_values(flat), np.cumsum([p.size or 1 for p in parameters.values()])[:-1]
-    )
-    values = {
-        k: p.constrain(x if p.size else x[0])
-        for (k, p), x in zip(parameters.items(), pieces, strict=True)
-    }
+    pieces = split_point(parameters, density.free_values(flat))
+    values = {k: p.constrain(pieces[k] if p.size else pieces[k][0]) for k, p in parameters.items()}
     free = {
         plain.rvs_to_values[plain[k]].name: x.reshape(np.shape(values[k]))
-        for k, x in zip(values, pieces, strict=True)
+        for k, x in pieces.items()
     }
     return {"values": values, "free": free}, density(flat)[0] - log_volume
 

@@ -14,6 +14,7 @@ from bayesepi.inference.compiling import compile_density
 from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import Posterior, Sampling
+from bayesepi.inference.starting import constrained, split_point
 from bayesepi.inference.stock_sampler import StockSampler
 from bayesepi.modelling.process import ProcessProblem
 
@@ -129,11 +130,10 @@ def test_the_sampler_moves_each_change_point_alone():
     counts = be.example("us-2020", start="2020-11-01", until="2021-02-28")
     problem = be.SLIR(phases=3).problem(counts)
     density, parameters = compile_density(problem), problem.trace.parameters
-    owners = np.repeat(list(parameters), [each.size or 1 for each in parameters.values()])
-    own = owners == "phase_lengths"
+    own = split_point(parameters, np.arange(density.size))["phase_lengths"]
 
     def change_points(point):
-        lengths = np.exp(density.free_values(point)[own])
+        lengths = constrained(parameters, density.free_values(point))["phase_lengths"]
         return np.cumsum(lengths)[:-1] / lengths.sum()
 
     moved = [change_points(step) for step in 0.3 * np.eye(density.size)[own]]
