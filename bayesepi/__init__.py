@@ -8,71 +8,71 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesepi import delays, math, priors, scores
+    from bayesepi.analyses.backtesting import Backtest, backtest
+    from bayesepi.analyses.comparing import compare
+    from bayesepi.analyses.countries.analysis import CountryComparison, compare_countries
+    from bayesepi.analyses.delay.fitting import DelayFit, fit_delay
+    from bayesepi.analyses.scoring import score
     from bayesepi.api.fit import Fit
     from bayesepi.api.fitting import fit, load, prior_predictive
     from bayesepi.api.forecast import Forecast
     from bayesepi.api.nowcast import Nowcast, nowcast
-    from bayesepi.countries.analysis import CountryComparison, compare_countries
     from bayesepi.counts.table import Counts
     from bayesepi.delays.diseases import list_diseases
     from bayesepi.errors import FitError, InputError
-    from bayesepi.evaluation.backtesting import Backtest, backtest
-    from bayesepi.evaluation.comparing import compare
-    from bayesepi.evaluation.delay_fit import DelayFit, fit_delay
-    from bayesepi.evaluation.scoring import score
-    from bayesepi.modelling.growth_curve import GrowthCurve
     from bayesepi.modelling.phases import Phases
     from bayesepi.modelling.results import Scenario
-    from bayesepi.models import list_models
-    from bayesepi.models.auto import Auto
-    from bayesepi.models.baseline import Baseline
-    from bayesepi.models.compartments import SEIR, SIR, SLIR
-    from bayesepi.models.curves import BackSkewed, Connection, FrontSkewed, Logistic, TanhSeries
-    from bayesepi.models.detection import Detection
+    from bayesepi.models.auto.model import Auto
+    from bayesepi.models.catalogue import list_models
+    from bayesepi.models.compartments.network import NetworkSIRS
+    from bayesepi.models.compartments.sir import SEIR, SIR, SLIR
+    from bayesepi.models.curves.growth_curve import GrowthCurve
+    from bayesepi.models.curves.pssir import PSSIR
+    from bayesepi.models.curves.yan import BackSkewed, Connection, FrontSkewed, Logistic, TanhSeries
     from bayesepi.models.ensemble import Ensemble
-    from bayesepi.models.network import NetworkSIRS
-    from bayesepi.models.pretrained import Pretrained
-    from bayesepi.models.pssir import PSSIR
-    from bayesepi.models.renewal import Renewal
-    from bayesepi.models.seasonal import Seasonal
-    from bayesepi.models.time_delay import CCDC1, CCDC2, CCDC3, CCDC4, TDD
-    from bayesepi.models.trend import Trend
+    from bayesepi.models.renewal.detection import Detection
+    from bayesepi.models.renewal.model import Renewal
+    from bayesepi.models.time_delay.model import CCDC1, CCDC2, CCDC3, CCDC4, TDD
+    from bayesepi.models.weekly.baseline import Baseline
+    from bayesepi.models.weekly.pretrained.model import Pretrained
+    from bayesepi.models.weekly.seasonal.model import Seasonal
+    from bayesepi.models.weekly.trend.model import Trend
     from bayesepi.reading.examples import example, example_facts, examples
     from bayesepi.reading.reader import read_counts
 
 _SUBMODULES = ("delays", "math", "priors", "scores")
 _HOMES = {
-    "countries.analysis": "CountryComparison compare_countries",
+    "analyses.countries.analysis": "CountryComparison compare_countries",
     "reading.examples": "example example_facts examples",
     "reading.reader": "read_counts",
     "counts.table": "Counts",
     "delays.diseases": "list_diseases",
     "errors": "FitError InputError",
-    "evaluation.backtesting": "Backtest backtest",
-    "evaluation.comparing": "compare",
-    "evaluation.delay_fit": "DelayFit fit_delay",
-    "evaluation.scoring": "score",
+    "analyses.backtesting": "Backtest backtest",
+    "analyses.comparing": "compare",
+    "analyses.delay.fitting": "DelayFit fit_delay",
+    "analyses.scoring": "score",
     "api.fitting": "fit load prior_predictive",
     "api.forecast": "Forecast",
     "api.fit": "Fit",
     "api.nowcast": "Nowcast nowcast",
-    "models.baseline": "Baseline",
-    "models.compartments": "SEIR SIR SLIR",
-    "models.curves": "BackSkewed Connection FrontSkewed Logistic TanhSeries",
-    "modelling.growth_curve": "GrowthCurve",
-    "models.detection": "Detection",
-    "models.auto": "Auto",
+    "models.weekly.baseline": "Baseline",
+    "models.compartments.sir": "SEIR SIR SLIR",
+    "models.curves.yan": "BackSkewed Connection FrontSkewed Logistic TanhSeries",
+    "models.curves.growth_curve": "GrowthCurve",
+    "models.renewal.detection": "Detection",
+    "models.auto.model": "Auto",
     "models.ensemble": "Ensemble",
-    "models.network": "NetworkSIRS",
+    "models.compartments.network": "NetworkSIRS",
     "modelling.phases": "Phases",
-    "models.pssir": "PSSIR",
-    "models": "list_models",
-    "models.renewal": "Renewal",
+    "models.curves.pssir": "PSSIR",
+    "models.catalogue": "list_models",
+    "models.renewal.model": "Renewal",
     "modelling.results": "Scenario",
-    "models.time_delay": "CCDC1 CCDC2 CCDC3 CCDC4 TDD",
-    "models.pretrained": "Pretrained",
-    "models.seasonal": "Seasonal",
-    "models.trend": "Trend",
+    "models.time_delay.model": "CCDC1 CCDC2 CCDC3 CCDC4 TDD",
+    "models.weekly.pretrained.model": "Pretrained",
+    "models.weekly.seasonal.model": "Seasonal",
+    "models.weekly.trend.model": "Trend",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 

@@ -15,17 +15,17 @@ from common import RESULTS
 from matplotlib.figure import Figure
 
 import bayesepi as be
-from bayesepi.dynamics.paths import autoregress
-from bayesepi.dynamics.renewal import growth_rate
+from bayesepi.counts.triangle import read_history
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import CHAINS, Sampling
 from bayesepi.inference.sampling import sample
-from bayesepi.nowcasting.cells import BLOCKS, Cells
-from bayesepi.nowcasting.reporting_model import Rates, ReportingProblem
-from bayesepi.nowcasting.triangle import read_history
+from bayesepi.kernels.paths import autoregress
+from bayesepi.kernels.renewal import growth_rate
+from bayesepi.models.reporting.cells import BLOCKS, Cells
+from bayesepi.models.reporting.model import Rates, ReportingProblem
+from bayesepi.models.rt.estimate import estimate
+from bayesepi.models.rt.linearised import DRIFT_DAYS, FIRST_R, PRIORS, SLOPE_DAYS, TRICKLE, Reports
 from bayesepi.nowcasting.variational import approximate
-from bayesepi.spread.estimate import estimate
-from bayesepi.spread.linearised import DRIFT_DAYS, FIRST_R, PRIORS, SLOPE_DAYS, TRICKLE, Reports
 
 DRAWS = 400
 CASES = {

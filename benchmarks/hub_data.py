@@ -51,7 +51,10 @@ class Origin:
         return {"disease": self.benchmark, "fold": folds[BENCHMARKS[self.benchmark][0]]}
 
     def completed(self) -> be.Counts:
-        counts, path = known(self.benchmark, self.date), FOLDER / version("nowcasting") / self.key
+        counts, path = (
+            known(self.benchmark, self.date),
+            FOLDER / version("nowcasting", "models/reporting") / self.key,
+        )
         return replace(counts, late=kept(path, lambda: completed(counts, 0).late))
 
     @cached_property

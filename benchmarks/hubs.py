@@ -17,7 +17,7 @@ from ingredients import variants
 
 import bayesepi as be
 from bayesepi.api.fit import results_of
-from bayesepi.learning.learnt import learnt_from
+from bayesepi.models.weekly.learnt import learnt_from
 
 TASK = ["location", "origin", "horizon"]
 # Too few for a second attempt, and enough for a member whose parameters are well known.

@@ -8,7 +8,7 @@ from common import fitted
 
 import bayesepi as be
 from bayesepi.api.fit import results_of
-from bayesepi.forecasting.results import Results
+from bayesepi.results.results import Results
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

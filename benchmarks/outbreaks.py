@@ -13,8 +13,8 @@ from common import RESULTS, kept, require_shared, version
 from ingredients import variants
 
 import bayesepi as be
-from bayesepi.forecasting.quantiles import LEVELS
-from bayesepi.learning.learnt import learnt_from
+from bayesepi.models.weekly.learnt import learnt_from
+from bayesepi.results.predictions.quantiles import LEVELS
 
 FOLDER, DRAWS = RESULTS / "outbreaks", 60
 

@@ -11,7 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayesepi.arrays import is_symbolic
-from bayesepi.engine.kernel import Kernel
+from bayesepi.kernels.compiling.kernel import Kernel
 from bayesepi.modelling.graph import GraphScope
 
 EVALUATION = pytensor.compile.Mode("py", None)

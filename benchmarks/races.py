@@ -44,7 +44,7 @@ def ours(model, counts, draws: int) -> float:
 
 
 def start_for(model, counts, plain) -> tuple[dict, float]:
-    from bayesepi.inference.compiling import compile_density
+    from bayesepi.inference.engine.compiling import compile_density
     from bayesepi.inference.starting import split_point, starting_point
 
     problem = model.problem(counts)

@@ -70,7 +70,7 @@ def by_model(origin: pd.Timestamp, model) -> dict[str, float]:
 
 
 def main() -> None:
-    folder = RESULTS / f"slir-origins-{version('dynamics', 'modelling', 'models', 'inference')}"
+    folder = RESULTS / f"slir-origins-{version('.')}"
     rows = {}
     for origin in ORIGINS:
         rows["least squares", origin] = by_least_squares(origin)

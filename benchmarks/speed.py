@@ -12,7 +12,7 @@ import bayesepi as be
 
 
 def gradient_microseconds(model, days: int) -> float:
-    from bayesepi.inference.compiling import compile_density
+    from bayesepi.inference.engine.compiling import compile_density
     from bayesepi.inference.starting import starting_point
 
     cases = pd.Series(
@@ -39,7 +39,7 @@ def kernel() -> None:
     import pytensor
     import pytensor.tensor as pt
 
-    from bayesepi.dynamics.time_delay import isolate
+    from bayesepi.kernels.time_delay import isolate
 
     beta, waiting, times = (
         pt.vector(shape=(120,)),

@@ -17,7 +17,7 @@ from common import kept, require_shared
 from corpus import STAGES
 from training import backtests, examples, networks, trend_priors, update_priors
 
-from bayesepi.learning import learnt
+from bayesepi.models.weekly import learnt
 
 EXAMPLES, HISTORIES, BACKTESTED = 750_000, 900, 400
 # Networks are averaged. Those that only serve for scoring are fewer.

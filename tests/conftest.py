@@ -16,7 +16,7 @@ from typer.testing import CliRunner  # noqa: E402
 import bayesepi as be  # noqa: E402
 from bayesepi.cli.commands import app  # noqa: E402
 from bayesepi.inference import sampling  # noqa: E402
-from bayesepi.inference.stock_sampler import StockSampler  # noqa: E402
+from bayesepi.inference.stock.sampler import StockSampler  # noqa: E402
 
 # As in the command. A third of the time spent on PyTensor's graphs would be a search for garbage.
 gc.set_threshold(100_000)

@@ -11,9 +11,9 @@ import pytest
 
 import bayesepi as be
 from bayesepi.api.fit import results_of
-from bayesepi.forecasting.outlook import Periods
-from bayesepi.report.answer import answer, figures, sources
-from bayesepi.report.contents import all_places, brief_contents
+from bayesepi.outputs.report.contents import all_places, brief_contents
+from bayesepi.outputs.report.sentences.answer import answer, figures, sources
+from bayesepi.results.predictions.outlook import Periods
 
 FIXTURES = Path(__file__).parent / "fixtures"
 # Few enough to be quick, and too few for a second attempt.

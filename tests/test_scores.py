@@ -4,7 +4,7 @@ import scoringrules
 from scipy import stats
 
 from bayesepi import scores
-from bayesepi.forecasting.quantiles import LEVELS
+from bayesepi.results.predictions.quantiles import LEVELS
 
 RNG = np.random.default_rng(0)
 DRAWS, OBSERVED = RNG.gamma(5, 4, (30, 500)), RNG.gamma(3, 7, 30)

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from bayesepi.forecasting.outlook import Periods
-from bayesepi.forecasting.peaks import NO_PEAK, peak_doubt
-from bayesepi.forecasting.results import Results
-from bayesepi.forecasting.submission import Submission
+from bayesepi.results.hub.submission import Submission
+from bayesepi.results.predictions.outlook import Periods
+from bayesepi.results.predictions.peaks import NO_PEAK, peak_doubt
+from bayesepi.results.results import Results
 
 
 def peak_table(results: Results, location: str) -> pd.DataFrame:

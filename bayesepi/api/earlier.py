@@ -5,8 +5,8 @@ from pathlib import Path
 
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
-from bayesepi.forecasting.changes import Changes, changes_since
-from bayesepi.storage.loading import saved_forecasts
+from bayesepi.outputs.storage.loading import saved_forecasts
+from bayesepi.results.evidence.changes import Changes, changes_since
 
 
 def changes_from(previous: str | PathLike[str], counts: Counts) -> Changes:

@@ -17,20 +17,20 @@ from bayesepi.api.locations import choose_location, stack_locations
 from bayesepi.api.members import choose_member, member_for_arviz
 from bayesepi.errors import InputError, listed
 from bayesepi.files import writing_file
-from bayesepi.forecasting.changes import EarlierRun, changes_since
-from bayesepi.forecasting.equilibria import bifurcation_table
-from bayesepi.forecasting.outlook import Periods
-from bayesepi.forecasting.quantiles import BAND_LEVELS
-from bayesepi.forecasting.results import Results
-from bayesepi.forecasting.submission import plan_submission
-from bayesepi.forecasting.summaries import Findings
-from bayesepi.forecasting.track_record import TrackRecord
 from bayesepi.modelling.results import Scenario
+from bayesepi.models.compartments.bifurcation import bifurcation_table
+from bayesepi.results.evidence.changes import EarlierRun, changes_since
+from bayesepi.results.evidence.track_record import TrackRecord
+from bayesepi.results.hub.submission import plan_submission
+from bayesepi.results.predictions.outlook import Periods
+from bayesepi.results.predictions.quantiles import BAND_LEVELS
+from bayesepi.results.results import Results
+from bayesepi.results.summaries.summaries import Findings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayesepi.report.contents import Place
+    from bayesepi.outputs.report.contents import Place
 
 
 class Fit:
@@ -256,7 +256,7 @@ class Fit:
         location : str, optional
             Needed where there are several.
         """
-        from bayesepi.plots.forecasts import plot_rt
+        from bayesepi.outputs.plots.forecasts import plot_rt
 
         findings = self._findings(location)
         return plot_rt(findings.rt_table(), ax, findings.reading.growth_phases)
@@ -275,7 +275,7 @@ class Fit:
         location : str, optional
             Needed where there are several.
         """
-        from bayesepi.plots.forecasts import plot_state
+        from bayesepi.outputs.plots.forecasts import plot_state
 
         return plot_state(self.states(location), state, ax)
 
@@ -289,7 +289,7 @@ class Fit:
         location : str, optional
             Needed where there are several.
         """
-        from bayesepi.plots.checks import plot_priors
+        from bayesepi.outputs.plots.checks import plot_priors
 
         return plot_priors(self._findings(location).priors, ax)
 
@@ -319,7 +319,7 @@ class Fit:
         phase : int
             Counted from 0; by default the last.
         """
-        from bayesepi.plots.analyses import plot_bifurcation
+        from bayesepi.outputs.plots.analyses import plot_bifurcation
 
         return plot_bifurcation(self.bifurcation(location, phase), ax)
 
@@ -336,7 +336,7 @@ class Fit:
         every : {'day', 'week'}, optional
             The step of that forecast.
         """
-        from bayesepi.storage.saving import save_results
+        from bayesepi.outputs.storage.saving import save_results
 
         periods = self._results.periods(horizon, every)
         with writing_file(path) as scratch:
@@ -364,8 +364,8 @@ class Fit:
             how its forecast did.
         """
         from bayesepi.api.earlier import changes_from
-        from bayesepi.report.contents import Evidence, full_contents
-        from bayesepi.report.fit_page import fit_page
+        from bayesepi.outputs.report.contents import Evidence, full_contents
+        from bayesepi.outputs.report.pages.fit import fit_page
 
         evidence, counts = Evidence(), self.counts
         if isinstance(previous, Fit):
@@ -381,7 +381,7 @@ class Fit:
             scratch.write_text(page, encoding="utf-8")
 
     def _places(self, horizon: int | None = None) -> "dict[str, Place]":
-        from bayesepi.report.contents import all_places
+        from bayesepi.outputs.report.contents import all_places
 
         return all_places(self._results, self._results.periods(horizon, None))
 
@@ -391,8 +391,8 @@ class Fit:
         return f"Fit({self.model.name}; {listed(self.locations, 4)}; {verdict})"
 
     def _repr_html_(self) -> str:
-        from bayesepi.report.contents import brief_contents
-        from bayesepi.report.fit_page import fit_card
+        from bayesepi.outputs.report.contents import brief_contents
+        from bayesepi.outputs.report.pages.fit import fit_card
 
         return fit_card(brief_contents(self._results, self._places()))
 

@@ -6,16 +6,16 @@ from typing import Any
 from bayesepi.api.fit import Fit
 from bayesepi.api.forecast import Forecast
 from bayesepi.counts.table import Counts
-from bayesepi.forecasting.results import Results
-from bayesepi.forecasting.totals import totals_in
 from bayesepi.inference.member import SUMMARY_DRAWS, Member
 from bayesepi.inference.planning import Plan, prepare
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Posterior, Sampling
 from bayesepi.inference.running import run_plan
 from bayesepi.modelling.base import Model
-from bayesepi.models import as_model
+from bayesepi.models.catalogue import as_model
 from bayesepi.nowcasting.completing import completed
 from bayesepi.reading.reader import as_counts
+from bayesepi.results.predictions.totals import totals_in
+from bayesepi.results.results import Results
 
 
 def fit(
@@ -140,6 +140,6 @@ def load(path: str | PathLike[str]) -> Fit:
     >>> be.load("fit.nc").summary().equals(fit.summary())
     True
     """
-    from bayesepi.storage.loading import load_results
+    from bayesepi.outputs.storage.loading import load_results
 
     return Fit(load_results(path))

@@ -10,10 +10,10 @@ from bayesepi.api.locations import choose_location, stack_locations
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
-from bayesepi.forecasting.distortions import with_rates
-from bayesepi.forecasting.hubverse import check_hub_dates, model_output, weekly_quantiles
-from bayesepi.forecasting.outlook import Outlook
-from bayesepi.forecasting.quantiles import BAND_LEVELS, LEVELS, check_levels, interval
+from bayesepi.results.hub.hubverse import check_hub_dates, model_output, weekly_quantiles
+from bayesepi.results.predictions.distortions import with_rates
+from bayesepi.results.predictions.outlook import Outlook
+from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, check_levels, interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -177,7 +177,7 @@ class Forecast:
         kind : {'counts', 'expected'}
             With reporting noise, or the curve beneath.
         """
-        from bayesepi.plots.forecasts import plot_forecast
+        from bayesepi.outputs.plots.forecasts import plot_forecast
 
         name = choose_location(location, self.locations)
         table = self._outlook(name).table(kind, BAND_LEVELS)
@@ -188,7 +188,7 @@ class Forecast:
         return f"Forecast({dates[0]} to {dates[-1]}; {listed(self.locations, 4)})"
 
     def _repr_html_(self) -> str:
-        from bayesepi.report.fit_page import forecast_card
+        from bayesepi.outputs.report.pages.fit import forecast_card
 
         weeks = {name: self._outlook(name).by_week() for name in self.locations[:10]}
         return forecast_card(repr(self), weeks)

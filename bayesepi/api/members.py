@@ -4,8 +4,8 @@ import warnings
 from typing import Any
 
 from bayesepi.errors import MissingModelError, listed, unknown
-from bayesepi.forecasting.results import Results
 from bayesepi.inference.member import Member
+from bayesepi.results.results import Results
 
 
 def choose_member(results: Results, location: str, name: str | None) -> Member:
@@ -25,7 +25,7 @@ def choose_member(results: Results, location: str, name: str | None) -> Member:
 
 
 def member_for_arviz(results: Results, location: str, member: Member) -> Any:
-    from bayesepi.inference.inference_data import all_groups, for_arviz, sampled_groups
+    from bayesepi.results.inference_data import all_groups, for_arviz, sampled_groups
 
     try:
         groups = all_groups(member, location, results.headline(location))

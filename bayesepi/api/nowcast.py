@@ -11,14 +11,20 @@ import pandas as pd
 from bayesepi.api.locations import choose_location, stack_locations
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.limits import SPAN_DAYS
+from bayesepi.counts.triangle import has_history
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.files import writing_file
-from bayesepi.forecasting.quantiles import BAND_LEVELS, LEVELS, Quantiles, check_levels, interval
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.nowcasting.reporting_fit import ReportingFit, fit_reporting
 from bayesepi.nowcasting.totals import open_periods
-from bayesepi.nowcasting.triangle import has_history
 from bayesepi.reading.reader import as_counts
+from bayesepi.results.predictions.quantiles import (
+    BAND_LEVELS,
+    LEVELS,
+    Quantiles,
+    check_levels,
+    interval,
+)
 
 if TYPE_CHECKING:
     import pymc
@@ -156,7 +162,7 @@ class Nowcast:
         target : {'new', 'window'}, optional
             By default each period's own count.
         """
-        from bayesepi.plots.nowcasts import plot_nowcast
+        from bayesepi.outputs.plots.nowcasts import plot_nowcast
 
         bands, so_far = self._bands(choose_location(location, self.locations), target)
         return plot_nowcast(bands.table(), so_far, self._label(target), ax)
@@ -178,7 +184,7 @@ class Nowcast:
         location : str, optional
             Needed where there are several.
         """
-        from bayesepi.plots.nowcasts import plot_reported_shares
+        from bayesepi.outputs.plots.nowcasts import plot_reported_shares
 
         return plot_reported_shares(self._fit.delays(choose_location(location, self.locations)), ax)
 
@@ -199,7 +205,7 @@ class Nowcast:
 
 def page_of(made: Nowcast, command: str | None) -> str:
     """The report, for the packages above this one. It is not for users."""
-    from bayesepi.report.nowcast_page import nowcast_page
+    from bayesepi.outputs.report.pages.nowcast import nowcast_page
 
     def targets(location: str) -> dict[str, tuple[Quantiles, pd.Series]]:
         return {made._label(target): made._bands(location, target) for target in made._targets}

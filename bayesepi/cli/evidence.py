@@ -8,9 +8,9 @@ from bayesepi.cli.outputs import Folder
 from bayesepi.errors import InputError
 
 if TYPE_CHECKING:
-    from bayesepi.forecasting.outlook import Periods
     from bayesepi.inference.planning import Plan
-    from bayesepi.report.contents import Evidence
+    from bayesepi.outputs.report.contents import Evidence
+    from bayesepi.results.predictions.outlook import Periods
 
 FILES = ("track_record.csv", "previous.csv")
 
@@ -24,9 +24,9 @@ class Checking:
 
     def before_fitting(self, plan: "Plan", periods: "Periods") -> "Evidence":
         """Whatever can be refused is refused here. The earlier run may be about to be replaced."""
+        from bayesepi.analyses.backtesting import recent_origins
         from bayesepi.api.earlier import changes_from
-        from bayesepi.evaluation.backtesting import recent_origins
-        from bayesepi.report.contents import Evidence
+        from bayesepi.outputs.report.contents import Evidence
 
         if self.track_record is not None:
             recent_origins(plan.counts, self.track_record, periods.horizon)
@@ -36,9 +36,9 @@ class Checking:
         self, evidence: "Evidence", plan: "Plan", periods: "Periods", **sampling: Any
     ) -> None:
         """In weeks, as the answer is, unless the counts or the horizon have no weeks."""
-        from bayesepi.evaluation.backtesting import recent_origins, run_backtest
-        from bayesepi.forecasting.outlook import Periods
-        from bayesepi.forecasting.track_record import TrackRecord
+        from bayesepi.analyses.backtesting import recent_origins, run_backtest
+        from bayesepi.results.evidence.track_record import TrackRecord
+        from bayesepi.results.predictions.outlook import Periods
 
         if self.track_record is None:
             return

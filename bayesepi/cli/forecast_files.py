@@ -8,11 +8,11 @@ import pandas as pd
 from bayesepi.api.fit import Fit, results_of
 from bayesepi.api.forecast import Forecast
 from bayesepi.cli.outputs import Folder
-from bayesepi.forecasting.batches import in_batches
-from bayesepi.forecasting.outlook import Periods
 from bayesepi.modelling.results import Scenario
-from bayesepi.report.contents import Place
-from bayesepi.storage.saving import saving
+from bayesepi.outputs.report.contents import Place
+from bayesepi.outputs.storage.saving import saving
+from bayesepi.results.batches import in_batches
+from bayesepi.results.predictions.outlook import Periods
 
 
 def write_locations(

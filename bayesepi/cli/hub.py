@@ -14,7 +14,7 @@ from bayesepi.errors import InputError, listed
 if TYPE_CHECKING:
     from bayesepi.api.fit import Fit
     from bayesepi.counts.table import Counts
-    from bayesepi.forecasting.submission import Submission
+    from bayesepi.results.hub.submission import Submission
 
 
 @dataclass
@@ -32,8 +32,8 @@ class Hub:
 
     def plan(self, counts: "Counts") -> "Submission | None":
         """Whatever the hub would refuse is refused here, before any sampling."""
-        from bayesepi.forecasting.hubverse import check_hub_dates
-        from bayesepi.forecasting.submission import plan_submission
+        from bayesepi.results.hub.hubverse import check_hub_dates
+        from bayesepi.results.hub.submission import plan_submission
 
         if self.hub_target:
             check_hub_dates(counts, counts.locations)

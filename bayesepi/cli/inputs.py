@@ -88,7 +88,7 @@ def _value(text: str) -> Any:
 
 
 def _settings(options: Modelling) -> dict[str, Any]:
-    from bayesepi.models import as_model
+    from bayesepi.models.catalogue import as_model
 
     settings = {name: _value(text) for name, text in pairs("--set", options.settings).items()}
     if "curve" in settings:
@@ -103,7 +103,7 @@ def _settings(options: Modelling) -> dict[str, Any]:
 
 def _models(names: list[str], options: Modelling) -> "list[Model]":
     """Each option goes to the models that have it, and must suit at least one."""
-    from bayesepi.models import as_model, model_type, takes
+    from bayesepi.models.catalogue import as_model, model_type, takes
 
     kinds, settings = [model_type(name) for name in names], _settings(options)
     if options.leading and not any(kind.uses_leading for kind in kinds):

@@ -85,7 +85,7 @@ def writing(
 
     Checkpoints are then removed, unless one of the `fits` lost its workers and can be resumed.
     """
-    from bayesepi.inference.cluster import NO_WORKERS
+    from bayesepi.inference.parallel.cluster import NO_WORKERS
 
     try:
         out.mkdir(parents=True, exist_ok=True)

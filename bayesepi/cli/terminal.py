@@ -15,7 +15,7 @@ import typer
 from typer.core import TyperGroup
 
 from bayesepi.errors import FitError, InputError, InputWarning, listed
-from bayesepi.report.wrapping import wrapped
+from bayesepi.outputs.report.wrapping import wrapped
 
 if TYPE_CHECKING:
     from bayesepi.api.fit import Fit
@@ -102,7 +102,7 @@ def reporting_errors(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def warn_of_fits(*fits: "Fit") -> None:
     from bayesepi.api.fit import results_of
-    from bayesepi.report.labels import Labels
+    from bayesepi.outputs.report.labels import Labels
 
     for fit in fits:
         named = Labels(fit.counts).name

@@ -8,12 +8,12 @@ import numpy as np
 
 from bayesepi.inference.fingerprint import fingerprint
 from bayesepi.inference.posterior import Posterior
-from bayesepi.learning.knots import KNOTS
 from bayesepi.modelling.base import Assignment
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.process import WORLD_POPULATION
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Axis, DrawScope, generator
+from bayesepi.models.weekly.knots import KNOTS
 
 SUMMARY_DRAWS = 1000
 _QUANTILE_DRAWS = 2000

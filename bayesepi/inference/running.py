@@ -11,16 +11,16 @@ import numpy as np
 
 from bayesepi.errors import FitError, InputError
 from bayesepi.inference.checkpoints import checkpoint_path, read_checkpoint, write_checkpoint
-from bayesepi.inference.cluster import on_cluster
 from bayesepi.inference.member import Member
 from bayesepi.inference.monitoring import Tally
+from bayesepi.inference.parallel.cluster import on_cluster
+from bayesepi.inference.parallel.workers import Outcome, sample_on_threads
 from bayesepi.inference.planning import Plan
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.sampling import sample
-from bayesepi.inference.workers import Outcome, sample_on_threads
-from bayesepi.learning.learnt import constants
-from bayesepi.learning.weights import by_record
 from bayesepi.modelling.problem import Problem
+from bayesepi.models.auto.weights import by_record
+from bayesepi.models.weekly.learnt import constants
 
 log = logging.getLogger("bayesepi")
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from bayesepi.errors import EngineError, FitError, InputError, last_line
-from bayesepi.inference.engine_sampler import EngineSampler
+from bayesepi.inference.engine.nuts.sampler import EngineSampler
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import CHAINS, Posterior, Sampling
-from bayesepi.inference.stock_sampler import StockSampler
+from bayesepi.inference.stock.sampler import StockSampler
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import generator
 

@@ -10,7 +10,7 @@ from bayesepi.counts.series import Series
 from bayesepi.delays import Delay, as_delay
 from bayesepi.delays.diseases import disease_named
 from bayesepi.delays.families import Continuous
-from bayesepi.dynamics.paths import convolve, share_between_days
+from bayesepi.kernels.paths import convolve, share_between_days
 from bayesepi.modelling.scope import Scope
 from bayesepi.priors import Prior
 

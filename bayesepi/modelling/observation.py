@@ -10,9 +10,9 @@ from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
 from bayesepi.delays import Delay
-from bayesepi.dynamics import reporting
-from bayesepi.dynamics.paths import autoregress, interpolate
-from bayesepi.dynamics.regression import student_log_density
+from bayesepi.kernels import observation as reporting
+from bayesepi.kernels.paths import autoregress, interpolate
+from bayesepi.kernels.regression import student_log_density
 from bayesepi.modelling.daily import latest_error
 from bayesepi.modelling.scope import Axis, DrawScope, Likelihood, Scope
 from bayesepi.modelling.timeline import Timeline

@@ -10,8 +10,8 @@ import pandas as pd
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.counts.dates import as_date
-from bayesepi.dynamics.paths import interpolate, smooth_steps, sums_to
 from bayesepi.errors import InputError, unknown
+from bayesepi.kernels.paths import interpolate, smooth_steps, sums_to
 from bayesepi.modelling.scope import Axis, Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import POSITIVE, Fixed, Gamma, LogNormal

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bayesepi.counts.table import Counts
-from bayesepi.engine.alignment import Alignment
 from bayesepi.errors import unknown
+from bayesepi.modelling.reparameterisation import Alignment
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Draws, DrawScope, Scope
 

@@ -7,8 +7,8 @@ import numpy as np
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
-from bayesepi.dynamics.paths import convolve
-from bayesepi.dynamics.renewal import growth_rate
+from bayesepi.kernels.paths import convolve
+from bayesepi.kernels.renewal import growth_rate
 from bayesepi.modelling.base import Model
 
 ASSUMED = "assumed, as for early COVID-19"

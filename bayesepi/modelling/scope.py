@@ -15,7 +15,7 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array, is_symbolic
-from bayesepi.engine.alignment import Alignment, Chart, Shear
+from bayesepi.modelling.reparameterisation import Alignment, Chart, Shear
 from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, Normal, Prior
 
 Draws = dict[str, np.ndarray]

@@ -10,7 +10,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, unknown
 from bayesepi.modelling.base import Assignment
 from bayesepi.modelling.combination import Combination
-from bayesepi.models import as_model
+from bayesepi.models.catalogue import as_model
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,13 +11,13 @@ from bayesepi.counts.notes import WARNING
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.shares import LateReports
 from bayesepi.counts.table import Counts
+from bayesepi.counts.triangle import has_history
 from bayesepi.errors import listed
 from bayesepi.inference.posterior import Sampling
 from bayesepi.modelling.scope import generator
 from bayesepi.nowcasting.late_fall import find_late_fall
 from bayesepi.nowcasting.reporting_fit import fit_reporting
 from bayesepi.nowcasting.totals import Totals
-from bayesepi.nowcasting.triangle import has_history
 
 _DRAWS_EACH = 100
 # A period is complete when its log share is surely within this of 0.

@@ -8,13 +8,13 @@ import pandas as pd
 
 from bayesepi.counts.notes import WARNING
 from bayesepi.counts.table import Counts
+from bayesepi.counts.triangle import History, read_history
 from bayesepi.inference.posterior import CHAINS, Posterior, Sampling
 from bayesepi.inference.sampling import sample
 from bayesepi.modelling.scope import generator
-from bayesepi.nowcasting.cells import BLOCKS, FUTURE_BLOCKS, Cells, block_ends
-from bayesepi.nowcasting.reporting_model import Rates, ReportingProblem
+from bayesepi.models.reporting.cells import BLOCKS, FUTURE_BLOCKS, Cells, block_ends
+from bayesepi.models.reporting.model import Rates, ReportingProblem
 from bayesepi.nowcasting.totals import Totals, bounded, final_totals, unchanged
-from bayesepi.nowcasting.triangle import History, read_history
 from bayesepi.nowcasting.variational import approximate
 
 # The work grows as the cube of the locations that are pooled, and more would teach little.

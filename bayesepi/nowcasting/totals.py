@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.series import DAY, Series
-from bayesepi.nowcasting.cells import Cells, future_cells
+from bayesepi.counts.triangle import History
+from bayesepi.models.reporting.cells import Cells, future_cells
+from bayesepi.models.reporting.model import Rates
 from bayesepi.nowcasting.levels import draw_levels
-from bayesepi.nowcasting.reporting_model import Rates
-from bayesepi.nowcasting.triangle import History
 
 LEAST_DAYS = 35
 # The level and its noise are learnt from at least this many periods.

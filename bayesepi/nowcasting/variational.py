@@ -13,7 +13,7 @@ from bayesepi import arrays as xp
 from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.posterior import CHAINS, Posterior
 from bayesepi.modelling.scope import DrawScope
-from bayesepi.nowcasting.reporting_model import ReportingProblem
+from bayesepi.models.reporting.model import ReportingProblem
 from bayesepi.priors import LogNormal
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)

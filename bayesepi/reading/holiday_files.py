@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import InputError
-from bayesepi.reading.dates import DateOptions, looks_like_date, parse_dates
-from bayesepi.reading.sources import load_table
+from bayesepi.reading.files.sources import load_table
+from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_dates
 
 
 def read_holidays(given: Any, date_order: str | None) -> list[Any]:

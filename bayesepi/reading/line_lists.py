@@ -9,12 +9,12 @@ import pandas as pd
 from bayesepi.counts.dates import as_date
 from bayesepi.errors import InputError, listed
 from bayesepi.reading import headers
-from bayesepi.reading.cells import Table, label
-from bayesepi.reading.dates import DateOptions, parse_dates
-from bayesepi.reading.names import spelling_key
-from bayesepi.reading.numbers import is_missing, looks_like_number, parse_numbers
-from bayesepi.reading.selecting import Where, by_column, conditions, select
-from bayesepi.reading.sources import Source, load_table
+from bayesepi.reading.files.sources import Source, load_table
+from bayesepi.reading.layouts.selecting import Where, by_column, conditions, select
+from bayesepi.reading.values.cells import Table, label
+from bayesepi.reading.values.dates import DateOptions, parse_dates
+from bayesepi.reading.values.names import spelling_key
+from bayesepi.reading.values.numbers import is_missing, looks_like_number, parse_numbers
 
 ENDS = ("exposure_start", "exposure_end", "onset_start", "onset_end")
 _OTHER_NAMES = (

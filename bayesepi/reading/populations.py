@@ -8,11 +8,11 @@ import pandas as pd
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
 from bayesepi.reading import headers
-from bayesepi.reading.cells import label
-from bayesepi.reading.codes import names_beside
-from bayesepi.reading.numbers import looks_like_number, parse_numbers
-from bayesepi.reading.sources import Source, load_table
-from bayesepi.reading.strata import kind_of, names_total, nested_bands
+from bayesepi.reading.files.sources import Source, load_table
+from bayesepi.reading.values.cells import label
+from bayesepi.reading.values.codes import names_beside
+from bayesepi.reading.values.numbers import looks_like_number, parse_numbers
+from bayesepi.reading.values.strata import kind_of, names_total, nested_bands
 
 
 def population_column(cells: pd.DataFrame, places: pd.Categorical) -> dict[str, float]:

@@ -11,16 +11,16 @@ import pandas as pd
 from bayesepi.counts.notes import WARNING, is_warning
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputWarning, unknown
-from bayesepi.reading.assembling import assemble
-from bayesepi.reading.cells import Table
+from bayesepi.reading.assembly.assembling import assemble
+from bayesepi.reading.assembly.kinds import KINDS
+from bayesepi.reading.assembly.places import LocationCounter
+from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.holiday_files import read_holidays
-from bayesepi.reading.kinds import KINDS
-from bayesepi.reading.layout import Choices, find_layout
-from bayesepi.reading.places import LocationCounter
+from bayesepi.reading.layouts.layout import Choices, find_layout
+from bayesepi.reading.layouts.selecting import Where, conditions
 from bayesepi.reading.populations import read_population
 from bayesepi.reading.questions import ask_once, with_guesses
-from bayesepi.reading.selecting import Where, conditions
-from bayesepi.reading.sources import Source, load_table
+from bayesepi.reading.values.cells import Table
 
 
 def read_counts(

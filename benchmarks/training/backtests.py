@@ -11,11 +11,11 @@ from scipy.special import stdtrit
 
 import bayesepi as be
 from bayesepi.api.fit import results_of
-from bayesepi.learning import knots
-from bayesepi.learning.weights import blend, by_record, faded
 from bayesepi.modelling.base import Model
-from bayesepi.models import model_type
-from bayesepi.models.auto import candidates
+from bayesepi.models.auto.model import candidates
+from bayesepi.models.auto.weights import blend, by_record, faded
+from bayesepi.models.catalogue import model_type
+from bayesepi.models.weekly import knots
 
 MEMBERS = ["renewal", "front-skewed", "trend", "pretrained", "seasonal"]
 DRAWS, EFFECTS = 60, 3

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.series import DAY
-from bayesepi.learning.features import read_features
-from bayesepi.learning.network import HORIZONS
-from bayesepi.learning.panel import Panel, recent_mean, recent_sum
+from bayesepi.models.weekly.panel import Panel, recent_mean, recent_sum
+from bayesepi.models.weekly.pretrained.features import read_features
+from bayesepi.models.weekly.pretrained.network import HORIZONS
 from training.simulated import World
 
 # Each kind of example, and its share. A 'wave' is one rise of a recurrent series, shown alone.

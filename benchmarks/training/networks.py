@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from bayesepi.learning.knots import KNOT_SHARES, KNOTS
-from bayesepi.learning.network import HORIZONS, LAYERS, OUTPUTS, forward
+from bayesepi.models.weekly.knots import KNOT_SHARES, KNOTS
+from bayesepi.models.weekly.pretrained.network import HORIZONS, LAYERS, OUTPUTS, forward
 from training.examples import Examples
 
 HIDDEN, STEPS, BATCH, RATE, DECAY = 96, 4000, 256, 4e-3, 0.5

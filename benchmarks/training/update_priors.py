@@ -9,10 +9,10 @@ from scipy import optimize
 from scipy.special import ndtri
 
 import bayesepi as be
-from bayesepi.learning import knots
-from bayesepi.learning.features import read_features
-from bayesepi.learning.network import HORIZONS, predict
-from bayesepi.learning.updating import updates
+from bayesepi.models.weekly import knots
+from bayesepi.models.weekly.pretrained.features import read_features
+from bayesepi.models.weekly.pretrained.network import HORIZONS, predict
+from bayesepi.models.weekly.pretrained.updating import updates
 
 START = {"median": 0.2, "signal": 0.05, "leading": 0.2, "correlation": 0.1}
 START |= {"pool_weeks": 160, "location_weeks": 30}

@@ -9,9 +9,9 @@ from helpers import EXAMPLE, QUICK, run_python
 
 import bayesepi as be
 from bayesepi.files import replace_together
-from bayesepi.inference import workers
+from bayesepi.inference.parallel import workers
 from bayesepi.modelling.process import ProcessProblem
-from bayesepi.report import fit_page as pages
+from bayesepi.outputs.report.pages import fit as pages
 
 
 def header(path):

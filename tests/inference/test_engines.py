@@ -19,9 +19,9 @@ from helpers import (
 )
 
 import bayesepi as be
-from bayesepi.dynamics import paths
-from bayesepi.engine import passes
-from bayesepi.inference.engine_sampler import EngineSampler
+from bayesepi.inference.engine.nuts.sampler import EngineSampler
+from bayesepi.kernels import paths
+from bayesepi.kernels.compiling import passes
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("stock_pymc")]
 SMALL = be.Logistic(process_noise=False, weekdays=False)
@@ -64,7 +64,7 @@ def test_without_the_engine_or_nutpie_pymcs_own_sampler_takes_over(monkeypatch, 
 def test_changed_numba_internals_fall_back_in_a_fresh_process():
     """No cached machine code then loads, for the density or for a kernel on draws."""
     code = (
-        "import bayesepi as be, helpers, bayesepi.engine.native as native\n"
+        "import bayesepi as be, helpers, bayesepi.kernels.compiling.native as native\n"
         "del native.binding\n"
         "model = be.Logistic(process_noise=False, weekdays=False)\n"
         "fit = be.fit(helpers.daily(helpers.wave()), model, draws=150)\n"

@@ -11,9 +11,10 @@ import pytest
 from helpers import curve_named, daily, places, wave
 
 import bayesepi as be
-from bayesepi.forecasting import batches
-from bayesepi.inference import cluster, running, workers
+from bayesepi.inference import running
 from bayesepi.inference.monitoring import Tally
+from bayesepi.inference.parallel import cluster, workers
+from bayesepi.results import batches
 
 TABLE = places(a=wave(), b=wave(seed=1), c=wave(seed=2))
 pytestmark = pytest.mark.slow

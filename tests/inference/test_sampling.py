@@ -7,16 +7,17 @@ from scipy import stats
 
 import bayesepi as be
 from bayesepi.backends import import_pymc
-from bayesepi.engine.alignment import Shear
-from bayesepi.engine.chains import Chains
-from bayesepi.inference import engine_sampler, sampling
-from bayesepi.inference.compiling import compile_density
+from bayesepi.inference import sampling
 from bayesepi.inference.diagnostics import Diagnostics
+from bayesepi.inference.engine.compiling import compile_density
+from bayesepi.inference.engine.nuts import sampler as engine_sampler
+from bayesepi.inference.engine.nuts.chains import Chains
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import Posterior, Sampling
 from bayesepi.inference.starting import constrained, split_point
-from bayesepi.inference.stock_sampler import StockSampler
+from bayesepi.inference.stock.sampler import StockSampler
 from bayesepi.modelling.process import ProcessProblem
+from bayesepi.modelling.reparameterisation import Shear
 
 pytestmark = pytest.mark.slow
 
@@ -72,7 +73,7 @@ def test_a_stretched_coordinate_still_gives_the_prior_where_counts_say_nothing()
 
 def test_an_offset_that_depends_on_its_own_parameter_is_refused():
     pm = import_pymc()
-    from bayesepi.engine.export import export_density
+    from bayesepi.inference.engine.export import export_density
 
     with pm.Model() as model:
         level = pm.Normal("level")

@@ -5,7 +5,7 @@ import pytest
 from helpers import daily, rt_at
 
 import bayesepi as be
-from bayesepi.dynamics.renewal import discount, growth_rate
+from bayesepi.kernels.renewal import discount, growth_rate
 from bayesepi.modelling.delay_terms import from_next_day, generation_weights
 from bayesepi.modelling.scope import DrawScope
 

@@ -5,7 +5,7 @@ import pytest
 
 import bayesepi as be
 from bayesepi.counts import limits
-from bayesepi.reading import sources, text
+from bayesepi.reading.files import sources, text
 
 DATES = pd.date_range("2020-01-01", periods=60).strftime("%Y-%m-%d")
 LINES = [f'{date},"Place ""{n}"", x", {n}' for n in range(30) for date in DATES]

@@ -10,7 +10,7 @@ from bayesepi.cli.options import Ahead, Modelling, Reading, Running
 from bayesepi.cli.progress import progress
 
 if TYPE_CHECKING:
-    from bayesepi.evaluation.backtesting import Backtest
+    from bayesepi.analyses.backtesting import Backtest
 
 
 def backtest(
@@ -26,9 +26,9 @@ def backtest(
     format: opt.Format = "csv",
 ) -> None:
     """Forecast from past dates, and score the forecasts against what came."""
-    from bayesepi.evaluation.backtesting import name_models, run_backtest
-    from bayesepi.forecasting.outlook import Periods
+    from bayesepi.analyses.backtesting import name_models, run_backtest
     from bayesepi.inference.posterior import Sampling
+    from bayesepi.results.predictions.outlook import Periods
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
     outputs.check_folder(out)
@@ -42,7 +42,7 @@ def backtest(
         )
         options = vars(sampling) | running.where() | {"nowcast": modelling.nowcast}
         result = run_backtest(counts, named, dates, periods, **options)
-        from bayesepi.report.backtest_page import backtest_page
+        from bayesepi.outputs.report.pages.backtest import backtest_page
 
         with outputs.writing(out, form=format) as folder:
             folder.tables(backtest=result.summary(), scores=counts.with_strata(result.scores))

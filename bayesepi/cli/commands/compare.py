@@ -23,11 +23,11 @@ def compare(
     leave_future_out: Annotated[int, opt.running("Also score forecasts from N origins.", "N")] = 0,
 ) -> None:
     """Fit several models to the same counts, and rank them."""
+    from bayesepi.analyses.backtesting import choose_origins, name_models
     from bayesepi.api.fit import results_of
     from bayesepi.api.fitting import fit_plan
-    from bayesepi.evaluation.backtesting import choose_origins, name_models
-    from bayesepi.forecasting.outlook import Periods
     from bayesepi.inference.posterior import Sampling
+    from bayesepi.results.predictions.outlook import Periods
 
     if len(model or []) < 2:
         raise InputError("compare needs two or more models: --model A --model B.")
@@ -47,8 +47,8 @@ def compare(
         table = be.compare(
             fits, refit=refit, leave_future_out=leave_future_out, nowcast=modelling.nowcast
         )
-        from bayesepi.report.contents import all_places, full_contents
-        from bayesepi.report.fit_page import fit_page
+        from bayesepi.outputs.report.contents import all_places, full_contents
+        from bayesepi.outputs.report.pages.fit import fit_page
 
         best = fits[table.drop_duplicates("location")["model"].mode()[0]]
         with outputs.writing(out) as folder:

@@ -53,9 +53,9 @@ def countries(
         result = be.compare_countries(
             cases, facts, links_each=links, detection=wanted, imports=imports, **settings
         )
-        from bayesepi.countries.analysis import CAVEAT
-        from bayesepi.models.detection import LEVEL_CAVEAT
-        from bayesepi.report.countries_page import countries_page
+        from bayesepi.analyses.countries.analysis import CAVEAT
+        from bayesepi.models.renewal.detection import LEVEL_CAVEAT
+        from bayesepi.outputs.report.pages.countries import countries_page
 
         fits = [result.detection_fit] if result.detection_fit else []
         with outputs.writing(out, ("fit.nc", "summary.csv"), *fits) as folder:

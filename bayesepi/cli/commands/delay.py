@@ -15,7 +15,7 @@ from bayesepi.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesepi.evaluation.delay_fit import DelayFit
+    from bayesepi.analyses.delay.fitting import DelayFit
 
 
 def delay(
@@ -46,7 +46,7 @@ def delay(
     outputs.check_folder(out)
     with progress(quiet):
         strata, results = _fit_strata(given)
-        from bayesepi.report.delay_page import delay_blocks, delay_page
+        from bayesepi.outputs.report.pages.delay import delay_blocks, delay_page
 
         names = {name: f"{name}: " if by else "" for name in results}
         notes = [names[name] + note for name, each in results.items() for note in each.notes]
@@ -72,9 +72,9 @@ def delay(
 
 def _fit_strata(given: dict[str, Any]) -> "tuple[dict[str, dict[str, str]], dict[str, DelayFit]]":
     """Each stratum's labels, and its fit."""
+    from bayesepi.reading.layouts.selecting import conditions
     from bayesepi.reading.line_lists import strata_of
     from bayesepi.reading.questions import with_guesses
-    from bayesepi.reading.selecting import conditions
 
     options = {key: value for key, value in given.items() if key not in ("by", "where")}
     if not given["by"]:

@@ -30,8 +30,8 @@ def forecast(
     """Fit a model and forecast: R0, Rt, credible bands and a report."""
     from bayesepi.api.fit import results_of
     from bayesepi.api.fitting import fit_plan
-    from bayesepi.forecasting.outlook import Periods
     from bayesepi.inference.posterior import Sampling
+    from bayesepi.results.predictions.outlook import Periods
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
     inputs.check_threshold(threshold)
@@ -50,9 +50,9 @@ def forecast(
         refitting = vars(sampling) | running.where() | {"nowcast": modelling.nowcast}
         checking.add_track_record(found, plan, periods, **refitting)
         from bayesepi.cli.forecast_files import write_locations
-        from bayesepi.report.contents import full_contents
-        from bayesepi.report.fit_page import fit_page
-        from bayesepi.report.screen import screen
+        from bayesepi.outputs.report.contents import full_contents
+        from bayesepi.outputs.report.pages.fit import fit_page
+        from bayesepi.outputs.report.screen import screen
 
         with outputs.writing(out, _OPTIONAL + evidence.FILES, fit, form=format) as folder:
             places = write_locations(folder, fit, periods, change, threshold, running.scheduler)

@@ -13,7 +13,7 @@ def models(
     name: Annotated[Text, typer.Argument(help="Show this model's priors.", metavar="NAME")] = None,
 ) -> None:
     """List the models, or one model's priors."""
-    from bayesepi.models import as_model
+    from bayesepi.models.catalogue import as_model
 
     if name is None:
         terminal.say_pairs(be.list_models().itertuples(index=False))

@@ -31,7 +31,7 @@ def nowcast(
         made = be.nowcast(
             counts, window=window, max_delay=max_delay, as_of=as_of, seed=seed, engine=engine
         )
-        from bayesepi.report.screen import nowcast_screen
+        from bayesepi.outputs.report.screen import nowcast_screen
 
         own = {"window": window, "max_delay": max_delay, "as_of": as_of, "engine": engine}
         own["population"] = population

@@ -24,8 +24,8 @@ def report(
     """Write the report of a saved fit."""
     from bayesepi.api.earlier import changes_from
     from bayesepi.api.fit import results_of
-    from bayesepi.report.contents import Evidence, all_places, full_contents
-    from bayesepi.report.fit_page import fit_page
+    from bayesepi.outputs.report.contents import Evidence, all_places, full_contents
+    from bayesepi.outputs.report.pages.fit import fit_page
 
     inputs.check_threshold(threshold)
     outputs.check_folder(out)

@@ -1,0 +1,1 @@
+"""The other questions: backtests, comparisons, delays and countries."""

@@ -1,0 +1,168 @@
+"""Which model to believe: PSIS-LOO for fit, and leave-future-out for forecasting."""
+
+import copy
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from bayesepi.analyses.backtesting import backtest
+from bayesepi.api.fit import Fit, results_of
+from bayesepi.errors import InputError, listed
+from bayesepi.inference.loo import (
+    HIGH_PARETO_K,
+    Loo,
+    loo_table,
+    psis_loo,
+    standard_error,
+)
+from bayesepi.inference.member import Member
+from bayesepi.inference.posterior import Sampling
+from bayesepi.inference.sampling import sample
+
+MOST_REFITS = 10
+
+log = logging.getLogger("bayesepi")
+
+
+def compare(
+    fits: Mapping[str, Fit] | Sequence[Fit],
+    *,
+    refit: bool = False,
+    leave_future_out: int = 0,
+    nowcast: bool = True,
+) -> pd.DataFrame:
+    """Rank fits to the same counts, best first, for each location.
+
+    Parameters
+    ----------
+    fits : mapping of str to Fit, or list of Fit
+        In a list, each goes by its model's name.
+    refit : bool
+        Whether to replace the ten points where PSIS is least reliable by exact refits.
+    leave_future_out : int
+        A number of origins at which to refit and score the next week. It adds `elpd_lfo`, which
+        then decides the order. `Trend`, `Baseline` and ensembles have no LOO, and need it.
+    nowcast : bool
+        As in `fit`, for those refits.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `elpd_diff` is how far each falls short of the best, and `high_k` counts the points where
+        PSIS is unreliable.
+
+    Examples
+    --------
+    >>> counts = be.example("sars-2003", until="2003-04-30")
+    >>> fits = [be.fit(counts, name, draws=150) for name in ("logistic", "front-skewed")]
+    >>> list(be.compare(fits).columns[:5])
+    ['location', 'model', 'elpd_loo', 'se', 'elpd_diff']
+    """
+    named = dict(fits) if isinstance(fits, Mapping) else {one.model.name: one for one in fits}
+    if len(named) < max(len(fits), 2) or not all(isinstance(one, Fit) for one in named.values()):
+        raise InputError("compare needs two or more fits, each under its own name in a dict.")
+    lacking = [label for label, one in named.items() if not one.model.has_likelihood]
+    if lacking and not leave_future_out:
+        raise InputError(
+            f"LOO needs a likelihood for each row, and there is none for {listed(lacking)}. "
+            "Pass leave_future_out=4 to compare their forecasts, or use backtest."
+        )
+    locations = _shared_locations(named)
+    table = pd.concat([_loo_table(named, name, refit) for name in locations], ignore_index=True)
+    order = "elpd_loo"
+    if leave_future_out:
+        table, order = (
+            table.merge(_future_table(named, leave_future_out, nowcast), how="left"),
+            "elpd_lfo",
+        )
+    table = table.sort_values(["location", order], ascending=[True, False], ignore_index=True)
+    return next(iter(named.values())).counts.with_strata(table)
+
+
+def _shared_locations(fits: dict[str, Fit]) -> list[str]:
+    (first_label, first), *others = fits.items()
+    for label, other in others:
+        same = set(first.counts.locations) == set(other.counts.locations) and all(
+            one.is_stock == other.counts[one.location].is_stock
+            and np.array_equal(one.dates, other.counts[one.location].dates)
+            and np.array_equal(one.values, other.counts[one.location].values, equal_nan=True)
+            for one in first.counts
+        )
+        if not same:
+            raise InputError(
+                f"{first_label!r} and {label!r} were fitted to different observations, so their "
+                "scores cannot be compared. Fit both to the same counts."
+            )
+    shared = [
+        name for name in first.locations if all(name in one.locations for one in fits.values())
+    ]
+    if not shared:
+        raise InputError("No location was fitted by every model. See each fit's diagnostics.")
+    return shared
+
+
+def exact_loo(member: Member, point: int, sampling: Sampling) -> float:
+    """The log density of one count, under a fit that did not see it."""
+    without = copy.copy(member.problem)
+    without.left_out = point
+    refitted = Member.of(member.assignment, sample(without, sampling), member.seed, member.problem)
+    densities = refitted.pointwise().log_likelihood[:, point]
+    return float(logsumexp(densities) - np.log(len(densities)))
+
+
+def _refit_worst(result: Loo, fit: Fit, location: str) -> int:
+    """Mends a result in place, and returns the number of refits."""
+    shapes = result.pareto_k
+    worst = [i for i in np.argsort(-shapes)[:MOST_REFITS] if shapes[i] > HIGH_PARETO_K]
+    for done, point in enumerate(worst):
+        log.info(
+            "Refitting %s for exact LOO", fit.model.name, extra={"done": done, "total": len(worst)}
+        )
+        result.elpd_i[point] = exact_loo(
+            _sole_member(fit, location), int(point), results_of(fit).sampling
+        )
+        result.pareto_k[point] = 0.0
+    return len(worst)
+
+
+def _sole_member(fit: Fit, location: str) -> Member:
+    return results_of(fit).members_of[location][0]
+
+
+def _loo_table(fits: dict[str, Fit], location: str, refit: bool) -> pd.DataFrame:
+    able = {label: one for label, one in fits.items() if one.model.has_likelihood}
+    results = {label: psis_loo(_sole_member(one, location)) for label, one in able.items()}
+    refits = {k: _refit_worst(results[k], one, location) for k, one in able.items() if refit}
+    statuses = {
+        k: one.diagnostics.set_index("location").loc[location, "status"] for k, one in fits.items()
+    }
+    return loo_table(location, statuses, results, refits)
+
+
+def _future_table(fits: dict[str, Fit], origins: int, nowcast: bool) -> pd.DataFrame:
+    first = next(iter(fits.values()))
+    step = max(series.step for series in first.counts)
+    periods = {"horizon": 7, "every": "week"} if 7 % step == 0 else {"horizon": step}
+    tables = {}
+    for label, one in fits.items():
+        settings: dict[str, Any] = asdict(results_of(one).sampling) | periods
+        scores = backtest(
+            one.counts, {"fit": one.model}, origins=origins, nowcast=nowcast, **settings
+        ).scores
+        tables[label] = scores[scores["model"] == "fit"].set_index(["location", "origin"])[
+            "log_score"
+        ]
+    # Only origins that every model could forecast from.
+    groups = (
+        pd.DataFrame(tables)
+        .dropna()
+        .rename_axis(columns="model")
+        .stack()
+        .groupby(["location", "model"])
+    )
+    return groups.agg(elpd_lfo="sum", se_lfo=standard_error, lfo_origins="size").reset_index()

@@ -1,0 +1,1 @@
+"""Delay distributions fitted to a line list."""

@@ -1,1 +1,0 @@
-"""The mathematics: parameters to trajectories, with gradients. No priors and no files."""

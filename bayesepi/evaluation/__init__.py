@@ -1,1 +1,0 @@
-"""LOO, leave-future-out, scores and backtests."""

@@ -1,1 +1,0 @@
-"""Posterior draws to summaries, Rt, forecasts as draws, and hub files."""

@@ -1,0 +1,58 @@
+"""A problem's log density, exported from its PyMC model once per structure and then reused."""
+
+import json
+import logging
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+from bayesepi.backends import import_pymc
+from bayesepi.inference.engine.density import Density
+from bayesepi.kernels.compiling.cache import cached, source_digest
+from bayesepi.kernels.compiling.native import COMPILING
+from bayesepi.modelling.base import Model
+from bayesepi.modelling.problem import Problem
+
+# Any file may bear on a model, so an edit to any of them makes every cached density stale.
+_SOURCES = tuple(sorted(Path(__file__).parents[2].rglob("*.py")))
+_graphs: dict[Hashable, Any] = {}
+
+log = logging.getLogger("bayesepi")
+
+
+def _choices(value: Any) -> Any:
+    """A setting without the numbers, dates and delays that reach the graph as data."""
+    if isinstance(value, Model):
+        found = ((key, _choices(option)) for key, option in value.options().items())
+        return type(value), tuple(pair for pair in found if pair[1] is not None)
+    if hasattr(value, "pooling"):
+        return value.pooling
+    return value if isinstance(value, bool | int | str) else None
+
+
+def compile_density(problem: Problem) -> Density:
+    trace, model = problem.trace, problem.model
+    families = [
+        (n, p.prior and p.prior.family, trace.bounds.get(n)) for n, p in trace.parameters.items()
+    ]
+    inputs = [(name, values.ndim) for name, values in trace.inputs.items()]
+    aligned = list(trace.alignments or ())
+    key = (_choices(model), repr((families, inputs, aligned, problem.structure())))
+
+    def export() -> bytes:
+        log.info("Preparing %s (first use only)", model.name)
+        import_pymc()
+        from bayesepi.inference.engine.export import export_density
+
+        return export_density(*problem.build_for_export())
+
+    with COMPILING:
+        if not model.is_built_in:
+            # Someone else's code may change, or hold numbers of its own, so it is not cached.
+            graph = json.loads(export())
+        elif key in _graphs:
+            graph = _graphs[key]
+        else:
+            graph = _graphs[key] = json.loads(cached(repr(key) + source_digest(*_SOURCES), export))
+    shapes = {name: () if p.size is None else (p.size,) for name, p in trace.parameters.items()}
+    return Density(graph, trace.inputs, shapes)

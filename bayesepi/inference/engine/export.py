@@ -1,0 +1,154 @@
+"""Writes a PyMC model's log density and gradient as plain steps that hold for any data."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.graph import Constant, FunctionGraph, graph_replace
+from pytensor.graph.rewriting.basic import MergeOptimizer
+from pytensor.graph.traversal import ancestors, toposort
+from pytensor.tensor.subtensor import indices_from_subtensor
+
+from bayesepi.backends import import_pymc
+from bayesepi.inference.engine.steps import unsupported
+from bayesepi.kernels.compiling.ops import KernelOp
+from bayesepi.modelling.reparameterisation import Alignment, Chart, Shear
+
+# At a cliff, steps are shorter by this share, over about this distance on either side.
+_CLIFF_BRAKE = 0.8
+_CLIFF_WIDTH = 0.8
+# These pass their first input on. A parameter outside its range still gives a non-finite density.
+_UNCHANGED = {
+    "Assert",
+    "CheckAndRaise",
+    "CheckParameterValue",
+    "ScalarFromTensor",
+    "SpecifyShape",
+    "TensorFromScalar",
+    "ViewOp",
+}
+
+
+def _describe(node: Any) -> tuple[str, Any, list[Any]]:
+    """A node's operation, its settings and its inputs."""
+    op, kind, inputs = node.op, type(node.op).__name__, list(node.inputs)
+    if any(getattr(variable, "ndim", 0) > 1 for variable in (*inputs, *node.outputs)):
+        raise unsupported(f"{kind} on a matrix")
+    if kind == "CumOp" and op.mode != "add":
+        raise unsupported("cumprod")
+    if isinstance(op, KernelOp):
+        return "kernel", [op.kernel.name, op.reverse], inputs
+    if kind in ("Subtensor", "IncSubtensor"):
+        arrays = 1 if kind == "Subtensor" else 2
+        (index,) = indices_from_subtensor(inputs[arrays:], op.idx_list)
+        parts = [index.start, index.stop, index.step] if isinstance(index, slice) else [index]
+        given = [part for part in parts if part is not None]
+        name = "set" if getattr(op, "set_instead_of_inc", False) else kind.lower()
+        return name, [part is not None for part in parts], inputs[:arrays] + given
+    if kind in ("Join", "Split"):
+        has_axis = not hasattr(op, "axis")  # An input, before PyTensor 3.
+        if has_axis:
+            del inputs[kind == "Split"]
+        return kind.lower(), None, inputs
+    if kind == "DimShuffle":
+        return "reshape_axes", node.outputs[0].ndim, inputs
+    if kind == "Elemwise":
+        kind = type(op.scalar_op).__name__
+    if kind == "ScalarLoop":  # The series for a special function's derivative.
+        # PyTensor 2 does not say which, but has them only for these.
+        raise unsupported(op.scalar_op.name or "gammainc, betainc or hyp2f1")
+    if kind == "Cast" and not node.outputs[0].dtype.startswith("float"):
+        # The engine holds only floats, so a cast that drops part of one must be worked out.
+        kind = "to_bool" if node.outputs[0].dtype == "bool" else "trunc"
+    return kind.lower(), getattr(op, "i", None), inputs
+
+
+def _as_chart(value: Any, alignment: Alignment) -> Chart:
+    if not isinstance(alignment, Shear):
+        return alignment
+    coordinate = value.type()
+    if not alignment.steep:
+        return Chart(coordinate, coordinate - alignment.offset, pt.constant(0.0))
+    bend = pt.tanh(coordinate / _CLIFF_WIDTH)
+    moved = coordinate - _CLIFF_BRAKE * _CLIFF_WIDTH * bend
+    return Chart(
+        coordinate, moved - alignment.offset, pt.log(1 - _CLIFF_BRAKE * (1 - bend**2)).sum()
+    )
+
+
+def _log_likelihood(model: Any) -> Any:
+    """As written. `Model.logp` would rewrite it, and it would then share no work with an offset."""
+    logp = import_pymc().logp
+    terms = [logp(rv, model.rvs_to_values[rv], warn_rvs=False) for rv in model.observed_RVs]
+    return sum(
+        (term.sum() for term in (*terms, *model.potentials)), pt.constant(0.0, dtype="float64")
+    )
+
+
+def change_variables(
+    model: Any, alignments: Mapping[str, Alignment]
+) -> tuple[Any, list[Any], dict[Any, str]]:
+    """The log density and PyMC's own free values, as functions of the sampler's coordinates.
+
+    The density carries each alignment's Jacobian.
+    """
+    free = {variable.name: model.rvs_to_values[variable] for variable in model.free_RVs}
+    charts = [_as_chart(free[name], each) for name, each in alignments.items()]
+    parts = [part for chart in charts for part in (chart.value, chart.log_volume)]
+    likelihood, *parts = model.replace_rvs_by_values([_log_likelihood(model), *parts])
+    graphs = [model.logp(model.free_RVs) + likelihood, *free.values(), *parts]
+    for name, chart in reversed(list(zip(alignments, charts, strict=True))):
+        log_volume, moved, value = graphs.pop(), graphs.pop(), free[name]
+        if value in ancestors([moved, log_volume]):
+            raise ValueError(f"The offset of {name} depends on it, or on one aligned later.")
+        free[name] = chart.coordinate
+        graphs = graph_replace(graphs, {value: value.type.filter_variable(moved)})
+        graphs[0] += log_volume
+    if alignments:
+        # Or what an offset shares with the density would be differentiated twice.
+        merged = FunctionGraph(outputs=graphs, clone=False)
+        MergeOptimizer().rewrite(merged)
+        graphs = merged.outputs
+    return graphs[0], graphs[1:], {value: name for name, value in free.items()}
+
+
+def export_density(model: Any, alignments: Mapping[str, Alignment]) -> bytes:
+    """JSON with `steps` (operation, settings, inputs), and which of their results are wanted.
+
+    A result is named by its step and its place among that step's results. `density` names the log
+    density and its gradient, and `values` the model's free values.
+    """
+    density, values, parameters = change_variables(model, alignments)
+    gradients = pt.grad(density, list(parameters), disconnected_inputs="ignore")
+    outputs = [density, *gradients, *values]
+    steps: dict[str, int] = {}  # Keyed by their text, so that repeated work is done once.
+    places: dict[Any, list[int]] = {}
+
+    def add(*step: Any) -> int:
+        return steps.setdefault(json.dumps(step), len(steps))
+
+    def place(variable: Any) -> list[int]:
+        if variable in places:
+            return places[variable]
+        if isinstance(variable, Constant):
+            return [add("constant", variable.data.tolist(), []), 0]
+        if variable in parameters:
+            return [add("parameter", parameters[variable], []), 0]
+        if variable.name not in model.named_vars:
+            raise unsupported("shared variable")
+        return [add("data", variable.name, []), 0]
+
+    for node in toposort(outputs):
+        reduces_nothing = getattr(node.op, "axis", None) == ()
+        if type(node.op).__name__ in _UNCHANGED or reduces_nothing:
+            places[node.outputs[0]] = place(node.inputs[0])
+            continue
+        name, settings, inputs = _describe(node)
+        step = add(name, settings, [place(variable) for variable in inputs])
+        places.update({output: [step, index] for index, output in enumerate(node.outputs)})
+    results = [place(output) for output in outputs]
+    graph: dict[str, Any] = {"density": results[: -len(values)], "values": results[-len(values) :]}
+    graph["charted"] = [name for name, each in alignments.items() if isinstance(each, Chart)]
+    graph["steps"] = [json.loads(step) for step in steps]
+    return json.dumps(graph).encode()

@@ -1,0 +1,185 @@
+"""One compiled loop that evaluates any model's instructions, so a model needs no compiling."""
+
+import math
+from collections.abc import Callable
+from enum import IntEnum, auto
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from bayesepi.kernels.compiling import special
+from bayesepi.kernels.compiling.native import (
+    NativeFunction,
+    call_entry,
+    compile_native,
+    doubles_at,
+    exact_helper,
+    helper,
+    integers_at,
+    locate,
+)
+
+# A program's header. Its first instructions give the model's free values, and all of them the log
+# density followed by its gradient. Each has a count of instructions, and a place in the scratch
+# space, which starts with the point.
+VALUE_LINES, VALUES, DENSITY_LINES, DENSITY, SCRATCH_SIZE, CONSTANTS_AT, HEADER = range(7)
+# An instruction is: the code, a length, the target, then an address and a step for three inputs.
+# For a kernel it is: the code, the address of its entry point, and the address of its slots.
+WIDTH = 9
+
+
+class Code(IntEnum):
+    ADD = auto()
+    MUL = auto()
+    SUB = auto()
+    TRUEDIV = auto()
+    MAXIMUM = auto()
+    MINIMUM = auto()
+    LT = auto()
+    LE = auto()
+    EQ = auto()
+    POW = auto()
+    EXP = auto()
+    LOG = auto()
+    LOG1P = auto()
+    EXPM1 = auto()
+    SQRT = auto()
+    TANH = auto()
+    SIGMOID = auto()
+    SOFTPLUS = auto()
+    SWITCH = auto()
+    COPY = auto()
+    SUM = auto()
+    CUMOP = auto()
+    KERNEL = auto()
+
+
+# The instructions up to SWITCH work entry by entry. Those up to SOFTPLUS need inputs that run
+# forwards or stand still, since only then can the loop use vector registers.
+LAST_ENTRYWISE = Code.SWITCH
+
+
+def _of_two(function: Callable[[float, float], float]) -> Any:
+    apply = exact_helper(function)
+
+    @exact_helper
+    def loop(size: int, out: Any, left: Any, left_step: int, right: Any, right_step: int) -> None:
+        first, second = left[0], right[0]
+        if left_step and right_step:
+            for i in range(size):
+                out[i] = apply(left[i], right[i])
+        elif left_step:
+            for i in range(size):
+                out[i] = apply(left[i], second)
+        elif right_step:
+            for i in range(size):
+                out[i] = apply(first, right[i])
+        else:
+            out[0] = apply(first, second)
+
+    return loop
+
+
+def _of_one(apply: Any) -> Any:
+    @exact_helper
+    def loop(size: int, out: Any, values: Any) -> None:
+        for i in range(size):
+            out[i] = apply(values[i])
+
+    return loop
+
+
+_add, _multiply = _of_two(lambda a, b: a + b), _of_two(lambda a, b: a * b)
+_subtract, _divide = _of_two(lambda a, b: a - b), _of_two(lambda a, b: a / b)
+_larger, _smaller = _of_two(lambda a, b: b if b > a else a), _of_two(lambda a, b: b if b < a else a)
+_less, _at_most = _of_two(lambda a, b: 1.0 * (a < b)), _of_two(lambda a, b: 1.0 * (a <= b))
+_equal, _power = _of_two(lambda a, b: 1.0 * (a == b)), _of_two(lambda a, b: a**b)
+_exp, _expm1, _sqrt = _of_one(special.exp), _of_one(special.expm1), _of_one(math.sqrt)
+_log, _log1p, _tanh = _of_one(special.log), _of_one(special.log1p), _of_one(special.tanh)
+_sigmoid, _softplus = _of_one(special.sigmoid), _of_one(special.softplus)
+
+
+@helper
+def _sum(size: int, values: Any) -> float:
+    summed = 0.0
+    for i in range(size):
+        summed += values[i]
+    return summed
+
+
+@exact_helper
+def _execute(row: Any, constants: int, scratch: int) -> None:
+    code, size, out = row[0], row[1], doubles_at(scratch + 8 * row[2])
+    left, left_step = locate(constants, scratch, row[3]), row[4]
+    right, right_step = locate(constants, scratch, row[5]), row[6]
+    if code == Code.ADD:
+        _add(size, out, left, left_step, right, right_step)
+    elif code == Code.MUL:
+        _multiply(size, out, left, left_step, right, right_step)
+    elif code == Code.SUB:
+        _subtract(size, out, left, left_step, right, right_step)
+    elif code == Code.TRUEDIV:
+        _divide(size, out, left, left_step, right, right_step)
+    elif code == Code.MAXIMUM:
+        _larger(size, out, left, left_step, right, right_step)
+    elif code == Code.MINIMUM:
+        _smaller(size, out, left, left_step, right, right_step)
+    elif code == Code.LT:
+        _less(size, out, left, left_step, right, right_step)
+    elif code == Code.LE:
+        _at_most(size, out, left, left_step, right, right_step)
+    elif code == Code.EQ:
+        _equal(size, out, left, left_step, right, right_step)
+    elif code == Code.POW:
+        _power(size, out, left, left_step, right, right_step)
+    elif code == Code.EXP:
+        _exp(size, out, left)
+    elif code == Code.LOG:
+        _log(size, out, left)
+    elif code == Code.LOG1P:
+        _log1p(size, out, left)
+    elif code == Code.EXPM1:
+        _expm1(size, out, left)
+    elif code == Code.SQRT:
+        _sqrt(size, out, left)
+    elif code == Code.TANH:
+        _tanh(size, out, left)
+    elif code == Code.SIGMOID:
+        _sigmoid(size, out, left)
+    elif code == Code.SOFTPLUS:
+        _softplus(size, out, left)
+    elif code == Code.SWITCH:
+        other, other_step = locate(constants, scratch, row[7]), row[8]
+        for i in range(size):
+            chosen, otherwise = right[i * right_step], other[i * other_step]
+            out[i] = chosen if left[i * left_step] else otherwise
+    elif code == Code.COPY and left_step == 1:
+        for i in range(size):
+            out[i] = left[i]
+    elif code == Code.COPY:
+        for i in range(size):
+            out[i] = left[i * left_step]
+    elif code == Code.SUM:
+        out[0] = _sum(size, left) if left_step else size * left[0]
+    else:
+        running = 0.0
+        for i in range(size):
+            running += left[i * left_step]
+            out[i] = running
+
+
+def _run(program: int, scratch: int, lines: int, unused: int) -> int:
+    """Runs a program's first instructions. It is called as a kernel is, by `call_entry`."""
+    constants = integers_at(program)[CONSTANTS_AT]
+    for line in range(lines):
+        row = integers_at(program + 8 * (HEADER + WIDTH * line))
+        if row[0] == Code.KERNEL:
+            call_entry(row[1], constants, scratch, row[2], 1)
+        else:
+            _execute(row, constants, scratch)
+    return 0
+
+
+@cache
+def interpreter() -> NativeFunction:
+    return compile_native("the_log_density", Path(__file__), lambda: _run)

@@ -1,0 +1,1 @@
+"""Many fits at once: on threads, processes or Dask."""

@@ -1,0 +1,1 @@
+"""The fallback: the plain PyMC model, sampled by nutpie or PyMC."""

@@ -1,0 +1,1 @@
+"""Numba recurrences with hand-written adjoints. They know nothing of priors or of PyMC."""

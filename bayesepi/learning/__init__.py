@@ -1,1 +1,0 @@
-"""What other epidemics have taught: a pretrained network, its update, and fitted constants."""

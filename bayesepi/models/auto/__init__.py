@@ -1,0 +1,1 @@
+"""`auto`, the default: which models it blends, and with what weights."""

@@ -1,0 +1,131 @@
+"""`auto`, the default: a blend whose members and weights follow the shape of the counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesepi.counts.table import Counts
+from bayesepi.delays import Delay, as_delay
+from bayesepi.delays.parsing import NO_DELAY
+from bayesepi.modelling.base import Assignment, Model
+from bayesepi.modelling.combination import Combination
+from bayesepi.modelling.timeline import Timeline
+from bayesepi.models.auto.weights import circumstances
+from bayesepi.models.curves.yan import FrontSkewed
+from bayesepi.models.renewal.model import Renewal
+from bayesepi.models.weekly.learnt import constants
+from bayesepi.models.weekly.pretrained.model import Pretrained
+from bayesepi.models.weekly.seasonal.model import LEAST_DAYS, Seasonal
+from bayesepi.models.weekly.trend.model import Trend
+
+# A model of one outbreak costs a run of the sampler for each location. So it fades out between
+# these days of one series, and these location-weeks in all.
+_YOUNG_DAYS, _FEW_WEEKS = (70, 141), (150, 400)
+# How far `renewal` stays in where a delay was given, since no other member reads one.
+_WITH_DELAY = 0.25
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Auto(Combination):
+    """The default: a blend of unlike models, with weights learnt from other epidemics.
+
+    Parameters
+    ----------
+    delay : Delay or str, optional
+        From infection to report. Without it, Rt is by date of report.
+
+    Examples
+    --------
+    >>> [member.model.name for member in be.Auto().plan(be.example("sars-2003"))]
+    ['renewal', 'front-skewed', 'trend', 'pretrained']
+    """
+
+    name = "auto"
+    definition = 3
+    has_own_r = False
+    uses_leading = True
+    blends = True
+    delay: Delay | str | None = None
+
+    def spread_delay(self) -> Delay:
+        return NO_DELAY if self.delay is None else as_delay(self.delay)
+
+    def members_for(self, counts: Counts) -> list[Assignment]:
+        effects = constants()["weights"]
+        return [
+            Assignment(
+                one.model,
+                one.locations,
+                float(one.fitness * np.exp(one.circumstances @ effects[one.model.name])),
+                one.reason,
+            )
+            for one in candidates(counts, self.delay)
+            if one.fitness > 0
+        ]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`fitness`, from 0 to 1, is how far the model applies to these counts at all."""
+
+    model: Model
+    locations: tuple[str, ...]
+    fitness: float
+    circumstances: np.ndarray
+    reason: str
+
+
+def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candidate]:
+    fitted, found = [series.for_fitting() for series in counts], []
+    weeks = np.array([series.span for series in fitted]) / 7
+    for series in fitted:
+        young = (1 - _ramp(series.span, *_YOUNG_DAYS)) * (1 - _ramp(weeks.sum(), *_FEW_WEEKS))
+        young = max(young, _WITH_DELAY * (delay is not None))
+        if young and not series.is_stock and series.step <= 7:
+            level, here = Timeline(series).level, (series.location,)
+            alone = circumstances(series.span / 7, 1)
+            renewal = Renewal(delay=delay or "none")
+            wave = young * _one_wave(level) * _turning(level)
+            found += [
+                Candidate(renewal, here, young, alone, "a young outbreak's latest growth"),
+                Candidate(FrontSkewed(), here, wave, alone, "the counts so far form one wave"),
+            ]
+    growth = "growth as it has carried on in these counts"
+    if len(fitted) > 1:
+        growth += f", pooling {len(fitted)} locations"
+    if counts.leading is not None:
+        growth += ", with the leading signal"
+    seasons = _ramp(7 * weeks.mean(), LEAST_DAYS, 3 * LEAST_DAYS)
+    seasons *= all(series.step <= 7 for series in fitted)
+    everywhere, pooled = tuple(counts.locations), circumstances(weeks.mean(), len(fitted))
+    return [
+        *found,
+        Candidate(Trend(), everywhere, 1, pooled, growth),
+        Candidate(
+            Pretrained(), everywhere, 1, pooled, "a neural network taught by other epidemics"
+        ),
+        Candidate(Seasonal(), everywhere, seasons, pooled, "the same weeks of past years"),
+    ]
+
+
+def _ramp(value: float, low: float, high: float) -> float:
+    """From 0 to 1, with no corner at either end."""
+    share = float(np.clip((value - low) / (high - low), 0, 1))
+    return share**2 * (3 - 2 * share)
+
+
+def _one_wave(level: np.ndarray) -> float:
+    """How far the counts rise or fall as a wave does, with no deep dip between two highs."""
+    rim = np.minimum(np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1])
+    is_whole = 1 - _ramp(np.max(((rim - 3) / level) * (rim > 0.1 * level.max())), 1.5, 2.5)
+    # A curve would read its peak into counts that show no part of a wave.
+    is_wave = max(_ramp(level.max() / level[0], 4, 8), _ramp(level.max() / level[-1], 2, 4))
+    return max(is_whole * is_wave, 1 - _ramp(len(level), 10, 21))
+
+
+def _turning(level: np.ndarray) -> float:
+    """Low while fast growth shows no sign of ending, when a curve's peak is only its prior."""
+    days = min(7, (len(level) - 1) // 2)
+    before, now = np.diff(np.log(level[-1 - 2 * days :: days])) * 7 / days
+    next_week = now - max(before - now, 0)
+    return 1 - 0.9 * _ramp(next_week, 0.5, 1.5)

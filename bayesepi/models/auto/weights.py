@@ -1,0 +1,43 @@
+"""How much each member of the default counts, and the blend that they make."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesepi.models.weekly.knots import SCORES, widened
+
+# The range of the corpus's backtests. The weights are not extrapolated past it.
+_WEEKS, _MOST_LOCATIONS = (2, 260), 30
+
+
+def circumstances(weeks: float, locations: int) -> np.ndarray:
+    """What a member's log weight is linear in: 1, the history, and the number of locations."""
+    history = np.log(np.clip(weeks, *_WEEKS) / 26)
+    return np.array([1, history, np.log(min(locations, _MOST_LOCATIONS))])
+
+
+def by_record(weights: np.ndarray, records: np.ndarray, power: float) -> np.ndarray:
+    """Moves weight between the members that have a record, towards the lower ones.
+
+    A record is the log of the member's recent score, shrunk towards 0; NaN where there is none.
+    """
+    rated = np.where(np.isnan(records), 0, weights)
+    moved = rated * np.exp(-power * np.nan_to_num(records))
+    total = rated.sum(-1, keepdims=True) / np.maximum(moved.sum(-1, keepdims=True), 1e-300)
+    return np.where(np.isnan(records), weights, moved * total)
+
+
+def faded(weight: np.ndarray | float, reach: np.ndarray | float, weeks: int) -> np.ndarray:
+    """A weight for each week ahead. Past a model's reach it falls as the square of the weeks."""
+    return weight * np.minimum(reach / np.arange(1, weeks + 1), 1) ** 2
+
+
+def blend(quantiles: np.ndarray, weights: np.ndarray, widths: Mapping[str, float]) -> np.ndarray:
+    """The weighted mean of each quantile, over the first axis, with the bands then scaled.
+
+    `widths` has the factors for the `inner` band, of 50%, and for the `lower` and `upper` ends.
+    """
+    weights = (weights / weights.sum(axis=0))[..., None]
+    mean = (weights * np.maximum(quantiles, 0)).sum(axis=0)
+    factors = [widths[name] for name in ("lower", "inner", "inner", "upper")]
+    return np.sort(widened(mean, np.interp(SCORES, SCORES[[0, 3, 5, -1]], factors)), axis=-1)

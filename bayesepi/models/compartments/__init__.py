@@ -1,0 +1,1 @@
+"""SIR, SEIR, SLIR and network SIRS."""

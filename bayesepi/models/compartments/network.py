@@ -1,0 +1,122 @@
+"""Network SIRS as a model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesepi import arrays as xp
+from bayesepi.arrays import Array
+from bayesepi.errors import InputError, unknown
+from bayesepi.kernels.observation import period_sums
+from bayesepi.modelling.results import Description
+from bayesepi.modelling.scope import Scope
+from bayesepi.models.compartments.base import CompartmentModel, Spread
+from bayesepi.models.compartments.network_equations import (
+    contacts_of_a_contact,
+    network_sirs,
+    steady_state,
+)
+from bayesepi.models.compartments.rates import Outbreak
+from bayesepi.priors import POSITIVE, LogNormal, Normal
+
+# Degrees 1 to 100 are pooled into classes, each standing at its geometric middle.
+_CLASS_TOPS = np.array([1, 3, 6, 12, 24, 50, 100])
+_CLASS_SIZES = np.diff(_CLASS_TOPS, prepend=0)
+_DISTRIBUTIONS = ("negative-binomial", "power-law")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NetworkSIRS(CompartmentModel):
+    """SIRS among people with unequal numbers of contacts.
+
+    For degree k: s′ = −βksθ + ℓr and i′ = βksθ − γi, where θ = Σ k P(k) i(k) / ⟨k⟩ is the chance
+    that a contact is infected, and ℓ the rate of waning. R0 = (β / γ)⟨k²⟩ / ⟨k⟩.
+
+    Parameters
+    ----------
+    degrees : {'negative-binomial', 'power-law'} or mapping of float to float
+        The distribution P(k): a family with priors, or your own share for each degree.
+    """
+
+    name = "network-sirs"
+    degrees: str | Mapping[float, float] = field(default="negative-binomial", hash=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.degrees, str):
+            if self.degrees not in _DISTRIBUTIONS:
+                raise unknown("degree distribution", self.degrees, _DISTRIBUTIONS)
+            return
+        given = {float(degree): float(share) for degree, share in self.degrees.items()}
+        if not 0 < len(given) <= 100 or not all(0 < n < np.inf for n in (*given, *given.values())):
+            raise InputError("degrees must map 1 to 100 positive degrees to positive shares.")
+        object.__setattr__(self, "degrees", given)
+
+    @property
+    def transmission_name(self) -> str:
+        # β⟨k²⟩/⟨k⟩, which early growth pins down whatever the degrees are.
+        return "network_transmission_rate"
+
+    def _classes(self, scope: Scope) -> tuple[np.ndarray, Array]:
+        """Each class's degree, and its unscaled share of people."""
+        if not isinstance(self.degrees, str):
+            return np.array(list(self.degrees)), scope.data("shares", list(self.degrees.values()))
+        each = scope.data("each_degree", np.arange(1, _CLASS_TOPS[-1] + 1))
+        if self.degrees == "power-law":
+            logs = -scope.sample("degree_exponent", Normal(2.5, 0.4), POSITIVE) * xp.log(each)
+        else:
+            mean = scope.sample("degree_mean", LogNormal.around(10, 0.4))
+            shape = scope.sample("degree_dispersion", LogNormal.around(1.5, 0.6))
+            logs = xp.cumulative(xp.log((each - 1 + shape) / each * mean / (mean + shape)))
+        middles = np.sqrt(_CLASS_TOPS * (_CLASS_TOPS - _CLASS_SIZES + 1))
+        return middles, period_sums(xp.exp(logs), _CLASS_TOPS - 1, _CLASS_SIZES)
+
+    def spread(self, outbreak: Outbreak) -> Spread:
+        scope = outbreak.scope
+        classes, masses = self._classes(scope)
+        degrees, people = scope.data("degrees", classes), masses / xp.total(masses)
+        mean_degree = xp.total(degrees * people)
+        per_contact = outbreak.transmission / contacts_of_a_contact(degrees, people)
+        waning = scope.sample("waning_rate", LogNormal.around(1 / 365, 0.8))
+        # Early infections fall on each class in proportion to its degree.
+        infected = -xp.expm1(-outbreak.infected * degrees / mean_degree)
+        removed = outbreak.removed * (1 - infected)
+        ends = degrees * people / mean_degree
+        start = xp.join(ends * (1 - infected - removed), ends * infected, ends * removed)
+        rates = {"transmission": per_contact, "removal": outbreak.removal, "waning": waning}
+        solved = outbreak.solve(network_sirs(classes), start, rates)
+
+        def susceptible() -> Array:
+            second, third = (xp.total(degrees**power * people) for power in (2, 3))
+            return outbreak.susceptible(third / second / mean_degree)
+
+        outbreak.align(self.transmission_name, susceptible)
+        shares = {name: mean_degree * solved[name] for name in ("infections", "removals")}
+        shares["infected"] = mean_degree * sum(
+            solved[f"i{n}"] / xp.item(degrees, n) for n in range(len(classes))
+        )
+
+        r0 = outbreak.transmission / outbreak.removal
+
+        def account() -> Description:
+            daily = outbreak.daily_rates
+            exposed = sum(degree * solved[f"s{n}"] for n, degree in enumerate(classes))
+            rt = daily["transmission"] * exposed / daily["removal"]
+            resting = [
+                xp.total(
+                    people * steady_state(degrees, people, beta[:, None], gamma[:, None], waning)
+                )
+                for beta, gamma in zip(
+                    *np.broadcast_arrays(per_contact.T, outbreak.removal.T), strict=True
+                )
+            ][: max(len(outbreak.schedule.labels), 1)]
+            description = Description(
+                rt, "(β/γ)⟨k²⟩/⟨k⟩, for a wholly susceptible population", outbreak.growth(rt)
+            )
+            values = {"r0": r0, "transmission_rate": per_contact, "removal_rate": outbreak.removal}
+            values |= {"above_threshold": 1.0 * (r0 > 1), "steady_infected": xp.join(*resting)}
+            outbreak.schedule.report(description, values)
+            return description
+
+        return Spread(shares, r0, account)

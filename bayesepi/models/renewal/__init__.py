@@ -1,0 +1,1 @@
+"""The renewal model, and its form with a changing detection rate."""

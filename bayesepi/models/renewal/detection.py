@@ -1,0 +1,125 @@
+"""A detection rate that changes over time, where only the undetected transmit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesepi import arrays as xp
+from bayesepi.arrays import Array
+from bayesepi.counts.series import Series
+from bayesepi.kernels.paths import autoregress, convolve, interpolate
+from bayesepi.kernels.renewal import BOUNDLESS, renew
+from bayesepi.modelling.process import ProcessModel, Trajectory
+from bayesepi.modelling.reproduction import implied_growth
+from bayesepi.modelling.requirements import dated_numbers, require_fine_periods
+from bayesepi.modelling.results import Description
+from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.timeline import Timeline
+from bayesepi.priors import UNIT, Fixed, Gamma, LogNormal, Normal
+
+INFECTIOUS_DAYS = 5.6
+# The share of the infectious days that falls on each day after infection.
+_WINDOW = np.clip(INFECTIOUS_DAYS + 1 - np.arange(7), 0, 1) * (np.arange(7) > 0) / INFECTIOUS_DAYS
+_SPACING = 7
+_SHARPNESS = 5
+LEVEL_CAVEAT = (
+    "Counts identify only βc(1 − p), so the level of the detection rate p, and with it the "
+    "undetected pool, rests on the prior for βc. Its changes over time come from the counts."
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Detection(ProcessModel):
+    """A changing detection rate, with the undetected pool that drives the spread.
+
+    Infections are x(t) = (βc / 5.6) s Σ (1 − p)x + imports, summed over the last 5.6 days. Reports
+    are px, for the detection rate p. s is the susceptible share, and βc is `contagion`.
+
+    Parameters
+    ----------
+    imports : mapping of date to float
+        The daily cases of linked places, of which an unknown share arrive.
+    """
+
+    name = "detection"
+    is_one_outbreak = False
+    imports: Mapping[Any, float] = field(default_factory=dict, hash=False)
+    thinning = 2
+    process_noise: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "imports", dated_numbers(self.imports))
+
+    def check(self, series: Series) -> None:
+        super().check(series)
+        require_fine_periods(self.name, series)
+
+    def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
+        series = timeline.series
+        # βc: a 1% chance per contact, and 200 to 300 contacts as the central 95%.
+        contagion = scope.sample("contagion", LogNormal.around(2.45, 0.1))
+        positions = np.arange(timeline.days) / _SPACING
+        volatility = scope.sample("detection_volatility", Gamma(6, 30))
+        knots = timeline.axis("knot", _SPACING * np.arange(1, int(np.ceil(positions[-1])) + 1))
+        shocks = scope.shocks("detection_shocks", volatility, knots, timeline.centring(0.5, 0.9))
+        walk = autoregress(xp.join(scope.sample("initial_log_rt", Normal(0.2, 0.4)), shocks), [1.0])
+        # The walk is on log βc(1 − p), which the counts pin down. It is bent so that p stays above
+        # a floor: otherwise a rival mode has nearly everyone infected and next to no one detected.
+        floor = scope.sample("least_detection_rate", Fixed(0.1), UNIT)
+        headroom = xp.log(contagion * (1 - floor)) - interpolate(
+            walk, scope.data("knots", positions)
+        )
+        detected = 1 - (1 - floor) * xp.exp(-xp.softplus(_SHARPNESS * headroom) / _SHARPNESS)
+        opening = xp.item(detected, 0)
+
+        lead = len(_WINDOW)
+        size = series.population or BOUNDLESS
+        level = scope.sample("initial_level", LogNormal.around(timeline.level[0], 1.2))
+        dates = series.date_of(np.minimum(np.arange(timeline.days), series.span - 1))
+        abroad = np.array([self.imports.get(str(date), 0.0) for date in dates])
+        imports = scope.data("cases_abroad", abroad)
+        if abroad.any():
+            imports = imports * scope.sample("import_share", LogNormal.around(1e-3, 1.2))
+        # A trickle of cases from elsewhere explains the weeks before local spread takes hold.
+        trickle = scope.sample("trickle", LogNormal.around(0.3, 1))
+        before, every_day = scope.data("history", np.ones(lead)), np.ones(timeline.days)
+
+        def spread(level: Array, imports: Array, population: Array) -> Array:
+            return renew(
+                contagion * scope.data("every_day", every_day),
+                level / opening * before,
+                _WINDOW,
+                imports,
+                1 - xp.join(opening * before, detected),
+                population,
+            )[..., lead:]
+
+        people = scope.data("population", [size, max(size - series.opening, size / 10)])
+        infections = spread(level, imports + trickle, people)
+        if not abroad.any():
+            # The counts pin down their total, which is in proportion to both seeds together.
+            def log_total(ratio: Array) -> Array:
+                return xp.log(xp.total(spread(1.0, imports + ratio, [1e200, 1e200]) * detected))
+
+            scope.align_pair("initial_level", "trickle", log_total)
+
+        def describe() -> Description:
+            missed = infections * (1 - detected)
+            pool = convolve(missed, _WINDOW * INFECTIOUS_DAYS, np.arange(timeline.days))
+            susceptible = 1 - (series.opening + xp.cumulative(infections)) / size
+            last = [series.span - 1]
+            rt = contagion * (1 - detected) * np.maximum(susceptible, 0)
+            return Description(
+                rt,
+                "βc, with no one detected; it is the prior's",
+                implied_growth(rt, _WINDOW),
+                {"r0": contagion, "detection_rate": detected[:, last], "undetected": pool[:, last]},
+                states={"detection_rate": detected, "infections": infections, "undetected": pool},
+                notes=[LEVEL_CAVEAT],
+                r0_doubt="This model takes R0 from its prior, and the counts do not inform it.",
+            )
+
+        return Trajectory({"cases": infections * detected}, lambda: contagion, describe)

@@ -1,0 +1,1 @@
+"""The model of reporting delays behind a nowcast."""

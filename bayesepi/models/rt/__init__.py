@@ -1,0 +1,1 @@
+"""The Rt model: a stochastic renewal process behind the default's growth, Rt and R0."""

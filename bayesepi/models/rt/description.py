@@ -1,0 +1,115 @@
+"""The spread model on one location's counts, described as any other model describes them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesepi.counts.series import Series
+from bayesepi.delays import Delay
+from bayesepi.kernels.observation import period_sums
+from bayesepi.kernels.renewal import discount, growth_rate
+from bayesepi.modelling.base import Model
+from bayesepi.modelling.daily import imported_infections, without_backlogs
+from bayesepi.modelling.delay_terms import mean_days
+from bayesepi.modelling.reproduction import generation_time_words
+from bayesepi.modelling.results import Description
+from bayesepi.modelling.scope import DrawScope, generator
+from bayesepi.models.rt.estimate import Estimate, estimate
+from bayesepi.models.rt.growth_phase import WAVE_FACTOR
+from bayesepi.models.rt.linearised import Reports
+from bayesepi.models.rt.posterior import DRAWS
+
+SPREAD_MODEL = "spread"
+
+
+@dataclass
+class SpreadFit:
+    """`r` and `growth` hold each wave's draws. The first wave's R is R0."""
+
+    series: Series
+    estimate: Estimate
+    description: Description
+    r: list[np.ndarray]
+    growth: list[np.ndarray]
+    generation_days: float
+    mean_delay: int
+
+    @property
+    def r0(self) -> np.ndarray:
+        return self.r[0]
+
+
+def _trimmed(chances: np.ndarray) -> np.ndarray:
+    """With the last thousandth of the tail on one day, since the filter's cost grows with it."""
+    length = int(np.searchsorted(np.cumsum(chances), 0.999)) + 1
+    return np.append(chances[: length - 1], chances[length - 1 :].sum()) / chances.sum()
+
+
+def _reports(series: Series, generation: np.ndarray, delay: Delay) -> Reports:
+    known = series.select(series.known)
+    ends = series.day_of(known.dates)
+    if series.is_stock:
+        counts, lengths = known.values, np.ones(len(ends), dtype=int)
+    else:
+        lengths = np.minimum(known.days, ends + 1)
+        counts = period_sums(without_backlogs(series.daily(), series), ends, lengths)
+    imports = imported_infections(series, round(delay.mean))
+    chances = _trimmed(delay.probabilities())
+    shares = None
+    if known.shares is not None and not series.is_stock:
+        # Scaled as the counts were, where a backlog has been moved.
+        reported = known.shares.reported * (counts + 1e-9) / (known.values + 1e-9)
+        shares = replace(known.shares, reported=reported)
+    delays = _trimmed(generation), chances
+    return Reports(counts, ends, lengths, series.span, *delays, imports, shares, series.unsure_days)
+
+
+def describe_spread(model: Model, series: Series, seed: int) -> SpreadFit:
+    """It is fitted at the median generation time, whose uncertainty then reaches R through growth.
+
+    So each draw's R becomes the R that gives the same growth under that draw's generation time.
+    """
+    rng, delay = generator(seed, SPREAD_MODEL, series.location), model.spread_delay()
+    scope = DrawScope(model.priors, {}, DRAWS, int(rng.integers(2**62)))
+    weights = model.generation_weights(scope, series)
+    reports = _reports(series, np.median(np.atleast_2d(weights), axis=0), delay)
+    with np.errstate(all="ignore"):
+        found = estimate(reports, rng)
+    grid = np.arange(-250, 251) / 50
+    rates = growth_rate(grid, reports.generation)
+
+    def growth_of(log_r: np.ndarray) -> np.ndarray:
+        return np.interp(log_r, grid, rates)
+
+    def r_of(log_r: np.ndarray) -> np.ndarray:
+        return np.exp(log_r) if weights.ndim == 1 else 1 / discount(growth_of(log_r), weights)
+
+    logs = [wave.log_r[:, None] for wave in found.waves]
+    r, words = [r_of(each) for each in logs], generation_time_words(model, series)
+    first, last = np.clip(found.waves[0].days, 0, None).T[..., None]
+    description = Description(
+        r_of(found.log_rt),
+        f"R in the first wave's growth phase, for {words}",
+        lambda day: growth_of(found.log_rt[:, [day]]),
+        {"r0": r[0], "growth_phase_start_day": first, "growth_phase_end_day": last},
+        uninformed_days=series.span - 1 - found.last_informed,
+        is_by_infection=delay.mean >= 0.5,
+        takes_imports=True,
+    )
+    description.quantities |= {"generation_time_days": np.reshape(mean_days(weights), (-1, 1))}
+    description.quantities |= found.scales
+    rising = [n for n, wave in enumerate(found.waves) if wave.high >= WAVE_FACTOR * wave.low]
+    if len(found.waves) > 1 and rising:
+        description.phases = [str(series.date_of(max(found.waves[n].phase[0], 0))) for n in rising]
+        description.by_phase = {"wave_r": np.hstack([r[n] for n in rising])}
+    if series.is_stock:
+        description.notes.append("Rt is from the growth of active cases, which lags infections.")
+    if "imports" in series.companions:
+        description.notes.append(
+            "Rt and growth are those of local spread. Imported cases can make the counts rise "
+            "while Rt is below 1."
+        )
+    growth = [growth_of(each) for each in logs]
+    return SpreadFit(
+        series, found, description, r, growth, reports.mean_generation, round(delay.mean)
+    )

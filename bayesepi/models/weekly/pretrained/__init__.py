@@ -1,0 +1,1 @@
+"""`pretrained`: a network trained on other epidemics, and its update."""

@@ -1,0 +1,131 @@
+"""The base of the models of weekly totals."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesepi import arrays as xp
+from bayesepi.arrays import Array
+from bayesepi.counts.table import Counts
+from bayesepi.kernels.observation import period_sums
+from bayesepi.modelling.base import Model
+from bayesepi.modelling.daily import latest_error
+from bayesepi.modelling.problem import Problem
+from bayesepi.modelling.reproduction import implied_growth
+from bayesepi.modelling.results import Description, Paths, Scenario
+from bayesepi.modelling.scope import Axis, DrawScope, Scope
+from bayesepi.models.rt.description import describe_spread
+from bayesepi.models.weekly.grid import Grid
+from bayesepi.models.weekly.knots import KNOTS, interval_score
+from bayesepi.models.weekly.panel import lag
+from bayesepi.models.weekly.weeks import Weeks
+from bayesepi.priors import Normal
+
+NEAR_WEEKS = 4
+# A model's record goes back this many weeks, and fades with this half-life.
+_RECORD_WEEKS, _RECORD_HALF_LIFE = 26, 8
+
+
+class WeeklyProblem(Problem):
+    """A subclass predicts log(1 + weekly total)."""
+
+    # How far its forecast moves, for a change of 1 in the log of the last week.
+    error_gain: ClassVar[float] = 1.0
+
+    def __init__(self, model: Model, counts: Counts) -> None:
+        super().__init__(model, counts)
+        self.weeks = {
+            name: Weeks(counts[name].adjusted(), one) for name, one in self.series.items()
+        }
+        # In order of name, so that the order of the file cannot change a draw.
+        self.order = {name: place for place, name in enumerate(sorted(self.weeks))}
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid([self.weeks[name] for name in self.order])
+
+    def expected_change(self, defined: Any, location: str) -> Array:
+        """The centre of the change in the log total, from each week but the last to the next."""
+        raise NotImplementedError
+
+    def derive(self, scope: Scope, defined: Any) -> None:
+        """R0 is a lognormal that matches the spread model's. The counts are one week ahead."""
+        names = sorted(self.weeks)
+        every, places = [self.weeks[name] for name in names], Axis("location", names)
+        each = [places] if len(names) > 1 else []
+        logs = np.log([describe_spread(self.model, one.series, 0).r0[:, 0] for one in every])
+        error = scope.sample("r0_error", Normal(0, 1), axis=places)
+        scope.derive("r0", xp.exp(logs.mean(1) + logs.std(1) * error), *each)
+        dates, rows = np.unique(np.concatenate([one.ends[1:] for one in every])), []
+        for name, one in zip(names, every, strict=True):
+            totals = xp.expm1(one.logs[:-1] + self.expected_change(defined, name))
+            # Position −1, for a week that this location lacks, picks the NaN.
+            rows.append(xp.join(totals, np.nan)[..., pd.Index(one.ends[1:]).get_indexer(dates)])
+        scope.derive("expected_counts", xp.join(*rows), *each, Axis("date", dates))
+
+    def one_week_ahead(self, location: str, scope: DrawScope) -> np.ndarray:
+        """Each week after the first, predicted from the week before."""
+        raise NotImplementedError
+
+    def weeks_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
+        raise NotImplementedError
+
+    def fitted(self, location: str, scope: DrawScope) -> Paths:
+        weeks = self.weeks[location]
+        series, first = weeks.series, np.full((scope.count, 1), weeks.logs[0])
+        logs = np.hstack([first, self.one_week_ahead(location, scope)])
+        ends = series.day_of(series.dates) + -series.span % 7
+        lengths = np.ones(len(ends)) if series.is_stock else np.minimum(series.days, ends + 1)
+        if (ends % 7 == 6).all() and (series.is_stock or not (lengths % 7).any()):
+            paths = weeks.on_last_days(logs)
+        else:
+            paths = weeks.to_days(scope.generator("fitted days"), logs, first)
+        counts, expected = (period_sums(x, ends, lengths) for x in (paths.counts, paths.expected))
+        if series.shares is not None:
+            counts, expected = (
+                (counts * series.shares.share).round(),
+                expected * series.shares.share,
+            )
+        return Paths(counts, expected)
+
+    def hindcast(self, scope: DrawScope, weeks: int) -> np.ndarray | None:
+        """Quantiles from each of the last weeks, as (locations, weeks, `NEAR_WEEKS`, knots)."""
+        return None
+
+    def record(self, scope: DrawScope) -> float:
+        panel, weeks = self.grid.panel(), min(self.grid.length, _RECORD_WEEKS)
+        quantiles = self.hindcast(scope, weeks) if panel.period <= 7 else None
+        if quantiles is None:
+            return np.nan
+        came = [lag(panel.observed, -ahead) + 0 * panel.logs for ahead in range(1, NEAR_WEEKS + 1)]
+        scores = interval_score(quantiles, np.stack(came, axis=-1)[:, -weeks:])
+        fading = 0.5 ** (np.arange(_RECORD_WEEKS)[::-1, None] / _RECORD_HALF_LIFE)
+        counted = np.isfinite(scores) * fading[-weeks:]
+        score = np.nansum(scores * counted) / max(counted.sum(), 1e-9)
+        # A short history counts for less, and scores near 0 are all as good as each other.
+        seen = counted.sum() / (len(scores) * NEAR_WEEKS * fading.sum())
+        return float(seen * np.log(score + 0.02))
+
+    def _logs_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
+        error = self.error_gain * latest_error(scope, self.series[location])
+        return self.weeks_ahead(location, scope, count) + error
+
+    def quantiles_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
+        return np.quantile(self._logs_ahead(location, scope, count), KNOTS, axis=0).T
+
+    def future(
+        self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
+    ) -> Paths:
+        weeks, logs = self.weeks[location], self._logs_ahead(location, scope, -(-days // 7))
+        paths = weeks.to_days(scope.generator("future days"), logs, weeks.logs[-1:])
+        return Paths(paths.counts[:, :days], paths.expected[:, :days])
+
+    def describe(self, location: str, scope: DrawScope) -> Description:
+        """Only declares the priors, since R0 and Rt come from the spread model."""
+        if self.trace.priors:
+            self.weeks_ahead(location, scope, 1)
+        weights = self.model.generation_weights(scope, self.series[location])
+        nothing = np.empty((scope.count, 0))
+        return Description(nothing, "", implied_growth(nothing, weights))

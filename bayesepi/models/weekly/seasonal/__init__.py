@@ -1,0 +1,1 @@
+"""`seasonal`: a yearly curve that all locations share."""

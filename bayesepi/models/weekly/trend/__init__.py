@@ -1,0 +1,1 @@
+"""`trend`: a pooled regression on recent growth."""

@@ -1,0 +1,96 @@
+"""One location's weeks from its days, and days from its weeks."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.series import DAY, Series
+from bayesepi.kernels.paths import interpolate
+from bayesepi.modelling.daily import known_mean, without_backlogs
+from bayesepi.modelling.results import Paths
+
+LARGEST_LOG = 30.0
+
+
+def by_week(daily: np.ndarray) -> np.ndarray:
+    """Days as rows of seven, counted back from the last."""
+    return np.concatenate([np.full(-len(daily) % 7, np.nan), daily]).reshape(-1, 7)
+
+
+class Weeks:
+    """One location's weekly totals (or closing stocks), counted back from its last date."""
+
+    def __init__(self, reported: Series, fitted: Series) -> None:
+        self.series = fitted
+        self.days = by_week(without_backlogs(fitted.daily(), fitted))
+        # Whole weeks keep the totals as reported, since those are what forecasts are held to.
+        self.reported_days = by_week(without_backlogs(reported.daily()[-fitted.span :], fitted))
+        whole = self.reported_days.sum(1)
+        totals = np.where(np.isnan(whole), 7 * known_mean(self.days, 1), whole)
+        lapsed = np.isnan(self.days).all(1) & (totals == 0)
+        self.observed = self.days[:, -1] if fitted.is_stock else np.where(lapsed, np.nan, totals)
+        self.logs = pd.Series(np.log1p(self.observed)).ffill().bfill().to_numpy()
+
+    @classmethod
+    def of(cls, series: Series) -> "Weeks":
+        return cls(series.adjusted(), series.for_fitting())
+
+    @property
+    def is_daily(self) -> bool:
+        return self.series.step == 1 and not self.series.is_stock
+
+    @property
+    def ends(self) -> np.ndarray:
+        return self.series.end - 7 * DAY * np.arange(len(self.logs))[::-1]
+
+    @cached_property
+    def rhythm(self) -> tuple[np.ndarray, float]:
+        """The last nine weeks' weekday factors, and the coefficient of variation that they leave.
+
+        Factors are shrunk towards 1 by the share of their spread that noise could explain.
+        """
+        daily = self.reported_days.ravel()[-63:]
+        level = pd.Series(daily).rolling(7, center=True, min_periods=4).mean().to_numpy()
+        busy = level >= 1
+        if self.series.step > 1 or self.series.is_stock or (busy & ~np.isnan(daily)).sum() < 7:
+            return np.ones(7), 0.25
+        ratios = by_week(np.where(busy, daily / np.maximum(level, 1), np.nan))
+        means = np.nan_to_num(known_mean(ratios, 0), nan=1.0)
+        weeks = np.isfinite(ratios).sum() / 7
+        if weeks >= 3:
+            within = np.nanmean((ratios - means) ** 2) * weeks / (weeks - 1)
+            trust = max(1 - within / weeks / max(means.var(ddof=1), 1e-9), 0)
+            means = np.maximum(1 + trust * (means - 1), 0.01)
+        else:
+            means = np.ones(7)
+        extra = np.nanmean((ratios - means) ** 2) * 7 / 6 - np.mean(1 / level[busy])
+        return means / means.mean(), float(np.sqrt(np.clip(extra, 0.05**2, 2)))
+
+    def on_last_days(self, logs: np.ndarray) -> Paths:
+        """Each week's total on its last day, which is quicker where only weeks are asked for."""
+        expected = np.zeros((len(logs), 7 * logs.shape[1]))
+        expected[:, 6::7] = np.expm1(np.clip(logs, 0, LARGEST_LOG))
+        return Paths(np.round(expected), expected)
+
+    def to_days(self, rng: np.random.Generator, logs: np.ndarray, before: np.ndarray) -> Paths:
+        """Splits draws of log weekly totals into days. `before` is that of the week before.
+
+        A day's share follows the growth between weeks, its weekday factor, and gamma noise.
+        """
+        logs = np.clip(logs, 0, LARGEST_LOG)
+        chain = np.hstack([np.broadcast_to(before, (len(logs), 1)), logs])
+        if self.series.is_stock:
+            stocks: np.ndarray = np.expm1(
+                interpolate(chain, np.arange(1, 7 * logs.shape[1] + 1) / 7)
+            )
+            return Paths(np.round(stocks), stocks)
+        slopes = np.clip(np.gradient(chain, axis=1)[:, 1:] / 7, -0.4, 0.4)
+        shape = np.exp(slopes[..., None] * np.arange(-3, 4))
+        totals, (factors, noise) = np.expm1(logs), self.rhythm
+        expected = totals[..., None] * shape / shape.sum(-1, keepdims=True)
+        shares = shape * rng.gamma(np.broadcast_to(factors / noise**2, shape.shape)) + 1e-12
+        counts = rng.multinomial(
+            np.round(totals).astype(np.int64), shares / shares.sum(-1, keepdims=True)
+        )
+        return Paths(counts.reshape(len(logs), -1).astype(float), expected.reshape(len(logs), -1))

@@ -1,0 +1,1 @@
+"""Results as plots, pages and saved fits."""

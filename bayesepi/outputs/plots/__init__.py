@@ -1,0 +1,1 @@
+"""Tables to Matplotlib axes."""

@@ -1,0 +1,124 @@
+"""Fan charts by date: forecasts, Rt and hidden states."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from bayesepi.counts.series import Series
+from bayesepi.errors import unknown
+from bayesepi.outputs.plots.shown import first_shown, late_periods
+from bayesepi.outputs.plots.style import (
+    BLUE,
+    INK,
+    ORANGE,
+    add_legend,
+    count_axis,
+    date_axis,
+    name_style,
+    tidy_axes,
+)
+from bayesepi.results.evidence.history import history_beside
+
+_BANDS = ((0.025, 0.975, 0.16), (0.1, 0.9, 0.2), (0.25, 0.75, 0.28))
+
+
+def fan(ax: Axes, table: pd.DataFrame, colour: str = BLUE) -> pd.DataFrame:
+    wide = table.pivot(index="date", columns="quantile", values="value")
+    if len(wide) == 1:  # A single period has no width to fill.
+        wide = pd.concat([wide.shift(days, freq="D") for days in (-1, 1)])
+    for low, high, opacity in _BANDS:
+        label = f"{high - low:.0%}"
+        ax.fill_between(
+            wide.index, wide[low], wide[high], color=colour, alpha=opacity, lw=0, label=label
+        )
+    ax.plot(wide.index, wide[0.5], color=colour, lw=1.6, label="median")
+    date_axis(ax)
+    return wide
+
+
+def _mark_late(ax: Axes, series: Series, periods: pd.Index) -> float:
+    """Draws the full counts where reports are late, beside a forecast. Returns the highest."""
+    if (late := late_periods(series, periods[0])) is None:
+        return 0
+    ax.vlines(late.dates, late.lower, late.upper, color=ORANGE, lw=0.8)
+    ax.plot(late.dates, late.middle, "x", color=ORANGE, ms=3.5, label=late.label)
+    return float(late.middle.max())
+
+
+def plot_forecast(
+    table: pd.DataFrame,
+    series: Series,
+    ax: Axes | None,
+    target: str | None = None,
+    kind: str = "counts",
+) -> Axes:
+    ax = tidy_axes(ax)
+    target = target or table["target"].iloc[0]
+    if target not in set(table["target"]):
+        raise unknown("target", target, table["target"].unique())
+    table = table[table["target"] == target]
+    history, wide = history_beside(series, target, table["date"].iloc[0]), fan(ax, table)
+    history = history[history.index >= first_shown(wide.index.to_numpy())]
+    ax.plot(history.index, history, "o", color=INK, ms=2.5, label="reported")
+    seen = _mark_late(ax, series, wide.index) if target != "cumulative" else 0
+    # A far upper tail would flatten everything else, so the axis may cut it off.
+    seen = max(history.max() if len(history) else 0, seen, wide[0.5].max(), 1)
+    top = max(seen, min(wide[0.975].max(), 2.5 * seen))
+    ax.set_ylim(
+        0
+        if target == "new"
+        else max(ax.get_ylim()[0], 0, min(history.min(), wide[0.025].min()) - 0.05 * top),
+        1.05 * top,
+    )
+    ax.set_ylabel(target if kind == "counts" else f"{target}, expected")
+    count_axis(ax)
+    add_legend(ax, 6)
+    if series.location != "all":
+        ax.set_title(series.location, loc="left", pad=20, **name_style())
+    return ax
+
+
+def plot_rt(table: pd.DataFrame, ax: Axes | None, phases: Sequence[Sequence[str]] = ()) -> Axes:
+    """`phases` holds the first and last date of each growth phase."""
+    ax = tidy_axes(ax)
+    wide = fan(ax, table)
+    ax.axhline(1, color=INK, lw=0.8, ls="--")
+    for number, ends in enumerate(phases):
+        label = "_later" if number else "growth phase"
+        ax.axvspan(*pd.to_datetime(list(ends)), color=ORANGE, alpha=0.12, lw=0, label=label)
+    if not table["informed"].all():
+        first = table.loc[~table["informed"], "date"].min() - pd.Timedelta(days=1)
+        style: dict[str, Any] = {
+            "facecolor": "none",
+            "edgecolor": "#bbbbbb",
+            "hatch": "///",
+            "lw": 0,
+        }
+        ax.axvspan(first, wide.index[-1], label="barely informed", **style)
+    ax.set_yscale("log")
+    low, high = max(wide[0.025].min(), 0.1), min(wide[0.975].max(), 30)
+    ax.set_ylim(min(low, 0.9) / 1.05, max(high, 1.1) * 1.05)
+    ticks = (
+        [0.1, 0.2, 0.5, 1, 2, 5, 10, 20]
+        if high / low > 6
+        else [0.3, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3, 5]
+    )
+    ax.yaxis.set(major_locator=ticker.FixedLocator(ticks), minor_locator=ticker.NullLocator())
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.set_ylabel("Rt")
+    add_legend(ax, 6)
+    return ax
+
+
+def plot_state(table: pd.DataFrame, state: str, ax: Axes | None) -> Axes:
+    if state not in set(table["state"]):
+        raise unknown("state", state, table["state"].unique())
+    ax = tidy_axes(ax)
+    fan(ax, table[table["state"] == state])
+    ax.set_ylabel(state.replace("_", " "))
+    count_axis(ax)
+    add_legend(ax)
+    return ax

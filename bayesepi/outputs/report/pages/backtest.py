@@ -1,0 +1,48 @@
+"""The report on a backtest."""
+
+import pandas as pd
+
+from bayesepi.outputs.report.parts.blocks import (
+    figure,
+    heading,
+    pairs,
+    render_page,
+    reproducing,
+    table,
+)
+from bayesepi.outputs.report.parts.charts import Chart, Layer
+from bayesepi.outputs.report.parts.fit_charts import calibration_chart, look
+
+
+def backtest_page(
+    summary: pd.DataFrame,
+    by_horizon: pd.DataFrame,
+    scores: pd.DataFrame,
+    failures: pd.DataFrame,
+    command: str,
+) -> str:
+    lines = [
+        (
+            row.model,
+            f"{row.relative_wis_log:.2f} times the baseline's error, on the log scale. Its 95% "
+            f"bands held {row.coverage_95:.0%} of {row.forecasts} outcomes.",
+        )
+        for row in summary.itertuples()
+    ]
+    errors = dict(list(by_horizon.groupby("model")))
+    layers = [
+        Layer(model, errors[model]["horizon"], errors[model]["relative_wis_log"], **look(number))
+        for number, model in enumerate(summary["model"])
+    ]
+    pits = {model: scores["pit"][scores["model"] == model] for model in summary["model"]}
+    caption = "Below 1 beats the flat baseline."
+    blocks = [
+        pairs(lines, "answer"),
+        figure(Chart("Error by horizon", "Relative log WIS", layers, "Days ahead", caption)),
+        figure(calibration_chart(pits, "Above the diagonal, forecasts ran too high.")),
+        heading("Scores"),
+        table(summary.set_index("model").T.rename_axis("score").reset_index()),
+    ]
+    if len(failures):
+        blocks += [heading("Forecasts that could not be made"), table(failures)]
+    return render_page("Backtest", blocks + reproducing(command))

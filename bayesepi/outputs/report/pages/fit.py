@@ -1,0 +1,158 @@
+"""The report on a fit, and its short form for notebooks."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayesepi.counts.notes import grouped
+from bayesepi.errors import listed
+from bayesepi.outputs.report import words
+from bayesepi.outputs.report.contents import MOST_IN_FULL, Contents
+from bayesepi.outputs.report.pages.place import PlacePage, comparison_blocks
+from bayesepi.outputs.report.parts import fit_rows
+from bayesepi.outputs.report.parts.blocks import (
+    Block,
+    bullets,
+    heading,
+    pairs,
+    render_fragment,
+    render_page,
+    reproducing,
+    rows_table,
+    table,
+    text,
+)
+from bayesepi.outputs.report.parts.fit_charts import spark_layers
+from bayesepi.outputs.report.parts.heat import heat_picture
+from bayesepi.outputs.report.parts.location_table import (
+    Cell,
+    Row,
+    located,
+    location_table,
+    sections,
+)
+from bayesepi.outputs.report.parts.svg import sparkline
+from bayesepi.outputs.report.sentences import answer, evidence, overview
+from bayesepi.outputs.report.sentences.cautions import run_doubts
+
+_MOST_NOTES = 200
+# The points in any one layer of a chart, over all locations. It keeps the page under 10 MB.
+_POINTS = 16_000
+_LEAST_POINTS = 250
+
+
+def fit_page(contents: Contents, command: str | None = None) -> str:
+    counts, labels = contents.counts, contents.labels
+    subtitle = f"{words.capital(labels.noun)} to {words.day(contents.end)}"
+    if labels.noun == "counts":
+        subtitle += f", from the column “{counts.name}”"
+    closing = [
+        *_diagnostics(contents),
+        *_data_notes(contents),
+        *reproducing(command or contents.call),
+    ]
+    if contents.is_single:
+        ((name, place),) = contents.places.items()
+        page = PlacePage(place, contents.details[name], 2, None)
+        blocks = [*page.front(run_doubts(contents)), *page.rest(evidence.run_changes(contents))]
+        title = "Forecast" if name == "all" else f"Forecast for {place.name}"
+        return render_page(title, blocks + closing, subtitle)
+    groups = fit_rows.rows_of(contents)
+    places = sections(groups, _each_location(contents), contents.opened)
+    title = f"Forecast for {len(counts.locations):,} {'series' if counts.by else 'locations'}"
+    return render_page(title, _overview(contents, groups) + closing, subtitle, places)
+
+
+def _each_location(contents: Contents) -> dict[str, tuple[list[Block], list[Block]]]:
+    points, found = max(_POINTS // max(len(contents.details), 1), _LEAST_POINTS), {}
+    for name, place in contents.places.items():
+        page = PlacePage(place, contents.details.get(name), 3, points)
+        found[name] = page.front([]), page.rest([])
+    for name, reason in contents.failures.items():
+        found[name] = [pairs([("No forecast", reason)], "answer unreliable")], []
+    return found
+
+
+def _overview(contents: Contents, groups: list[list[Row]]) -> list[Block]:
+    rows = [row for row in located(groups) if row.location in contents.places]
+    places = [contents.places[row.location] for row in rows]
+    for row, place in zip(rows, places, strict=True):
+        row.cells[fit_rows.CHART] = Cell(sparkline(spark_layers(place)))
+    is_doubtful = contents.failures or any(place.is_unreliable for place in places)
+    lines = overview.overall_answer(contents)
+    shown = location_table(groups, fit_rows.COLUMNS, fit_rows.TREND)
+    notes = fit_rows.column_notes(contents)
+    explained = [f"{name}: {notes[name]}." for name in shown.content["columns"] if name in notes]
+    if len(contents.details) < len(places):
+        explained.append(
+            f"With over {MOST_IN_FULL} locations, each has only its main charts, which need "
+            "scripts. For one in full, run bayesepi report with --only."
+        )
+    blocks = [
+        pairs(lines, "answer" + " unreliable" * bool(is_doubtful)),
+        pairs(overview.overall_evidence(contents)),
+        shown,
+        text(" ".join(explained), "small"),
+        heading("Rt over time"),
+        heat_picture(places),
+    ]
+    if (record := contents.evidence.track_record) is not None:
+        blocks += [heading("Track record"), text(evidence.track_record_method(record))]
+        blocks.append(table(evidence.by_horizon(record)))
+    if contents.comparison is not None and len(contents.details) < len(places):
+        blocks += [heading("Model comparison"), *comparison_blocks(contents.comparison)]
+    return blocks
+
+
+def _diagnostics(contents: Contents) -> list[Block]:
+    """Of many locations, only those that failed a check. Those pooled in one fit share a row."""
+    places, rows = list(contents.places.values()), dict[tuple[Any, ...], list[str]]()
+    for location, reason in contents.failures.items():
+        rows.setdefault(("failed", "", "", "", reason), []).append(contents.labels.name(location))
+    for place in places:
+        if (own := place.status)["status"] != "ok" or contents.is_single:
+            rhat = "" if own["rhat_max"] is None else f"{own['rhat_max']:.3f}"
+            row = own["status"], rhat, own["ess_bulk_min"], own["divergences"], own["reason"]
+            rows.setdefault(row, []).append(place.name)
+    rule = "A fit is ok with R-hat up to 1.01, bulk ESS of 400 or more, and under 0.5% divergent."
+    if not contents.is_single:
+        models = dict.fromkeys(one["model"] for place in places for one in place.members)
+        count, total = (
+            sum(one.status["status"] == "ok" for one in places),
+            len(contents.counts.locations),
+        )
+        rule = f"The models are {listed(models)}. {count:,} of {total:,} fits are ok. {rule}"
+    header = ["location", "status", "R-hat", "bulk ESS", "divergent", "reason"]
+    shown = rows_table(header, [(listed(names), *row) for row, names in rows.items()])
+    return [heading("Diagnostics"), text(rule), *[shown] * bool(rows)]
+
+
+def _data_notes(contents: Contents) -> list[Block]:
+    counts, name = contents.counts, contents.labels.name
+    notes = [*counts.reading_notes, *grouped({name(one.location): one.notes for one in counts})]
+    more = ["More are listed by bayesepi inspect."] * (len(notes) > _MOST_NOTES)
+    return [
+        heading("Data notes"),
+        text(f"The counts are {counts.name!r}, read as {counts.kind}."),
+        bullets(notes[:_MOST_NOTES] + more),
+    ]
+
+
+def fit_card(contents: Contents) -> str:
+    if contents.is_single:
+        (place,) = contents.places.values()
+        lines = [*answer.answer(place, run_doubts(contents)), *answer.figures(place)]
+        lines += answer.sources(place)
+        return render_fragment([pairs(lines), bullets(place.findings.notes)])
+    columns = fit_rows.TREND, fit_rows.RT, fit_rows.NEXT, fit_rows.DOUBTS
+    rows = [
+        [row.name, *(row.cells.get(name, Cell()).spelled for name in columns)]
+        for row in located(fit_rows.rows_of(contents))
+    ]
+    shown = rows_table(["Location", *columns], rows[:MOST_IN_FULL])
+    return render_fragment([pairs(overview.overall_answer(contents)), shown])
+
+
+def forecast_card(title: str, weeks: dict[str, list[dict[str, Any]]]) -> str:
+    rows = [{"location": name, **row} for name, each in weeks.items() for row in each]
+    return render_fragment([text(title), table(pd.DataFrame(rows))])

@@ -1,0 +1,212 @@
+"""One location's part of the report: the answer, then the evidence, then the models."""
+
+import pandas as pd
+
+from bayesepi.outputs.plots.shown import against_priors
+from bayesepi.outputs.report import words
+from bayesepi.outputs.report.contents import Details, Place
+from bayesepi.outputs.report.labels import PER_PEOPLE
+from bayesepi.outputs.report.parts import fit_charts
+from bayesepi.outputs.report.parts.blocks import (
+    Block,
+    bullets,
+    figure,
+    heading,
+    pairs,
+    rows_table,
+    table,
+    text,
+)
+from bayesepi.outputs.report.parts.charts import Chart
+from bayesepi.outputs.report.parts.svg import against_prior
+from bayesepi.outputs.report.sentences import answer, evidence
+from bayesepi.outputs.report.words import Line
+from bayesepi.results.predictions.predicting import FittedValues
+
+_MILESTONES = {
+    "peak_day": "Peak",
+    "peak_height": "Height of the peak",
+    "peak_load_day": "Peak load reached",
+    "peak_load": "Peak load",
+    "isolation_day": "Isolation began",
+    "reach_90_day": "90% of cases",
+    "reach_95_day": "95% of cases",
+    "reach_99_day": "99% of cases",
+    "final_size": "Final size",
+}
+_SHOWN_STATES = ("infections", "at_large", "infected", "active", "detection_rate")
+_BRIEF_POINTS = 60
+
+
+class PlacePage:
+    """Headings are of `level`. A chart keeps only its last `points`, where there is a limit."""
+
+    def __init__(
+        self, place: Place, details: Details | None, level: int, points: int | None
+    ) -> None:
+        self.place, self.details, self.level = place, details, level
+        self.points = points if details else _BRIEF_POINTS
+        self.bands = (95, 80, 50) if details else (95, 50)
+
+    def _heading(self, title: str) -> Block:
+        return heading(title, self.level)
+
+    def _figure(self, chart: Chart) -> Block:
+        chart = chart.last_points(self.points) if self.points else chart
+        return figure(chart, is_still_drawn=self.details is not None)
+
+    def front(self, warnings: list[str]) -> list[Block]:
+        place = self.place
+        return [
+            pairs(answer.answer(place, warnings), "answer" + " unreliable" * place.is_unreliable),
+            self._figure(fit_charts.forecast_chart(place, place.series.target, self.bands)),
+            self._weeks(),
+        ]
+
+    def rest(self, changes: list[Line]) -> list[Block]:
+        place = self.place
+        blocks = [
+            self._heading("How fast it spreads"),
+            pairs(answer.figures(place)),
+            self._figure(fit_charts.rt_chart(place, self.bands if self.details else (95,))),
+            *self._track_record(),
+            *self._since_last_run(changes),
+        ]
+        if self.details is None:
+            return [*blocks, pairs(answer.sources(place)), bullets(self._notes())]
+        return [
+            *blocks,
+            *self._course(self.details),
+            *self._models(self.details),
+            *self._checks(self.details.fitted),
+            *self._priors(),
+        ]
+
+    def _weeks(self) -> Block:
+        place, rows = self.place, []
+        for week in place.weeks:
+            when = words.period(week, place.series.is_stock).removeprefix("in the ")
+            rows.append([words.capital(when), words.with_range(week, words.whole)])
+            if place.population:
+                rows[-1].append(words.rate(PER_PEOPLE * week["median"] / place.population))
+        return rows_table(["period", "forecast (95%)", "per 100,000"][: len(rows[0])], rows)
+
+    def _since_last_run(self, changes: list[Line]) -> list[Block]:
+        if (earlier := (place := self.place).earlier) is None:
+            return []
+        return [
+            self._heading("Since the last run"),
+            pairs([*evidence.since_last_run(place), *evidence.revisions(place), *changes]),
+            self._figure(fit_charts.earlier_chart(place, earlier)),
+            *[table(evidence.earlier_table(earlier, place.series.is_stock))] * bool(earlier.scores),
+        ]
+
+    def _track_record(self) -> list[Block]:
+        if (record := self.place.track_record) is None:
+            return []
+        return [
+            self._heading("Track record"),
+            text(evidence.track_record(record)[0][1]),
+            self._figure(fit_charts.track_record_chart(self.place, record)),
+            *[text(evidence.track_record_method(record), "small")] * bool(self.details),
+        ]
+
+    def _course(self, details: Details) -> list[Block]:
+        place, states = self.place, self.place.findings.states
+        charts = [fit_charts.forecast_chart(place, key) for key in list(place.forecast)[1:]]
+        for state in [state for state in _SHOWN_STATES if state in states][:2]:
+            charts.append(fit_charts.state_chart(state, states[state], place.series.step))
+        if details.bifurcation is not None:
+            charts.append(fit_charts.bifurcation_chart(details.bifurcation))
+        blocks = [*map(self._figure, charts), *self._milestones(), *self._phases()]
+        return [self._heading("The course of the outbreak")] * bool(blocks) + blocks
+
+    def _milestones(self) -> list[Block]:
+        place, rows = self.place, []
+        for key, title in _MILESTONES.items():
+            # A blend's peak is in the answer, and one member's would contradict it.
+            if key in place.latest and not (place.peak and key in ("peak_day", "peak_height")):
+                row = place.latest[key]
+                estimate = (
+                    words.with_interval(row, words.day, "_date")
+                    if key.endswith("_day")
+                    else words.with_interval(row, words.whole)
+                )
+                rows.append((title, estimate, row["model"]))
+        if rows and place.ending_doubt:
+            which = "final size" if place.peak and not place.peak_doubt else "peak or final size"
+            return [text(f"No {which} is given, since {place.ending_doubt}.")]
+        return [rows_table(["milestone", "estimate", "model"], rows)] * bool(rows)
+
+    def _phases(self) -> list[Block]:
+        found: dict[str, dict[str, str]] = {}
+        for row in self.place.rows:
+            if row["phase"]:
+                found.setdefault(row["phase"], {})[row["parameter"]] = words.with_range(row)
+        names = list(dict.fromkeys(name for each in found.values() for name in each))
+        rows = [[phase, *(each.get(name, "") for name in names)] for phase, each in found.items()]
+        title = "wave" if "wave_r" in self.place.latest else "phase"
+        return [rows_table([title, *names], rows)] * bool(rows)
+
+    def _notes(self) -> list[str]:
+        findings, late = self.place.findings, self.place.series.late
+        notes = [words.sentence(late.note)] if late else []
+        return notes + [note for note in findings.notes if note not in findings.growth_doubts]
+
+    def _models(self, details: Details) -> list[Block]:
+        place = self.place
+        blocks = [
+            self._heading("Behind the forecast"),
+            pairs(answer.sources(place)),
+            bullets(self._notes()),
+        ]
+        if len(place.members) > 1 or place.members[0]["reason"]:
+            rows = [(one["model"], f"{one['weight']:.0%}", one["reason"]) for one in place.members]
+            blocks.append(rows_table(["model", "weight", "why"], rows))
+        if details.comparison is not None:
+            return blocks + comparison_blocks(details.comparison)
+        advice = "To set other models beside this one, run bayesepi compare or backtest."
+        return [*blocks, text(advice, "small")]
+
+    def _checks(self, fitted: FittedValues) -> list[Block]:
+        scores = fitted.checks()
+        blocks = [
+            self._heading("Predictive checks"),
+            self._figure(fit_charts.fitted_chart(self.place, fitted)),
+        ]
+        if len(scores):
+            held = (
+                f"The 50% bands hold {scores['coverage_50'].mean():.0%} of the past counts, and "
+                f"the 95% bands {scores['coverage_95'].mean():.0%}. The model has seen these "
+                "counts, so this flatters it."
+            )
+            blocks.append(figure(fit_charts.calibration_chart({"Fitted": scores["pit"]}, held)))
+        return blocks
+
+    def _priors(self) -> list[Block]:
+        priors, blocks = self.place.findings.priors, [self._heading("Priors and parameters")]
+        if len(priors):
+            bars = [against_prior(*ends) for ends in against_priors(priors)]
+            shown = priors["parameter"], bars, priors["prior"], priors["sensitivity"].round(2)
+            header = ["parameter", "posterior over prior", "prior", "sensitivity", "prior decides"]
+            rows = zip(*shown, priors["prior_decides"], priors["model"], strict=True)
+            how = (
+                "The wide bar is the prior's 95% interval, and the thin one the posterior's. One "
+                "as wide as its prior has learnt little from the counts. Sensitivity is the "
+                "mean's shift, in standard deviations, if the prior counted twice."
+            )
+            blocks += [text(how, "small"), rows_table([*header, "model"], rows)]
+        columns = ["parameter", "lower", "median", "upper", "model"]
+        own = [[row[key] for key in columns] for row in self.place.rows if not row["phase"]]
+        return [*blocks, rows_table(columns, own)]
+
+
+def comparison_blocks(comparison: pd.DataFrame) -> list[Block]:
+    unwanted = ["p_loo", "pareto_k_max", "refits"]
+    unwanted += ["location"] * (comparison["location"].nunique() == 1)
+    shown = comparison.dropna(axis=1, how="all").drop(columns=unwanted, errors="ignore")
+    how = (
+        "Higher elpd is better, and a difference under twice its dse is not clear. LOO measures "
+        "fit to the past, and is doubtful if high k is above 0; lfo scores forecasts."
+    )
+    return [text(how, "small"), table(shown.round(2).rename(columns={"weight": "stacking weight"}))]

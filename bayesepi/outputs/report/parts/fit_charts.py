@@ -1,0 +1,180 @@
+"""The charts of one location's fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.series import DAY
+from bayesepi.outputs.plots.shown import first_shown, late_periods
+from bayesepi.outputs.report.contents import Place
+from bayesepi.outputs.report.parts.charts import BANDS, INK, ORANGE, Chart, Layer, Span, as_numbers
+from bayesepi.outputs.report.words import capital, day
+from bayesepi.results.evidence.changes import Earlier
+from bayesepi.results.evidence.history import history_beside, totals_every
+from bayesepi.results.evidence.track_record import TrackRecord
+from bayesepi.results.predictions.predicting import FittedValues
+from bayesepi.results.predictions.quantiles import Quantiles
+
+_SPARK_PERIODS = 12
+_RT_DAYS = 365
+# Counts that differ by this factor are drawn on a log scale.
+_WIDE = 30
+# A nowcast that is closer than this to its count would only hide it.
+_LATE = 0.1
+
+
+def _number(date: Any) -> float:
+    return float(as_numbers(np.datetime64(date, "D")))
+
+
+def _reported(history: pd.Series) -> Layer:
+    return Layer("Reported", history.index.to_numpy(), history, style="dots", colour=INK)
+
+
+def _unit(place: Place, days: int) -> str:
+    each = {1: " a day", 7: " a week"}.get(days, f" in {days} days")
+    return capital(place.noun) + each * (not place.series.is_stock)
+
+
+def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BANDS)) -> Chart:
+    series, quantiles = place.series, place.forecast[target]
+    history = history_beside(series, target, quantiles.dates[0])
+    layers = [_reported(history), Layer.fan("Forecast", quantiles, bands)]
+    is_total = target == "cumulative"
+    if not is_total and (late := late_periods(series, quantiles.dates[0], _LATE)):
+        ends = {95: (late.lower, late.upper)}
+        layers.append(Layer(capital(late.label), late.dates, late.middle, ends, "rings", ORANGE))
+    return Chart(
+        "Running total" if is_total else "Forecast",
+        f"{capital(place.noun)} in all" if is_total else _unit(place, place.days),
+        layers,
+        caption="Counts that came together are spread over their days." * bool((history % 1).any()),
+        first=_number(first_shown(quantiles.dates)),
+        from_zero=target == "new",
+        level=place.threshold.count if place.threshold and not is_total else None,
+    )
+
+
+def _by_period(quantiles: Quantiles, step: int) -> Quantiles:
+    """Between a long series' counts, a daily path is only interpolation."""
+    rows = slice((len(quantiles.dates) - 1) % step, None, step)
+    is_long = len(quantiles.dates) > _RT_DAYS
+    return (
+        Quantiles(quantiles.dates[rows], quantiles.levels, quantiles.values[rows])
+        if is_long
+        else quantiles
+    )
+
+
+def rt_chart(place: Place, bands: tuple[int, ...] = tuple(BANDS)) -> Chart:
+    findings, end = place.findings, place.findings.rt.dates[-1]
+    spans = [
+        Span("Growth phase", _number(first), _number(last))
+        for first, last in findings.reading.growth_phases
+    ]
+    if findings.last_informed < end:
+        spans.append(Span("Barely informed", _number(findings.last_informed), _number(end), True))
+    return Chart(
+        "Reproduction number",
+        "Rt",
+        [Layer.fan("Rt", _by_period(findings.rt, place.series.step), bands)],
+        caption=(
+            "How many people each case infects, by date of "
+            f"{findings.reading.rt_dated_by}. Above 1, the outbreak grows."
+        ),
+        first=_number(end - DAY * _RT_DAYS),
+        is_log=True,
+        level=1,
+        spans=spans,
+    )
+
+
+def state_chart(name: str, quantiles: Quantiles, step: int = 1) -> Chart:
+    title = capital(name.replace("_", " "))
+    caption = "The model's own, which the counts show only indirectly."
+    return Chart(title, title, [Layer.fan(title, _by_period(quantiles, step))], caption=caption)
+
+
+def fitted_chart(place: Place, fitted: FittedValues) -> Chart:
+    (_, target), quantiles = next(iter(fitted.quantiles.items()))
+    history = history_beside(place.series, target, quantiles.dates[0])
+    return Chart(
+        "What the model would report for the past",
+        _unit(place, place.series.step),
+        [Layer.fan("Fitted", quantiles, (95, 50)), _reported(history)],
+        from_zero=target == "new",
+    )
+
+
+def track_record_chart(place: Place, record: TrackRecord) -> Chart:
+    scores, layers = record.scores, []
+    for origin, rows in scores.groupby("origin"):
+        ends = {95: (rows["lower"], rows["upper"])}
+        name = f"From {day(origin)}"
+        layers.append(Layer(name, rows["date"], rows["median"], ends, key="Past forecasts"))
+    came = scores.groupby("date")["observed"].first()
+    history = totals_every(place.series, record.days, came.index[-1])
+    return Chart(
+        "Past forecasts, over what came",
+        _unit(place, record.days),
+        [*layers, _reported(came.combine_first(history))],
+        first=_number(came.index[0]) - 4 * max(record.days, 7),
+        is_log=bool(came.max() > _WIDE * came.min() > 0),
+        from_zero=not place.series.is_stock,
+    )
+
+
+def earlier_chart(place: Place, earlier: Earlier) -> Chart:
+    dates, now = earlier.forecast.dates, place.forecast[place.series.target]
+    days = int((dates[0] - earlier.end) / DAY)
+    layers = [
+        Layer.fan("Last run", earlier.forecast, (95, 50), colour=ORANGE, dash=1),
+        *[Layer.fan("This run", now, ())] * (days == place.days),
+        _reported(totals_every(place.series.pooled(), days, dates[0])),
+    ]
+    first = _number(earlier.end) - max(28, 8 * days)
+    title, is_stock = "The last forecast, over what came", place.series.is_stock
+    return Chart(title, _unit(place, days), layers, first=first, from_zero=not is_stock)
+
+
+def spark_layers(place: Place) -> list[Layer]:
+    """Whole weeks, with late reports allowed for, so that the shape is the epidemic's."""
+    series, days = place.series, place.weeks[0]["days"]
+    past = totals_every(series.adjusted().pooled(), days, series.end).iloc[-_SPARK_PERIODS:]
+    weeks = place.coming
+    dates = np.append(past.index.to_numpy("datetime64[D]")[-1:], [week["date"] for week in weeks])
+    lower, median, upper = (
+        [*past.iloc[-1:], *(week[end] for week in weeks)] for end in ("lower", "median", "upper")
+    )
+    return [
+        Layer("", past.index.to_numpy(), past, colour=INK),
+        Layer("", dates, median, {95: (lower, upper)}, dash=2),
+    ]
+
+
+def calibration_chart(pits: dict[str, Any], caption: str) -> Chart:
+    levels = np.linspace(0, 1, 21)
+    layers = [
+        Layer(name, levels, (np.asarray(pit)[:, None] <= levels).mean(0), **look(n))
+        for n, (name, pit) in enumerate(pits.items())
+    ]
+    layers.append(Layer("Calibrated", levels, levels, colour=INK, dash=2))
+    return Chart("Calibration", "Share of counts below it", layers, "Predicted quantile", caption)
+
+
+def look(number: int) -> dict[str, Any]:
+    """Lines differ in their dashes as well as their colours."""
+    return {"colour": number % 6, "dash": number % 4}
+
+
+def bifurcation_chart(table: pd.DataFrame) -> Chart:
+    along, is_stable = table["r0_equilibrium"], table["disease_free_stable"] > 0
+    fitted = table["fitted_r0_equilibrium"].iloc[0]
+    layers = [
+        Layer("Disease-free, stable", along[is_stable], 0 * along[is_stable]),
+        Layer("Disease-free, unstable", along[~is_stable], 0 * along[~is_stable], dash=1),
+        Layer("Endemic", along[~is_stable], table["endemic_infected"][~is_stable], colour=ORANGE),
+    ]
+    caption = f"At the last phase's rates, as transmission is scaled. The fit is at {fitted:.3g}."
+    return Chart("Equilibria", "Infected share at rest", layers, "R0 at equilibrium", caption)

@@ -1,0 +1,60 @@
+"""Every location's Rt over time, as one picture."""
+
+import numpy as np
+from markupsafe import Markup
+
+from bayesepi.outputs.report.contents import MOST_IN_FULL, Place
+from bayesepi.outputs.report.parts.blocks import Block
+from bayesepi.outputs.report.parts.charts import as_numbers, rounded
+from bayesepi.outputs.report.parts.svg import date_ticks
+
+# The shades get darker as Rt rises, so that they read without colour.
+_EDGES = (0.8, 0.95, 1.05, 1.25)
+_SHADES = ("under 0.8", "0.8 to 0.95", "about 1", "1.05 to 1.25", "over 1.25")
+_MOST_DAYS, _MOST_COLUMNS = 364, 60
+_NEAR_DAYS, _LEAST_CASES = 10, 5
+
+
+def _medians(place: Place, days: np.ndarray) -> np.ndarray:
+    """NaN where the counts do not inform Rt: with few cases near, and in the last days."""
+    findings, series = place.findings, place.series
+    own = as_numbers(findings.rt.dates)
+    values = np.interp(days, own, findings.rt.at([0.5]).values[:, 0], np.nan, np.nan)
+    totals, near = np.nancumsum(np.r_[0, series.values]), max(_NEAR_DAYS, series.step)
+    before, after = totals[
+        np.searchsorted(as_numbers(series.dates), [days - near, days + near + 1])
+    ]
+    is_known = (after - before >= _LEAST_CASES) & (days <= as_numbers(findings.last_informed))
+    return np.where(is_known, values, np.nan)
+
+
+def heat_picture(places: list[Place]) -> Block:
+    last = int(as_numbers(max(place.findings.last_informed for place in places)))
+    first = max(int(as_numbers(min(one.findings.rt.dates[0] for one in places))), last - _MOST_DAYS)
+    step = max(-(-(last - first + 1) // _MOST_COLUMNS), min(7, *(p.series.step for p in places)))
+    days = np.arange(last, first - 1, -step)[::-1]
+    values = np.array([_medians(place, days) for place in places])
+    shades = np.where(np.isnan(values), -1, np.digitize(values, _EDGES))
+    # One stroke for each run of a shade.
+    rows, starts = np.nonzero(np.diff(shades, prepend=-2))
+    lengths = np.diff(rows * len(days) + starts, append=shades.size)
+    runs: list[list[str]] = [[] for _ in range(len(_SHADES) + 1)]
+    for row, start, length in zip(rows.tolist(), starts.tolist(), lengths.tolist(), strict=True):
+        runs[shades[row, start]].append(f"M{start} {row}.5h{length}")
+    paths = "".join(f'<path class="s{n}" d="{"".join(each)}"/>' for n, each in enumerate(runs[:-1]))
+    left, width = days[0] - step / 2, step * len(days)
+    return Block(
+        "heat",
+        {
+            "paths": Markup(paths),
+            "shape": values.shape,
+            "is_labelled": len(places) <= MOST_IN_FULL,
+            "ticks": [(100 * (x - left) / width, text) for x, text in date_ticks(days[0], last)],
+            "shades": _SHADES,
+            "data": {
+                "names": [place.name for place in places],
+                "days": days.tolist(),
+                "values": [rounded(row.round(2)) for row in values],
+            },
+        },
+    )

@@ -1,0 +1,77 @@
+"""The report's first lines, cut to fit one screen of a terminal."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayesepi.counts.table import Counts
+from bayesepi.outputs.report.contents import Contents
+from bayesepi.outputs.report.labels import Labels
+from bayesepi.outputs.report.pages import nowcast as nowcast_page
+from bayesepi.outputs.report.parts import fit_rows
+from bayesepi.outputs.report.parts.location_table import Cell, Row, located
+from bayesepi.outputs.report.sentences import answer, evidence, overview
+from bayesepi.outputs.report.sentences.cautions import run_doubts
+from bayesepi.outputs.report.words import Line
+from bayesepi.outputs.report.wrapping import shortened, side_by_side, wrapped
+
+_LEAST_ROWS, _LONGEST_NAME, _LONGEST_CELL = 3, 22, 48
+
+
+def _fitting(needed: list[Line], wanted: list[Line], width: int, height: int) -> list[str]:
+    """All that is needed, and as many of the rest as there is room for, in order."""
+    for count in range(len(wanted), -1, -1):
+        rows = wrapped(needed + wanted[:count], width)
+        if len(rows) <= height:
+            break
+    return rows
+
+
+def screen(contents: Contents, width: int, height: int) -> list[str]:
+    if contents.is_single:
+        (place,) = contents.places.values()
+        figures, sources = answer.figures(place), answer.sources(place)
+        wanted = [*evidence.track_record(place.track_record), *evidence.since_last_run(place)]
+        wanted += figures[2:] + (sources[:-1] if place.is_unreliable else sources)
+        wanted += [
+            ("Note", n) for n in place.findings.notes if n not in place.findings.growth_doubts
+        ]
+        return _fitting(
+            answer.answer(place, run_doubts(contents)) + figures[:2], wanted, width, height
+        )
+    rows, notes = (
+        located(fit_rows.rows_of(contents, is_narrow=True)),
+        fit_rows.column_notes(contents),
+    )
+    legend = f"Next is {notes[fit_rows.NEXT]}. Rt is {notes[fit_rows.RT]}."
+    legend += " * marks a doubt." * any(fit_rows.DOUBTFUL in row.kinds for row in rows)
+    note = textwrap.wrap(legend, width)
+    needed, wanted = overview.overall_answer(contents), overview.overall_evidence(contents)
+    words = _fitting(needed, wanted, width, height - len(note) - 3 - min(len(rows), _LEAST_ROWS))
+    columns = fit_rows.TREND, fit_rows.NEXT, fit_rows.ABOVE, fit_rows.RT, fit_rows.DOUBTS
+    return [*words, "", *_table(rows, columns, width, height - len(words) - len(note) - 1), *note]
+
+
+def nowcast_screen(counts: Counts, summary: pd.DataFrame, width: int, height: int) -> list[str]:
+    if len(counts.locations) == 1:
+        return wrapped(nowcast_page.nowcast_answer(summary), width)
+    labels = Labels(counts)
+    words = wrapped(nowcast_page.overall_nowcast(summary, labels), width)
+    rows = located(nowcast_page.nowcast_rows(summary, labels))
+    columns = nowcast_page.SO_FAR, nowcast_page.FINALLY
+    return [*words, "", *_table(rows, columns, width, height - len(words) - 1)]
+
+
+def _table(rows: list[Row], columns: Sequence[str], width: int, height: int) -> list[str]:
+    """The first rows, as a table."""
+    shown = rows if len(rows) < height else rows[: max(height - 2, _LEAST_ROWS)]
+    cells = [["Location", *(shortened(row.name, _LONGEST_NAME) for row in shown)]]
+    for name in columns:
+        spelled = (row.cells.get(name, Cell()).spelled for row in shown)
+        texts = [re.sub(r"(?<=[\dkM]) to (?=\d)", "–", text) for text in spelled]
+        if any(texts):
+            cells.append([name, *(shortened(text, _LONGEST_CELL) for text in texts)])
+    more = [f"and {len(rows) - len(shown):,} more, in the report"] * (len(shown) < len(rows))
+    return side_by_side(cells, width) + more

@@ -1,0 +1,1 @@
+"""The answer in plain sentences, for the page, the terminal and notebooks."""

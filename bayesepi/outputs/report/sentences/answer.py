@@ -1,0 +1,173 @@
+"""One location's answer in plain sentences, each under a heading."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesepi.models.rt.description import SPREAD_MODEL
+from bayesepi.outputs.report.contents import Place
+from bayesepi.outputs.report.sentences.cautions import NO_DOUBT, cautions, verdict
+from bayesepi.outputs.report.words import (
+    Line,
+    capital,
+    day,
+    number,
+    percent,
+    period,
+    roughly,
+    two_places,
+    whole,
+    with_interval,
+)
+
+_MOST_WAVES = 4
+# Slower change is easier to grasp as a percentage.
+_LONGEST_DOUBLING = 45
+_MOVING = {
+    "Growing": "are growing",
+    "Probably growing": "are probably growing",
+    "No clear trend": "are not clearly growing or shrinking",
+    "Probably shrinking": "are probably shrinking",
+    "Shrinking": "are shrinking",
+    "Unclear": "fall abruptly at the end, which may be real or due to late reports",
+}
+
+
+def answer(place: Place, others: Sequence[str] = ()) -> list[Line]:
+    """Growing or not, what to expect, and what makes that doubtful, beside any `others`."""
+    lines = [growth(place), expected(place), *_threshold(place)]
+    if place.is_unreliable:
+        lines.insert(0, ("Unreliable", verdict(place)))
+    doubts = " ".join([*others, *(each.words for each in cautions(place))])
+    if doubts or not place.is_unreliable:
+        lines.append(("Doubts", doubts or NO_DOUBT))
+    return lines
+
+
+def figures(place: Place) -> list[Line]:
+    """Rt, R0, and how the wave ends."""
+    return [*_reproduction(place), *_peak(place), *_ending(place)]
+
+
+def sources(place: Place) -> list[Line]:
+    """Which models said so, and whether their fits can be trusted."""
+    lines, members = [], place.members
+    if len(members) > 1 or members[0]["reason"]:
+        source = place.findings.reading.model
+        source = "the spread model" if source == SPREAD_MODEL else source
+        used = ", ".join(f"{each['model']} {each['weight']:.0%}" for each in members)
+        lines.append(("Models", f"{used}. R0 and Rt come from {source}."))
+    return [*lines, ("Trust", verdict(place))]
+
+
+def growth(place: Place) -> Line:
+    findings, rows = place.findings, place.latest
+    if place.is_quiet:
+        return "Quiet", f"{findings.reading.quiet_spell} That is too few to speak of growth."
+    text = f"{capital(place.noun)} {_MOVING[place.trend]}. The chance of growth on "
+    text += f"{day(findings.last_informed)} is {percent(place.chance)}."
+    for name, verb in (("doubling_time", "doubling"), ("halving_time", "halving")):
+        if name in rows and rows[name]["median"] < _LONGEST_DOUBLING:
+            days = with_interval(rows[name], _days).replace(" (", " days (")
+            return place.trend, f"{text} That pace means {verb} every {days}."
+    change = with_interval(rows["growth_rate"], lambda rate: f"{np.expm1(7 * rate):+.0%}")
+    return place.trend, f"{text} The change in a week is {change}."
+
+
+def _days(value: float) -> str:
+    return whole(value) if value >= 10 else f"{value:.1f}"
+
+
+def expected(place: Place) -> Line:
+    series, first, last = place.series, place.weeks[0], place.weeks[:4][-1]
+    noun = f" {place.noun}" * (place.noun != "counts")
+    text = f"About {with_interval(first, roughly).replace(' (', f'{noun} (')} "
+    text += period(first, series.is_stock)
+    reported, full = place.last_period
+    if np.isfinite(reported):
+        when = "now" if series.is_stock else f"in the last {first['days']} days"
+        when = "on the last day" if first["days"] == 1 and not series.is_stock else when
+        text += f", against {whole(reported)} {when}"
+        if abs(full - reported) > 0.02 * reported:
+            why = "if reports are late" if series.is_fall_doubted else "once all reports are in"
+            text += f" (about {roughly(full)} {why})"
+    text += f".{_of_denominator(first, place)}"
+    if last is not first:
+        text += f" Then {with_interval(last, roughly)} {period(last, series.is_stock)}."
+    return "Expect", text
+
+
+def _of_denominator(week: dict[str, Any], place: Place) -> str:
+    series = place.series
+    if (denominator := series.denominator) is None:
+        return ""
+    size = denominator.usual * (1 if series.is_stock else week["days"] / series.step)
+    rates = {end: week[end] / size for end in ("lower", "median", "upper")}
+    if denominator.is_total:
+        share = with_interval(rates, lambda rate: f"{number(100 * rate)}%")
+        return f" That is {share} of {denominator.name}."
+    return f" That is {with_interval(rates)} for each of {denominator.name}."
+
+
+def _threshold(place: Place) -> list[Line]:
+    if (threshold := place.threshold) is None:
+        return []
+    first, last = threshold.chances.iloc[0], threshold.chances.iloc[-1]
+    unit = {1: "day", 7: "week"}.get(threshold.days, f"period of {threshold.days} days")
+    above = (
+        f"over {number(threshold.count)} {'active' if place.series.is_stock else f'in a {unit}'}"
+    )
+    text = f"The chance of {above} is {percent(first['probability'])} for the next {unit}"
+    if len(threshold.chances) > 1:
+        text += f", and {percent(last['by_then'])} at some time by {day(last['date'])}"
+    return [("Threshold", f"{text}.")]
+
+
+def _reproduction(place: Place) -> list[Line]:
+    findings, reading, r0 = place.findings, place.findings.reading, place.r0
+    rt = (
+        f"{with_interval(findings.current_rt(), two_places)} on {day(findings.last_informed)}, "
+        f"the last day that the counts inform, by date of {reading.rt_dated_by}."
+    )
+    if place.is_quiet:
+        rt = "It cannot be told from so few cases."
+    elif reading.assumption:
+        rt += f" It rests on {reading.assumption}."
+    when = " in the first phase" if r0["phase"] else ""
+    if reading.growth_phases:
+        when = ", from {} to {}".format(*map(day, reading.growth_phases[0]))
+    known = f"{with_interval(r0, two_places)}{when}: {reading.r0_definition}."
+    lines = [("Rt", rt), ("R0", f"Not known. {reading.r0_doubt}" if reading.r0_doubt else known)]
+    if waves := [row for row in place.rows if row["parameter"] == "wave_r"][-_MOST_WAVES:]:
+        each = (f"{with_interval(row, two_places)} from {day(row['phase'])}" for row in waves)
+        lines.append(("R by wave", f"While each grew: {'; '.join(each)}."))
+    return lines
+
+
+def _peak(place: Place) -> list[Line]:
+    if (peak := place.peak) is None or place.peak_doubt:
+        return []
+    week, height, passed = peak.week, peak.height, percent(peak.passed)
+    if peak.passed < 0.5:
+        text = f"The week to {with_interval(week, day)}, with {with_interval(height, whole)}."
+        return [("Peak", f"{text} The chance that it has passed is {passed}.")]
+    text = f"The chance that it has passed is {passed}. The highest week so far had "
+    text += f"{whole(height['median'])}, to {day(week['median'])}."
+    if peak.passed < 0.975:
+        text += f" It may yet reach {whole(height['upper'])}, "
+        text += f"or come as late as {day(week['upper'])}."
+    return [("Peak", text)]
+
+
+def _ending(place: Place) -> list[Line]:
+    rows, lines = place.latest, []
+    for name, title in (("final_size", "Final size"), ("peak_load", "Peak load")):
+        if name in rows and not place.ending_doubt:
+            text = f"{with_interval(rows[name], whole)}, if {rows[name]['model']} holds to the end."
+            if f"{name}_passed" in rows:
+                when = with_interval(rows[f"{name}_day"], day, "_date")
+                text = f"In the present wave, {with_interval(rows[name], whole)}, on {when}. The "
+                text += f"chance that it has passed is {percent(rows[f'{name}_passed']['mean'])}."
+            lines.append((title, text))
+    return lines

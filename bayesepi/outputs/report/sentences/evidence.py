@@ -1,0 +1,151 @@
+"""Why believe it: the track record, and what has changed since an earlier run."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.errors import listed
+from bayesepi.outputs.report import words
+from bayesepi.outputs.report.contents import Contents, Place
+from bayesepi.outputs.report.words import Line, counted, day, percent, period, roughly, whole
+from bayesepi.results.evidence.changes import Earlier
+from bayesepi.results.evidence.track_record import BASELINE, TrackRecord
+
+# Smaller revisions are routine.
+_REVISED = 0.01
+
+
+def track_record(record: TrackRecord | None) -> list[Line]:
+    if record is None:
+        return []
+    scores = record.summary
+    text = (
+        f"From {counted(scores['origins'], 'past date')}, the 95% bands held "
+        f"{scores['coverage_95']:.0%} of {counted(scores['forecasts'], 'outcome')}, and the 50% "
+        f"bands {scores['coverage_50']:.0%}."
+    )
+    if record.model != BASELINE:
+        text += f" The error was {scores['relative_wis_log']:.2f} times that of assuming no change."
+    return [("Track record", text)]
+
+
+def track_record_method(record: TrackRecord) -> str:
+    seen = (
+        "as they stood on that date"
+        if record.is_real_time
+        else "up to that date, but with any later revisions, which flatters it"
+    )
+    return (
+        f"Each forecast is from a refit to the counts {seen}. The error is the weighted interval "
+        "score on the log scale, over the baseline's, so below 1 is better. Forecasts from one "
+        "date tend to miss together, so a few dates give only a rough record."
+    )
+
+
+def by_horizon(record: TrackRecord) -> pd.DataFrame:
+    rows = []
+    for days, own in record.scores.groupby("horizon"):
+        scores = replace(record, scores=own).summary
+        held = (f"{scores[f'coverage_{band}']:.0%}" for band in (50, 95))
+        rows.append((days, len(own), *held, f"{scores['relative_wis_log']:.2f}"))
+    return pd.DataFrame(rows, columns=["days ahead", "outcomes", "in 50%", "in 95%", "error"])
+
+
+def earlier_trend(earlier: Earlier) -> str:
+    return words.trend(earlier.chance, earlier.is_quiet, earlier.is_fall_doubted)
+
+
+def since_last_run(place: Place) -> list[Line]:
+    """How the trend has moved, and how the earlier forecast did."""
+    if (earlier := place.earlier) is None:
+        return []
+    was = earlier_trend(earlier)
+    text = f"With counts to {day(earlier.end)}, the answer was {'also ' * (was == place.trend)}"
+    text += f"“{was.lower()}”"
+    if not (earlier.is_quiet or place.is_quiet):
+        then, now = (
+            words.two_places(rt["median"]) for rt in (earlier.rt, place.findings.current_rt())
+        )
+        text += f": a chance of growth of {percent(earlier.chance)}, and Rt {then} (now {now})"
+    lines = [("Last run", f"{text}.")]
+    if not earlier.scores:
+        return [*lines, ("Its forecast", "None of its periods has complete counts yet.")]
+    first, held = earlier.scores[0], sum(row["coverage_95"] for row in earlier.scores)
+    text = f"It expected {words.with_interval(first, roughly)} "
+    text += f"{period(first, place.series.is_stock)}, and {whole(first['observed'])} came."
+    if len(earlier.scores) > 1:
+        text += f" Its 95% bands held {held:.0f} of {len(earlier.scores)} periods."
+    return [*lines, ("Its forecast", text)]
+
+
+def revisions(place: Place) -> list[Line]:
+    """Of the forecast, and of the counts."""
+    if (earlier := place.earlier) is None:
+        return []
+    lines, coming = [], place.weeks[0]
+    for week in earlier.weeks:
+        if (week["date"], week["days"]) == (coming["date"], coming["days"]):
+            when = words.capital(period(week, place.series.is_stock))
+            then, now = roughly(week["median"]), roughly(coming["median"])
+            lines.append(("Outlook", f"{when}, it expected {then}, and now {now}."))
+    before, after = earlier.revised
+    if abs(after - before) > _REVISED * before:
+        which = "last count was" if place.series.is_stock else "last four weeks of counts came to"
+        lines.append(
+            ("Revisions", f"Its {which} {whole(before)}, since revised to {whole(after)}.")
+        )
+    return lines
+
+
+def earlier_table(earlier: Earlier, is_stock: bool) -> pd.DataFrame:
+    rows = [
+        (
+            words.capital(period(row, is_stock).removeprefix("in the ")),
+            words.with_range(row, whole),
+            whole(row["observed"]),
+            "yes" if row["coverage_95"] else "no",
+        )
+        for row in earlier.scores
+    ]
+    return pd.DataFrame(rows, columns=["period", "forecast (95%)", "came", "inside"])
+
+
+def run_changes(contents: Contents) -> list[Line]:
+    """Of the run as a whole: its model and its locations."""
+    if (changes := contents.evidence.changes) is None:
+        return []
+    new = [place.name for place in contents.places.values() if place.earlier is None]
+    gone = [contents.counts.names.get(name, name) for name in changes.gone]
+    said = [f"The last run used {changes.model}."] * (changes.model != contents.model)
+    said += [f"It had no forecast for {listed(new, 4)}."] * bool(new)
+    said += [f"There are no longer counts for {listed(gone, 4)}."] * bool(gone)
+    return [("Also changed", " ".join(said))] * bool(said)
+
+
+def since_last_run_overall(places: list[Place]) -> list[Line]:
+    pairs = [(place, place.earlier) for place in places if place.earlier]
+    if not pairs:
+        return []
+    end = Counter(earlier.end for _, earlier in pairs).most_common(1)[0][0]
+    rose = [
+        (earlier_trend(then).endswith("rowing"), p.trend.endswith("rowing")) for p, then in pairs
+    ]
+    text = (
+        f"With counts to {day(end)}, {sum(then for then, _ in rose)} of {len(pairs)} were growing."
+    )
+    for change, title in (((False, True), "Newly growing"), ((True, False), "No longer")):
+        names = [place.name for (place, _), own in zip(pairs, rose, strict=True) if own == change]
+        text += f" {title}: {listed(names, 3)}." * bool(names)
+    scores = [row for _, earlier in pairs for row in earlier.scores]
+    if not scores:
+        return [
+            ("Last run", text),
+            ("Its forecast", "None of its periods has complete counts yet."),
+        ]
+    held = sum(row["coverage_95"] for row in scores)
+    ratio = np.median([(row["observed"] + 1) / (row["median"] + 1) for row in scores])
+    did = f"Its 95% bands held {held:,.0f} of {counted(len(scores), 'outcome')}. The typical count "
+    did += f"came {abs(ratio - 1):.0%} {'above' if ratio > 1 else 'below'} its median."
+    return [("Last run", text), ("Its forecast", did)]

@@ -1,0 +1,129 @@
+"""The answer for many locations together, in plain sentences."""
+
+from collections import Counter
+
+import numpy as np
+
+from bayesepi.errors import listed
+from bayesepi.outputs.report.contents import Contents, Place
+from bayesepi.outputs.report.sentences import answer, evidence
+from bayesepi.outputs.report.sentences.cautions import (
+    FOR_MANY,
+    NO_DOUBT,
+    cautions,
+    of_track_record,
+    run_doubts,
+    verdict,
+)
+from bayesepi.outputs.report.words import Line, capital, day, period, roughly, whole, with_interval
+
+_MOST_NAMED = 3
+_REST = {
+    "shrinking": "shrinking",
+    "trend": "without a clear trend",
+    "unclear": "unclear",
+    "quiet": "too quiet to tell",
+}
+
+
+def likelihood_of_growth(place: Place) -> float:
+    """To sort by. Where many chances are 1, the faster growth comes first."""
+    if place.is_quiet:
+        return -1
+    return round(place.chance, 2) + 0.004 * float(np.tanh(place.latest["growth_rate"]["median"]))
+
+
+def likeliest_first(contents: Contents) -> list[Place]:
+    return sorted(contents.places.values(), key=likelihood_of_growth, reverse=True)
+
+
+def whole_of(contents: Contents) -> Place | None:
+    """The location that is the sum of all the others, if there is one."""
+    parts = {part for each in contents.totals.values() for part in each}
+    tops = [place for name, place in contents.places.items() if name not in parts]
+    return tops[0] if len(tops) == 1 and tops[0].series.location in contents.totals else None
+
+
+def tags(place: Place) -> list[str]:
+    found = ["unreliable"] * (place.status["status"] != "ok")
+    found += ["model does not suit"] * bool(place.findings.reading.misfit)
+    return list(dict.fromkeys(found + [each.tag for each in cautions(place) if each.tag]))
+
+
+def overall_answer(contents: Contents) -> list[Line]:
+    """In the order of one location's answer. Totals are not counted beside their parts."""
+    total, ordered = whole_of(contents), likeliest_first(contents)
+    parts = _parts(contents, ordered)
+    if total is None:
+        lines = [_growing(parts, "Growing"), _rising(parts)]
+    else:
+        (trend, moving), (_, expected) = answer.growth(total), answer.expected(total)
+        lines = [(trend, f"{total.name}: {moving}"), ("Expect", expected)]
+        lines.append(_growing(parts, "Where"))
+    unreliable = [place for place in (total, *parts) if place and place.is_unreliable]
+    if (total and total.is_unreliable) or 2 * len(unreliable) > len(parts):
+        lines.insert(0, ("Unreliable", f"For {unreliable[0].name}: {verdict(unreliable[0])}"))
+    doubts = " ".join([*run_doubts(contents), *_doubts(contents, ordered)])
+    return [*lines, ("Doubts", doubts or NO_DOUBT)]
+
+
+def overall_evidence(contents: Contents) -> list[Line]:
+    return [
+        *evidence.track_record(contents.evidence.track_record),
+        *evidence.since_last_run_overall(_parts(contents, likeliest_first(contents))),
+        *evidence.run_changes(contents),
+    ]
+
+
+def _parts(contents: Contents, places: list[Place]) -> list[Place]:
+    return [one for one in places if one.series.location not in contents.totals]
+
+
+def _growing(places: list[Place], heading: str) -> Line:
+    tally = Counter(place.trend.split()[-1].lower() for place in places)
+    names = [place.name for place in places if place.trend.endswith("rowing")]
+    text = f"{capital(places[0].noun)} are growing (70% likely or more) in "
+    text += f"{f'{len(names):,}' if names else 'none'} of {len(places):,}"
+    text += f": {listed(names, _MOST_NAMED)}." if names else "."
+    if rest := [f"{tally[key]:,} {words}" for key, words in _REST.items() if tally[key]]:
+        text += f" {'The rest' if names else 'They are'}: {', '.join(rest)}."
+    return f"{len(names):,} growing" if heading == "Growing" else heading, text
+
+
+def _rising(places: list[Place]) -> Line:
+    known = [place for place in places if np.isfinite(place.last_period[1])] or places[:1]
+    rises = np.array([place.weeks[0]["median"] - place.last_period[1] for place in known])
+    count = int((rises > 0).sum())
+    most = known[rises.argmax()] if count else max(known, key=lambda one: one.weeks[0]["median"])
+    text = f"A rise is expected next period in {count:,} of {len(known):,}"
+    ends = [(one.coming[-1], one.last_period[1]) for one in known if len(one.coming) > 1]
+    if ends:
+        later = sum(week["median"] > now for week, now in ends)
+        text += f", and by {day(max(week['date'] for week, _ in ends))} in {later:,}"
+    text += ". "
+    text += f"{'The largest rise' if count else 'The most'} is in {most.name}: about "
+    week = most.weeks[0]
+    text += f"{with_interval(week, roughly)} "
+    text += period(week, most.series.is_stock)
+    if np.isfinite(most.last_period[1]):
+        text += f", from {whole(most.last_period[1])}"
+    return "Expect", f"{text}."
+
+
+def _doubts(contents: Contents, places: list[Place]) -> list[str]:
+    tagged: dict[str, list[str]] = {tag: [] for tag in FOR_MANY}
+    for place in places:
+        for tag in tags(place):
+            tagged[tag].append(place.name)
+    said = [FOR_MANY[tag].format(_named(names, places)) for tag, names in tagged.items() if names]
+    if failures := contents.failures:
+        names, reasons = list(map(contents.labels.name, failures)), set(failures.values())
+        why = f" {capital(reasons.pop())}" if len(reasons) == 1 else ""
+        said.insert(0, f"There is no forecast for {_named(names, [])}.{why}")
+    return said + of_track_record(contents.evidence.track_record)
+
+
+def _named(names: list[str], among: list[Place]) -> str:
+    if len(names) <= _MOST_NAMED:
+        return listed(names)
+    return f"all {len(names):,}" if len(names) == len(among) else f"{len(names):,} of them"

@@ -1,0 +1,51 @@
+"""The counts in a saved fit: the rows as read, with their facts. The same in formats 1 and 2."""
+
+import json
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.shares import LateReports
+from bayesepi.counts.table import Counts
+from bayesepi.outputs.storage.netcdf import Group, write_array
+
+_DATES = ("date", "as_of")
+
+
+def write_counts(file: Group, counts: Counts, name: str = "counts") -> None:
+    group, (codes, names) = file.create_group(name), pd.factorize(counts.rows["location"])
+    for key, column in counts.rows.items():
+        values = codes if key == "location" else column.to_numpy()
+        if key in _DATES:
+            values = values.astype("datetime64[D]").astype(np.int64)
+        write_array(group, key, ["row"], values)
+    facts = {
+        f.name: getattr(counts, f.name) for f in fields(counts) if f.name not in ("rows", "leading")
+    }
+    facts["late"] = {name: asdict(late) for name, late in counts.late.items()}
+    group.attrs.update({"facts": json.dumps(facts), "locations": json.dumps(list(names))})
+    if counts.leading is not None and name == "counts":
+        write_counts(file, counts.leading, "leading")
+
+
+def read_saved_counts(file: Any) -> Counts:
+    return _read_counts(
+        file["counts"], _read_counts(file["leading"]) if "leading" in file else None
+    )
+
+
+def _read_counts(group: Any, leading: Counts | None = None) -> Counts:
+    columns = {name: variable[...] for name, variable in group.variables.items()}
+    columns["location"] = np.array(json.loads(group.attrs["locations"]), dtype=object)[
+        columns["location"]
+    ]
+    for name in columns.keys() & _DATES:
+        columns[name] = columns[name].astype("datetime64[D]")
+    facts = json.loads(group.attrs["facts"])
+    facts["reading_notes"] = tuple(facts["reading_notes"])
+    facts |= {key: tuple(facts.get(key, ())) for key in ("by", "holidays")}
+    facts["late"] = {name: LateReports(**late) for name, late in facts.get("late", {}).items()}
+    facts["strata"] = {name: tuple(parts) for name, parts in facts.get("strata", {}).items()}
+    return Counts(pd.DataFrame(columns), **facts, leading=leading)

@@ -1,1 +1,0 @@
-"""Tables to Matplotlib axes. Each function draws a table, and returns the axes."""

@@ -1,0 +1,182 @@
+"""Many rows for one date and place to one, without counting any case twice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.errors import listed
+from bayesepi.reading.assembly.dimensions import PARTS, Dimension, values_of
+from bayesepi.reading.assembly.totals import Strata, are_copies, find_totals
+from bayesepi.reading.questions import Question
+from bayesepi.reading.values import strata
+from bayesepi.reading.values.cells import group_numbers, repeats
+
+
+@dataclass(frozen=True)
+class Combiner:
+    """Works on rows with `keys`, `figures`, and a column of labels for each `Dimension`."""
+
+    keys: list[str]
+    figures: list[str]
+    # The user's --duplicates and --absent, and the columns that --where chose from.
+    duplicates: str | None
+    absent: str | None
+    selected: list[str]
+    notes: list[str]
+
+    def groups(self, rows: pd.DataFrame, dimensions: list[Dimension]) -> np.ndarray:
+        return group_numbers(*(rows[name] for name in [*self.keys, *dimensions]))
+
+    def without_repeats(
+        self, rows: pd.DataFrame, dimensions: list[Dimension], wanted: np.ndarray, are_new: bool
+    ) -> pd.DataFrame:
+        """Settles rows that nothing tells apart. Only the `wanted` ones can stop the reading."""
+        groups = self.groups(rows, dimensions)
+        if not repeats(groups):
+            return rows
+        repeated = (np.bincount(groups)[groups] > 1) & wanted
+        policy = self.duplicates or ("sum" if are_new else None)
+        if policy == "sum":
+            self.notes.append("Rows with the same location and date were summed.")
+            return self._summed(rows, groups)
+        if policy is None and repeated.any():
+            same = rows[groups == groups[repeated.argmax()]]
+            place = same["location"].iloc[0]
+            where = f" for {place!r}" * (len(rows["location"].cat.categories) > 1)
+            are_copied = rows[repeated].duplicated(keep=False).mean() > 0.5
+            raise Question(
+                f"The date {same['date'].iloc[0].date()} is duplicated{where}, in rows "
+                f"{listed(same.index, 5)}, and no column tells them apart. Add them with "
+                "--duplicates sum, or keep the last with --duplicates last.",
+                duplicates="last" if are_copied or repeated.mean() < 0.3 else "sum",
+            )
+        if repeated.any():
+            self.notes.append("Of rows with the same date, the last was kept.")
+        return rows[~pd.Series(groups).duplicated(keep="last").to_numpy()]
+
+    def combined(self, rows: pd.DataFrame, dimensions: list[Dimension]) -> pd.DataFrame:
+        """The finest dimension goes first, so that subtotals meet their own parts."""
+        left = sorted(dimensions, key=lambda each: len(rows[each].cat.categories))
+        while left:
+            dimension = left.pop()
+            groups = self.groups(rows, left)
+            series = group_numbers(*(rows[name] for name in ["location", *left]))
+            labels, values = rows[dimension].array, rows["value"].to_numpy()
+            found = Strata(dimension.kind, labels, groups, values, rows["location"].array, series)
+            kept = self._to_add(dimension, found)
+            rows = rows.drop(columns=[dimension])
+            lacking = self._lacking_parts(dimension, found, kept)
+            if lacking.any():
+                rows = rows.assign(value=np.where(lacking, np.nan, values))
+            rows = self._summed(rows[kept], groups[kept])
+        return rows
+
+    def _to_add(self, dimension: Dimension, rows: Strata) -> np.ndarray:
+        """The rows whose sum is their group's count."""
+        name, kind = dimension.name, dimension.kind
+        shown, everything = values_of(name, rows.labels), np.ones(len(rows.groups), bool)
+        is_told = self.duplicates == "sum" or name in self.selected
+        if kind not in PARTS and (kind == "tier" or not is_told) and are_copies(rows):
+            self.notes.append(f"The rows of {shown} repeat each other, so one was kept.")
+            return _first_known(rows, everything)
+        totals, near = find_totals(rows)
+        if totals.any():
+            return self._with_totals(name, rows, totals)
+        if near.any() and not is_told:
+            suspect = rows.labels[near.argmax()]
+            raise Question(
+                f"In {shown}, {suspect!r} is about the sum of the others, so it may be their "
+                f"total. Keep the rows that you mean with --where, or give --by {name!r}.",
+                where={name: [suspect]},
+            )
+        if near.any():
+            self._warn(name, f"{rows.labels[near.argmax()]!r} may be the total of the others")
+        if kind not in PARTS and self.duplicates == "last":
+            self.notes.append(f"Of rows that differ only in {name!r}, the last was kept.")
+            return ~pd.Series(rows.groups).duplicated(keep="last").to_numpy()
+        if kind not in PARTS and not is_told:
+            raise _undecided(name, f"Rows of one date and place differ in {shown}")
+        kept = self._without_overlap(name, rows) if kind in PARTS else everything
+        self.notes.append(f"Rows were summed over {name!r} (--by keeps them apart).")
+        return kept
+
+    def _with_totals(self, name: str, rows: Strata, totals: np.ndarray) -> np.ndarray:
+        which = listed(map(repr, pd.unique(rows.labels[totals])), 3)
+        known = totals & ~np.isnan(rows.values)
+        has_total = np.bincount(rows.groups, known)[rows.groups] > 0
+        if self.duplicates == "sum":
+            if (has_total & ~totals).any():
+                self._warn(name, f"{which} is the total of the others")
+            return np.ones(len(totals), bool)
+        self.notes.append(
+            f"In {name!r}, {which} is the total of the others, so it was read alone "
+            "(--by keeps them all apart)."
+        )
+        has_parts = np.bincount(rows.groups, ~totals)[rows.groups] > 0
+        parts = ~totals & ~has_total
+        if rows.kind in PARTS and parts.any():
+            parts &= self._without_overlap(name, rows)
+        return parts | _first_known(rows, totals & (has_total | ~has_parts))
+
+    def _without_overlap(self, name: str, rows: Strata) -> np.ndarray:
+        labels = [text for text in rows.labels.categories if not strata.names_total(text)]
+        inner = [] if rows.kind == "place" else strata.nested_bands(labels)
+        kinds = [
+            sum(bool(test(text)) for text in labels) for test in (strata.age_range, strata.is_sex)
+        ]
+        if inner is None or (min(kinds) > 1 and rows.kind != "place"):
+            if self.duplicates != "sum":
+                raise _undecided(name, f"The groups in {values_of(name, rows.labels)} overlap")
+            self._warn(name, "the groups overlap")
+            return np.ones(len(rows.groups), bool)
+        kept = np.ones(len(rows.groups), bool)
+        # A publisher may change its bands, so a narrow one goes only where a wider one is given.
+        for text in inner:
+            wider = rows.having(lambda other: other in labels and strata.is_inside(text, other))  # noqa: B023
+            kept &= (rows.labels != text) | (np.bincount(rows.groups, wider)[rows.groups] == 0)
+        if not kept.all():
+            self.notes.append(f"In {name!r}, left out {listed(inner)}, which wider bands hold.")
+        return kept
+
+    def _lacking_parts(self, dimension: Dimension, rows: Strata, kept: np.ndarray) -> np.ndarray:
+        """With `--absent missing`, the rows of sums that lack one of their series' parts."""
+        if self.absent != "missing" or dimension.kind not in PARTS:
+            return np.zeros(len(kept), bool)
+        sizes = pd.Series(np.bincount(rows.groups)[rows.groups])
+        is_sum = np.bincount(rows.groups, ~kept)[rows.groups] == 0
+        is_sum &= ~rows.having(strata.names_total)
+        return is_sum & (sizes < sizes.groupby(rows.series).transform("max")).to_numpy()
+
+    def _warn(self, name: str, fault: str) -> None:
+        self.notes.append(
+            f"Warning: the rows were all added, but in {name!r}, {fault}, so cases are counted "
+            "twice. Leave out --duplicates sum, or choose rows with --where."
+        )
+
+    def _summed(self, rows: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
+        groups = pd.factorize(groups)[0]
+        sums = rows[~pd.Series(groups).duplicated().to_numpy()].copy()
+        for name in self.figures:
+            values = rows[name].to_numpy()
+            unknown = np.bincount(groups, np.isnan(values))
+            # A sum with a part missing is not the whole.
+            is_missing = unknown > 0 if name == "value" else unknown == np.bincount(groups)
+            sums[name] = np.where(is_missing, np.nan, np.bincount(groups, np.nan_to_num(values)))
+        return sums
+
+
+def _first_known(rows: Strata, among: np.ndarray) -> np.ndarray:
+    """One row of each group, with a figure if any has."""
+    order = np.flatnonzero(among)[np.argsort(np.isnan(rows.values[among]), kind="stable")]
+    kept = np.zeros(len(among), bool)
+    kept[order[~pd.Series(rows.groups[order]).duplicated().to_numpy()]] = True
+    return kept
+
+
+def _undecided(name: str, cause: str) -> Question:
+    return Question(
+        f"{cause}, and may not add up. Give a series for each with --by, or keep one with --where; "
+        "several --where for one column are added.",
+        by=[name],
+    )

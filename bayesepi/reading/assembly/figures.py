@@ -1,0 +1,184 @@
+"""The counts and their companions, such as deaths, as numbers of a known kind."""
+
+import re
+import shlex
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts import limits
+from bayesepi.errors import InputError
+from bayesepi.reading import headers
+from bayesepi.reading.assembly.dimensions import is_measure
+from bayesepi.reading.assembly.kinds import infer_kind
+from bayesepi.reading.layouts.columns import count_columns
+from bayesepi.reading.layouts.layout import Choices, Layout
+from bayesepi.reading.values.cells import Table, label, varies
+from bayesepi.reading.values.numbers import parse_numbers
+
+_COMPANIONS = ("cases", "deaths", "recovered", "removed", "active", "imported")
+
+
+@dataclass
+class Figures:
+    """`numbers` and `names` are keyed by 'value', by each companion's role, and by `totals`."""
+
+    numbers: dict[str, np.ndarray]
+    names: dict[str, str]
+    role: str
+    # The key of the running total that stands beside each column of new counts.
+    totals: dict[str, str]
+
+
+def read_figures(
+    layout: Layout, choices: Choices, imports: str | None, notes: list[str]
+) -> Figures:
+    def numbers(name: str, notes: list[str]) -> np.ndarray:
+        return _whole(parse_numbers(layout.cells[name], notes, choices.decimal), name, notes)
+
+    name = _what_is_counted(layout)
+    _check_window(name, layout.dates, notes)
+    role = headers.role(name)
+    role = "active" if choices.counts == "active" else role if role in _COMPANIONS else "cases"
+    parts = np.array([numbers(column, notes) for column in layout.values])
+    if choices.absent == "zero" and len(parts) > 1:
+        parts = np.nan_to_num(parts)
+    found = Figures({"value": parts.sum(axis=0)}, {"value": name}, role, {})
+    if imports is not None:
+        found.numbers["imports"], found.names["imports"] = numbers(imports, notes), imports
+    denominator = choices.denominator and Table(layout.cells).column(choices.denominator)
+    if denominator and denominator in layout.taken:
+        raise InputError(f"--denominator needs a column beside the counts, not {denominator!r}.")
+    if denominator:
+        found.numbers["denominator"] = _sizes(layout.cells[denominator], choices.decimal)
+        found.names["denominator"] = denominator
+    others = count_columns(layout.cells, [*layout.taken, imports, denominator])
+    for other in [] if denominator else list(filter(headers.is_denominator, others))[:1]:
+        notes.append(
+            f"{other!r} looks like the number of reporters, tests or visits. If the counts rise "
+            f"and fall with it, add --denominator {shlex.quote(other)}."
+        )
+    for other in others:
+        companion = headers.role(other)
+        if companion in _COMPANIONS and companion != role and companion not in found.names:
+            with suppress(InputError):
+                found.numbers[companion], found.names[companion] = numbers(other, []), other
+    for key, column in list(found.names.items()):
+        for other in others:
+            is_total = headers.kind(other) in ("cumulative", "total") and other != column
+            is_new = headers.kind(column) in ("new", None) and len(layout.values) == 1
+            if is_total and is_new and _subject(other) in (_subject(column), ""):
+                with suppress(InputError):
+                    found.numbers[f"{key} total"] = numbers(other, [])
+                    found.totals[key] = f"{key} total"
+    return found
+
+
+def _sizes(cells: pd.Series, decimal: str | None) -> np.ndarray:
+    sizes = parse_numbers(cells, [], decimal)
+    if (sizes < 0).any() or not (sizes > 0).any():
+        raise InputError(f"--denominator needs numbers of 0 or more, which {cells.name!r} lacks.")
+    return sizes
+
+
+def _subject(name: str) -> str:
+    """'New_cases' and 'cumulative cases' are both of cases."""
+    return " ".join(word for word in headers.plain(name).split() if not headers.kind(word))
+
+
+def _what_is_counted(layout: Layout) -> str:
+    """The column's name or, for one such as 'value', the indicator that the rows share."""
+    name = "+".join(layout.values)
+    if headers.measure(name):
+        return name
+    for column, cells in layout.cells.items():
+        text = label(cells.iloc[0])
+        is_label = headers.dimension(column) == "measure" or column in layout.selected
+        if is_label and column not in layout.taken and is_measure(text) and not varies(cells):
+            return text if not headers.kind(name) else name
+    return name
+
+
+def _check_window(name: str, dates: np.ndarray, notes: list[str]) -> None:
+    """Warns of a moving sum, such as '7-day cases' on every day."""
+    found = re.search(
+        r"(?<![\d ]\d)(7|14|28) ?(d|days?|t|tage\w*|j|jours|dias)\b", headers.plain(name)
+    )
+    steps = np.diff(np.unique(dates)).astype(int)
+    if found and len(steps) and np.median(steps) < int(found[1]):
+        notes.append(
+            f"Warning: {name!r} covers {found[1]} days, but the rows are closer than that, so each "
+            "case is in several of them and bands will be too narrow. Give each day's own count."
+        )
+
+
+def find_kinds(
+    rows: pd.DataFrame, figures: Figures, given: str | None, has_periods: bool, notes: list[str]
+) -> dict[str, str]:
+    """Whether the counts, and each companion that can be told, are new, cumulative or active."""
+    names, name = figures.names, figures.names["value"]
+    latest = rows.drop_duplicates(["location", "date"], keep="last") if "as_of" in rows else rows
+    # Unmarked columns side by side, such as cases and deaths, are of one kind.
+    alike = [
+        key for key in list(names)[1:] if not headers.kind(names[key]) and not headers.kind(name)
+    ]
+    if given is None and "value" in figures.totals and not headers.kind(name):
+        given = "new" if (latest["value"] < latest["value total"]).mean() > 0.5 else None
+    kind = given or infer_kind(
+        name, latest["value"], latest["location"], notes, latest[alike], has_periods
+    )
+    kinds = {"value": kind}
+    for key in list(names)[1:]:
+        with suppress(InputError):
+            is_alike = key in alike and kind != "active"
+            kinds[key] = (
+                kind if is_alike else infer_kind(names[key], latest[key], latest["location"], [])
+            )
+    if "denominator" in names:
+        # As a stock it is left as it stands, which suits both reporters and each period's tests.
+        stated = headers.kind(names["denominator"])
+        is_total = stated == "cumulative" or (stated == "total" and kind == "cumulative")
+        kinds["denominator"] = "cumulative" if is_total else "active"
+    if "imports" in names:
+        _separate_imports(rows, names, kinds, notes)
+    elif "imported" in names:
+        notes.append(
+            f"{names['imported']!r} looks like imported cases. Rt is too high unless it allows for "
+            f"them: add --imports {shlex.quote(names['imported'])}."
+        )
+    return kinds
+
+
+def _separate_imports(
+    rows: pd.DataFrame, names: dict[str, str], kinds: dict[str, str], notes: list[str]
+) -> None:
+    """Makes `value` the local cases, where it held the imported ones too."""
+    value, imports = names["value"], names["imports"]
+    kinds.setdefault("imports", kinds["value"])
+    if "active" in (kinds["value"], kinds["imports"]):
+        raise InputError("--imports needs new or cumulative counts, and these are active cases.")
+    is_local = headers.is_local(value) or (rows["value"] < rows["imports"]).any()
+    if is_local or kinds["value"] != kinds["imports"]:
+        notes.append(f"{value!r} was read as local cases, apart from the imported {imports!r}.")
+        return
+    rows["value"] -= rows["imports"].fillna(0)
+    notes.append(
+        f"{value!r} was read as including {imports!r}, which were taken off it, so results are for "
+        "local cases. If it holds only those already, put 'local' in its name."
+    )
+
+
+def _whole(values: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+    if np.isnan(values).all():
+        raise InputError(f"{name!r} holds no numbers. Choose another column with --value.")
+    largest = np.nanmax(np.abs(values))
+    limits.check(largest, limits.COUNT, f"A count in {name!r}", "Check --value.")
+    if (np.abs(values - np.round(values)) > 1e-6).any():
+        if largest < 5:
+            raise InputError(
+                f"{name!r} holds small fractions, as rates do. Choose counts with --value."
+            )
+        notes.append(f"{name!r} holds fractions, which were rounded to whole counts.")
+    return np.round(values) + 0.0

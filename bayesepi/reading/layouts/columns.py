@@ -1,0 +1,212 @@
+"""Which columns hold the places and the counts."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.errors import InputError, listed
+from bayesepi.reading import headers
+from bayesepi.reading.questions import Question
+from bayesepi.reading.values import strata
+from bayesepi.reading.values.cells import Table, group_numbers, label, sample, share, varies
+from bayesepi.reading.values.numbers import is_missing, looks_like_number, numbers_or_nan
+
+_NOT_A_CASE = re.compile(
+    r"discard|omit|error|not a case|non case|negative|ruled out|exclud|duplicate|descartad|排除"
+)
+_UNSURE = re.compile(r"suspe|sospech|probabl|provavel|possible|pending|疑似")
+
+
+def count_columns(cells: pd.DataFrame, taken: list[str | None]) -> list[str]:
+    """The columns that could hold counts."""
+    return [
+        name
+        for name in cells
+        if name not in taken
+        and not headers.is_not_a_count(name)
+        and not headers.is_as_of(name)
+        and not is_row_number(cells[name])
+        and share(cells[name], looks_like_number) > (0.1 if headers.role(name) else 0.5)
+        and (headers.role(name) or not _labels_rows(name))
+    ]
+
+
+def _labels_rows(name: str) -> bool:
+    return bool(headers.is_only_a_place(name) or headers.date_rank(name) or headers.dimension(name))
+
+
+def is_row_number(cells: pd.Series) -> bool:
+    if not str(cells.name).startswith("column ") or label(cells.iloc[0]) not in ("0", "1"):
+        return False
+    first = int(label(cells.iloc[0]))
+    return all(label(cell) == str(number) for number, cell in enumerate(cells, first))
+
+
+def place_columns(cells: pd.DataFrame, taken: list[str | None]) -> list[str]:
+    """The columns that could hold places, from the coarsest to the finest, and then codes."""
+    return [
+        name
+        for name in sorted(cells, key=headers.place_rank)
+        if headers.place_rank(name)
+        and name not in taken
+        and headers.plain(name) != "name"
+        and not headers.dimension(name)
+        and (headers.is_only_a_place(name) or share(cells[name], looks_like_number) < 0.5)
+        and (cells[name] != "").any()
+    ]
+
+
+def location_column(cells: pd.DataFrame, places: list[str], notes: list[str]) -> str | None:
+    if not places:
+        return None
+    chosen = next((name for name in places if varies(cells[name])), places[0])
+    # `location` is the hubs' own column, whose codes their submissions need.
+    if headers.plain(chosen) != "location" and share(cells[chosen], looks_like_number) > 0.5:
+        size = cells[chosen].nunique()
+        names = (
+            name
+            for name in places
+            if share(cells[name], looks_like_number) < 0.5 and cells[name].nunique() == size
+            if group_numbers(cells[chosen], cells[name]).max() < size
+        )
+        chosen = next(names, chosen)
+    if len(places) > 1:
+        notes.append(f"Locations come from {chosen!r} (--location chooses another).")
+    return chosen
+
+
+def reporting_place(cells: pd.DataFrame, places: list[str], notes: list[str]) -> str | None:
+    """A line list's place, of the many that it may have: of birth, of travel, of treatment."""
+    plain = [
+        name
+        for name in places
+        if headers.is_only_a_place(name)
+        and cells[name].map(is_missing).mean() < 0.3
+        and cells[name].nunique() <= max(len(cells) / 3, 3)
+    ]
+    if places and not plain:
+        notes.append(f"The cases are one series (--location splits them by {listed(places)}).")
+    return location_column(cells, plain, notes)
+
+
+def is_line_list(cells: pd.DataFrame, candidates: list[str]) -> bool:
+    """Whether each row has its own identifier, and the numbers beside it describe one person."""
+    has_id = any(
+        headers.is_identifier(name) and not headers.place_rank(name) and cells[name].is_unique
+        for name in cells
+    )
+    return has_id and not any(
+        _is_generic(name) or (headers.measure(name) and not _is_flag(cells[name]))
+        for name in candidates
+    )
+
+
+def note_statuses(cells: pd.DataFrame, taken: list[str], notes: list[str]) -> None:
+    """Says where a line list has rows that may not be cases."""
+    for name in cells:
+        if name in taken or cells[name].nunique() > 12:
+            continue
+        tally = cells[name].map(label).value_counts()
+        words = {value: headers.plain(value) for value in tally.index if value}
+        wrong = [value for value in words if _NOT_A_CASE.search(words[value])]
+        unsure = [value for value in words if _UNSURE.search(words[value])]
+        sure = [value for value in words if value not in wrong + unsure]
+        confirmed = [value for value in sure if re.search(r"\bconfirm|确诊", words[value])]
+        is_status = confirmed or (headers.dimension(name) == "status" and sure)
+        if is_status and (wrong or unsure):
+            options = [word for kept in confirmed or sure for word in ("--where", f"{name}={kept}")]
+            notes.append(
+                f"{'Warning: every' if wrong else 'Every'} row was counted, whatever its {name!r}: "
+                f"{listed(f'{value} ({tally[value]})' for value in words)}. "
+                f"To keep only the cases, add {shlex.join(options)}."
+            )
+
+
+def named_columns(table: Table, value: str) -> list[str]:
+    """The columns of `--value A+B`. A column's own name may hold a plus sign, as '60+' does."""
+    if value in table.cells or "+" not in value.rstrip("+"):
+        return [table.column(value)]
+    whole = [name for name in table.cells if "+" in name and name.casefold() == value.casefold()]
+    names = whole or [table.column(part.strip()) for part in re.split(r"\+(?!\s*\+|\s*$)", value)]
+    if len(set(names)) < len(names):
+        raise InputError(f"--value {value} names a column twice. Name each once.")
+    if {"new", "cumulative"} <= {headers.kind(name) for name in names}:
+        raise InputError(f"--value {value} adds new counts to a running total. Add like to like.")
+    return names
+
+
+def value_column(cells: pd.DataFrame, candidates: list[str], notes: list[str]) -> str:
+    if len(candidates) == 1:
+        return candidates[0]
+    best = [name for name in candidates if headers.role(name) == "cases"]
+    counted = [name for name in candidates if not headers.is_denominator(name)]
+    best = counted if len(counted) == 1 and headers.role(counted[0]) != "deaths" else best
+    if not best and all(map(headers.role, candidates)):
+        best = [name for name in candidates if headers.role(name) == "count"]
+    for is_worse in (
+        lambda name: "onset" in headers.plain(name),
+        lambda name: _is_flag(cells[name]) or _has_fractions(cells[name]),
+    ):
+        best = [name for name in best if not is_worse(name)] or best
+    kinds = sorted(str(headers.kind(name)) for name in best)
+    # The same cases twice over.
+    if kinds in (["cumulative", "new"], ["new", "total"]):
+        best = [name for name in best if headers.kind(name) == "new"]
+    elif kinds == ["None", "cumulative"]:
+        best = [name for name in best if _is_below_total(cells, name, best)] or best
+    elif set(kinds) == {"None"}:  # `cases` beside `cases_estimated`.
+        best = [name for name in best if " " not in headers.plain(name)] or best
+    best = best or [name for name in candidates if headers.is_local(name)]
+    best = best or [name for name in candidates if headers.plain(name) in ("value", "count")]
+    if len(best) != 1:
+        unnamed = [name for name in candidates if not headers.measure(name)]
+        best = _sum_of_the_others(cells, best or unnamed) or best
+    if len(best) != 1:
+        new = [name for name in best if headers.kind(name) == "new"]
+        whole = [name for name in counted if not _has_fractions(cells[name])]
+        whole.sort(key=lambda name: not re.search(r"\ball\b|total", headers.plain(name)))
+        raise Question(
+            f"Several columns could be the counts: {listed(candidates, 30)}. "
+            "Choose one with --value, or add some with --value A+B.",
+            value=(new or best or whole or candidates)[0],
+        )
+    others = listed(name for name in candidates if name != best[0])
+    notes.append(f"Counts come from {best[0]!r} (--value chooses among {others}).")
+    return best[0]
+
+
+def _is_generic(name: str) -> bool:
+    """True of 'value' and 'new cases', but not of 'ct value'."""
+    words = headers.plain(name).split()
+    return all(headers.role(word) in ("count", "cases") for word in words)
+
+
+def _is_flag(cells: pd.Series) -> bool:
+    return set(map(label, sample(cells))) <= {"-1", "0", "1"}
+
+
+def _has_fractions(cells: pd.Series) -> bool:
+    return bool((np.nan_to_num(numbers_or_nan(pd.Series(sample(cells)))) % 1).any())
+
+
+def _is_below_total(cells: pd.DataFrame, name: str, pair: list[str]) -> bool:
+    """Whether `name` stays below the running total beside it, as new counts do."""
+    total = next(other for other in pair if headers.kind(other) == "cumulative")
+    return name != total and bool(
+        (numbers_or_nan(cells[name]) < numbers_or_nan(cells[total])).mean() > 0.5
+    )
+
+
+def _sum_of_the_others(cells: pd.DataFrame, names: list[str]) -> list[str]:
+    if len(names) < 3:
+        return []
+    numbers = np.nan_to_num([numbers_or_nan(cells[name]) for name in names])
+    everything = numbers.sum(axis=0)
+    sums = [
+        name
+        for name, column in zip(names, numbers, strict=True)
+        if everything.any() and (2 * column == everything)[everything != 0].mean() > 0.9
+    ]
+    return [name for name in sums if headers.role(name) or strata.names_total(name)]

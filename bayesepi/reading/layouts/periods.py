@@ -1,0 +1,222 @@
+"""Which column dates the rows, and what period each row covers."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.series import DAY
+from bayesepi.errors import InputError, listed
+from bayesepi.reading import headers
+from bayesepi.reading.questions import Question
+from bayesepi.reading.values.cells import Table, each, group_numbers, label, sample, share, varies
+from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_dates, week_end
+from bayesepi.reading.values.numbers import looks_like_number
+
+
+@dataclass
+class Periods:
+    """The last day of each row's period, or NaT."""
+
+    column: str
+    ends: np.ndarray
+    # The days in every row, where the table says.
+    length: int | None
+    # For periods of several lengths, the first day of the period that ends on each date.
+    starts: "pd.Series | None" = None
+    # Other columns that describe the same periods.
+    beside: list[str] = field(default_factory=list)
+
+
+def find_periods(
+    table: Table, chosen: str | None, options: DateOptions, report_date: str | None = None
+) -> Periods:
+    reports = report_date and table.column(report_date)
+    dated = [name for name in table.cells if share(table.cells[name], looks_like_date) > 0.5]
+    dated = [name for name in dated if name != reports]
+    column = _date_column(table, dated, reports) if chosen is None else table.column(chosen)
+    if column == reports:
+        raise InputError(
+            f"{column!r} cannot be both dates. Name the date of onset or test with --date, and "
+            "the date of its report with --report-date."
+        )
+    cells = table.cells
+    if pair := _start_and_end(column, dated):
+        found = _between(table, *pair, options)
+        if found is not None:
+            return found
+    ends, length = parse_dates(cells[column], options, table.notes)
+    periods = Periods(column, ends, length)
+    weeks = [name for name in cells if name != column and _holds_weeks(cells[name])]
+    periods.beside = weeks
+    if weeks and length is None and _are_week_starts(ends, cells[weeks[0]], column, options):
+        periods.ends, periods.length = ends + 6 * DAY, 7
+        table.notes.append(
+            f"By {weeks[0]!r}, {column!r} is each week's first day; dates shown are the last."
+        )
+    elif length == 7 and headers.names_week(column):
+        periods.ends = ends + 7 * DAY * _weeks_in_past_years(cells, column, table.notes)
+    return periods
+
+
+def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
+    cells = table.cells
+    found = [name for name in dated if not headers.is_as_of(name)]
+    parts = {headers.date_part(name): name for name in cells}
+    for wanted in (("year", "month", "day"), ("year", "week"), ("year", "month")):
+        if not found and all(part in parts for part in wanted):
+            names = [parts[part] for part in wanted]
+            pieces = [each(cells[name], label) for name in names]
+            if "week" in wanted and all(len(piece) == 6 for piece in pieces[1][:5]):
+                return names[1]
+            joined = ["-".join(row) if all(row) else "" for row in zip(*pieces, strict=True)]
+            table.cells = cells.drop(columns=names).assign(**{"-".join(names): joined})
+            return "-".join(names)
+    if not found:
+        found = [name for name in cells if headers.date_rank(name) and sample(cells[name])]
+        found = [name for name in found if name != reports] or found
+        found = [name for name in found if not headers.role(name)] or found
+    found = found or [name for name in cells if _holds_weeks(cells[name])]
+    if not found:
+        raise InputError(
+            f"No column holds dates; the columns are {listed(cells)}. Name it with --date, "
+            "and write dates like 2020-01-31 or as day numbers."
+        )
+    roles = {name: headers.date_role(name) for name in found}
+    # A column that holds one date throughout says when the file was made.
+    best = [name for name in found if varies(cells[name])] or found
+    best = [name for name in best if roles[name] != "version"] or best
+    events = [
+        name
+        for name in best
+        if (roles[name] == "event" or headers.names_week(name)) and roles[name] != "report"
+        if (cells[name] != "").mean() >= 0.8
+    ]
+    # Beside the date of its report, a case is dated by its onset or its test.
+    if len(events) == 1 and "report" in roles.values() and "date" not in map(headers.plain, best):
+        best = events
+    best = [name for name in best if headers.date_rank(name) == max(map(headers.date_rank, best))]
+    for kept, passed in (("end", "start"), (None, "start"), ("event", "report")):
+        if sorted(str(roles[name]) for name in best) == sorted([str(kept), passed]):
+            best = [name for name in best if roles[name] == kept]
+    if len(best) > 1:
+        raise Question(
+            f"Several columns hold dates: {listed(best)}. Choose one with --date.",
+            date=max(best, key=lambda name: (cells[name] != "").sum()),
+        )
+    if len(found) > 1 and not (len(found) == 2 and _start_and_end(best[0], found)):
+        table.notes.append(f"Dates come from {best[0]!r} (--date chooses another column).")
+    return best[0]
+
+
+def _start_and_end(column: str, dated: list[str]) -> tuple[str, str] | None:
+    """The columns of each period's first and last day, if `column` is one of them."""
+    starts, ends = ([n for n in dated if headers.date_role(n) == r] for r in ("start", "end"))
+    if headers.date_role(column) == "start":
+        return (column, ends[0]) if len(ends) == 1 and column in dated else None
+    return (starts[0], column) if len(starts) == 1 and column in dated else None
+
+
+def _between(table: Table, start: str, end: str, options: DateOptions) -> Periods | None:
+    """None where the two columns are not the bounds of periods, as in a line list."""
+    both = pd.concat([table.cells[start], table.cells[end]]).rename(f"{start} and {end}")
+    notes: list[str] = []
+    # Read as one column, so that both share one order of day and month.
+    firsts, lasts = parse_dates(both.rename("the dates"), options, notes)[0].reshape(2, -1)
+    pairs = pd.DataFrame({"first": firsts, "last": lasts}).dropna().drop_duplicates()
+    pairs = pairs.sort_values(["last", "first"])
+    first, last = (pairs[name].to_numpy().astype("datetime64[D]") for name in pairs)
+    if len(pairs) < 2 or (last < first).any():
+        return None
+    if (first[1:] == last[:-1]).mean() > 0.5:  # Each period ends as the next begins.
+        first = first + DAY
+    lengths = (last - first).astype(int) + 1
+    if (first[1:] <= last[:-1]).any():
+        _check_one_resolution(table, (lasts - firsts).astype(int), lengths)
+        if len(set(lengths)) == 1 and lengths[0] > 1 and np.median(np.diff(last)) < lengths[0]:
+            table.notes.append(
+                f"Warning: the periods from {start!r} to {end!r} overlap, so each case is in "
+                "several rows. Give counts whose periods do not."
+            )
+        return None
+    table.notes += [*notes, f"Each row covers {start!r} to {end!r}, and is dated by its last day."]
+    if len(set(lengths)) == 1 and not (np.diff(last).astype(int) % lengths[0]).any():
+        return Periods(end, lasts, int(lengths[0]), None, [start])
+    return Periods(end, lasts, None, pd.Series(first, last), [start])
+
+
+def _check_one_resolution(table: Table, spans: np.ndarray, lengths: np.ndarray) -> None:
+    """Stops where weeks, months and years of the same cases are in one table."""
+    sizes = np.digitize(spans, [3, 20, 60])
+    if lengths.max() < 3 * lengths.min():
+        return
+    for name, column in table.cells.items():
+        if 1 < column.nunique() == group_numbers(column, sizes).max() + 1 <= len(set(sizes)):
+            raise Question(
+                f"The rows cover periods that overlap, which {name!r} tells apart: "
+                f"{listed(column.unique())}. Keep one with --where.",
+                where={name: [label(column.mode()[0])]},
+            )
+
+
+def _holds_weeks(cells: pd.Series) -> bool:
+    """Week numbers, with or without their year."""
+    name, pattern = str(cells.name), r"((19|20)\d\d\W?)?(e?w|week )?[0-5]?\d"
+    is_named = headers.names_week(name) and not headers.role(name)
+    is_named &= "weekly" not in headers.plain(name)
+    return is_named and share(cells, lambda cell: re.fullmatch(pattern, label(cell).lower())) > 0.9
+
+
+def _are_week_starts(ends: np.ndarray, weeks: pd.Series, column: str, options: DateOptions) -> bool:
+    numbers = each(weeks, lambda cell: re.sub(r"^\d{4}|\D", "", label(cell)) or "0").astype(int)
+    pairs = pd.DataFrame({"date": ends, "week": numbers}).dropna().drop_duplicates()[:500]
+    stated = options.weeks or headers.week_system(str(weeks.name))
+
+    def fit(days_to_end: int) -> bool:
+        lasts = [(day + pd.Timedelta(days=days_to_end)).date() for day in pairs["date"]]
+        return any(
+            np.mean(
+                [
+                    last
+                    in (week_end(last.year, week, system), week_end(last.year - 1, week, system))
+                    for last, week in zip(lasts, pairs["week"], strict=True)
+                ]
+            )
+            > 0.9
+            for system in ([stated] if stated else ["iso", "cdc"])
+        )
+
+    # In some years a Sunday both ends an ISO week and starts the CDC week of that number.
+    return len(pairs) > 1 and fit(6) and (not fit(0) or headers.date_role(column) == "start")
+
+
+def _weeks_in_past_years(cells: pd.DataFrame, column: str, notes: list[str]) -> np.ndarray:
+    """What to add to week numbers with no year, where the file's order crosses New Year."""
+    weeks = each(cells[column], lambda c: float(label(c)) if label(c).isdigit() else np.nan, float)
+    none = np.zeros(len(cells), int)
+    if np.isnan(weeks).all() or not 50 <= np.nanmax(weeks) <= 53:
+        return none
+    labels = [
+        cells[name]
+        for name in cells
+        if share(cells[name], looks_like_number) < 0.5 or headers.place_rank(name)
+        if cells[name].nunique() <= len(cells) / 3 and "season" not in headers.plain(name)
+    ]
+    series = group_numbers(none, *labels)
+    steps = pd.Series(weeks).groupby(series).diff()
+    direction = 1 if (steps == 1).sum() >= (steps == -1).sum() else -1
+    turns = direction * steps < -26
+    if not turns.any() or (direction * steps[~turns & steps.notna()] >= 0).mean() < 0.9:
+        return none
+    notes.append(f"{column!r} starts again at New Year, so the file's order was kept.")
+    year = int(max(np.nanmax(weeks), 52))
+    years = turns.groupby(series).cumsum()
+    years = years if direction > 0 else years.groupby(series).transform("max") - years
+    turning = turns.groupby(series).transform("any")
+    last_of_second = weeks[turning & (years == 1)].max()
+    if years.max() == 1 and last_of_second < weeks[turning & (years == 0)].min():
+        # One season, so a series that lies wholly after New Year is placed there too.
+        return year * (weeks <= last_of_second)
+    lengths = pd.Series(weeks).groupby(years).max().clip(lower=52)
+    return (lengths.cumsum() - lengths).to_numpy(int)[years]

@@ -1,0 +1,127 @@
+"""Tables with a column for each date, place or stratum, made long."""
+
+import re
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.errors import listed
+from bayesepi.reading import headers
+from bayesepi.reading.values import strata
+from bayesepi.reading.values.cells import share
+from bayesepi.reading.values.dates import looks_like_date
+from bayesepi.reading.values.numbers import looks_like_number, numbers_or_nan
+
+COUNTS = "counts"
+# For each measure, the column that holds it for each label.
+Grid = dict[str, dict[str, str]]
+
+
+def date_headers(cells: pd.DataFrame) -> list[str]:
+    """The headers that are dates, week numbers or day numbers."""
+    dated = [name for name in cells if looks_like_date(name)]
+    if dated or any(map(headers.date_rank, cells)) or len(cells.columns) <= 7:
+        return dated
+    numbered = [name for name in cells if name.isdigit()]
+    return numbered if all(np.diff([int(name) for name in numbered]) > 0) else []
+
+
+def by_date(labels: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
+    """Each row's counts in turn."""
+    rows = np.repeat(np.arange(len(labels)), counts.shape[1])
+    long = labels.astype("category").take(rows)
+    long[COUNTS] = pd.Series(counts.to_numpy().ravel(), long.index, object)
+    return long
+
+
+def by_label(cells: pd.DataFrame, name: str, grid: Grid) -> pd.DataFrame:
+    """Each label's rows in turn, with the labels in a column called `name`."""
+    labels = list(dict.fromkeys(label for columns in grid.values() for label in columns))
+    melted = [column for columns in grid.values() for column in columns.values()]
+    rest = cells.drop(columns=[*melted, name, *grid], errors="ignore").astype("category")
+    long = rest.take(np.tile(np.arange(len(cells)), len(labels)))
+    long[name] = pd.Categorical(np.repeat(np.array(labels, object), len(cells)))
+    blank = np.full(len(cells), "", object)
+    for measure, columns in grid.items():
+        parts = [cells[columns[label]] if label in columns else blank for label in labels]
+        long[measure] = pd.Series(np.concatenate(parts), long.index, object)
+    return long
+
+
+def find_grid(
+    cells: pd.DataFrame, taken: list[str | None], candidates: list[str], has_location: bool
+) -> tuple[str, Grid, str] | None:
+    """What the headers list ('location', 'age' or 'sex'), where each is, and a note."""
+    numeric = [n for n in cells if n not in taken and share(cells[n], looks_like_number) > 0.5]
+    split = {name: _measure_and_label(name) for name in dict.fromkeys(numeric + candidates)}
+    if any(headers.role(name) == "cases" and not split[name][1] for name in candidates):
+        return None
+    grid: Grid = {}
+    for name, (measure, label) in split.items():
+        if _is_stratum(label) or strata.names_total(label) or strata.is_unknown(label or "x"):
+            grid.setdefault(measure, {})[label] = name
+    grid = {key: each for key, each in grid.items() if sum(map(_is_stratum, each)) > 1}
+    # A column left over may be one more stratum, unless it is their sum.
+    is_whole = all(
+        _is_sum(cells[name], cells[[c for t, c in grid[measure].items() if _is_part(t)]])
+        for name, (measure, label) in split.items()
+        if measure in grid and label not in grid[measure]
+        if (name in candidates and not headers.measure(label)) or headers.dimension(name) == "age"
+    )
+    if grid and is_whole:
+        labels = list(next(iter(grid.values())))
+        name = "age" if any(map(strata.age_range, labels)) else "sex"
+        name += " (columns)" * (name in cells)
+        return name, grid, f"Read a column for each {name}: {listed(labels)}."
+    if has_location:
+        return None
+    grid = {}
+    for name in candidates:
+        measure, label = split[name]
+        if label and not headers.is_total(label) and not headers.is_only_a_measure(label):
+            grid.setdefault(measure, {})[label] = name
+    named = {key: each for key, each in grid.items() if key != COUNTS and len(each) > 1}
+    places = list(dict.fromkeys(label for each in named.values() for label in each))
+    # Cases_Guinea is a place's, and cases_pcr is not.
+    if named and (len(named) > 1 or not any(place.islower() for place in places)):
+        return "location", named, f"Read {listed(named)} for each location: {listed(places)}."
+    parts = [name for name in candidates if not headers.is_total(name)]
+    if len(candidates) > 1 and parts and not any(map(headers.is_only_a_measure, parts)):
+        note = f"Read a column for each location: {listed(parts)} (--value picks one)."
+        return "location", {COUNTS: {name: name for name in parts}}, note
+    return None
+
+
+def _is_part(label: str) -> bool:
+    return not strata.names_total(label)
+
+
+def _is_sum(column: pd.Series, parts: pd.DataFrame) -> bool:
+    whole = np.nansum([numbers_or_nan(part) for _, part in parts.items()], axis=0)
+    return bool((numbers_or_nan(column) == whole).mean() > 0.9)
+
+
+def _is_stratum(label: str) -> bool:
+    return bool(strata.age_range(label)) or (strata.is_sex(label) and label.lower() not in "vh")
+
+
+def _measure_and_label(name: str) -> tuple[str, str]:
+    """'Cases_Guinea' and 'Guinea cases' are both the cases of Guinea."""
+    pieces = re.split(r"([_\s:.]+|(?<=[a-z])-(?=\D))", name)
+    words = pieces[::2]
+    leading = len(list(takewhile(_counts_something, words)))
+    if leading == len(words) and not headers.is_total(words[-1]):
+        return name, ""
+    leading -= leading == len(words) or (leading > 1 and words[leading - 1] in ("New", "NEW"))
+    trailing = len(list(takewhile(_counts_something, reversed(words))))
+    if any(map(headers.measure, words[:leading])):
+        return "".join(pieces[: 2 * leading - 1]), "".join(pieces[2 * leading :])
+    if trailing < len(words) and any(map(headers.measure, words[len(words) - trailing :])):
+        return "".join(pieces[1 - 2 * trailing :]), "".join(pieces[: -2 * trailing])
+    return COUNTS, name
+
+
+def _counts_something(word: str) -> bool:
+    kinds = ("daily", "weekly", "tot", "cumul")
+    return bool(headers.role(word)) or word.lower() in ("of", *kinds)

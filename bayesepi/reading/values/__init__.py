@@ -1,0 +1,1 @@
+"""Cells to dates, numbers, names and strata."""

@@ -1,0 +1,1 @@
+"""Posterior draws to predictions, summaries and findings."""

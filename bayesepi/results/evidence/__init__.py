@@ -1,0 +1,1 @@
+"""How earlier forecasts did against the counts that came."""

@@ -1,0 +1,133 @@
+"""What an earlier run said, and how its forecast did against the counts since."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.series import DAY, Series
+from bayesepi.counts.table import Counts
+from bayesepi.errors import InputError, listed
+from bayesepi.results.evidence.history import settled_rows
+from bayesepi.results.predictions.outlook import Outlook
+from bayesepi.results.predictions.quantiles import BAND_LEVELS, Quantiles
+from bayesepi.results.predictions.scoring import score_outlook
+from bayesepi.results.results import Results
+from bayesepi.results.summaries.summaries import Findings
+
+_REVISED_DAYS = 28
+_SCORES = ["location", "origin", "date", "days", "observed", "lower", "median", "upper"]
+_SCORES += ["wis", "wis_log", "coverage_50", "coverage_95"]
+
+
+@dataclass
+class EarlierRun:
+    counts: Counts
+    model: str
+    locations: list[str]
+    said: Callable[[str], tuple[Findings, Outlook]]
+
+    @classmethod
+    def of(cls, results: Results) -> "EarlierRun":
+        periods = results.periods(None, None)
+        return cls(
+            results.counts,
+            results.model.name,
+            results.locations,
+            lambda name: (results.findings(name), results.future(name, periods)),
+        )
+
+
+@dataclass
+class Earlier:
+    """What was said of one location, from counts that ended on `end`.
+
+    `scores` has a row for each week of the forecast that has come, and for the part of one.
+    `revised` has the total of its last four weeks of counts: as they were then, and are now.
+    """
+
+    end: np.datetime64
+    chance: float
+    rt: dict[str, float]
+    is_quiet: bool
+    is_fall_doubted: bool
+    weeks: list[dict[str, Any]]
+    forecast: Quantiles
+    scores: list[dict[str, Any]]
+    revised: tuple[float, float]
+
+
+@dataclass
+class Changes:
+    model: str
+    places: dict[str, Earlier]
+    # Locations that are no longer among the counts.
+    gone: list[str]
+
+    def scores(self) -> pd.DataFrame:
+        rows = [row for earlier in self.places.values() for row in earlier.scores]
+        return pd.DataFrame(rows, columns=_SCORES)
+
+
+def changes_since(earlier: EarlierRun, counts: Counts) -> Changes:
+    shared = sorted(set(earlier.locations) & set(counts.locations))
+    if not shared:
+        raise InputError(
+            f"The previous run is of {listed(earlier.locations, 4)}, and this one of "
+            f"{listed(counts.locations, 4)}. Give --previous a run of the same locations."
+        )
+    kinds = ["active cases" if c.kind == "active" else c.role for c in (earlier.counts, counts)]
+    if kinds[0] != kinds[1]:
+        raise InputError(
+            f"The previous run is of {kinds[0]}, and this one of {kinds[1]}. Give --previous a "
+            "run of the same counts."
+        )
+    then, now = (max(each[name].end for name in shared) for each in (earlier.counts, counts))
+    if then > now:
+        raise InputError(
+            f"The previous run's counts end on {then}, after these, which end on {now}. Give "
+            "--previous an earlier run."
+        )
+    places = {
+        name: _earlier(earlier.counts[name], *earlier.said(name), counts[name]) for name in shared
+    }
+    return Changes(earlier.model, places, sorted(set(earlier.locations) - set(shared)))
+
+
+def _earlier(then: Series, findings: Findings, outlook: Outlook, now: Series) -> Earlier:
+    return Earlier(
+        then.end,
+        findings.probability_of_growth,
+        findings.current_rt(),
+        bool(findings.reading.quiet_spell),
+        then.is_fall_doubted,
+        outlook.by_week(),
+        outlook.quantiles("counts", None, BAND_LEVELS),
+        _scores(outlook, then.end, now),
+        _revised(then, now),
+    )
+
+
+def _scores(outlook: Outlook, origin: np.datetime64, now: Series) -> list[dict[str, Any]]:
+    if not (rows := settled_rows(now)):
+        return []
+    settled, ends = now.select(slice(rows)), np.cumsum(outlook.days)
+    ends = ends[origin + DAY * ends <= settled.end]
+    if outlook.days[0] == 1:
+        ends = ends[(ends % 7 == 0) | (ends == ends.max(initial=0))]
+    by_week = outlook.regrouped(ends) if len(ends) else None
+    if by_week is None or (table := score_outlook(by_week, settled)).empty:
+        return []
+    days = by_week.days[np.searchsorted(by_week.dates, table["date"].to_numpy("datetime64[D]"))]
+    return table.assign(origin=origin, days=days)[_SCORES].to_dict("records")
+
+
+def _revised(then: Series, now: Series) -> tuple[float, float]:
+    dates, first, second = np.intersect1d(then.dates, now.dates, return_indices=True)
+    pairs = np.array([then.values[first], now.values[second]])
+    is_recent = dates > then.end - DAY * (1 if then.is_stock else _REVISED_DAYS)
+    is_alike = (then.days[first] == now.days[second]) & np.isfinite(pairs).all(axis=0)
+    before, after = pairs[:, is_recent & is_alike].sum(axis=1)
+    return float(before), float(after)

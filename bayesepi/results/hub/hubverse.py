@@ -1,0 +1,46 @@
+"""Forecasts in the layout that the hubs take."""
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.table import Counts
+from bayesepi.errors import InputError
+from bayesepi.results.predictions.outlook import Outlook
+from bayesepi.results.predictions.quantiles import LEVELS
+
+_SATURDAY = 5
+
+
+def check_hub_dates(counts: Counts, locations: list[str]) -> None:
+    for name in locations:
+        end = pd.Timestamp(counts[name].end)
+        if end.weekday() != _SATURDAY:
+            saturday = end - pd.Timedelta(days=(end.weekday() - _SATURDAY) % 7)
+            raise InputError(
+                f"Hub weeks end on Saturday, but the counts for {name!r} end on {end:%A} "
+                f"{end.date()}. Cut daily counts with --until {saturday.date()}."
+            )
+
+
+def weekly_quantiles(outlook: Outlook) -> pd.DataFrame:
+    weeks = int(outlook.days.sum()) // 7 if outlook.days[0] in (1, 7) else 0
+    weekly = outlook.regrouped(7 * np.arange(1, weeks + 1)) if weeks else None
+    if weekly is None:
+        raise InputError("A hub file needs whole weeks. Forecast 7 days or more, every='week'.")
+    return weekly.quantiles("counts", None, LEVELS).table()
+
+
+def model_output(rows: pd.DataFrame, reference: np.datetime64, target: str) -> pd.DataFrame:
+    """From weekly quantiles by location. The week that ends on `reference` is horizon 0."""
+    return pd.DataFrame(
+        {
+            "reference_date": reference,
+            "target": target,
+            "horizon": (rows["date"] - reference).dt.days // 7,
+            "target_end_date": rows["date"],
+            "location": rows["location"],
+            "output_type": "quantile",
+            "output_type_id": rows["quantile"],
+            "value": rows["value"].round(),
+        }
+    )

@@ -1,0 +1,250 @@
+"""A hub submission: what it can hold, settled before any fitting, and then its rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.dates import as_date
+from bayesepi.counts.series import DAY
+from bayesepi.counts.table import Counts
+from bayesepi.errors import InputError, listed, unknown
+from bayesepi.results.hub.hubverse import check_hub_dates
+from bayesepi.results.hub.rules import OUTPUT_COLUMNS, Round, Target, faults, read_rounds
+from bayesepi.results.hub.targets import (
+    RATE_CHANGES,
+    RATE_LIMITS,
+    WeeklyDraws,
+    rate_change_chances,
+)
+from bayesepi.results.predictions.distortions import from_last_week
+from bayesepi.results.predictions.outlook import Outlook
+
+WEEK = 7 * DAY
+_END_DATE = "target_end_date"
+# Counts that end more than this many weeks before the last complete week are too old to submit.
+_MOST_STALE = 4
+# Peak targets are given from this many weeks before their season.
+_SEASON_LEAD = 13
+# An output type, its ids, and their values.
+_Output = tuple[str, Any, Any]
+
+
+@dataclass
+class Submission:
+    """`codes` has the hub's code for each location. `left_out` says what is lacking, and why."""
+
+    counts: Counts
+    rules: Round
+    date: np.datetime64
+    target: Target
+    codes: dict[str, str] = field(default_factory=dict)
+    horizons: list[int] = field(default_factory=list)
+    others: dict[str, Target] = field(default_factory=dict)
+    season: np.ndarray = field(default_factory=lambda: np.empty(0, "datetime64[D]"))
+    left_out: list[str] = field(default_factory=list)
+
+    def table(
+        self, fitted: list[str], outlook: Callable[[str, int], Outlook], seed: int
+    ) -> pd.DataFrame:
+        """`outlook` gives a location's weekly forecast for this many days."""
+        if failed := [name for name in self.codes if name not in fitted]:
+            self.left_out.append(f"{listed(failed, 60)}: the fit failed.")
+        last = max([self.date + WEEK * max(self.horizons), *self.season])
+        parts: list[pd.DataFrame] = []
+        for number, name in enumerate(name for name in self.codes if name in fitted):
+            series = self.counts[name]
+            ahead = outlook(name, int((last - series.end) / DAY)).pick("counts", None)
+            draws = WeeklyDraws(series.end - WEEK, *from_last_week(series, ahead, seed))
+            parts += self._rows(name, number, draws)
+        if not parts:
+            raise InputError("No location that the hub takes has a forecast. See the diagnostics.")
+        table = pd.concat(parts, ignore_index=True)
+        table = table.reindex(columns=[*self.rules.task_ids, *OUTPUT_COLUMNS])
+        if found := faults(table, self.rules):
+            why = f" Left out: {' '.join(self.left_out)}" * bool(self.left_out)
+            raise InputError(f"The hub would refuse this submission. {' '.join(found)}{why}")
+        return table.astype({"horizon": "Int64"})
+
+    def _rows(self, name: str, number: int, draws: WeeklyDraws) -> Iterator[pd.DataFrame]:
+        def rows(target: Target, horizon: int | None, output: _Output) -> pd.DataFrame:
+            ids: dict[Any, Any] = {key: _sole_value(target, key) for key in target.ids}
+            ids |= {self.rules.column: str(self.date), target.column: target.name}
+            ids |= {"location": self.codes[name], "horizon": horizon}
+            ids[_END_DATE] = None if horizon is None else str(self.date + WEEK * horizon)
+            kind, labels, values = output
+            outputs = kind, np.array(labels, object), np.asarray(values, float)
+            ids = {key: value for key, value in ids.items() if key in target.ids}
+            return pd.DataFrame(ids | dict(zip(OUTPUT_COLUMNS, outputs, strict=True)))
+
+        population = self.counts.populations.get(name)
+        for horizon in self.horizons:
+            week = draws.on(self.date + WEEK * horizon)
+            for output in _summaries(self.target, week, number):
+                yield rows(self.target, horizon, output)
+            if "rate change" in self.others and population and horizon in RATE_LIMITS:
+                chances = rate_change_chances(
+                    week - draws.on(self.date - WEEK), population, horizon
+                )
+                yield rows(self.others["rate change"], horizon, ("pmf", RATE_CHANGES, chances))
+        if len(self.season):
+            chances, heights = draws.season_peak(self.season)
+            yield rows(self.others["peak week"], None, ("pmf", self.season.astype(str), chances))
+            if "peak" in self.others:
+                for output in _summaries(self.others["peak"], heights, number):
+                    yield rows(self.others["peak"], None, output)
+
+
+def _sole_value(target: Target, task_id: str) -> Any:
+    return next(iter(target.allowed(task_id)), None)
+
+
+def _summaries(target: Target, draws: np.ndarray, number: int) -> Iterator[_Output]:
+    """Whole numbers, which some hubs ask for without saying so in their rules."""
+    if "quantile" in target.outputs:
+        levels = sorted(target.output_ids("quantile"))
+        yield "quantile", levels, np.quantile(draws, levels).round()
+    for kind, summary in (("median", np.median), ("mean", np.mean)):
+        if kind in target.outputs:
+            yield kind, [None], [np.round(summary(draws))]
+    if "sample" in target.outputs:
+        rule = target.sampling
+        count = max(min(rule["max_samples_per_task"], 100), rule["min_samples_per_task"])
+        # A path has one id. It spans all locations, unless the hub keeps those apart.
+        is_apart = "location" in rule.get("compound_taskid_set", ["location"])
+        ids = 1 + np.arange(count) + count * number * is_apart
+        values = draws[np.arange(count) * len(draws) // count].round()
+        yield "sample", ids.astype(str) if rule["type"] == "character" else ids, values
+
+
+def _kind(target: Target) -> str:
+    metadata, ids = target.metadata, target.output_ids("pmf")
+    if set(ids) == set(RATE_CHANGES):
+        return "rate change"
+    if "peak" in target.name and not metadata["is_step_ahead"]:
+        return "peak week" if ids else "peak"
+    is_count = metadata["target_units"].lower().startswith(("count", "case", "death", "admission"))
+    return "weekly" if is_count and metadata.get("time_unit") == "week" else "other"
+
+
+def _main_target(rules: Round, name: str | None) -> Target:
+    weekly = {target.name: target for target in rules.targets if _kind(target) == "weekly"}
+    if not weekly:
+        raise InputError(
+            "This hub has no target that is a weekly count, which is what is forecast."
+        )
+    if name is None and len(weekly) > 1:
+        raise InputError(
+            f"Say which of the hub's targets these counts are. Give --hub-target one of: "
+            f"{listed(weekly)}."
+        )
+    if name is not None and name not in weekly:
+        raise unknown("weekly count among the hub's targets named", name, weekly)
+    target = weekly[name or next(iter(weekly))]
+    known = {rules.column, target.column, "location", "horizon", _END_DATE}
+    unclear = [key for key in target.ids.keys() - known if len(target.allowed(key)) > 1]
+    if unclear or "horizon" not in target.ids:
+        raise InputError(
+            f"This hub's tasks go by {listed(target.ids)}. A submission can vary only the location "
+            "and the horizon. Write hubverse.csv with --hub-target alone, and add the rest."
+        )
+    return target
+
+
+def _round(rounds: list[Round], counts: Counts, given: Any) -> tuple[Round, np.datetime64]:
+    latest = max(series.end for series in counts)
+    date = latest + WEEK if given is None else as_date(given, "--hub-round")
+    found = next((each for each in rounds if str(date) in each.dates), None)
+    if found is None:
+        dates = np.array([day for each in rounds for day in each.dates], "datetime64[D]")
+        raise InputError(
+            f"The hub has no round on {date}{', a week after the last counts' * (given is None)}. "
+            f"The nearest is {dates[np.abs(dates - date).argmin()]}. Choose the last counts with "
+            "--until, or the round with --hub-round, or give a newer tasks.json."
+        )
+    if date <= latest or (date - latest) % WEEK:
+        raise InputError(
+            f"The round of {date} must be a whole number of weeks after the last counts, which "
+            f"end on {latest}. Cut them with --until."
+        )
+    return found, date
+
+
+def _choose_locations(made: Submission) -> None:
+    allowed = {str(code).casefold().lstrip("0"): code for code in made.target.allowed("location")}
+    reasons: dict[str, list[str]] = {}
+    for series in made.counts:
+        code = allowed.get(series.location.casefold().lstrip("0")) if allowed else series.location
+        if code is None or code in made.codes.values():
+            why = f"the hub has no such location. It has {listed(allowed.values(), 4)}"
+        elif made.date - series.end > WEEK * (_MOST_STALE + 1):
+            why = f"the counts end over {_MOST_STALE} weeks before the round's last complete week"
+        else:
+            made.codes[series.location] = code
+            continue
+        reasons.setdefault(why, []).append(series.location)
+    made.left_out += [f"{listed(names, 60)}: {why}." for why, names in reasons.items()]
+    if not made.codes:
+        raise InputError(
+            f"No location is left to submit. {' '.join(made.left_out)} Choose the column of the "
+            "hub's codes with --location."
+        )
+    if lacking := [code for code in allowed.values() if code not in made.codes.values()]:
+        made.left_out.append(
+            f"The hub's locations {listed(lacking, 8)}: they have no recent counts."
+        )
+
+
+def _choose_horizons(made: Submission) -> None:
+    ends, every = made.target.allowed(_END_DATE), sorted(made.target.allowed("horizon"))
+    inside = [h for h in every if not ends or str(made.date + WEEK * h) in ends]
+    made.horizons = [horizon for horizon in inside if horizon >= 0]
+    if past := [horizon for horizon in every if horizon < 0]:
+        made.left_out.append(
+            f"Horizon {listed(past)}: that week is in the counts, not the forecast."
+        )
+    if beyond := [horizon for horizon in every if horizon >= 0 and horizon not in inside]:
+        made.left_out.append(f"Horizon {listed(beyond)}: the hub does not take its end date.")
+    if not made.horizons:
+        raise InputError(f"The hub takes no week after {made.date}. Give a newer tasks.json.")
+
+
+def _choose_others(made: Submission) -> None:
+    """Rate changes and peaks go with a hub's only weekly count. Among several, that is unclear."""
+    kinds = [_kind(target) for target in made.rules.targets]
+    for target, kind in zip(made.rules.targets, kinds, strict=True):
+        if kind != "other" and kinds.count(kind) == kinds.count("weekly") == 1:
+            made.others[kind] = target
+        elif target is not made.target:
+            made.left_out.append(f"{target.name!r}: it is not a forecast of these counts.")
+    lacking = [name for name in made.codes if name not in made.counts.populations]
+    if "rate change" in made.others and lacking:
+        made.left_out.append(
+            f"{made.others['rate change'].name!r} for {listed(lacking, 8)}: it needs their "
+            "populations. Give the hub's locations.csv to --population."
+        )
+    peaks = [made.others[kind].name for kind in ("peak", "peak week") if kind in made.others]
+    weeks = made.others["peak week"].output_ids("pmf") if "peak week" in made.others else []
+    season = np.sort(np.array(weeks, "datetime64[D]"))
+    if weeks and season[0] - WEEK * _SEASON_LEAD <= made.date <= season[-1]:
+        made.season = season
+    elif peaks:
+        why = f"its season is {season[0]} to {season[-1]}" if weeks else "it gives no season"
+        made.left_out.append(f"{listed(map(repr, peaks))}: in this tasks.json {why}.")
+
+
+def plan_submission(
+    counts: Counts, config: str | PathLike[str], target: str | None = None, date: Any = None
+) -> Submission:
+    rounds = read_rounds(config)
+    check_hub_dates(counts, counts.locations)
+    if counts.kind == "active" or max(series.step for series in counts) > 7:
+        raise InputError("A hub takes new counts by week. Give daily or weekly new counts.")
+    rules, date = _round(rounds, counts, date)
+    made = Submission(counts, rules, date, _main_target(rules, target))
+    for choose in (_choose_locations, _choose_horizons, _choose_others):
+        choose(made)
+    return made

@@ -1,0 +1,1 @@
+"""Members' draws to predictions for each period."""

@@ -1,0 +1,38 @@
+"""The default's draws: its members' weekly quantiles are averaged, and paths drawn through them.
+
+Pooling the members' draws instead would add their disagreement to bands that already allow for it.
+"""
+
+import numpy as np
+
+from bayesepi.counts.series import Series
+from bayesepi.inference.member import Member
+from bayesepi.modelling.results import Paths
+from bayesepi.modelling.scope import generator
+from bayesepi.models.auto.weights import blend, faded
+from bayesepi.models.weekly.knots import draw_paths
+from bayesepi.models.weekly.learnt import constants
+from bayesepi.models.weekly.weeks import Weeks
+from bayesepi.results.predictions.linking import Links
+
+
+def blended_paths(
+    members: list[Member], series: Series, ends: np.ndarray, count: int, links: Links
+) -> Paths:
+    """Daily paths, for periods that end this many days after the counts."""
+    location, days, seed = series.location, int(ends[-1]), members[0].seed
+    ahead = -(-days // 7)
+    quantiles = np.array([one.quantiles_ahead(location, ahead) for one in members])
+    weights = [faded(one.assignment.weight, one.assignment.model.reach, ahead) for one in members]
+    logs = draw_paths(
+        blend(quantiles, np.array(weights), constants()["widths"]),
+        links.errors(location, ahead, count),
+        generator(seed, "passing errors", location).standard_normal((ahead, count)),
+        constants()["errors"],
+    )
+    weeks = Weeks.of(series)
+    is_distorted = series.holidays is not None or series.is_fall_doubted
+    if not (ends % 7).any() and not is_distorted:
+        return weeks.on_last_days(logs)
+    paths = weeks.to_days(generator(seed, "days", location), logs, weeks.logs[-1:])
+    return Paths(paths.counts[:, :days], paths.expected[:, :days])

@@ -1,0 +1,97 @@
+"""The highest week of the wave in progress, from the counts so far and the forecast's own draws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesepi.counts.series import DAY, Series
+from bayesepi.models.rt.growth_phase import WAVE_FACTOR
+from bayesepi.models.weekly.panel import recent_mean
+from bayesepi.models.weekly.weeks import Weeks
+from bayesepi.results.predictions.distortions import from_last_week
+
+PEAK_WEEKS = 26
+# Added to weekly totals, so that a few cases make no wave.
+_FLOOR = 5
+_INTERVAL = {"lower": 0.025, "median": 0.5, "upper": 0.975}
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The ends of the 95% interval and the median: of the week's last day, and of its total.
+
+    `passed` is the chance that it is in the counts already. `later` is the chance that the counts
+    are still at their highest after `PEAK_WEEKS`, which the intervals then understate.
+    """
+
+    week: dict[str, str]
+    height: dict[str, float]
+    passed: float
+    later: float
+
+    def row(self) -> dict[str, object]:
+        weeks = {f"{end}_date": np.datetime64(day, "D") for end, day in self.week.items()}
+        return {**weeks, **self.height, "chance_passed": self.passed, "chance_later": self.later}
+
+
+NO_PEAK = Peak(dict.fromkeys(_INTERVAL, "NaT"), dict.fromkeys(_INTERVAL, np.nan), np.nan, np.nan)
+
+
+def wave_start(totals: np.ndarray) -> int | None:
+    """The week from which the counts last rose as a wave does, unless they have since fallen so."""
+    level, step = recent_mean(np.log(totals + _FLOOR)[None], 2)[0], np.log(WAVE_FACTOR)
+    low, high, is_wave = 0, 0, False
+    for week, now in enumerate(level):
+        if is_wave and now < level[high] - step:
+            is_wave, low = False, week
+        elif is_wave:
+            high = week if now > level[high] else high
+        elif now > level[low] + step:
+            is_wave, high = True, week
+        elif now < level[low]:
+            low = week
+    return low if is_wave else None
+
+
+def highest_weeks(past: np.ndarray, ahead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's highest week, counted from the last of `past`, and its total.
+
+    A draw's wave ends with its first deep fall, so that a later wave is not taken for this one.
+    """
+    most = np.maximum(np.maximum.accumulate(ahead, axis=1), past.max())
+    has_ended = np.maximum.accumulate(WAVE_FACTOR * (ahead + _FLOOR) < most + _FLOOR, axis=1)
+    ahead = np.where(has_ended, -1, ahead)
+    is_past = ahead.max(axis=1) <= past.max()
+    weeks = np.where(is_past, past.argmax() + 1 - len(past), ahead.argmax(axis=1) + 1)
+    return weeks, np.maximum(ahead.max(axis=1), past.max())
+
+
+def find_peak(series: Series, weeks_ahead: Callable[[], np.ndarray], seed: int) -> Peak | None:
+    """None with no wave in progress. `weeks_ahead` gives draws of `PEAK_WEEKS` weekly totals."""
+    by_week = Weeks.of(series)
+    past = np.expm1(by_week.logs).round()
+    # A young outbreak's rise may lie within its first week.
+    first_days = by_week.series.daily()[:3].mean() * (1 if series.is_stock else 7)
+    start = wave_start(np.append(np.fmin(first_days, past[0]), past))
+    if start is None or series.step > 7:
+        return None
+    past, ahead = from_last_week(series, weeks_ahead(), seed)
+    weeks, heights = highest_weeks(np.append(0, past)[start:], ahead)
+    weeks -= 1
+    weeks_at, heights_at = (
+        np.quantile(draws, list(_INTERVAL.values()), method="nearest") for draws in (weeks, heights)
+    )
+    return Peak(
+        dict(zip(_INTERVAL, (series.end + 7 * DAY * weeks_at).astype(str).tolist(), strict=True)),
+        dict(zip(_INTERVAL, heights_at.tolist(), strict=True)),
+        float(np.mean(weeks <= 0)),
+        float(np.mean(weeks == PEAK_WEEKS)),
+    )
+
+
+def peak_doubt(series: Series, has_slowed: bool) -> str:
+    """Why a peak is not a headline, or nothing."""
+    if series.is_fall_doubted:
+        return "the last counts may be incomplete"
+    return "" if has_slowed else "the counts have not clearly begun to slow"

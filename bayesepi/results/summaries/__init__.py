@@ -1,0 +1,1 @@
+"""One location's draws to its tables and findings."""

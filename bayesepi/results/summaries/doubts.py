@@ -1,0 +1,123 @@
+"""Why the counts may not support a model, an R0, or the claim that a wave is ending."""
+
+import numpy as np
+
+from bayesepi.counts.series import DAY, Series
+from bayesepi.delays.diseases import disease_named
+from bayesepi.modelling.results import Description
+from bayesepi.models.rt.description import SpreadFit
+from bayesepi.models.rt.growth_phase import FLOOR, LEAST_CASES
+
+# The first wave must rise by this factor.
+_LEAST_RISE = 4
+# Where waves recur for over a year, it must rise by this one, and start within this many days.
+_RECURRENT_RISE, _LONGEST_PRELUDE = 20, 120
+# Counts that hold this daily level for these days before they grow are a standing background.
+_BACKGROUND, _BACKGROUND_DAYS = 5, 42
+# The most that the ends of R's 95% interval may differ by, for a known generation time.
+_WIDEST = 3
+# An Rt of this many times the credible R0 is a leap in reporting, however brief.
+_LEAP = 3
+# Fewer cases than this in three weeks, or in two generations, give no trend.
+_FEW_CASES, _RECENT_DAYS = 5, 21
+# Process noise of the size that its prior expects moves about half this share of the counts.
+_MOST_MOVED = 0.2
+
+
+def _cases_between(series: Series, first: int, last: int) -> float:
+    return float(np.nansum(series.daily()[max(first, 0) : max(last + 1, 0)]))
+
+
+def _counts_doubt(spread: SpreadFit) -> str:
+    """What would keep any model from finding R0 in these counts."""
+    series, levels, (wave, *later) = spread.series, spread.estimate.levels, spread.estimate.waves
+    (first, last), rise, delay = wave.phase, wave.high / wave.low, spread.mean_delay
+    recurs = series.span > 365 and any(other.high > wave.high / 2 for other in later)
+    stands = first > _BACKGROUND_DAYS and levels[:first].min() > _BACKGROUND + FLOOR
+    if stands or (recurs and (rise < _RECURRENT_RISE or first > _LONGEST_PRELUDE)):
+        return (
+            "These look like routine surveillance counts of a disease that was already present, "
+            "so their growth gives R in a partly immune population."
+        )
+    missed = series.opening > _cases_between(series, 0, wave.peak_day + delay) / 3
+    if (rise < _LEAST_RISE or missed) and levels[0] > _BACKGROUND + FLOOR:
+        return (
+            "The counts start mid-outbreak, and miss the early growth that R0 describes. Give "
+            "counts from the first cases."
+        )
+    if rise < _LEAST_RISE or _cases_between(series, first + delay, last + delay) < LEAST_CASES:
+        return "The counts hold too few cases, or too little growth, to give R0."
+    return ""
+
+
+def r0_doubt(spread: SpreadFit, lead: Description) -> str:
+    """Why the R0 in `lead` should not be quoted, or nothing."""
+    # R0 is one number where its priors are fixed.
+    first_phase = np.atleast_2d((lead.quantities | lead.by_phase)["r0"])[:, 0]
+    series, r0 = spread.series, float(np.median(first_phase))
+    if doubt := lead.r0_doubt or _counts_doubt(spread):
+        return doubt
+    if "imports" in series.companions and not lead.takes_imports:
+        return "This model takes no account of imported cases. Use auto or renewal."
+    wave, credible = spread.estimate.waves[0], disease_named(series.disease).credible_r0
+    rise = spread.description.rt[:, max(wave.phase[0], 0) : max(wave.peak_day, 0) + 1]
+    if r0 > credible or np.median(rise, axis=0).max(initial=0) > _LEAP * credible:
+        return (
+            "The counts grow faster than is credible for this generation time. That usually means "
+            "wider testing, a backlog or imported cases, or a generation time that is too long."
+        )
+    if np.ptp(np.quantile(wave.log_r, [0.025, 0.975])) > np.log(_WIDEST):
+        return (
+            "The growth phase is too short or uneven to tell from a backlog or a rise in testing."
+        )
+    first, last = np.clip(wave.phase, 0, series.span - 1)
+    if lead.mechanism is not None and last > first and "imports" not in series.companions:
+        ends = np.log(np.atleast_2d(lead.mechanism)[:, [first, last]] + 1e-12)
+        if np.median(np.diff(ends)) / (last - first) < np.median(spread.growth[0]) / 2:
+            return (
+                "The model's mechanism explains under half of the counts' growth, and process "
+                "noise the rest. Let its rates change with --phases, or use auto."
+            )
+    lower, median, upper = np.quantile(spread.r0, [0.025, 0.5, 0.975])
+    if lead.is_first_growth and not (lower < r0 < upper or 0.8 < r0 / median < 1.25):
+        return (
+            "It rests on the first few counts, which grow unlike the rest of the rise. The growth "
+            f"phase as a whole gives {median:.3g} (95%: {lower:.3g} to {upper:.3g})."
+        )
+    return ""
+
+
+def misfit(lead: Description, model: str) -> str:
+    """Says so where process noise, and not the model, gives the counts their shape."""
+    if lead.mechanism is None or lead.expected is None:
+        return ""
+    own, whole = np.atleast_2d(lead.mechanism), lead.expected
+    moved = np.median(np.abs(whole - own).sum(axis=1) / (2 * whole.sum(axis=1) + 1e-9))
+    if not moved > _MOST_MOVED:
+        return ""
+    return (
+        f"{model} does not suit these counts: its own curve puts {moved:.0%} of them on the wrong "
+        "days. Use --model auto, or --model renewal, whose Rt follows the counts."
+    )
+
+
+def has_slowed(spread: SpreadFit) -> bool:
+    """Whether growth is probably under half of that in the latest wave's growth phase."""
+    now = spread.description.growth(spread.estimate.last_informed)
+    return bool((now < max(np.median(spread.growth[-1]), 0) / 2).mean() > 0.8)
+
+
+def quiet_spell(spread: SpreadFit) -> str:
+    """Says so, where there are too few recent cases to speak of growth."""
+    series = spread.series
+    days = max(_RECENT_DAYS, round(2 * spread.generation_days))
+    days = min(-(-days // series.step) * series.step, series.span)
+    recent = series.daily()[-days:]
+    if series.is_stock or np.isnan(recent).mean() > 0.5 or np.nansum(recent) >= _FEW_CASES:
+        return ""
+    latest = series.dates[series.values > 0][-1]
+    since = int((series.end - latest) / DAY)
+    if since >= 14:
+        return f"No case has been reported in the {since} days since {latest}."
+    count = max(round(np.nansum(recent)), 1)
+    return f"Only {count} case{'s' * (count != 1)} in the last {days} days, the latest by {latest}."
