@@ -1,7 +1,6 @@
 """The default with one ingredient left out, from a fit that has them all."""
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import dataclass, replace
 
 from common import fitted
@@ -34,8 +33,3 @@ def variants(fit: be.Fit) -> Iterator[tuple[str, be.Fit]]:
     unpeopled = replace(counts, populations={})
     yield "without populations", with_pretrained(whole, unpeopled, be.Pretrained())
     yield "with draws pooled", be.Fit(replace(whole, model=_Pooled()))
-    planned = {(one.model.name, one.locations): one for one in be.Auto().plan(counts)}
-    members = [copy(one) for one in whole.members]
-    for one in members:
-        one.assignment = planned[one.name, one.assignment.locations]
-    yield "without recent records", be.Fit(replace(whole, members=members))

@@ -153,7 +153,7 @@ NAMES = [
 REGIONS = {"01": "Álamo", "02": "Birch", "03": "Cedar", "04": "Dune"}
 
 
-class SpreadAlone(be.Auto):
+class RtAlone(be.Auto):
     """The default's R0 and Rt, without the wait for its sampled forecasters."""
 
     def members_for(self, counts):

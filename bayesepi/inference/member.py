@@ -98,11 +98,6 @@ class Member:
             found = np.quantile(np.log1p(totals), KNOTS, axis=0).T
         return found.clip(max=np.log(WORLD_POPULATION))
 
-    def record(self) -> float:
-        """See `Problem.record`."""
-        with np.errstate(all="ignore"):
-            return self.problem.record(self.scope("", SUMMARY_DRAWS))
-
     def keep_pointwise(self) -> None:
         """Spares working it out again, at the cost of a number for each draw and count."""
         self._kept_pointwise = self.pointwise()

@@ -7,8 +7,6 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
 from bayesepi.errors import FitError, InputError
 from bayesepi.inference.checkpoints import checkpoint_path, read_checkpoint, write_checkpoint
 from bayesepi.inference.member import Member
@@ -19,8 +17,6 @@ from bayesepi.inference.planning import Plan
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.sampling import sample
 from bayesepi.modelling.problem import Problem
-from bayesepi.models.auto.weights import by_record
-from bayesepi.models.weekly.learnt import constants
 
 log = logging.getLogger("bayesepi")
 
@@ -51,8 +47,6 @@ def run_plan(
     if plan.model.is_stacked:
         for found in by_location(members, plan.counts.locations, failures).values():
             _stack(found)
-    if plan.model.blends:
-        _follow_records([one for one in members if one.assignment.model.pooled])
     return members, failures
 
 
@@ -111,14 +105,3 @@ def _stack(members: list[Member]) -> None:
         one.assignment = replace(
             one.assignment, weight=weights[str(number)], reason="stacked by LOO"
         )
-
-
-def _follow_records(members: list[Member]) -> None:
-    """Moves weight towards the members that have lately forecast these counts best."""
-    if len(members) < 2:
-        return
-    weights = np.array([one.assignment.weight for one in members])
-    records = np.array([one.record() for one in members])
-    moved = by_record(weights, records, constants()["record_power"])
-    for one, weight in zip(members, moved.tolist(), strict=True):
-        one.assignment = replace(one.assignment, weight=weight)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesepi.counts.table import Counts
 from bayesepi.errors import unknown
-from bayesepi.modelling.reparameterisation import Alignment
+from bayesepi.modelling.reparameterisation import Reparameterisation
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Draws, DrawScope, Scope
 
@@ -56,10 +56,6 @@ class Problem:
         """Of log(1 + weekly total), as (weeks, knots), where that is quicker than `future`."""
         return None
 
-    def record(self, scope: DrawScope) -> float:
-        """The log of its score in the last weeks, shrunk towards 0; NaN where it cannot say."""
-        return np.nan
-
     def describe(self, location: str, scope: DrawScope) -> Description:
         raise NotImplementedError
 
@@ -74,7 +70,7 @@ class Problem:
     def trace(self) -> DrawScope:
         """The parameters and data that sampling needs, found without PyMC."""
         scope = self.scope({}, 1, 0)
-        scope.alignments = {}
+        scope.reparameterisations = {}
         with np.errstate(all="ignore"):
             self.define(scope)
         return scope
@@ -104,13 +100,13 @@ class Problem:
                 self.derive(scope, defined)
         return scope.model
 
-    def build_for_export(self) -> tuple["pymc.Model", dict[str, Alignment]]:
+    def build_for_export(self) -> tuple["pymc.Model", dict[str, Reparameterisation]]:
         """The priors and likelihood alone, for counts of any length, and the sampler's offsets."""
         from bayesepi.modelling.graph import GraphScope
 
         scope = GraphScope(self.model.priors)
-        alignments: dict[str, Alignment] = {}
-        scope.alignments = alignments
+        reparameterisations: dict[str, Reparameterisation] = {}
+        scope.reparameterisations = reparameterisations
         with scope.model:
             self.define(scope)
-        return scope.model, alignments
+        return scope.model, reparameterisations

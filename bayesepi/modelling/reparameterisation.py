@@ -5,7 +5,7 @@ from typing import NamedTuple
 from bayesepi.arrays import Array
 
 
-class Shear(NamedTuple):
+class Shift(NamedTuple):
     """The sampler moves in z = x + offset, where x is a parameter's unconstrained value.
 
     With `steep`, z is also stretched around 0, where the density has a cliff.
@@ -26,4 +26,4 @@ class Chart(NamedTuple):
     log_volume: Array
 
 
-Alignment = Shear | Chart
+Reparameterisation = Shift | Chart

@@ -15,7 +15,7 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array, is_symbolic
-from bayesepi.modelling.reparameterisation import Alignment, Chart, Shear
+from bayesepi.modelling.reparameterisation import Chart, Reparameterisation, Shift
 from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, Normal, Prior
 
 Draws = dict[str, np.ndarray]
@@ -84,7 +84,7 @@ class Scope:
         self._sizes: dict[str, Any] = {}
         self.inputs: dict[str, np.ndarray] = {}
         # Only the sampler needs these, so they are worked out only where this is not None.
-        self.alignments: dict[str, Alignment] | None = None
+        self.reparameterisations: dict[str, Reparameterisation] | None = None
         self.derived: dict[str, tuple[Array, tuple[Axis, ...]]] = {}
         self.shock_spreads: dict[str, Array] = {}
         self._shock_units: dict[str, Array] = {}
@@ -144,12 +144,12 @@ class Scope:
         posterior as it was. The offset must not depend on `name`, nor on anything aligned later.
         `steep` marks a cliff where the sum is near 0, which the sampler crosses in smaller steps.
         """
-        if self.alignments is None or name not in self.parameters:
+        if self.reparameterisations is None or name not in self.parameters:
             return
         if name in self._shock_units:
-            self.alignments[name] = Shear(offset() / self._shock_units[name], steep)
+            self.reparameterisations[name] = Shift(offset() / self._shock_units[name], steep)
         elif self.parameters[name].bounds == POSITIVE:
-            self.alignments[name] = Shear(offset(), steep)
+            self.reparameterisations[name] = Shift(offset(), steep)
 
     def chart(self, name: str, values: Callable[[Array], tuple[Array, Array]]) -> None:
         """Has the sampler move in z, from which shocks or an unconstrained value are worked out.
@@ -157,13 +157,13 @@ class Scope:
         `values(z)` must be one-to-one, and give them with the log determinant of its Jacobian. A z
         of 0 should suit the counts. It may depend on the same as an offset of `align`.
         """
-        if self.alignments is None or name not in self.parameters:
+        if self.reparameterisations is None or name not in self.parameters:
             return
         coordinate = self._coordinate(name)
         found, log_volume = values(coordinate)
         if (unit := self._shock_units.get(name)) is not None:
             found, log_volume = found / unit, log_volume - self._sizes[name] * xp.log(unit)
-        self.alignments[name] = Chart(coordinate, found, log_volume)
+        self.reparameterisations[name] = Chart(coordinate, found, log_volume)
 
     def align_pair(self, name: str, other: str, log_size: Callable[[Array], Array]) -> None:
         """Says that the counts pin down `name` × e^log_size(`other` / `name`).
@@ -171,14 +171,16 @@ class Scope:
         The sampler then moves in the logs of that and of the ratio.
         """
         pair = [self.parameters.get(each) for each in (name, other)]
-        if self.alignments is None or not all(one and one.bounds == POSITIVE for one in pair):
+        if self.reparameterisations is None or not all(
+            one and one.bounds == POSITIVE for one in pair
+        ):
             return
         medians = [self.priors[each].quantile(np.array(0.5), POSITIVE) for each in (name, other)]
         coordinate = self._coordinate(other)
         log_ratio = coordinate + self.data(f"{other}_log_ratio", np.log(medians[1] / medians[0]))
-        self.alignments[name] = Shear(log_size(xp.exp(log_ratio)), steep=False)
+        self.reparameterisations[name] = Shift(log_size(xp.exp(log_ratio)), steep=False)
         value = xp.log(self._made[name]) + log_ratio
-        self.alignments[other] = Chart(coordinate, value, 0 * xp.total(coordinate))
+        self.reparameterisations[other] = Chart(coordinate, value, 0 * xp.total(coordinate))
 
     def _coordinate(self, name: str) -> Array:
         made = self._made[name]

@@ -31,7 +31,7 @@ from bayesepi.results.summaries.summaries import (
     state_quantiles,
     state_table,
     summarise,
-    uses_spread,
+    uses_rt_model,
 )
 
 
@@ -94,7 +94,7 @@ class Results:
     def headline(self, location: str) -> Description | None:
         """The spread model's draws, where R0 and Rt are its. Only Rt's are found again."""
         members = self.members_of[location]
-        if not uses_spread(self.model, members):
+        if not uses_rt_model(self.model, members):
             return None
         again, kept = spread_of(self.model, members, location), self.findings(location).derived[0]
         return replace(

@@ -13,7 +13,7 @@ import bayesepi as be
 from bayesepi.api.fit import results_of
 from bayesepi.modelling.base import Model
 from bayesepi.models.auto.model import candidates
-from bayesepi.models.auto.weights import blend, by_record, faded
+from bayesepi.models.auto.weights import blend, faded
 from bayesepi.models.catalogue import model_type
 from bayesepi.models.weekly import knots
 
@@ -36,7 +36,6 @@ class Backtests:
     quantiles: np.ndarray
     fitness: np.ndarray
     circumstances: np.ndarray
-    records: np.ndarray
 
     def __getitem__(self, rows: np.ndarray) -> "Backtests":
         return Backtests(*(values[rows] for values in vars(self).values()))
@@ -63,11 +62,11 @@ class Scorer:
         return float(self.shares @ np.log(np.bincount(self.groups, scores)))
 
 
-def forecast(counts: be.Counts, model: Model) -> tuple[list[np.ndarray], float, float]:
-    """Each location's quantiles, the model's record, and any degrees of freedom that it fitted."""
+def forecast(counts: be.Counts, model: Model) -> tuple[list[np.ndarray], float]:
+    """Each location's quantiles, and any degrees of freedom that the model fitted."""
     (member,) = results_of(fitted(counts, model, DRAWS)).members
     tails = 2 + np.mean(member.posterior.parameters.get("tail_weight", np.nan))
-    return [member.quantiles_ahead(name, 4) for name in counts.locations], member.record(), tails
+    return [member.quantiles_ahead(name, 4) for name in counts.locations], tails
 
 
 def backtest(case: corpus.Case | Origin, kind: str) -> Backtests:
@@ -75,18 +74,18 @@ def backtest(case: corpus.Case | Origin, kind: str) -> Backtests:
     counts = case.completed()
     names, size = counts.locations, (len(counts.locations), len(MEMBERS))
     quantiles, fitness = np.zeros((*size, 4, len(knots.KNOTS))), np.zeros(size)
-    circumstances, (records, tails) = np.zeros((*size, EFFECTS)), np.full((2, *size), np.nan)
+    circumstances, tails = np.zeros((*size, EFFECTS)), np.full(size, np.nan)
     for one in candidates(counts):
         if one.fitness and (kind == "young" or one.model.pooled):
             column, path = MEMBERS.index(one.model.name), corpus.STAGES / one.model.name / case.key
             fitness[:, column], circumstances[:, column] = one.fitness, one.circumstances
             found = kept(path, forecast, counts, one.model)
-            quantiles[:, column], records[:, column], tails[:, column] = found
+            quantiles[:, column], tails[:, column] = found
     came = np.log1p([[case.week(name, weeks) for weeks in range(1, 5)] for name in names])
     facts = case.facts["disease"], case.facts["fold"], kind, len(names) ** -0.5
     columns = [np.full(len(names), fact) for fact in facts]
     tails = tails[:, MEMBERS.index("trend")]
-    found = Backtests(*columns, came, tails, quantiles, fitness, circumstances, records)
+    found = Backtests(*columns, came, tails, quantiles, fitness, circumstances)
     # A stale location's weeks are not those that were scored.
     ends = np.array([series.end for series in counts])
     return found[np.isfinite(came).any(axis=1) & (ends == ends.max())]
@@ -123,33 +122,28 @@ def fit_widths(tests: Backtests) -> tuple[dict[str, dict[str, float]], Backtests
 def blended(tests: Backtests, found: dict) -> np.ndarray:
     effects = np.array([found["weights"][name] for name in MEMBERS])
     weights = tests.fitness * np.exp((tests.circumstances * effects).sum(axis=-1))
-    weights = by_record(weights, tests.records, found["record_power"])
     reaches = np.array([model_type(name).reach for name in MEMBERS])[:, None, None]
     weights = faded(weights.T[..., None], reaches, 4)
     return blend(tests.quantiles.swapaxes(0, 1), weights, found["widths"])
 
 
 def fit_weights(tests: Backtests) -> dict:
-    """Log weights are relative to `pretrained`'s, and are shrunk a little towards equal ones.
-
-    The scores say little about the power of a record, so it is shrunk towards 2, which weighs the
-    members by the inverse of their errors' variance.
-    """
+    """Log weights are relative to `pretrained`'s, and are shrunk a little towards equal ones."""
     others, score = [name for name in MEMBERS if name != "pretrained"], Scorer(tests)
 
     def named(values: np.ndarray) -> dict:
-        weights = dict(zip(others, values[4:].reshape(-1, EFFECTS).tolist(), strict=True))
+        weights = dict(zip(others, values[3:].reshape(-1, EFFECTS).tolist(), strict=True))
         weights["pretrained"] = [0] * EFFECTS
         widths = dict(zip(("lower", "inner", "upper"), values[:3], strict=True))
-        return {"widths": widths, "record_power": values[3], "weights": weights}
+        return {"widths": widths, "weights": weights}
 
     def loss(values: np.ndarray) -> float:
-        effects = values[4:].reshape(-1, EFFECTS)
-        penalty = 2e-4 * (effects**2 * [1, 8, 8]).sum() + 1e-4 * (values[3] - 2) ** 2
+        effects = values[3:].reshape(-1, EFFECTS)
+        penalty = 2e-4 * (effects**2 * [1, 8, 8]).sum()
         return score(blended(tests, named(values))) + penalty
 
-    bounds = [(0.7, 1.5)] * 3 + [(0, 10)] + [(-5, 5)] * EFFECTS * len(others)
-    start = np.r_[1, 1, 1, 1, np.zeros(EFFECTS * len(others))]
+    bounds = [(0.7, 1.5)] * 3 + [(-5, 5)] * EFFECTS * len(others)
+    start = np.r_[1, 1, 1, np.zeros(EFFECTS * len(others))]
     return named(
         optimize.minimize(loss, start, bounds=bounds, options={"eps": 1e-4, "ftol": 1e-6}).x
     )

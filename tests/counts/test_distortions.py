@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, QUICK, SpreadAlone, assert_same_fit, case, daily, noisy, row
+from helpers import FIXTURES, QUICK, RtAlone, assert_same_fit, case, daily, noisy, row
 
 import bayesepi as be
 
@@ -59,7 +59,7 @@ def test_their_effect_is_learnt_and_carried_into_the_forecast():
 def test_a_holiday_at_the_end_is_no_fall():
     values = with_holidays(["2024-03-29", "2024-03-30", "2024-03-31", "2024-04-01"])
     blind, told = (
-        be.fit(daily(values, DATES[0], holidays=days), SpreadAlone(), nowcast=False)
+        be.fit(daily(values, DATES[0], holidays=days), RtAlone(), nowcast=False)
         for days in (None, ["DE", "2024-03-30,2024-03-31"])
     )
     assert blind.forecast(14).draws().iloc[:, 7:].sum(axis=1).median() < 1000
@@ -106,7 +106,7 @@ def test_a_share_of_tests_is_given_as_a_percentage(tmp_path):
     table = pd.DataFrame({"date": DATES[:60], "new_cases": positives, "tests": tests})
     for frame in (table, table.assign(cum_tests=table["tests"].cumsum()).drop(columns="tests")):
         counts = be.read_counts(frame, denominator=frame.columns[-1], holidays="US")
-        fit = be.fit(counts, SpreadAlone())
+        fit = be.fit(counts, RtAlone())
         assert fit.rt().query("quantile == 0.5")["value"].iloc[10:].between(0.9, 1.1).all()
         week = fit.forecast(7, every="week").quantiles([0.5]).iloc[0]
         assert week["percent"] == pytest.approx(10, rel=0.1)

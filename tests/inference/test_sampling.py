@@ -17,7 +17,7 @@ from bayesepi.inference.posterior import Posterior, Sampling
 from bayesepi.inference.starting import constrained, split_point
 from bayesepi.inference.stock.sampler import StockSampler
 from bayesepi.modelling.process import ProcessProblem
-from bayesepi.modelling.reparameterisation import Shear
+from bayesepi.modelling.reparameterisation import Shift
 
 pytestmark = pytest.mark.slow
 
@@ -78,7 +78,7 @@ def test_an_offset_that_depends_on_its_own_parameter_is_refused():
     with pm.Model() as model:
         level = pm.Normal("level")
     with pytest.raises(ValueError, match="offset of level depends on it"):
-        export_density(model, {"level": Shear(level**2, False)})
+        export_density(model, {"level": Shift(level**2, False)})
 
 
 def test_batches_forecast_from_every_draw_with_noise_of_their_own(early, monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 from helpers import (
     FIXTURES,
     QUICK,
-    SpreadAlone,
+    RtAlone,
     assert_same_fit,
     case,
     daily,
@@ -30,7 +30,7 @@ def next_week(fit, target="new"):
 
 
 def growing(counts, **options):
-    return row(be.fit(counts, SpreadAlone(), **options), "growing")["mean"]
+    return row(be.fit(counts, RtAlone(), **options), "growing")["mean"]
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def test_the_total_to_date_holds_what_is_to_come_and_its_uncertainty(triangle):
 def test_rt_is_less_sure_than_with_complete_counts():
     cases = line_list(GROWING / 3, lambda rng, onsets: rng.gamma(2, 2, len(onsets)).astype(int))
     partial, whole = (
-        row(be.fit(counts, SpreadAlone()), "growth_rate")
+        row(be.fit(counts, RtAlone()), "growth_rate")
         for counts in (be.read_counts(known_by(cases, 62)), be.read_counts(cases[["onset_date"]]))
     )
     assert partial["lower"] < 0.02 < partial["upper"]

@@ -36,7 +36,7 @@ def compile_density(problem: Problem) -> Density:
         (n, p.prior and p.prior.family, trace.bounds.get(n)) for n, p in trace.parameters.items()
     ]
     inputs = [(name, values.ndim) for name, values in trace.inputs.items()]
-    aligned = list(trace.alignments or ())
+    aligned = list(trace.reparameterisations or ())
     key = (_choices(model), repr((families, inputs, aligned, problem.structure())))
 
     def export() -> bytes:

@@ -13,7 +13,7 @@ from pytensor.tensor.subtensor import indices_from_subtensor
 from bayesepi.backends import import_pymc
 from bayesepi.inference.engine.steps import unsupported
 from bayesepi.kernels.compiling.ops import KernelOp
-from bayesepi.modelling.reparameterisation import Alignment, Chart, Shear
+from bayesepi.modelling.reparameterisation import Chart, Reparameterisation, Shift
 
 # At a cliff, steps are shorter by this share, over about this distance on either side.
 _CLIFF_BRAKE = 0.8
@@ -64,8 +64,8 @@ def _describe(node: Any) -> tuple[str, Any, list[Any]]:
     return kind.lower(), getattr(op, "i", None), inputs
 
 
-def _as_chart(value: Any, alignment: Alignment) -> Chart:
-    if not isinstance(alignment, Shear):
+def _as_chart(value: Any, alignment: Reparameterisation) -> Chart:
+    if not isinstance(alignment, Shift):
         return alignment
     coordinate = value.type()
     if not alignment.steep:
@@ -87,25 +87,25 @@ def _log_likelihood(model: Any) -> Any:
 
 
 def change_variables(
-    model: Any, alignments: Mapping[str, Alignment]
+    model: Any, reparameterisations: Mapping[str, Reparameterisation]
 ) -> tuple[Any, list[Any], dict[Any, str]]:
     """The log density and PyMC's own free values, as functions of the sampler's coordinates.
 
     The density carries each alignment's Jacobian.
     """
     free = {variable.name: model.rvs_to_values[variable] for variable in model.free_RVs}
-    charts = [_as_chart(free[name], each) for name, each in alignments.items()]
+    charts = [_as_chart(free[name], each) for name, each in reparameterisations.items()]
     parts = [part for chart in charts for part in (chart.value, chart.log_volume)]
     likelihood, *parts = model.replace_rvs_by_values([_log_likelihood(model), *parts])
     graphs = [model.logp(model.free_RVs) + likelihood, *free.values(), *parts]
-    for name, chart in reversed(list(zip(alignments, charts, strict=True))):
+    for name, chart in reversed(list(zip(reparameterisations, charts, strict=True))):
         log_volume, moved, value = graphs.pop(), graphs.pop(), free[name]
         if value in ancestors([moved, log_volume]):
             raise ValueError(f"The offset of {name} depends on it, or on one aligned later.")
         free[name] = chart.coordinate
         graphs = graph_replace(graphs, {value: value.type.filter_variable(moved)})
         graphs[0] += log_volume
-    if alignments:
+    if reparameterisations:
         # Or what an offset shares with the density would be differentiated twice.
         merged = FunctionGraph(outputs=graphs, clone=False)
         MergeOptimizer().rewrite(merged)
@@ -113,13 +113,13 @@ def change_variables(
     return graphs[0], graphs[1:], {value: name for name, value in free.items()}
 
 
-def export_density(model: Any, alignments: Mapping[str, Alignment]) -> bytes:
+def export_density(model: Any, reparameterisations: Mapping[str, Reparameterisation]) -> bytes:
     """JSON with `steps` (operation, settings, inputs), and which of their results are wanted.
 
     A result is named by its step and its place among that step's results. `density` names the log
     density and its gradient, and `values` the model's free values.
     """
-    density, values, parameters = change_variables(model, alignments)
+    density, values, parameters = change_variables(model, reparameterisations)
     gradients = pt.grad(density, list(parameters), disconnected_inputs="ignore")
     outputs = [density, *gradients, *values]
     steps: dict[str, int] = {}  # Keyed by their text, so that repeated work is done once.
@@ -149,6 +149,8 @@ def export_density(model: Any, alignments: Mapping[str, Alignment]) -> bytes:
         places.update({output: [step, index] for index, output in enumerate(node.outputs)})
     results = [place(output) for output in outputs]
     graph: dict[str, Any] = {"density": results[: -len(values)], "values": results[-len(values) :]}
-    graph["charted"] = [name for name, each in alignments.items() if isinstance(each, Chart)]
+    graph["charted"] = [
+        name for name, each in reparameterisations.items() if isinstance(each, Chart)
+    ]
     graph["steps"] = [json.loads(step) for step in steps]
     return json.dumps(graph).encode()

@@ -16,17 +16,6 @@ def circumstances(weeks: float, locations: int) -> np.ndarray:
     return np.array([1, history, np.log(min(locations, _MOST_LOCATIONS))])
 
 
-def by_record(weights: np.ndarray, records: np.ndarray, power: float) -> np.ndarray:
-    """Moves weight between the members that have a record, towards the lower ones.
-
-    A record is the log of the member's recent score, shrunk towards 0; NaN where there is none.
-    """
-    rated = np.where(np.isnan(records), 0, weights)
-    moved = rated * np.exp(-power * np.nan_to_num(records))
-    total = rated.sum(-1, keepdims=True) / np.maximum(moved.sum(-1, keepdims=True), 1e-300)
-    return np.where(np.isnan(records), weights, moved * total)
-
-
 def faded(weight: np.ndarray | float, reach: np.ndarray | float, weeks: int) -> np.ndarray:
     """A weight for each week ahead. Past a model's reach it falls as the square of the weeks."""
     return weight * np.minimum(reach / np.arange(1, weeks + 1), 1) ** 2

@@ -89,7 +89,7 @@ class Outbreak:
         takes effect on each day. Then α goes with αs / (γ + r), for the growth rate r that is seen.
         """
         scope, schedule = self.scope, self.schedule
-        if scope.alignments is None:
+        if scope.reparameterisations is None:
             return
         left = (susceptible or self.susceptible)()
         growth = scope.data("seen_growth", np.gradient(np.log(self.timeline.level)))

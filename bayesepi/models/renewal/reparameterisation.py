@@ -48,7 +48,7 @@ def chart_growth_shocks(
 
     Where that is too rough, `exactly` gives the daily counts for given shocks, up to a factor.
     """
-    if scope.alignments is None or name not in scope.parameters:
+    if scope.reparameterisations is None or name not in scope.parameters:
         return
     design, weights = effects(), _precisions(timeline)
     # The total is a parameter of its own, so only the path's shape counts.

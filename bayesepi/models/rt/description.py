@@ -19,11 +19,11 @@ from bayesepi.models.rt.growth_phase import WAVE_FACTOR
 from bayesepi.models.rt.linearised import Reports
 from bayesepi.models.rt.posterior import DRAWS
 
-SPREAD_MODEL = "spread"
+RT_MODEL = "spread"
 
 
 @dataclass
-class SpreadFit:
+class RtFit:
     """`r` and `growth` hold each wave's draws. The first wave's R is R0."""
 
     series: Series
@@ -64,12 +64,12 @@ def _reports(series: Series, generation: np.ndarray, delay: Delay) -> Reports:
     return Reports(counts, ends, lengths, series.span, *delays, imports, shares, series.unsure_days)
 
 
-def describe_spread(model: Model, series: Series, seed: int) -> SpreadFit:
+def fit_rt_model(model: Model, series: Series, seed: int) -> RtFit:
     """It is fitted at the median generation time, whose uncertainty then reaches R through growth.
 
     So each draw's R becomes the R that gives the same growth under that draw's generation time.
     """
-    rng, delay = generator(seed, SPREAD_MODEL, series.location), model.spread_delay()
+    rng, delay = generator(seed, RT_MODEL, series.location), model.spread_delay()
     scope = DrawScope(model.priors, {}, DRAWS, int(rng.integers(2**62)))
     weights = model.generation_weights(scope, series)
     reports = _reports(series, np.median(np.atleast_2d(weights), axis=0), delay)
@@ -110,6 +110,4 @@ def describe_spread(model: Model, series: Series, seed: int) -> SpreadFit:
             "while Rt is below 1."
         )
     growth = [growth_of(each) for each in logs]
-    return SpreadFit(
-        series, found, description, r, growth, reports.mean_generation, round(delay.mean)
-    )
+    return RtFit(series, found, description, r, growth, reports.mean_generation, round(delay.mean))

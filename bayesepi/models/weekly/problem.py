@@ -16,16 +16,11 @@ from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.reproduction import implied_growth
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Axis, DrawScope, Scope
-from bayesepi.models.rt.description import describe_spread
+from bayesepi.models.rt.description import fit_rt_model
 from bayesepi.models.weekly.grid import Grid
-from bayesepi.models.weekly.knots import KNOTS, interval_score
-from bayesepi.models.weekly.panel import lag
+from bayesepi.models.weekly.knots import KNOTS
 from bayesepi.models.weekly.weeks import Weeks
 from bayesepi.priors import Normal
-
-NEAR_WEEKS = 4
-# A model's record goes back this many weeks, and fades with this half-life.
-_RECORD_WEEKS, _RECORD_HALF_LIFE = 26, 8
 
 
 class WeeklyProblem(Problem):
@@ -55,7 +50,7 @@ class WeeklyProblem(Problem):
         names = sorted(self.weeks)
         every, places = [self.weeks[name] for name in names], Axis("location", names)
         each = [places] if len(names) > 1 else []
-        logs = np.log([describe_spread(self.model, one.series, 0).r0[:, 0] for one in every])
+        logs = np.log([fit_rt_model(self.model, one.series, 0).r0[:, 0] for one in every])
         error = scope.sample("r0_error", Normal(0, 1), axis=places)
         scope.derive("r0", xp.exp(logs.mean(1) + logs.std(1) * error), *each)
         dates, rows = np.unique(np.concatenate([one.ends[1:] for one in every])), []
@@ -89,24 +84,6 @@ class WeeklyProblem(Problem):
                 expected * series.shares.share,
             )
         return Paths(counts, expected)
-
-    def hindcast(self, scope: DrawScope, weeks: int) -> np.ndarray | None:
-        """Quantiles from each of the last weeks, as (locations, weeks, `NEAR_WEEKS`, knots)."""
-        return None
-
-    def record(self, scope: DrawScope) -> float:
-        panel, weeks = self.grid.panel(), min(self.grid.length, _RECORD_WEEKS)
-        quantiles = self.hindcast(scope, weeks) if panel.period <= 7 else None
-        if quantiles is None:
-            return np.nan
-        came = [lag(panel.observed, -ahead) + 0 * panel.logs for ahead in range(1, NEAR_WEEKS + 1)]
-        scores = interval_score(quantiles, np.stack(came, axis=-1)[:, -weeks:])
-        fading = 0.5 ** (np.arange(_RECORD_WEEKS)[::-1, None] / _RECORD_HALF_LIFE)
-        counted = np.isfinite(scores) * fading[-weeks:]
-        score = np.nansum(scores * counted) / max(counted.sum(), 1e-9)
-        # A short history counts for less, and scores near 0 are all as good as each other.
-        seen = counted.sum() / (len(scores) * NEAR_WEEKS * fading.sum())
-        return float(seen * np.log(score + 0.02))
 
     def _logs_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
         error = self.error_gain * latest_error(scope, self.series[location])

@@ -13,7 +13,7 @@ from bayesepi.modelling.base import KNOWN_MODELS, Assignment, Model
 from bayesepi.modelling.combination import ByLocation
 from bayesepi.modelling.encoding import decode, encode
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.reparameterisation import Shear
+from bayesepi.modelling.reparameterisation import Shift
 from bayesepi.models.catalogue import BUILT_IN
 from bayesepi.models.ensemble import Ensemble
 from bayesepi.outputs.storage.counts_group import read_saved_counts
@@ -115,8 +115,8 @@ def _explains(problem: Problem, posterior: Posterior) -> bool:
 
     Format 1 has no fingerprint, so this is how it tells that someone's own model was edited.
     """
-    alignments = (problem.trace.alignments or {}).values()
-    if any(isinstance(each, Shear) and each.steep for each in alignments):
+    reparameterisations = (problem.trace.reparameterisations or {}).values()
+    if any(isinstance(each, Shift) and each.steep for each in reparameterisations):
         return True  # The record then includes a stretch of the sampler's own.
     recorded = posterior.statistics["lp"].ravel()[:_CHECKED_DRAWS]
     draws = {

@@ -5,7 +5,7 @@ import numpy as np
 from bayesepi.counts.series import DAY, Series
 from bayesepi.delays.diseases import disease_named
 from bayesepi.modelling.results import Description
-from bayesepi.models.rt.description import SpreadFit
+from bayesepi.models.rt.description import RtFit
 from bayesepi.models.rt.growth_phase import FLOOR, LEAST_CASES
 
 # The first wave must rise by this factor.
@@ -28,7 +28,7 @@ def _cases_between(series: Series, first: int, last: int) -> float:
     return float(np.nansum(series.daily()[max(first, 0) : max(last + 1, 0)]))
 
 
-def _counts_doubt(spread: SpreadFit) -> str:
+def _counts_doubt(spread: RtFit) -> str:
     """What would keep any model from finding R0 in these counts."""
     series, levels, (wave, *later) = spread.series, spread.estimate.levels, spread.estimate.waves
     (first, last), rise, delay = wave.phase, wave.high / wave.low, spread.mean_delay
@@ -50,7 +50,7 @@ def _counts_doubt(spread: SpreadFit) -> str:
     return ""
 
 
-def r0_doubt(spread: SpreadFit, lead: Description) -> str:
+def r0_doubt(spread: RtFit, lead: Description) -> str:
     """Why the R0 in `lead` should not be quoted, or nothing."""
     # R0 is one number where its priors are fixed.
     first_phase = np.atleast_2d((lead.quantities | lead.by_phase)["r0"])[:, 0]
@@ -101,13 +101,13 @@ def misfit(lead: Description, model: str) -> str:
     )
 
 
-def has_slowed(spread: SpreadFit) -> bool:
+def has_slowed(spread: RtFit) -> bool:
     """Whether growth is probably under half of that in the latest wave's growth phase."""
     now = spread.description.growth(spread.estimate.last_informed)
     return bool((now < max(np.median(spread.growth[-1]), 0) / 2).mean() > 0.8)
 
 
-def quiet_spell(spread: SpreadFit) -> str:
+def quiet_spell(spread: RtFit) -> str:
     """Says so, where there are too few recent cases to speak of growth."""
     series = spread.series
     days = max(_RECENT_DAYS, round(2 * spread.generation_days))

@@ -14,7 +14,7 @@ from bayesepi.modelling.base import Model
 from bayesepi.modelling.reproduction import ASSUMED
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import Draws
-from bayesepi.models.rt.description import SPREAD_MODEL, SpreadFit, describe_spread
+from bayesepi.models.rt.description import RT_MODEL, RtFit, fit_rt_model
 from bayesepi.models.rt.growth_phase import WAVE_FACTOR
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
 from bayesepi.results.summaries.doubts import has_slowed, misfit, quiet_spell, r0_doubt
@@ -140,23 +140,23 @@ def _rows(
     ]
 
 
-def uses_spread(model: Model, members: list[Member]) -> bool:
+def uses_rt_model(model: Model, members: list[Member]) -> bool:
     """Whether R0 and Rt are the spread model's. Otherwise it only checks the first member's."""
     return not (model.has_own_r and members[0].assignment.model.has_own_r)
 
 
-def spread_of(model: Model, members: list[Member], location: str) -> SpreadFit:
+def spread_of(model: Model, members: list[Member], location: str) -> RtFit:
     first = members[0]
     chosen = first.assignment.model if model.has_own_r else model
-    return describe_spread(chosen, first.problem.series[location], first.seed)
+    return fit_rt_model(chosen, first.problem.series[location], first.seed)
 
 
 def summarise(model: Model, members: list[Member], location: str) -> Findings:
     """The spread model or the first member gives R0 and Rt. Others add the quantities it lacks."""
     spread, series = spread_of(model, members, location), members[0].problem.series[location]
     rows: list[dict[str, Any]] = []
-    notes, priors, derived, lead, source = [], [], [], spread.description, SPREAD_MODEL
-    headline = _derived(lead, model) if uses_spread(model, members) else {}
+    notes, priors, derived, lead, source = [], [], [], spread.description, RT_MODEL
+    headline = _derived(lead, model) if uses_rt_model(model, members) else {}
     rows += _rows(headline, lead, series.start, source)
     for member in members:
         (description, scope), own = member.describe(location), member.assignment.model
@@ -192,7 +192,7 @@ def summarise(model: Model, members: list[Member], location: str) -> Findings:
     )
 
 
-def _spread_notes(spread: SpreadFit, is_headline: bool, chance: float) -> list[str]:
+def _spread_notes(spread: RtFit, is_headline: bool, chance: float) -> list[str]:
     if is_headline:
         is_rough = spread.estimate.effective_draws < _LEAST_SCALES
         return is_rough * [
@@ -206,7 +206,7 @@ def _spread_notes(spread: SpreadFit, is_headline: bool, chance: float) -> list[s
     ]
 
 
-def _interpret(spread: SpreadFit, lead: Description, source: str) -> Interpretation:
+def _interpret(spread: RtFit, lead: Description, source: str) -> Interpretation:
     series, waves = spread.series, spread.estimate.waves
     rising = [wave for wave in waves if wave is waves[0] or wave.high >= WAVE_FACTOR * wave.low]
     phases = [series.date_of(np.maximum(wave.phase, 0)).astype(str).tolist() for wave in rising]
@@ -218,6 +218,6 @@ def _interpret(spread: SpreadFit, lead: Description, source: str) -> Interpretat
         lead.r0_definition.partition(", for ")[2] if ASSUMED in lead.r0_definition else "",
         quiet_spell(spread),
         has_slowed(spread),
-        phases * (source == SPREAD_MODEL),
+        phases * (source == RT_MODEL),
         misfit(lead, source),
     )

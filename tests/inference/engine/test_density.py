@@ -78,8 +78,8 @@ def differences(function, point, size=1e-6):
 
 def exact_change_of_variables(problem, flat):
     """By PyTensor: PyMC's free values, their Jacobian, and the slopes of its log determinant."""
-    model, alignments = problem.build_for_export()
-    _, values, names = change_variables(model, alignments)
+    model, reparameterisations = problem.build_for_export()
+    _, values, names = change_variables(model, reparameterisations)
     point, pulls = list(names), [value.type() for value in values]
     options = {"disconnected_inputs": "ignore"}
     weighted = sum((value * pull).sum() for value, pull in zip(values, pulls, strict=True))
@@ -87,7 +87,7 @@ def exact_change_of_variables(problem, flat):
     # With no density of its own, a model is left with the log determinant, which is checked below.
     model.logp = lambda _: sum(0 * value.sum() for value in model.value_vars)
     model.observed_RVs.clear()
-    volume, _, others = change_variables(model, alignments)
+    volume, _, others = change_variables(model, reparameterisations)
     volume = graph_replace(volume, dict(zip(others, point, strict=True)), strict=False)
     slopes = pytensor.grad(volume, point, **options)
     at_point = pytensor.function(point, [*values, *slopes], mode=UNCOMPILED)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, SpreadAlone, case, daily, noisy, renewal_counts, row, wave
+from helpers import QUICK, RtAlone, case, daily, noisy, renewal_counts, row, wave
 from scipy import signal
 
 import bayesepi as be
@@ -17,9 +17,7 @@ WAVE = WAVES[0]
 
 
 def r0_of(counts, model=None):
-    return (
-        be.fit(counts, model or SpreadAlone(generation_time=GENERATION), draws=QUICK).r0().iloc[0]
-    )
+    return be.fit(counts, model or RtAlone(generation_time=GENERATION), draws=QUICK).r0().iloc[0]
 
 
 @pytest.mark.slow
@@ -43,7 +41,7 @@ def test_a_distorted_start_is_left_out(distorted):
 @pytest.mark.slow
 def test_later_history_leaves_r0_alone_and_each_wave_gets_its_r():
     later = renewal_counts([1.0] * 20 + [1.4] * 50 + [0.8] * 70, GENERATION, first=WAVE[-1], seed=1)
-    fit = be.fit(daily([*WAVE, *later]), SpreadAlone(generation_time=GENERATION))
+    fit = be.fit(daily([*WAVE, *later]), RtAlone(generation_time=GENERATION))
     assert fit.r0()["median"][0] == pytest.approx(r0_of(daily(WAVE))["median"], rel=0.03)
     np.testing.assert_allclose(np.median(fit.draws("wave_r"), axis=0), [2, 1.4], rtol=0.1)
     start, end = (row(fit, f"growth_phase_{edge}_day")["median"] for edge in ("start", "end"))
@@ -54,7 +52,7 @@ def test_later_history_leaves_r0_alone_and_each_wave_gets_its_r():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", [SpreadAlone, partial(be.Renewal, delay="none")])
+@pytest.mark.parametrize("model", [RtAlone, partial(be.Renewal, delay="none")])
 def test_an_exact_sir_epidemic_gives_its_r0(model):
     found = r0_of(case("sir-exact"), model(generation_time="gamma(mean=5, sd=5)"))
     assert found["median"] == pytest.approx(4, rel=0.05)
@@ -82,7 +80,7 @@ def test_counts_that_cannot_give_r0_say_why(counts, reason):
 def test_measles_may_grow_faster_than_other_diseases():
     counts = noisy(2 * np.exp(0.25 * np.arange(35)))
     doubts = [
-        r0_of(daily(counts, disease=name), SpreadAlone())["doubt"] for name in ("measles", "mers")
+        r0_of(daily(counts, disease=name), RtAlone())["doubt"] for name in ("measles", "mers")
     ]
     assert doubts[0] == ""
     assert "faster than is credible" in doubts[1]

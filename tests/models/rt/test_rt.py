@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from helpers import (
     QUICK,
-    SpreadAlone,
+    RtAlone,
     assert_covers,
     case,
     daily,
@@ -28,7 +28,7 @@ GENERATION = be.delays.Gamma(6, 3)
 
 
 def fitted(counts, **options):
-    return be.fit(counts, SpreadAlone(generation_time=GENERATION, **options))
+    return be.fit(counts, RtAlone(generation_time=GENERATION, **options))
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_a_delay_dates_rt_by_infection_and_damping_waits_for_the_last_informed_d
 def test_imported_cases_infect_but_were_not_infected_here():
     """Local cases are 0.35 of the imports, so R is about 0.35 / 1.35, or more in growth."""
     counts = case("imports", imports="imported", disease="covid19")
-    for model in (SpreadAlone(), be.Renewal(delay="none")):
+    for model in (RtAlone(), be.Renewal(delay="none")):
         rt = row(be.fit(counts, model, draws=QUICK), "rt")
         assert 0.2 < rt["median"] < 0.5
         assert rt["upper"] < 0.8
@@ -109,14 +109,14 @@ def test_a_matched_variance_gives_the_mixtures_second_moment():
 def test_rounding_does_not_change_the_draws(monkeypatch):
     """These counts leave two scales at their priors, and so the proposal with two equal axes."""
     series = be.example("countries-2020", only="France", start="2020-03-15")["France"].for_fitting()
-    first = spread_description.describe_spread(be.Auto(), series, 0).r0
+    first = spread_description.fit_rt_model(be.Auto(), series, 0).r0
     for error in (1e-14, 1e-12, 1e-10):
 
         def nudged(reports, rng, error=error):
             return estimate(replace(reports, generation=reports.generation * (1 + error)), rng)
 
         monkeypatch.setattr(spread_description, "estimate", nudged)
-        again = spread_description.describe_spread(be.Auto(), series, 0).r0
+        again = spread_description.fit_rt_model(be.Auto(), series, 0).r0
         np.testing.assert_allclose(again, first, rtol=1e-4)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bayesepi.models.auto.weights import blend, by_record
+from bayesepi.models.auto.weights import blend
 from bayesepi.models.weekly import knots
 from bayesepi.models.weekly.panel import YEAR, Panel
 from bayesepi.models.weekly.pretrained import updating
@@ -53,11 +53,6 @@ def test_a_blend_of_normals_is_normal_and_no_wider():
     members = np.array([4 + 0.2 * knots.SCORES, 8 + 0.6 * knots.SCORES])
     found = blend(members, np.array([3.0, 1.0]), {"lower": 1, "inner": 1, "upper": 1})
     np.testing.assert_allclose(found, stats.norm.ppf(knots.KNOTS, 5, 0.3))
-
-
-def test_weight_moves_only_among_members_with_a_record():
-    moved = by_record(np.array([2.0, 1, 1]), np.array([np.nan, 0, np.log(3)]), 1)
-    np.testing.assert_allclose(moved, [2, 1.5, 0.5])
 
 
 def test_the_update_finds_momentum_and_width_that_the_network_missed():

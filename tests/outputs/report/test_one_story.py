@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, QUICK, SpreadAlone, answer_of, case, contents_of, daily, noisy, row
+from helpers import FIXTURES, QUICK, RtAlone, answer_of, case, contents_of, daily, noisy, row
 
 import bayesepi as be
 from bayesepi.outputs.report.sentences.answer import answer
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.mark.parametrize(
     "model",
-    [SpreadAlone(), "trend", "logistic", "renewal", "ccdc-1", "ccdc-3", "sir", "seir", "detection"],
+    [RtAlone(), "trend", "logistic", "renewal", "ccdc-1", "ccdc-3", "sir", "seir", "detection"],
     ids=lambda model: getattr(model, "name", model),
 )
 def test_growing_is_the_chance_that_rt_exceeds_1_on_the_last_informed_date(model):

@@ -8,7 +8,6 @@ import numpy as np
 from bayesepi.counts.table import Counts
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scope import DrawScope
 from bayesepi.models.weekly.grid import leaders
 from bayesepi.models.weekly.knots import KNOTS, widened
 from bayesepi.models.weekly.learnt import constants, network
@@ -85,6 +84,3 @@ class PretrainedProblem(QuantileProblem):
         # Past the last horizon the median stays, and the bands widen as a slow walk's would.
         growth = np.maximum(weeks / HORIZONS[-1], 1)[:, None] ** 0.25
         return widened(found, growth)
-
-    def hindcast(self, scope: DrawScope, weeks: int) -> np.ndarray:
-        return self.quantiles[0][:, -weeks:]

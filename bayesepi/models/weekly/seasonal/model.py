@@ -10,10 +10,8 @@ from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scope import DrawScope
 from bayesepi.models.weekly.knots import KNOTS
 from bayesepi.models.weekly.learnt import constants
-from bayesepi.models.weekly.problem import NEAR_WEEKS
 from bayesepi.models.weekly.quantile_problem import QuantileProblem
 from bayesepi.models.weekly.seasonal.curve import SeasonalCurve
 
@@ -77,6 +75,3 @@ class SeasonalProblem(QuantileProblem):
             last = np.array([[span.stop - 1] for span in self.grid.spans])
             self._ahead[count] = self._quantiles(last, count)[:, 0]
         return self._ahead[count][self.order[location]]
-
-    def hindcast(self, scope: DrawScope, weeks: int) -> np.ndarray:
-        return self._quantiles(np.arange(self.grid.length)[None, -weeks:], NEAR_WEEKS)

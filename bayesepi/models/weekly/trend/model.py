@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
@@ -16,7 +15,6 @@ from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Axis, DrawScope, Likelihood, Scope
 from bayesepi.models.weekly.grid import leaders
-from bayesepi.models.weekly.knots import KNOTS
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.panel import lag
 from bayesepi.models.weekly.problem import WeeklyProblem
@@ -218,18 +216,6 @@ class TrendProblem(WeeklyProblem):
         centres, scales = self._predict(fitted, location, 0, np.arange(span.start, span.stop - 1))
         changes = _draw_changes(scope.generator("past"), centres, np.log(scales), fitted.tails)
         return self.weeks[location].logs[:-1] + changes
-
-    def hindcast(self, scope: DrawScope, weeks: int) -> np.ndarray:
-        fitted, last = self._coefficients(scope), np.arange(self.grid.length)[-weeks:]
-        mean = _Coefficients(
-            *(np.atleast_2d(x).mean(0, keepdims=True) for x in vars(fitted).values())
-        )
-        found = [
-            [self._predict(mean, name, h, last) for h in range(HORIZONS)] for name in self.order
-        ]
-        centres, scales = np.array(found)[:, :, :, 0].transpose(2, 0, 3, 1)[..., None]
-        errors = self.learnt["widening"] * stdtrit(self.learnt["tail_share"] * mean.tails[0], KNOTS)
-        return self.signals.logs[:, last, None, None] + centres + scales * errors
 
     def weeks_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
         fitted, last = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.models.rt.description import SPREAD_MODEL
+from bayesepi.models.rt.description import RT_MODEL
 from bayesepi.outputs.report.contents import Place
 from bayesepi.outputs.report.sentences.cautions import NO_DOUBT, cautions, verdict
 from bayesepi.outputs.report.words import (
@@ -55,7 +55,7 @@ def sources(place: Place) -> list[Line]:
     lines, members = [], place.members
     if len(members) > 1 or members[0]["reason"]:
         source = place.findings.reading.model
-        source = "the spread model" if source == SPREAD_MODEL else source
+        source = "the spread model" if source == RT_MODEL else source
         used = ", ".join(f"{each['model']} {each['weight']:.0%}" for each in members)
         lines.append(("Models", f"{used}. R0 and Rt come from {source}."))
     return [*lines, ("Trust", verdict(place))]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayesepi.counts.notes import is_warning
-from bayesepi.models.rt.description import SPREAD_MODEL
+from bayesepi.models.rt.description import RT_MODEL
 from bayesepi.outputs.report.contents import Contents, Place
 from bayesepi.outputs.report.words import counted, day, period, sentence, whole
 from bayesepi.results.evidence.track_record import TrackRecord
@@ -45,7 +45,7 @@ def verdict(place: Place) -> str:
     status, reading = place.status, place.findings.reading
     if status["status"] != "ok":
         advice = "Try more --draws."
-        if reading.model != SPREAD_MODEL:
+        if reading.model != RT_MODEL:
             advice = (
                 f"{reading.model} may not suit these counts. Try --model auto, or more --draws."
             )
