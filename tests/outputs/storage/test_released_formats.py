@@ -1,12 +1,13 @@
 """Fits that released versions saved must go on saying what they said."""
 
+import json
 import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import FIXTURES, curve_named, members
-from saved_fits import cases, results, third_definitions
+from saved_fits import cases, other_kinds, results, third_definitions, under_a_scenario, words
 
 import bayesepi as be
 from bayesepi.modelling.base import KNOWN_MODELS
@@ -52,6 +53,20 @@ def test_a_third_definition_forecasts_with_the_numbers_that_it_was_saved_with(na
     is_run = tables.isin(["forecast expected", "longer forecast expected"])
     pd.testing.assert_series_equal(now[is_run], said[is_run], rtol=1e-3, atol=0.01)
     assert fit.model == as_model(third_definitions()[name][1])
+
+
+@pytest.mark.parametrize("name", list(other_kinds()))
+def test_every_other_kind_of_fit_says_what_it_said(name):
+    said = pd.read_csv(FOLDERS[1] / f"{name}.csv.gz", index_col=["table", "label"])["value"]
+    fit = be.load(FOLDERS[1] / f"{name}.nc")
+    now, tables = results(fit)["value"].loc[said.index], said.index.get_level_values("table")
+    # As above, a weekly model's days and its `idata` are drawn again.
+    is_redrawn = tables.isin(["forecast counts", "longer forecast counts", "posterior"])
+    is_redrawn &= fit.model.name == "trend"
+    pd.testing.assert_series_equal(now[~is_redrawn], said[~is_redrawn], rtol=1e-6, atol=1e-9)
+    others = json.loads((FOLDERS[1] / f"{name}.json").read_text())
+    assert words(fit) == others["words"]
+    assert under_a_scenario(fit) == pytest.approx(others["scenario"], rel=1e-6)
 
 
 def test_format_1_opens_an_ensemble_of_every_family():
