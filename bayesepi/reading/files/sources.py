@@ -109,7 +109,12 @@ def _workbook(content: bytes, sheet: str | None, notes: list[str]) -> list[list[
         if sheet is not None and sheet not in book.sheet_names:
             raise unknown("sheet", sheet, book.sheet_names)
         names = book.sheet_names if sheet is None else [sheet]
-        sheets = {name: book.get_sheet_by_name(name).to_python(False) for name in names}
+        sheets = {
+            name: book.get_sheet_by_name(name, load_merged_cells=False).to_python(
+                skip_empty_area=False
+            )
+            for name in names
+        }
     except CalamineError as error:
         raise InputError(f"Cannot open the workbook ({error}). Save it again, or as CSV.") from None
     tables = [name for name, rows in sheets.items() if sum(map(_holds_data, rows[:200])) > 2]
