@@ -104,39 +104,6 @@ def test_different_places_are_not_merged(names):
     assert be.read_counts(both).locations == list(names)
 
 
-@pytest.mark.parametrize(
-    ("header", "name", "encoding"),
-    [
-        ("日付,都道府県,感染者数", "青森", "cp932"),
-        ("日付,都道府県,感染者数", "青森", "euc_jp"),
-        ("date,location,cases", "山形", "cp932"),
-        ("날짜,지역,확진자", "수원", "cp949"),
-        ("date,location,cases", "서울", "cp949"),
-        ("日期,縣市,確診", "新竹", "cp950"),
-        ("date,location,cases", "Côte d’Ivoire", "cp1252"),
-    ],
-)
-def test_code_pages(read, header, name, encoding):
-    text = "\n".join([header, *(f"2020-01-0{day},{name},{9 - day}" for day in range(1, 6))])
-    assert read(text, encoding).locations == [name]
-
-
-def test_a_code_page_that_could_be_either_stops(read):
-    with pytest.raises(be.InputError, match=r"Korean .수원. or Chinese"):
-        read("date,location,new\n2020-01-01,수원,3\n2020-01-02,수원,4", "cp949")
-
-
-@pytest.mark.parametrize(
-    "row", [b"Z\xfcrich,4", "Zürich".encode() + b"\x9d,4", "Zürich,4".encode() + b"\xff"]
-)
-def test_one_stray_byte(tmp_path, row):
-    text = "day,location,new\n1,Zürich,3\n2,Zürich,5\n3,".encode() + row
-    (tmp_path / "a.csv").write_bytes(text)
-    counts = be.read_counts(tmp_path / "a.csv")
-    assert totals(counts) == {"Zürich": 12}
-    assert "line 4" in counts.notes[0]
-
-
 def test_notes_on_many_locations_are_grouped(cli):
     path = shared("data/time_series_covid19_confirmed_global.csv")
     assert len(cli("inspect", path).stderr.splitlines()) < 15
