@@ -1,6 +1,7 @@
-"""Imports ArviZ, PyTensor and PyMC, which write to the home folder as they load.
+"""Sets up the numerical libraries: their caches, and their threads.
 
-Where they cannot, they are given a temporary folder, and only lose their caches.
+ArviZ, PyTensor and PyMC write to the home folder as they load. Where they cannot, they are given
+a temporary folder, and only lose their caches.
 """
 
 import atexit
@@ -12,22 +13,53 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from platformdirs import user_cache_path
 
 _IMPORTING = threading.RLock()
+_BLAS_LOCK, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
+
+
+@cache
+def _thread_pools() -> Any:
+    """Finds the BLAS libraries that are loaded. SciPy has its own, apart from NumPy's."""
+    from threadpoolctl import ThreadpoolController
+
+    importlib.import_module("scipy.linalg")
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The matrices here are small, and BLAS threads that spin as they wait take the chains' cores.
+
+    The limit holds for the whole process, so the last caller to leave restores the user's setting.
+    """
+    global _blas_users
+    with _BLAS_LOCK:
+        if not _blas_users:
+            _blas_limit.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
 
 
 def _can_write(folder: Path) -> bool:
     """Whether files can be made in this folder, and in each folder inside it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for each in (folder, *filter(Path.is_dir, folder.iterdir())):
-            tempfile.TemporaryFile(dir=each).close()
+        for path in (folder, *filter(Path.is_dir, folder.iterdir())):
+            tempfile.TemporaryFile(dir=path).close()
     except OSError:
         return False
     return True

@@ -1,9 +1,37 @@
 import pytest
-from helpers import run_python
+from helpers import daily, run_python, wave
+from threadpoolctl import threadpool_info, threadpool_limits
 
-pytestmark = pytest.mark.slow
+import bayesepi as be
+from bayesepi.api import fitting
+from bayesepi.backends import one_blas_thread
 
 
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_a_fit_uses_one_blas_thread_and_restores_the_users_setting(monkeypatch):
+    during, run_plan = set(), fitting.run_plan
+    monkeypatch.setattr(
+        fitting, "run_plan", lambda *a, **k: during.update(blas_threads()) or run_plan(*a, **k)
+    )
+    with threadpool_limits(2, "blas"):
+        be.fit(daily(wave()), "baseline")
+        assert (during, blas_threads()) == ({1}, {2})
+
+
+def test_fits_that_overlap_may_end_in_either_order():
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(2, "blas"):
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)
+        assert blas_threads() == {1}
+        second.__exit__(None, None, None)
+        assert blas_threads() == {2}
+
+
+@pytest.mark.slow
 def test_an_unwritable_home_costs_only_the_caches(tmp_path):
     """Below a file, even root can write nothing."""
     (tmp_path / "file").touch()

@@ -5,6 +5,7 @@ from typing import Any
 
 from bayesepi.api.fit import Fit
 from bayesepi.api.forecast import Forecast
+from bayesepi.backends import one_blas_thread
 from bayesepi.counts.table import Counts
 from bayesepi.inference.member import SUMMARY_DRAWS, Member
 from bayesepi.inference.planning import Plan, prepare
@@ -18,6 +19,7 @@ from bayesepi.results.predictions.totals import totals_in
 from bayesepi.results.results import Results
 
 
+@one_blas_thread()
 def fit(
     counts: Any,
     model: Model | str = "auto",
@@ -81,15 +83,17 @@ def fit(
     return fit_plan(plan, sampling, jobs=jobs, scheduler=scheduler, checkpoints=checkpoints)
 
 
+@one_blas_thread()
 def counts_for(model: Model, counts: Counts, seed: int, nowcast: bool) -> Counts:
-    """With what is still to be reported, if that is wanted and the model does not see to it."""
+    """The counts with a nowcast, unless none is wanted or the model corrects truncation itself."""
     is_wanted = nowcast and not model.corrects_truncation
     return completed(counts, seed) if is_wanted else counts.as_reported()
 
 
-def fit_plan(plan: Plan, sampling: Sampling, jobs: int | None = None, **where: Any) -> Fit:
+@one_blas_thread()
+def fit_plan(plan: Plan, sampling: Sampling, jobs: int | None = None, **running: Any) -> Fit:
     """`fit`, for a caller that has already checked the counts by `prepare`."""
-    members, failures = run_plan(plan, sampling, jobs, **where)
+    members, failures = run_plan(plan, sampling, jobs, **running)
     results = Results(plan.model, plan.counts, sampling, members, failures, jobs=jobs)
     results.totals, results.unsummed = totals_in(plan.counts, failures)
     return Fit(results)
@@ -114,8 +118,11 @@ def prior_predictive(counts: Any, model: Model | str, *, seed: int = 0) -> Forec
     >>> be.prior_predictive(be.example("sars-2003", until="2003-04-30"), "logistic")
     Forecast(2003-03-18 to 2003-04-30; Hong Kong)
     """
-    plan, nothing = prepare(as_counts(counts), as_model(model)), Posterior.unsampled(SUMMARY_DRAWS)
-    members = [Member.of(assignment, nothing, seed, problem) for assignment, problem in plan.work]
+    plan, unsampled = (
+        prepare(as_counts(counts), as_model(model)),
+        Posterior.unsampled(SUMMARY_DRAWS),
+    )
+    members = [Member.of(assignment, unsampled, seed, problem) for assignment, problem in plan.work]
     return Fit(Results(plan.model, plan.counts, Sampling(seed), members, plan.failures)).fitted()
 
 
