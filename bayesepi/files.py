@@ -3,14 +3,25 @@
 import errno
 import os
 import shutil
-import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
 from bayesepi.errors import InputError
+
+_STAGING, _SET_ASIDE = ".writing-", ".earlier-"
+
+
+def cause_of(error: OSError) -> str:
+    """The system's own words, which HDF5 and Arrow bury in long messages."""
+    return os.strerror(error.errno) if error.errno else str(error)
+
+
+def same_file(first: str | PathLike[str], second: str | PathLike[str]) -> bool:
+    """Whether both exist and are one file or folder, by any path or link."""
+    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
 
 
 @contextmanager
@@ -31,22 +42,71 @@ def writing_file(path: str | PathLike[str]) -> Iterator[Path]:
         with replacing(Path(path)) as scratch:
             yield scratch
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
         raise InputError(
-            f"Cannot write {path} ({cause}). Check that its folder exists, and that the file is "
-            "not open in another program."
+            f"Cannot write {path} ({cause_of(error)}). Check that its folder exists and has room, "
+            "and that the file is not open in another program."
         ) from None
 
 
-def replace_together(new: Path, folder: Path, stale: Iterable[str] = ()) -> None:
-    """Moves the files in `new` into `folder` and removes the `stale` ones, or changes nothing.
+def _hidden_path(folder: Path, prefix: str) -> Path:
+    """For a plain `mkdir`. On Windows, files from a `tempfile` folder stay private once moved."""
+    return folder / f"{prefix}{uuid.uuid4().hex[:8]}"
 
-    Earlier files are first set aside, which is what fails if one is open on Windows.
+
+@contextmanager
+def staging(folder: Path) -> Iterator[Path]:
+    """A scratch folder inside `folder`. The lock beside it tells other runs that it is in use."""
+    from filelock import FileLock
+
+    scratch = _hidden_path(folder, _STAGING)
+    lock = FileLock(f"{scratch}.lock")
+    try:
+        with suppress(NotImplementedError):  # Some network file systems have no locks.
+            lock.acquire()
+        scratch.mkdir()
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        lock.release()
+        with suppress(OSError):
+            os.unlink(lock.lock_file)
+
+
+def clear_abandoned_staging(folder: Path, inputs: Iterable[Path]) -> None:
+    """Removes the scratch folders of killed runs, unless one of the `inputs` is inside."""
+    from filelock import FileLock
+
+    needed = {parent for path in inputs for parent in path.resolve().parents}
+    for scratch in folder.glob(f"{_STAGING}*"):
+        if not scratch.is_dir() or scratch.resolve() in needed:
+            continue
+        lock_file = Path(f"{scratch}.lock")
+        # A lock that is held raises a Timeout, which is an OSError.
+        with suppress(OSError, NotImplementedError):
+            if lock_file.exists():
+                with FileLock(lock_file, timeout=0):
+                    pass
+            shutil.rmtree(scratch)
+            lock_file.unlink(missing_ok=True)
+
+
+def stranded_folders(folder: Path) -> list[Path]:
+    """Left by a run killed inside `replace_together`, perhaps with the only copy of a file."""
+    return sorted({path.parent for path in folder.glob(f"{_SET_ASIDE}*/*")})
+
+
+def replace_together(
+    new: Path, folder: Path, names: Sequence[str], stale: Iterable[str] = ()
+) -> None:
+    """Moves `names` from `new` into `folder` and removes the `stale` files, or changes nothing.
+
+    Earlier files are first set aside, which is what fails if one is open on Windows. The first
+    name is the last to leave and the first to arrive, so that it can be an index of the others.
     """
-    names = sorted(path.name for path in new.iterdir())
-    aside = Path(tempfile.mkdtemp(dir=folder, prefix=".earlier-"))
-    earlier = [n for n in (*names, *sorted(set(stale) - set(names))) if os.path.lexists(folder / n)]
-    moves = [(folder / name, aside / name) for name in earlier]
+    aside = _hidden_path(folder, _SET_ASIDE)
+    aside.mkdir()
+    leaving = [name for name in (*stale, *reversed(names)) if os.path.lexists(folder / name)]
+    moves = [(folder / name, aside / name) for name in leaving]
     moves += [(new / name, folder / name) for name in names]
     begun: list[tuple[Path, Path]] = []
     try:

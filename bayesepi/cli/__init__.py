@@ -3,15 +3,18 @@
 import gc
 import os
 
+from bayesepi.cli.interrupts import stopping_quietly
+
 
 def main() -> None:
-    # The matrices here are small, and idle BLAS threads would take cores from the chains.
+    # Set before NumPy loads, this also reaches worker processes, and no idle threads are started.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Most objects are the libraries' own, and never garbage, so they are seldom searched.
+    # Most objects belong to imported libraries and are never garbage, so collect seldom.
     gc.set_threshold(100_000)
-    from bayesepi.cli.commands import app
-
     try:
-        app(prog_name="bayesepi")
+        with stopping_quietly():
+            from bayesepi.cli.commands import app
+
+            app(prog_name="bayesepi")
     finally:
-        gc.freeze()
+        gc.freeze()  # Skips the last collection, at exit.

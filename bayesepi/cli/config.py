@@ -1,4 +1,4 @@
-"""`--config`: a command's options from a TOML file, and the file that repeats a run."""
+"""`--config`: a command's options from a TOML file, and the run.toml that repeats a run."""
 
 import datetime
 import inspect
@@ -10,23 +10,38 @@ from functools import wraps
 from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, ClassVar, get_args, get_origin
+from urllib.parse import quote, unquote_to_bytes
 
 import tomli_w
 import typer
 
 from bayesepi.cli import terminal
+from bayesepi.cli.options import with_parameters
 from bayesepi.errors import InputError, listed, unknown
+from bayesepi.files import same_file
 
-FILE = "run.toml"
+RUN_TOML = "run.toml"
+# Begins a run.toml of the release that wrote `out` and `previous` as absolute paths.
+OLD_HEADING = "# To run this again:"
 # These take a value or a file, so they are paths only if there is such a file.
 _MAY_BE_FILES = ("population", "holidays")
 _SOURCES = ("input", "example")
+# TOML can hold only Unicode, so a path with other bytes is percent-encoded after this.
+_ENCODED_PATH = "file://"
 
 
 class Job:
-    """The command that is running, as the text of a file for `--config`."""
+    """The command that is running."""
 
-    toml: ClassVar[str] = ""
+    command: ClassVar[str]
+    # For run.json and for run.toml.
+    options: ClassVar[dict[str, Any]]
+    toml: ClassVar[str]
+    # The `--config` file, and the flags that were typed as well.
+    config: ClassVar[Path | None]
+    overrides: ClassVar[list[str]]
+    # The files that it reads, and must leave as they are.
+    inputs: ClassVar[list[Path]]
 
 
 @dataclass(frozen=True)
@@ -35,28 +50,32 @@ class Option:
 
     name: str
     flag: str
-    kind: type
+    type: type
     multiple: bool
     metavar: str
 
     @classmethod
     def of(cls, parameter: inspect.Parameter) -> "Option":
-        kind, info = get_args(parameter.annotation)
-        kind = get_args(kind)[0] if isinstance(kind, UnionType) else kind
+        annotation, info = get_args(parameter.annotation)
+        if isinstance(annotation, UnionType):
+            annotation = get_args(annotation)[0]
         # Inside Annotated, Typer keeps an option's flag as its `default`.
         flag = info.default if isinstance(info.default, str) else parameter.name
-        flag, multiple = flag.split("/")[0].lstrip("-").replace("_", "-"), get_origin(kind) is list
-        return cls(parameter.name, flag, str if multiple else kind, multiple, info.metavar or "")
+        flag = flag.split("/")[0].lstrip("-").replace("_", "-")
+        multiple = get_origin(annotation) is list
+        return cls(
+            parameter.name, flag, str if multiple else annotation, multiple, info.metavar or ""
+        )
 
-    def is_path(self, path: Path) -> bool:
-        return self.kind is Path or (self.name in _MAY_BE_FILES and os.path.isfile(path))
+    def is_path(self, value: str | Path) -> bool:
+        return self.type is Path or (self.name in _MAY_BE_FILES and os.path.isfile(value))
 
 
 # Each command's options, by flag.
 OPTIONS: dict[str, dict[str, Option]] = {}
 
 
-def _parsed(path: Path) -> tuple[str, dict[str, Any]]:
+def _read_toml(path: Path) -> tuple[str, dict[str, Any]]:
     try:
         text = path.read_bytes().decode("utf-8-sig")
         return text, tomllib.loads(text)
@@ -71,64 +90,71 @@ def _parsed(path: Path) -> tuple[str, dict[str, Any]]:
         ) from None
 
 
-def _text(key: str, value: Any) -> str:
-    """As it would be typed."""
+def _as_argument(key: str, value: Any) -> str:
     if isinstance(value, list | dict | datetime.time):
         raise InputError(f"{key} takes one value, not {value!r}.")
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _as_typed(key: str, value: Any, option: Option) -> list[str]:
-    values = value if isinstance(value, list) else [value]
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_arguments(key: str, value: Any, option: Option) -> list[str]:
+    """A TOML value as it would be typed after its flag, once for each time that the flag is."""
     if option.multiple and isinstance(value, dict) and "=" in option.metavar:
-        each = {name: kept if isinstance(kept, list) else [kept] for name, kept in value.items()}
-        return [f"{name}={_text(key, one)}" for name, kept in each.items() for one in kept]
+        return [
+            f"{name}={_as_argument(key, item)}" for name in value for item in _as_list(value[name])
+        ]
     if option.multiple:
-        return [_text(key, one) for one in values]
+        return [_as_argument(key, item) for item in _as_list(value)]
     if "DATE,DATE" in option.metavar:
-        return [",".join(_text(key, one) for one in values)]
-    return [_text(key, value)]
+        return [",".join(_as_argument(key, item) for item in _as_list(value))]
+    return [_as_argument(key, value)]
 
 
-def _value(key: str, value: Any, option: Option, folder: Path) -> Any:
-    if option.kind is bool:
+def _parse_value(key: str, value: Any, option: Option, folder: Path) -> Any:
+    if option.type is bool:
         if not isinstance(value, bool):
             raise InputError(f"{key} is true or false, without quotes, and not {value!r}.")
         return value
-    found = []
-    for text in _as_typed(key, value, option):
+    parsed = []
+    for text in _as_arguments(key, value, option):
         path = folder / os.path.expanduser(text)
+        if text.startswith(_ENCODED_PATH):
+            path = Path(os.fsdecode(unquote_to_bytes(text.removeprefix(_ENCODED_PATH))))
         try:
-            found.append(str(path) if option.is_path(path) else option.kind(text))
+            parsed.append(str(path) if option.is_path(path) else option.type(text))
         except ValueError:
-            wanted = "a whole number" if option.kind is int else "a number"
+            wanted = "a whole number" if option.type is int else "a number"
             raise InputError(f"{key} must be {wanted}, not {text!r}.") from None
-    return found if option.multiple else found[0]
+    return parsed if option.multiple else parsed[0]
 
 
 def _defaults(path: Path, command: str) -> dict[str, Any]:
     """The file's values, by the names of the command's parameters."""
-    own, found = OPTIONS[command], {}
-    for key, value in _parsed(path)[1].items():
+    options, defaults = OPTIONS[command], {}
+    # run.json has the parameters' own names, such as `start` for --from.
+    by_name = {option.name: option for option in options.values()}
+    for key, value in _read_toml(path)[1].items():
         flag = key.replace("_", "-")
-        # run.json has the parameters' own names, such as `start` for --from.
-        option = own.get(flag) or next((one for one in own.values() if one.name == key), None)
+        option = options.get(flag) or by_name.get(key)
         if option is None:
-            owners = [name for name, options in OPTIONS.items() if flag in options]
-            # What any job reads can be inspected.
+            owners = [name for name, flags in OPTIONS.items() if flag in flags]
+            # `inspect` checks the input of any command's file.
             if owners and command == "inspect":
                 continue
             if owners:
                 raise InputError(
                     f"{key!r} is an option of {listed(owners)}, and not of {command}. Remove it."
                 )
-            if isinstance(value, dict) and set(value) & set(own):
+            if isinstance(value, dict) and set(value) & set(options):
                 raise InputError(f"There is no table [{key}]. Remove that line, and keep its keys.")
-            raise unknown("key", key, own)
-        if option.name in found:
+            raise unknown("key", key, options)
+        if option.name in defaults:
             raise InputError(f"{key!r} is given twice, in two spellings. Keep one.")
-        found[option.name] = _value(key, value, option, path.parent)
-    return found
+        defaults[option.name] = _parse_value(key, value, option, path.parent)
+    return defaults
 
 
 def _load(context: typer.Context, path: Path | None) -> Path | None:
@@ -141,48 +167,83 @@ def _load(context: typer.Context, path: Path | None) -> Path | None:
     return path
 
 
-def _repeating(command: str, given: dict[str, Any]) -> dict[str, Any]:
-    """Defaults too, and absolute paths, so that the file does the same wherever it is put."""
+def _stored(value: Any, option: Option) -> Any:
+    if not isinstance(value, str | Path) or not option.is_path(value):
+        return value
+    path = os.path.abspath(value)
+    return path if path.isprintable() else _ENCODED_PATH + quote(os.fsencode(path))
 
-    def stored(value: Any, option: Option) -> Any:
-        is_path = isinstance(value, str | Path) and option.is_path(Path(value))
-        return os.path.abspath(value) if is_path else value
 
-    found = {}
+def _run_toml(command: str, given: dict[str, Any]) -> str:
+    """With the defaults too, and inputs by absolute path, so that it works wherever it is put.
+
+    But a copy of the folder must write into itself, and must not be compared with the week before
+    last. So `out` is relative, and `previous` is kept only if it is that same folder.
+    """
+    table: dict[str, Any] = {}
     for key, option in OPTIONS[command].items():
         value = given[option.name]
-        if option.multiple and value:
-            found[key] = [stored(one, option) for one in value]
-        elif not option.multiple and value is not None:
-            found[key] = stored(value, option)
-    return found
+        if key == "out" or (key == "previous" and value and same_file(value, given["out"])):
+            table[key] = "."
+        elif key != "previous" and value not in (None, [], ()):
+            stored = [_stored(item, option) for item in _as_list(value)]
+            table[key] = stored if option.multiple else stored[0]
+    heading = f"# To repeat this run: bayesepi {command} --config {RUN_TOML}\n"
+    return heading + tomli_w.dumps(table)
 
 
-def _toml(context: Any, given: dict[str, Any], config: Path | None) -> str:
-    own = Path(given.get("out", "."), FILE)
-    if config is not None and os.path.exists(own) and os.path.samefile(config, own):
-        typed = [name for name in given if _is_typed(context, name)]
-        if not typed:  # It repeats this run already, and may hold the user's comments.
-            return _parsed(config)[0]
-    heading = f"# To run this again: bayesepi {context.info_name} --config {FILE}\n"
-    return heading + tomli_w.dumps(_repeating(context.info_name, given))
+def _mend_old_run_toml(config: Path, given: dict[str, Any], typed: set[str]) -> None:
+    """Holds the earlier release's file to the rules of `_run_toml`."""
+    text, table = _read_toml(config)
+    if config.name != RUN_TOML or not text.startswith(OLD_HEADING):
+        return
+    elsewhere = [
+        name
+        for name in ("out", "previous")
+        if given.get(name) and name not in typed and os.path.isabs(table[name])
+        if not same_file(given[name], config.parent)
+    ]
+    if "out" in elsewhere:
+        raise InputError(
+            f"{config} is not in {given['out']}, where it says to write, so it may be a copy. "
+            f"Say where to write, such as --out {config.parent}"
+        )
+    if "previous" in elsewhere and not same_file(given["previous"], given["out"]):
+        terminal.warn(
+            f"note: {config} was compared with {given['previous']}, and this run is not. "
+            "Give --previous to compare it."
+        )
+        given["previous"] = None
 
 
-def _is_typed(context: Any, name: str) -> bool:
-    return context.get_parameter_source(name).name == "COMMANDLINE"
+def _start_job(command: str, given: dict[str, Any], typed: set[str], config: Path | None) -> None:
+    Job.command, Job.config, Job.toml = command, config, _run_toml(command, given)
+    Job.options = {key: value for key, value in given.items() if value is not None and key != "out"}
+    Job.overrides = [
+        key for key, option in OPTIONS[command].items() if option.name in typed - {"out"}
+    ]
+    # Any value that names a file counts, so that no new option can be forgotten here. The run
+    # given to --previous is read before anything is written, and is meant to be replaced.
+    values = [item for key in given if key != "previous" for item in _as_list(given[key])]
+    if config is not None and not same_file(config, Path(given.get("out", ""), RUN_TOML)):
+        values.append(config)
+    Job.inputs = [Path(v) for v in values if isinstance(v, str | Path) and os.path.isfile(v)]
 
 
 def with_config(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds --config to a command whose parameters are all keywords."""
     declared = inspect.signature(command).parameters.values()
-    OPTIONS[command.__name__] = {one.flag: one for one in map(Option.of, declared)}
+    OPTIONS[command.__name__] = {option.flag: option for option in map(Option.of, declared)}
 
     @wraps(command)
-    def run(context: typer.Context, config: Path | None, **given: Any) -> Any:
+    def run(context: Any, config: Path | None, **given: Any) -> Any:
+        typed = {name for name in given if context.get_parameter_source(name).name == "COMMANDLINE"}
         for name, other in (_SOURCES, _SOURCES[::-1]):
-            if name in given and _is_typed(context, name) and not _is_typed(context, other):
+            if name in typed and other not in typed:
                 given[other] = None
-        Job.toml = _toml(context, given, config)
+        if config is not None and config.is_file():
+            _mend_old_run_toml(config, given, typed)
+        _start_job(command.__name__, given, typed, config)
         return command(**given)
 
     option = typer.Option(
@@ -193,13 +254,8 @@ def with_config(command: Callable[..., Any]) -> Callable[..., Any]:
         show_default=False,
     )
     keyword = inspect.Parameter.KEYWORD_ONLY
-    parameters = [
-        inspect.Parameter("context", keyword, annotation=typer.Context),
-        *declared,
-        inspect.Parameter(
-            "config", keyword, default=None, annotation=Annotated[Path | None, option]
-        ),
-    ]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+    context = inspect.Parameter("context", keyword, annotation=typer.Context)
+    config = inspect.Parameter(
+        "config", keyword, default=None, annotation=Annotated[Path | None, option]
+    )
+    return with_parameters(run, [context, *declared, config])

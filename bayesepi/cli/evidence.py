@@ -4,15 +4,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from bayesepi.cli import options as opt
-from bayesepi.cli.outputs import Folder
+from bayesepi.cli.writing.destination import Staged
 from bayesepi.errors import InputError
 
 if TYPE_CHECKING:
     from bayesepi.inference.planning import Plan
     from bayesepi.outputs.report.contents import Evidence
     from bayesepi.results.predictions.outlook import Periods
-
-FILES = ("track_record.csv", "previous.csv")
 
 
 @dataclass
@@ -23,7 +21,7 @@ class Checking:
     previous: opt.Previous = None
 
     def before_fitting(self, plan: "Plan", periods: "Periods") -> "Evidence":
-        """Whatever can be refused is refused here. The earlier run may be about to be replaced."""
+        """Checks the options, and reads the previous run while its files are still there."""
         from bayesepi.analyses.backtesting import recent_origins
         from bayesepi.api.earlier import changes_from
         from bayesepi.outputs.report.contents import Evidence
@@ -35,7 +33,7 @@ class Checking:
     def add_track_record(
         self, evidence: "Evidence", plan: "Plan", periods: "Periods", **sampling: Any
     ) -> None:
-        """In weeks, as the answer is, unless the counts or the horizon have no weeks."""
+        """Scores weekly totals, as the headline gives, where the counts and horizon allow it."""
         from bayesepi.analyses.backtesting import recent_origins, run_backtest
         from bayesepi.results.evidence.track_record import TrackRecord
         from bayesepi.results.predictions.outlook import Periods
@@ -56,7 +54,7 @@ class Checking:
         else:
             evidence.refusal = f"There is no track record. {result.failures['reason'].iloc[0]}"
 
-    def write(self, folder: Folder, evidence: "Evidence", plan: "Plan") -> dict[str, Any]:
+    def write(self, folder: Staged, evidence: "Evidence", plan: "Plan") -> dict[str, Any]:
         """Returns what run.json should hold of them."""
         if evidence.changes is not None:
             folder.tables(previous=plan.counts.with_strata(evidence.changes.scores()))

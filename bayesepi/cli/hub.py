@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Text
-from bayesepi.cli.outputs import Folder
-from bayesepi.cli.tables import as_csv
+from bayesepi.cli.writing.destination import Staged
+from bayesepi.cli.writing.tables import as_csv
 from bayesepi.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -50,8 +50,11 @@ class Hub:
             )
         return plan_submission(counts, self.hub_config, self.hub_target, self.hub_round)
 
+    def submission_name(self, plan: "Submission") -> str:
+        return f"{plan.date}-{self.hub_model}.csv"
+
     def write(
-        self, folder: Folder, fit: "Fit", plan: "Submission | None", horizon: int
+        self, folder: Staged, fit: "Fit", plan: "Submission | None", horizon: int
     ) -> tuple[list[str], str]:
         """Returns what the user should know about the files, and why any submission is missing."""
         from bayesepi.api.decisions import submission_table
@@ -75,7 +78,7 @@ class Hub:
             table = submission_table(results_of(fit), plan)
         except InputError as error:  # The fit's other files are still worth having.
             return notes, str(error)
-        name = f"{plan.date}-{self.hub_model}.csv"
+        name = self.submission_name(plan)
         text = table.to_csv(index=False, na_rep="NA", float_format="%.12g", lineterminator="\n")
         folder.text(name, text)
         notes.append(f"{name} keeps to the hub's rules. It has {len(table):,} rows.")

@@ -46,10 +46,13 @@ def _command_with(questions: "Questions") -> str:
     from bayesepi.reading.headers import plain
 
     replaced, kept = set(map(plain, questions.options.get("where", ()))), ["bayesepi"]
-    for word in terminal.Commands.arguments:
-        is_condition = kept[-1] == "--where" or word.startswith("--where=")
-        if not is_condition or plain(word.removeprefix("--where=").split("=")[0]) not in replaced:
-            kept.append(word)
+    for argument in terminal.Commands.arguments:
+        is_condition = kept[-1] == "--where" or argument.startswith("--where=")
+        if (
+            not is_condition
+            or plain(argument.removeprefix("--where=").split("=")[0]) not in replaced
+        ):
+            kept.append(argument)
         elif kept[-1] == "--where":
             kept.pop()
     return f"{shlex.join(kept)} {questions.flags()}"
@@ -105,41 +108,40 @@ def _models(names: list[str], options: Modelling) -> "list[Model]":
     """Each option goes to the models that have it, and must suit at least one."""
     from bayesepi.models.catalogue import as_model, model_type, takes
 
-    kinds, settings = [model_type(name) for name in names], _settings(options)
-    if options.leading and not any(kind.uses_leading for kind in kinds):
+    classes, settings = [model_type(name) for name in names], _settings(options)
+    if options.leading and not any(cls.uses_leading for cls in classes):
         raise InputError(
             f"--leading is for auto, trend and pretrained, and {listed(names)} cannot use it."
         )
-    unwanted = {key for key in settings if not any(takes(kind, key) for kind in kinds)}
+    unwanted = {key for key in settings if not any(takes(cls, key) for cls in classes)}
     try:
-        made = [
-            as_model(kind, **{k: v for k, v in settings.items() if takes(kind, k) or k in unwanted})
-            for kind in kinds
+        return [
+            as_model(cls, **{k: v for k, v in settings.items() if takes(cls, k) or k in unwanted})
+            for cls in classes
         ]
     except (TypeError, AttributeError):
         raise InputError(
             f"--set {listed(options.settings or [])} has a value of the wrong kind."
         ) from None
-    return made
 
 
 def plans(
     source: Reading, options: Modelling, names: list[str], running: Running
 ) -> "tuple[be.Counts, list[Plan]]":
-    """Whatever can refuse the input does so here. Each prior goes to the models that have it."""
+    """Reads and checks the input, before any sampling. Priors go to the models that have them."""
     from bayesepi.api.fitting import counts_for
     from bayesepi.inference.planning import prepare
 
     counts, priors = read(source, options), pairs("--prior", options.prior)
     with progress(running.quiet):
-        made = [
+        prepared = [
             prepare(counts_for(model, counts, running.seed, options.nowcast), model, priors)
             for model in _models(names, options)
         ]
-    known = {name for plan in made for name in plan.prior_names}
+    known = {name for plan in prepared for name in plan.prior_names}
     for name in priors.keys() - known:
         raise unknown("prior named", name, sorted(known))
-    return made[0].counts, made
+    return prepared[0].counts, prepared
 
 
 def scenario(items: list[str] | None) -> "be.Scenario | None":

@@ -11,9 +11,9 @@ import typer
 
 
 def _in_panel(panel: str) -> Callable[..., Any]:
-    def option(words: str, metavar: str | None = None, *names: str) -> Any:
+    def option(help: str, metavar: str | None = None, *names: str) -> Any:
         return typer.Option(
-            *names, help=words, metavar=metavar, rich_help_panel=panel, show_default=False
+            *names, help=help, metavar=metavar, rich_help_panel=panel, show_default=False
         )
 
     return option
@@ -117,7 +117,8 @@ class Running:
         """The options that decide the draws."""
         return {"seed": self.seed, "draws": self.draws, "engine": self.engine}
 
-    def where(self) -> dict[str, Any]:
+    def workers(self) -> dict[str, Any]:
+        """The options that decide only where the work is done."""
         return {"jobs": self.jobs, "scheduler": self.scheduler}
 
 
@@ -138,13 +139,14 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
             given[name] = group(**{item.name: given.pop(item.name) for item in fields(group)})
         return command(**given)
 
-    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
-    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return run
+    return with_parameters(run, flat)
 
 
-def given_options(*groups: object, **others: Any) -> dict[str, Any]:
-    """For run.json."""
-    found = {key: value for group in groups for key, value in vars(group).items()} | others
-    return {key: value for key, value in found.items() if value is not None}
+def with_parameters(
+    command: Callable[..., Any], parameters: list[inspect.Parameter]
+) -> Callable[..., Any]:
+    """Gives a function of `**keywords` the signature that Typer is to read."""
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    command.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command

@@ -7,9 +7,9 @@ from contextlib import contextmanager, nullcontext
 
 from bayesepi.cli.terminal import plain, warn
 
-# Where there is no terminal to redraw, a line is printed this often.
+# Where there is no terminal to redraw: often enough to show life, and seldom enough for a log.
 _SECONDS_BETWEEN_LINES = 30
-# An estimate from less of a stage than this is mostly its fixed costs.
+# Before this much of a stage is done, its start-up cost would swamp the estimate of time left.
 _LEAST_SECONDS, _LEAST_SHARE = 2.0, 0.02
 
 
@@ -41,25 +41,26 @@ class _Progress(logging.Handler):
         )
         self.task, self.heading = self.bar.add_task("Starting"), ""
         # By stage: when it was last printed; and when, and with what share done, it began.
-        self.said: dict[str, float] = {}
+        self.printed_at: dict[str, float] = {}
         self.began: dict[str, tuple[float, float]] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         message, now = plain(record.getMessage()), record.created
         stage = "Compiling (first use only)" if message.startswith("Compiling") else message
         count, left = self._amounts(stage, record)
-        if record.levelno >= logging.WARNING or (self.bar.disable and stage not in self.said):
+        if record.levelno >= logging.WARNING or (self.bar.disable and stage not in self.printed_at):
             warn(stage)
-            self.said[stage] = now
-        elif self.bar.disable and left and now - self.said[stage] >= _SECONDS_BETWEEN_LINES:
+            self.printed_at[stage] = now
+        elif self.bar.disable and left and now - self.printed_at[stage] >= _SECONDS_BETWEEN_LINES:
             warn(f"{self.heading}{stage}: {left}")
-            self.said[stage] = now
+            self.printed_at[stage] = now
         if hasattr(record, "heading"):
             self.heading, message = (f"{message}. ", "") if record.heading else ("", message)
-        words = f"{self.heading}{message} {count}" + (f" ({left})" if left else "")
-        self.bar.update(self.task, description=words)
+        description = f"{self.heading}{message} {count}" + (f" ({left})" if left else "")
+        self.bar.update(self.task, description=description)
 
     def _amounts(self, stage: str, record: logging.LogRecord) -> tuple[str, str]:
+        """The parts done out of the total, and the time left."""
         given = vars(record)
         if "total" not in given:
             return "", ""

@@ -9,31 +9,45 @@ import warnings
 from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TextIO
 
 import typer
 from typer.core import TyperGroup
 
+from bayesepi.cli.interrupts import INTERRUPTED
 from bayesepi.errors import FitError, InputError, InputWarning, listed
 from bayesepi.outputs.report.wrapping import wrapped
 
 if TYPE_CHECKING:
     from bayesepi.api.fit import Fit
 
-MOST_ROWS = 60
-_MOST_NOTES = 40
+# About a screenful each. The files have the rest.
+MOST_ROWS, _MOST_NOTES = 60, 40
 
 
 def plain(text: object) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", str(text))
 
 
-def say(text: object = "") -> None:
-    print(plain(text))
+def _write(stream: TextIO, text: str) -> None:
+    """A reader that has gone, such as `head`, or a log that is full, must not stop the run."""
+    try:
+        stream.write(plain(text))
+        stream.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            raise InputError(
+                f"Cannot write to the standard output ({error.strerror}). Send it elsewhere."
+            ) from None
+
+
+def say(text: object = "", end: str = "\n") -> None:
+    _write(sys.stdout, f"{text}{end}")
 
 
 def warn(text: object) -> None:
-    print(plain(text), file=sys.stderr)
+    _write(sys.stderr, f"{text}\n")
 
 
 def room() -> tuple[int, int]:
@@ -87,15 +101,12 @@ def reporting_errors(command: Callable[..., Any]) -> Callable[..., Any]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", InputWarning)  # They are among the notes.
                 command(**given)
-            sys.stdout.flush()
         except (InputError, FitError) as error:
             warn(f"error: {error}")
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
         except KeyboardInterrupt:
-            warn("Stopped. Earlier output is unchanged.")
-            raise typer.Exit(130) from None
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            warn("Stopped. No file is left half written.")
+            raise typer.Exit(INTERRUPTED) from None
 
     return run
 
@@ -109,13 +120,16 @@ def warn_of_fits(*fits: "Fit") -> None:
         doubtful = fit.diagnostics.query("status != 'ok'").groupby(["status", "reason"])
         for (status, reason), names in doubtful["location"]:
             warn(f"warning: {status} for {listed(map(named, names))}: {reason}")
-        unsuited = {each.location: each.reading.misfit for each in results_of(fit).all_findings()}
+        unsuited = {
+            findings.location: findings.reading.misfit
+            for findings in results_of(fit).all_findings()
+        }
         if names := [name for name, why in unsuited.items() if why]:
             warn(f"warning: for {listed(map(named, names), 4)}: {unsuited[names[0]]}")
 
 
 def finish(out: Path, quiet: bool, *fits: "Fit", error: str = "") -> None:
-    """Where the report is, and the exit status."""
+    """Says where the report is, and exits with 1 if any part failed."""
     if not quiet:
         say(f"\nReport: {out / 'report.html'}")
     if error:

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 
 from bayesepi.errors import FitError, InputError
-from bayesepi.inference.checkpoints import checkpoint_path, read_checkpoint, write_checkpoint
+from bayesepi.inference.checkpoints import Checkpoints, read_checkpoint, write_checkpoint
 from bayesepi.inference.member import Member
 from bayesepi.inference.monitoring import Tally
-from bayesepi.inference.parallel.cluster import on_cluster
+from bayesepi.inference.parallel.cluster import NoWorkersError, on_cluster
 from bayesepi.inference.parallel.workers import Outcome, sample_on_threads
 from bayesepi.inference.planning import Plan
 from bayesepi.inference.posterior import Sampling
@@ -31,6 +30,8 @@ def run_plan(
     """The members that were sampled, and why each of the other locations failed."""
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be 1 or more, not {jobs}.")
+    if checkpoints is not None and not isinstance(checkpoints, Checkpoints):
+        checkpoints = Checkpoints(checkpoints)
     problems = [problem for _, problem in plan.work]
     outcomes = _sample_all(problems, sampling, jobs, scheduler, checkpoints)
     members, failures = [], dict(plan.failures)
@@ -42,11 +43,11 @@ def run_plan(
             members.append(Member.of(assignment, outcome, sampling.seed, problem))
     if len(failures) == len(plan.counts.locations):
         raise FitError(next(reversed(failures.values())))
-    for note in dict.fromkeys(one.posterior.note for one in members if one.posterior.note):
+    for note in dict.fromkeys(member.posterior.note for member in members if member.posterior.note):
         log.warning("%s", note)
     if plan.model.is_stacked:
-        for found in by_location(members, plan.counts.locations, failures).values():
-            _stack(found)
+        for ensemble in by_location(members, plan.counts.locations, failures).values():
+            _stack(ensemble)
     return members, failures
 
 
@@ -54,11 +55,11 @@ def by_location(
     members: list[Member], locations: list[str], failures: Mapping[str, str]
 ) -> dict[str, list[Member]]:
     """The members of each location that did not fail."""
-    found: dict[str, list[Member]] = {name: [] for name in locations}
+    grouped: dict[str, list[Member]] = {name: [] for name in locations}
     for member in members:
         for name in member.assignment.locations:
-            found[name].append(member)
-    return {name: each for name, each in found.items() if name not in failures}
+            grouped[name].append(member)
+    return {name: grouped[name] for name in locations if name not in failures}
 
 
 def _sample_all(
@@ -66,16 +67,18 @@ def _sample_all(
     sampling: Sampling,
     jobs: int | None,
     scheduler: str | None,
-    folder: str | PathLike[str] | None,
+    checkpoints: Checkpoints | None,
 ) -> dict[int, Outcome]:
-    # One with no parameters needs neither a worker nor a checkpoint.
+    # A model with no parameters needs neither a worker nor a checkpoint.
     outcomes: dict[int, Outcome] = {
-        key: sample(one, sampling) for key, one in enumerate(problems) if not one.trace.parameters
+        key: sample(problem, sampling)
+        for key, problem in enumerate(problems)
+        if not problem.trace.parameters
     }
     waiting = {key: problem for key, problem in enumerate(problems) if key not in outcomes}
     total, paths = len(waiting), {}
-    if folder is not None:
-        paths = {key: checkpoint_path(Path(folder), p, sampling) for key, p in waiting.items()}
+    if checkpoints is not None:
+        paths = {key: checkpoints.path(problem, sampling) for key, problem in waiting.items()}
     for key, path in paths.items():
         if stored := read_checkpoint(path):
             outcomes[key] = stored
@@ -93,6 +96,8 @@ def _sample_all(
             outcomes[key] = outcome
             if paths and not isinstance(outcome, FitError):
                 write_checkpoint(paths[key], outcome)
+            if checkpoints is not None and isinstance(outcome, NoWorkersError):
+                checkpoints.is_unfinished = True
             tally.finish(key)
     return outcomes
 
@@ -100,8 +105,10 @@ def _sample_all(
 def _stack(members: list[Member]) -> None:
     from bayesepi.inference.loo import psis_loo, stacking_weights
 
-    weights = stacking_weights({str(number): psis_loo(one) for number, one in enumerate(members)})
-    for number, one in enumerate(members):
-        one.assignment = replace(
-            one.assignment, weight=weights[str(number)], reason="stacked by LOO"
+    weights = stacking_weights(
+        {str(number): psis_loo(member) for number, member in enumerate(members)}
+    )
+    for number, member in enumerate(members):
+        member.assignment = replace(
+            member.assignment, weight=weights[str(number)], reason="stacked by LOO"
         )

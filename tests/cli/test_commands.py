@@ -174,7 +174,7 @@ def contents(folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("blocked", ["summary.csv", "expected.csv", "hubverse.csv"])
+@pytest.mark.parametrize("blocked", ["summary.csv", "expected.csv", "run.json"])
 def test_a_folder_in_a_files_place_changes_nothing(cli, main_job, tmp_path, blocked):
     out = shutil.copytree(main_job[1], tmp_path / "out")
     (out / blocked).unlink()
@@ -204,7 +204,7 @@ def test_a_fault_at_any_move_changes_nothing(tmp_path, monkeypatch, fault, faili
 
     monkeypatch.setattr(os, "replace", replace)
     with pytest.raises(be.InputError if isinstance(fault, OSError) else KeyboardInterrupt):
-        replace_together(tmp_path / "new", tmp_path / "out", ["z"])
+        replace_together(tmp_path / "new", tmp_path / "out", list("abcd"), ["z"])
     assert contents(tmp_path / "out") == before
 
 

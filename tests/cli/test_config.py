@@ -44,7 +44,7 @@ def test_a_run_writes_the_file_that_repeats_it_from_anywhere(cli, job, tmp_path,
         tomllib.loads((out / "run.toml").read_text())
         for out in (tmp_path / "first", job / "second")
     )
-    assert first | {"out": str(job / "second")} == second
+    assert first == second
 
 
 @pytest.mark.slow
@@ -109,7 +109,7 @@ def test_every_key_is_a_flag_and_a_switch_can_be_turned_off(command):
     flags = {flag for one in parameters for flag in (*one.opts, *one.secondary_opts)}
     for key, option in OPTIONS[command].items():
         assert key == "input" or f"--{key}" in flags
-        assert option.kind is not bool or f"--no-{key}" in flags
+        assert option.type is not bool or f"--no-{key}" in flags
 
 
 def test_the_manuals_flags_delays_and_file_are_ones_that_work(tmp_path):

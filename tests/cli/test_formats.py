@@ -7,7 +7,7 @@ import pytest
 from helpers import places, wave
 
 from bayesepi.cli.progress import progress, time_left
-from bayesepi.cli.tables import ParquetFile
+from bayesepi.cli.writing.tables import ParquetFile
 
 
 @pytest.mark.slow

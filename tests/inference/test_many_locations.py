@@ -84,6 +84,21 @@ def test_a_stopped_run_leaves_no_output_and_resumes(cli, tmp_path, monkeypatch, 
     assert not (out / ".progress").exists()
 
 
+def test_a_run_removes_only_its_own_checkpoints(cli, tmp_path):
+    TABLE.to_csv(tmp_path / "in.csv", index=False)
+    be.fit(TABLE, "logistic", draws=20, seed=1, checkpoints=tmp_path / ".progress")
+    interrupted = set(tmp_path.glob(".progress/*"))
+    options = ["--model", "logistic", "--draws", 20, "--out", tmp_path]
+    assert cli("forecast", tmp_path / "in.csv", *options).exit_code == 0
+    assert set(tmp_path.glob(".progress/*")) == interrupted != set()
+
+
+def test_a_checkpoint_that_cannot_be_written_is_a_clear_error(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(be.InputError, match="Cannot write a checkpoint"):
+        be.fit(TABLE, "logistic", draws=20, checkpoints=tmp_path / "file")
+
+
 def test_checkpoints_are_not_reused_for_an_edited_curve(tmp_path):
     def size(skew, **options):
         return be.fit(daily(wave(25)), curve_named("edited", skew), draws=20, **options).draws(

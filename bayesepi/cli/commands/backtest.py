@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesepi.cli import inputs, outputs, tables, terminal
+from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running
 from bayesepi.cli.progress import progress
+from bayesepi.cli.writing.destination import Destination
 
 if TYPE_CHECKING:
     from bayesepi.analyses.backtesting import Backtest
@@ -31,8 +32,7 @@ def backtest(
     from bayesepi.results.predictions.outlook import Periods
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
-    outputs.check_folder(out)
-    tables.check_format(format)
+    destination = Destination(out, ["backtest", "scores", "failures"], format=format)
     counts, plans = inputs.plans(source, modelling, model or ["auto"], running)
     terminal.show_notes(counts.short_notes, quiet=running.quiet)
     with progress(running.quiet):
@@ -40,17 +40,14 @@ def backtest(
             name_models([plan.model for plan in plans]),
             int(origins) if origins.isdigit() else origins,
         )
-        options = vars(sampling) | running.where() | {"nowcast": modelling.nowcast}
+        options = vars(sampling) | running.workers() | {"nowcast": modelling.nowcast}
         result = run_backtest(counts, named, dates, periods, **options)
         from bayesepi.outputs.report.pages.backtest import backtest_page
 
-        with outputs.writing(out, form=format) as folder:
+        with destination.writing() as folder:
             folder.tables(backtest=result.summary(), scores=counts.with_strata(result.scores))
             folder.tables(failures=counts.with_strata(result.failures))
-            given = opt.given_options(
-                source, modelling, ahead, running, model=model, origins=origins, format=format
-            )
-            folder.run_record(running.seed, given, notes=counts.notes, locations=_records(result))
+            folder.run_record(notes=counts.notes, locations=_records(result))
             shown = result.summary(), result.summary("horizon"), result.scores, result.failures
             folder.text("report.html", backtest_page(*shown, terminal.command_line()))
     if not running.quiet:

@@ -3,11 +3,16 @@
 from typing import Annotated
 
 import bayesepi as be
-from bayesepi.cli import inputs, outputs, terminal
+from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running
 from bayesepi.cli.progress import progress
+from bayesepi.cli.writing.destination import Destination
+from bayesepi.cli.writing.records import location_records
 from bayesepi.errors import InputError
+
+# A month of weekly origins. Each costs a refit of every model.
+_DEFAULT_ORIGINS = 4
 
 
 def compare(
@@ -32,18 +37,18 @@ def compare(
     if len(model or []) < 2:
         raise InputError("compare needs two or more models: --model A --model B.")
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
-    outputs.check_folder(out)
+    destination = Destination(out, ["comparison"])
     counts, plans = inputs.plans(source, modelling, model or [], running)
     named = dict(zip(name_models([plan.model for plan in plans]), plans, strict=True))
     notes = []
     if not leave_future_out and not all(plan.model.has_likelihood for plan in plans):
-        leave_future_out = 4
+        leave_future_out = _DEFAULT_ORIGINS
         notes.append("Not every model has a LOO, so they are ranked by leave-future-out.")
     if leave_future_out:
         choose_origins(counts, leave_future_out, 7)
     terminal.show_notes(counts.short_notes + notes, quiet=running.quiet)
     with progress(running.quiet):
-        fits = {name: fit_plan(plan, sampling, **running.where()) for name, plan in named.items()}
+        fits = {name: fit_plan(plan, sampling, **running.workers()) for name, plan in named.items()}
         table = be.compare(
             fits, refit=refit, leave_future_out=leave_future_out, nowcast=modelling.nowcast
         )
@@ -51,15 +56,12 @@ def compare(
         from bayesepi.outputs.report.pages.fit import fit_page
 
         best = fits[table.drop_duplicates("location")["model"].mode()[0]]
-        with outputs.writing(out) as folder:
+        with destination.writing() as folder:
             folder.tables(comparison=table)
-            own = {"model": model, "refit": refit, "leave_future_out": leave_future_out}
-            given = opt.given_options(source, modelling, ahead, running, **own)
             folder.run_record(
-                running.seed,
-                given,
+                {"leave_future_out": leave_future_out},
                 notes=counts.notes + notes,
-                locations=outputs.location_records(*fits.values()),
+                locations=location_records(*fits.values()),
             )
             places = all_places(results_of(best), periods)
             contents = full_contents(results_of(best), places, comparison=table)

@@ -4,10 +4,12 @@ from pathlib import Path
 from typing import Annotated
 
 import bayesepi as be
-from bayesepi.cli import inputs, outputs, terminal
+from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Reading, Running, Texts
 from bayesepi.cli.progress import progress
+from bayesepi.cli.writing.destination import Destination
+from bayesepi.cli.writing.records import location_records
 from bayesepi.errors import InputError
 
 
@@ -27,7 +29,12 @@ def countries(
     ] = False,
 ) -> None:
     """Compare countries: scores, classes, links and detection rates."""
-    outputs.check_folder(out)
+    from bayesepi.inference.checkpoints import Checkpoints
+
+    destination = Destination(out, ["countries", "links", "left_out", "detection"])
+    if detection != ["none"]:
+        destination.claim(["summary"], ["fit.nc"])
+    checkpoints = Checkpoints(destination.checkpoint_folder)
     cases = inputs.read(source)
     terminal.show_notes(list(cases.reading_notes), quiet=running.quiet)
     facts = facts or (be.example_facts(source.example) if source.example else None)
@@ -36,20 +43,12 @@ def countries(
             "Give --facts FILE: location, lat, long, population, gdp_per_capita, haq_index."
         )
     others = {"deaths": deaths, "recovered": recovered}
-    given = opt.given_options(
-        source, running, facts=facts, links=links, detection=detection, imports=imports, **others
-    )
     tables = {name: inputs.read_beside(path, source) for name, path in others.items() if path}
     wanted = {("all",): cases.locations, ("none",): [], (): None}.get(
         tuple(detection or ()), detection
     )
     with progress(running.quiet):
-        settings = {
-            "checkpoints": outputs.progress_folder(out),
-            **running.sampling(),
-            **running.where(),
-            **tables,
-        }
+        settings = {"checkpoints": checkpoints, **running.sampling(), **running.workers(), **tables}
         result = be.compare_countries(
             cases, facts, links_each=links, detection=wanted, imports=imports, **settings
         )
@@ -58,7 +57,7 @@ def countries(
         from bayesepi.outputs.report.pages.countries import countries_page
 
         fits = [result.detection_fit] if result.detection_fit else []
-        with outputs.writing(out, ("fit.nc", "summary.csv"), *fits) as folder:
+        with destination.writing() as folder:
             for name in ("countries", "links", "left_out"):
                 folder.tables(**{name: cases.with_strata(getattr(result, name))})
             states = result.detection()
@@ -67,10 +66,9 @@ def countries(
                 folder.tables(summary=fit.summary())
                 fit.save(folder.path / "fit.nc")
             folder.run_record(
-                running.seed,
-                given,
+                {"facts": facts},
                 notes=cases.notes + result.notes,
-                locations=outputs.location_records(*fits),
+                locations=location_records(*fits),
             )
             page = countries_page(
                 result.countries,
@@ -83,6 +81,7 @@ def countries(
                 terminal.command_line(),
             )
             folder.text("report.html", page)
+    checkpoints.discard()
     gaps = [
         f"{row.location} is left out of {row.part}: {row.reason}."
         for row in result.left_out.itertuples()

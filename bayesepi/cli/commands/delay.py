@@ -7,9 +7,10 @@ import typer
 
 import bayesepi as be
 from bayesepi.cli import options as opt
-from bayesepi.cli import outputs, terminal
+from bayesepi.cli import terminal
 from bayesepi.cli.options import Text
 from bayesepi.cli.progress import progress
+from bayesepi.cli.writing.destination import Destination
 from bayesepi.errors import InputError
 
 if TYPE_CHECKING:
@@ -43,30 +44,32 @@ def delay(
     given = {key: value for key, value in locals().items() if key not in ("out", "quiet")}
     import pandas as pd
 
-    outputs.check_folder(out)
+    destination = Destination(out, ["summary", "comparison", "probabilities"], ["delay.txt"])
     with progress(quiet):
         strata, results = _fit_strata(given)
         from bayesepi.outputs.report.pages.delay import delay_blocks, delay_page
 
         names = {name: f"{name}: " if by else "" for name in results}
-        notes = [names[name] + note for name, each in results.items() for note in each.notes]
-        specs = "\n".join(names[name] + each.delay.spec() for name, each in results.items())
-        with outputs.writing(out) as folder:
+        notes = [names[name] + note for name, fit in results.items() for note in fit.notes]
+        specs = "\n".join(names[name] + fit.delay.spec() for name, fit in results.items())
+        with destination.writing() as folder:
             tables = [_tables(results[name], name, labels) for name, labels in strata.items()]
-            folder.tables(**{key: pd.concat(each[key] for each in tables) for key in tables[0]})
+            folder.tables(
+                **{key: pd.concat(stratum[key] for stratum in tables) for key in tables[0]}
+            )
             folder.text("delay.txt", specs + "\n")
-            folder.run_record(seed, given, notes=notes, delay=specs)
+            folder.run_record(given, notes=notes, delay=specs)
             blocks = {
                 name: delay_blocks(
-                    each.delay, each.summary(), each.comparison, each.probabilities(), each.notes
+                    fit.delay, fit.summary(), fit.comparison, fit.probabilities(), fit.notes
                 )
-                for name, each in results.items()
+                for name, fit in results.items()
             }
             folder.text("report.html", delay_page(blocks, terminal.command_line()))
     terminal.show_notes(notes)
-    for name, each in () if quiet else results.items():
-        terminal.say(each.comparison.loc[:, :"weight"].round(2).to_string(index=False))
-        terminal.say(f"\n{names[name]}To use the best: --delay '{each.delay.spec()}'")
+    for name, fit in () if quiet else results.items():
+        terminal.say(fit.comparison.loc[:, :"weight"].round(2).to_string(index=False))
+        terminal.say(f"\n{names[name]}To use the best: --delay '{fit.delay.spec()}'")
     terminal.finish(out, quiet)
 
 
@@ -79,8 +82,10 @@ def _fit_strata(given: dict[str, Any]) -> "tuple[dict[str, dict[str, str]], dict
     options = {key: value for key, value in given.items() if key not in ("by", "where")}
     if not given["by"]:
         return {"all": {}}, {"all": be.fit_delay(**options, where=given["where"])}
-    found = strata_of(given["line_list"], given["where"], given["by"])
-    strata = {" / ".join(text or "unknown" for text in each.values()): each for each in found}
+    strata = {
+        " / ".join(text or "unknown" for text in labels.values()): labels
+        for labels in strata_of(given["line_list"], given["where"], given["by"])
+    }
     results = {}
     for name, labels in strata.items():
         where = with_guesses({"where": conditions(given["where"])}, {"where": labels})["where"]

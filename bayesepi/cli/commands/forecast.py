@@ -2,14 +2,14 @@
 
 from typing import Annotated
 
-from bayesepi.cli import evidence, inputs, outputs, tables, terminal
+from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.evidence import Checking
 from bayesepi.cli.hub import Hub
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running, Texts
 from bayesepi.cli.progress import progress
-
-_OPTIONAL = ("scenario.csv", "averted.csv", "hubverse.csv", "threshold.csv", "peak.csv")
+from bayesepi.cli.writing.destination import Destination
+from bayesepi.cli.writing.records import location_records
 
 
 def forecast(
@@ -30,61 +30,57 @@ def forecast(
     """Fit a model and forecast: R0, Rt, credible bands and a report."""
     from bayesepi.api.fit import results_of
     from bayesepi.api.fitting import fit_plan
+    from bayesepi.inference.checkpoints import Checkpoints
     from bayesepi.inference.posterior import Sampling
     from bayesepi.results.predictions.outlook import Periods
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
     inputs.check_threshold(threshold)
-    outputs.check_folder(out)
-    tables.check_format(format)
+    tables = ["forecast", "expected", "fitted", "rt", "summary"]
+    tables += ["scenario", "averted"] * bool(scenario) + ["threshold"] * (threshold is not None)
+    tables += [name for name, value in vars(checking).items() if value is not None]
+    others = ["fit.nc"] + ["hubverse.csv"] * bool(hub.hub_target)
+    destination = Destination(out, tables, others, format)
     counts, (plan,) = inputs.plans(source, modelling, [model], running)
     change = inputs.scenario(scenario)
     if change is not None:
         plan.model.check_scenario(change)
-    submission, found = hub.plan(counts), checking.before_fitting(plan, periods)
+    submission, evidence = hub.plan(counts), checking.before_fitting(plan, periods)
+    destination.claim(
+        ["peak"] * plan.model.blends, [hub.submission_name(submission)] if submission else []
+    )
+    checkpoints = Checkpoints(destination.checkpoint_folder)
     terminal.show_notes(counts.short_notes, quiet=running.quiet)
     with progress(running.quiet):
         resumable = len(counts.locations) > 1 or running.scheduler
-        checkpoints = outputs.progress_folder(out) if resumable else None
-        fit = fit_plan(plan, sampling, checkpoints=checkpoints, **running.where())
-        refitting = vars(sampling) | running.where() | {"nowcast": modelling.nowcast}
-        checking.add_track_record(found, plan, periods, **refitting)
-        from bayesepi.cli.forecast_files import write_locations
+        fit = fit_plan(
+            plan, sampling, checkpoints=checkpoints if resumable else None, **running.workers()
+        )
+        refitting = vars(sampling) | running.workers() | {"nowcast": modelling.nowcast}
+        checking.add_track_record(evidence, plan, periods, **refitting)
+        from bayesepi.cli.writing.forecast_files import write_locations
         from bayesepi.outputs.report.contents import full_contents
         from bayesepi.outputs.report.pages.fit import fit_page
         from bayesepi.outputs.report.screen import screen
 
-        with outputs.writing(out, _OPTIONAL + evidence.FILES, fit, form=format) as folder:
+        with destination.writing() as folder:
             places = write_locations(folder, fit, periods, change, threshold, running.scheduler)
-            contents = full_contents(results_of(fit), places, found)
+            contents = full_contents(results_of(fit), places, evidence)
             hub_notes, refusal = hub.write(folder, fit, submission, ahead.horizon)
-            given = opt.given_options(
-                source,
-                modelling,
-                ahead,
-                running,
-                checking,
-                hub,
-                model=model,
-                scenario=scenario,
-                threshold=threshold,
-                format=format,
-            )
             folder.run_record(
-                running.seed,
-                given,
                 notes=counts.notes + hub_notes,
-                locations=outputs.location_records(fit),
-                **checking.write(folder, found, plan),
+                locations=location_records(fit),
+                **checking.write(folder, evidence, plan),
             )
             folder.text("report.html", fit_page(contents, terminal.command_line()))
+    checkpoints.discard()
     has_total = results_of(fit).totals or results_of(fit).unsummed
     if len(counts.locations) > 1 and not (has_total or running.quiet):
         terminal.warn("note: Add --total for the sum of these locations too.")
     for note in hub_notes:
         terminal.warn(f"note: {note}")
-    if found.refusal:
-        terminal.warn(f"warning: {found.refusal}")
+    if evidence.refusal:
+        terminal.warn(f"warning: {evidence.refusal}")
     terminal.warn_of_fits(fit)
     if not running.quiet:
         terminal.say_lines(screen(contents, *terminal.room()))

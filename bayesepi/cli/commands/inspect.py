@@ -1,15 +1,16 @@
 """`bayesepi inspect`."""
 
-from bayesepi.cli import inputs, tables, terminal
+from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Reading
+from bayesepi.cli.writing.tables import as_csv
 
 
 def inspect(source: Reading, imports: opt.Imports = None) -> None:
     """Print the counts as understood. Fits nothing."""
     counts = inputs.read(source, imports=imports)
-    table = tables.as_csv(counts.to_frame())
+    table = as_csv(counts.to_frame())
     terminal.show_notes(
         [f"Read {counts.name!r} as {counts.kind} counts.", *counts.short_notes], None
     )
-    print(terminal.plain(table), end="")
+    terminal.say(table, end="")

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 import bayesepi as be
-from bayesepi.cli import inputs, outputs, terminal
+from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Reading, Text
 from bayesepi.cli.progress import progress
+from bayesepi.cli.writing.destination import Destination
 
 
 def nowcast(
@@ -25,22 +26,20 @@ def nowcast(
     """Estimate what the latest counts will finally total, from how earlier ones filled in."""
     from bayesepi.api.nowcast import page_of
 
-    outputs.check_folder(out)
+    destination = Destination(out, ["nowcast", "delays"])
     counts = inputs.read(source, population=population)
     with progress(quiet):
-        made = be.nowcast(
+        result = be.nowcast(
             counts, window=window, max_delay=max_delay, as_of=as_of, seed=seed, engine=engine
         )
         from bayesepi.outputs.report.screen import nowcast_screen
 
-        own = {"window": window, "max_delay": max_delay, "as_of": as_of, "engine": engine}
-        own["population"] = population
-        with outputs.writing(out) as folder:
-            folder.tables(nowcast=made.quantiles(), delays=made.delays())
-            notes = [*made.counts.reading_notes, *made.notes]
-            folder.run_record(seed, opt.given_options(source, **own), notes=notes)
-            folder.text("report.html", page_of(made, terminal.command_line()))
+        with destination.writing() as folder:
+            folder.tables(nowcast=result.quantiles(), delays=result.delays())
+            notes = [*result.counts.reading_notes, *result.notes]
+            folder.run_record(notes=notes)
+            folder.text("report.html", page_of(result, terminal.command_line()))
     terminal.show_notes(notes, quiet=quiet)
     if not quiet:
-        terminal.say_lines(nowcast_screen(made.counts, made.summary(), *terminal.room()))
+        terminal.say_lines(nowcast_screen(result.counts, result.summary(), *terminal.room()))
     terminal.finish(out, quiet)

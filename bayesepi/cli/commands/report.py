@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 import bayesepi as be
-from bayesepi.cli import inputs, outputs, terminal
+from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.options import Texts
+from bayesepi.cli.writing.destination import Destination
 
 
 def report(
@@ -28,12 +29,12 @@ def report(
     from bayesepi.outputs.report.pages.fit import fit_page
 
     inputs.check_threshold(threshold)
-    outputs.check_folder(out)
+    destination = Destination(out)
     results = results_of(be.load(fit))
     in_full = results.counts.only(*only).locations if only else []
     evidence = Evidence(changes=changes_from(previous, results.counts) if previous else None)
     places = all_places(results, results.periods(horizon, every), threshold)
     contents = full_contents(results, places, evidence, only=in_full)
-    with outputs.writing(out) as folder:
+    with destination.writing() as folder:
         folder.text("report.html", fit_page(contents, terminal.command_line()))
     terminal.finish(out, quiet)

@@ -12,12 +12,16 @@ from bayesepi.inference.parallel.workers import Outcome, try_sampling
 from bayesepi.inference.posterior import Sampling
 from bayesepi.modelling.problem import Problem
 
-# How long a run waits with no worker, at its start or later, before it gives up.
+# How long a run waits with no worker, at its start or later: enough for one to be restarted.
 PATIENCE_SECONDS = 60
-NO_WORKERS = "The Dask cluster had no worker"
+# Short enough that a lost cluster is noticed at once, and long enough not to load the scheduler.
 POLL_SECONDS = 0.5
 
 log = logging.getLogger("bayesepi")
+
+
+class NoWorkersError(FitError):
+    """The fit was never run, so running it again may succeed."""
 
 
 def connect(scheduler: str) -> Any:
@@ -36,7 +40,7 @@ def connect(scheduler: str) -> Any:
         ) from None
 
 
-class Watch:
+class Watchdog:
     """Says when the cluster has lost its last worker, and knows when to give up on it."""
 
     def __init__(self, client: Any, scheduler: str) -> None:
@@ -49,7 +53,7 @@ class Watch:
         except (OSError, AttributeError):  # The scheduler has gone too.
             return False
 
-    def is_hopeless(self) -> bool:
+    def has_timed_out(self) -> bool:
         if self._has_workers():
             self.deadline = None
             return False
@@ -68,36 +72,35 @@ def on_cluster(
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Every problem gets an outcome. Once the workers are gone, it is an error that says so."""
     with connect(scheduler) as client:
-        watch, ended = Watch(client, scheduler), queue.SimpleQueue[Any]()
-        while not watch.is_hopeless() and watch.deadline is not None:
+        watchdog, ended = Watchdog(client, scheduler), queue.SimpleQueue[Any]()
+        while not watchdog.has_timed_out() and watchdog.deadline is not None:
             time.sleep(POLL_SECONDS)
-        if watch.deadline is not None:
+        if watchdog.deadline is not None:
             raise InputError(f"No worker has joined. Start one: dask worker {scheduler}")
         waiting = {}
         for key, problem in problems.items():
             # In order, so that a run cut short has whole locations; but pooled models first, since
             # every one of their locations needs them.
-            rank = 1 if len(problem.series) > 1 else -key
-            future = client.submit(try_sampling, problem, sampling, pure=False, priority=rank)
+            priority = 1 if len(problem.series) > 1 else -key
+            future = client.submit(try_sampling, problem, sampling, pure=False, priority=priority)
             waiting[future] = key
             future.add_done_callback(ended.put)
         while waiting:
             try:
                 future = ended.get(timeout=POLL_SECONDS)
             except queue.Empty:
-                if watch.is_hopeless():
+                if watchdog.has_timed_out():
                     break
                 continue
             if (outcome := _collect(future, ended)) is not None:
                 yield waiting.pop(future), outcome
         for key in waiting.values():
-            yield (
-                key,
-                FitError(
-                    f"{NO_WORKERS} for {PATIENCE_SECONDS:g} seconds. Start one (dask worker "
-                    f"{scheduler}) and run this again; fits kept as checkpoints are not repeated."
-                ),
+            reason = (
+                f"The Dask cluster had no worker for {PATIENCE_SECONDS:g} seconds. Start one (dask "
+                f"worker {scheduler}) and run this again; fits kept as checkpoints are not "
+                "repeated."
             )
+            yield key, NoWorkersError(reason)
 
 
 def _collect(future: Any, ended: queue.SimpleQueue[Any]) -> Outcome | None:

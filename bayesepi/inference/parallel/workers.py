@@ -33,10 +33,11 @@ def sample_on_threads(
     pool = ThreadPoolExecutor(jobs)
     try:
         futures = {}
-        for place, (key, problem) in enumerate(problems.items()):
-            # The last few spread their chains, so that no core idles while a slow one ends.
-            many = len(problems) - place > 4 * jobs and len(problem.series) == 1
-            monitor = Monitor(1 if many else jobs, stop, partial(progress, key))
+        for position, (key, problem) in enumerate(problems.items()):
+            # A fit has one core while the queue is long. Pooled fits, and the last four for each
+            # core, run their chains in parallel, so that no core idles while a slow fit ends.
+            is_serial = len(problems) - position > 4 * jobs and len(problem.series) == 1
+            monitor = Monitor(1 if is_serial else jobs, stop, partial(progress, key))
             futures[pool.submit(try_sampling, problem, sampling, monitor)] = key
         for future in as_completed(futures):
             yield futures[future], future.result()

@@ -4,12 +4,11 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayesepi.errors import unknown
-
 if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Rows are joined a block at a time, so that a large table is never all Python strings at once.
 _BLOCK_ROWS = 100_000
 
 
@@ -46,7 +45,7 @@ def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search('[,"\r\n]', text) else text
 
 
-# These may be empty in the first part, and so cannot be told by their values.
+# Date columns that may be all null in the first part, where their type cannot be inferred.
 _DATES = ("lower_date", "median_date", "upper_date")
 
 
@@ -66,7 +65,8 @@ class ParquetFile:
     """The first part sets each column's type."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        # Arrow cannot open a path that is not UTF-8.
+        self.path, self.file = path, path.open("wb")
         self.writer: Any = None
 
     def add(self, table: "pd.DataFrame") -> None:
@@ -82,17 +82,13 @@ class ParquetFile:
             columns[name] = values.cast(pa.string()) if pa.types.is_null(values.type) else values
         part = pa.table(columns)
         if self.writer is None:
-            self.writer = parquet.ParquetWriter(self.path, part.schema, compression="zstd")
+            self.writer = parquet.ParquetWriter(self.file, part.schema, compression="zstd")
         self.writer.write_table(part.cast(self.writer.schema))
 
     def close(self) -> None:
-        if self.writer is not None:
-            self.writer.close()
+        with self.file:
+            if self.writer is not None:
+                self.writer.close()
 
 
 FORMATS: dict[str, type[CsvFile | ParquetFile]] = {"csv": CsvFile, "parquet": ParquetFile}
-
-
-def check_format(name: str) -> None:
-    if name not in FORMATS:
-        raise unknown("--format", name, FORMATS)

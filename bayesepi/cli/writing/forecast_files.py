@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesepi.api.fit import Fit, results_of
 from bayesepi.api.forecast import Forecast
-from bayesepi.cli.outputs import Folder
+from bayesepi.cli.writing.destination import Staged
 from bayesepi.modelling.results import Scenario
 from bayesepi.outputs.report.contents import Place
 from bayesepi.outputs.storage.saving import saving
@@ -16,7 +16,7 @@ from bayesepi.results.predictions.outlook import Periods
 
 
 def write_locations(
-    folder: Folder,
+    folder: Staged,
     fit: Fit,
     periods: Periods,
     scenario: Scenario | None,
@@ -30,8 +30,10 @@ def write_locations(
     with saving(folder.path / "fit.nc", results, periods) as save, closing(batches):
         for outlooks in batches:
             names = list(outlooks)
-            made = Forecast(counts, names, outlooks.__getitem__)
-            folder.tables(forecast=made.quantiles(), expected=made.quantiles(kind="expected"))
+            forecast = Forecast(counts, names, outlooks.__getitem__)
+            folder.tables(
+                forecast=forecast.quantiles(), expected=forecast.quantiles(kind="expected")
+            )
             rt = pd.concat([results.findings(name).rt_table() for name in names], ignore_index=True)
             folder.tables(fitted=Forecast(counts, names, results.past).quantiles())
             folder.tables(rt=counts.with_strata(rt))
@@ -40,7 +42,7 @@ def write_locations(
                 changed = Forecast(counts, names, simulate)
                 folder.tables(scenario=changed.quantiles(), averted=changed.averted())
             if threshold is not None:
-                folder.tables(threshold=made.exceedance(threshold).assign(threshold=threshold))
+                folder.tables(threshold=forecast.exceedance(threshold).assign(threshold=threshold))
             for name, outlook in outlooks.items():
                 save(name, outlook)
                 places[name] = Place.of(results, name, outlook, threshold)

@@ -1,0 +1,1 @@
+"""A command's files, and the care that they replace nothing but an earlier run's."""

@@ -1,0 +1,51 @@
+"""What run.json says of a run."""
+
+import json
+import platform
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from bayesepi.cli.terminal import command_line
+
+if TYPE_CHECKING:
+    from bayesepi.api.fit import Fit
+
+_LIBRARIES = ("bayesepi", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "pandas")
+
+
+def provenance() -> dict[str, Any]:
+    versions = {name: version(name) for name in _LIBRARIES}
+    return {"versions": {"python": platform.python_version()} | versions, "command": command_line()}
+
+
+def location_records(*fits: "Fit") -> dict[str, Any]:
+    """Each location's verdict; across several fits, that of the worst."""
+    from bayesepi.api.fit import results_of
+
+    order, records = ["ok", "unreliable", "failed"], dict[str, Any]()
+    for fit in fits:
+        results = results_of(fit)
+        for row in json.loads(fit.diagnostics.to_json(orient="records")):
+            name = row.pop("location")
+            row["divergences"] = row["divergences"] and int(row["divergences"])
+            row["r0_doubt"] = "This location was not fitted."
+            if name in results.members_of:
+                row["members"] = results.weights_at(name)
+                for record, member in zip(row["members"], results.members_of[name], strict=True):
+                    record["sampler"] = (
+                        member.posterior.sampler if member.posterior.parameters else None
+                    )
+                findings = results.findings(name)
+                row |= {
+                    "r0_definition": findings.reading.r0_definition,
+                    "r0_doubt": findings.reading.r0_doubt,
+                    "misfit": findings.reading.misfit,
+                    "rt_date": str(findings.last_informed),
+                    "rt_dated_by": findings.reading.rt_dated_by,
+                    "notes": fit.notes(name),
+                }
+            if name not in records or order.index(row["status"]) > order.index(
+                records[name]["status"]
+            ):
+                records[name] = row
+    return records
