@@ -3,8 +3,8 @@
 import pandas as pd
 
 from bayesepi.results.hub.submission import Submission
-from bayesepi.results.predictions.outlook import Periods
 from bayesepi.results.predictions.peaks import NO_PEAK, peak_doubt
+from bayesepi.results.predictions.periods import Periods
 from bayesepi.results.results import Results
 
 
@@ -13,7 +13,7 @@ def peak_table(results: Results, location: str) -> pd.DataFrame:
     if peak is None:
         why = "no wave is in progress" if series.step <= 7 else "the counts are not by week"
     else:
-        why = peak_doubt(series, results.findings(location).reading.has_slowed)
+        why = peak_doubt(series, results.summary(location).interpretation.has_slowed)
     return pd.DataFrame([(peak or NO_PEAK).row() | {"doubt": why}])
 
 

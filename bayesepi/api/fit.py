@@ -22,10 +22,10 @@ from bayesepi.models.compartments.bifurcation import bifurcation_table
 from bayesepi.results.evidence.changes import EarlierRun, changes_since
 from bayesepi.results.evidence.track_record import TrackRecord
 from bayesepi.results.hub.submission import plan_submission
-from bayesepi.results.predictions.outlook import Periods
+from bayesepi.results.predictions.periods import Periods
 from bayesepi.results.predictions.quantiles import BAND_LEVELS
 from bayesepi.results.results import Results
-from bayesepi.results.summaries.summaries import Findings
+from bayesepi.results.summaries.summaries import LocationSummary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,21 +60,18 @@ class Fit:
 
     def __init__(self, results: Results) -> None:
         self._results, self._idata = results, None
-        self.model, self.counts, self.failures = (
-            results.model.latest(),
-            results.counts,
-            results.failures,
-        )
+        self.model = results.model.latest()
+        self.counts, self.failures = results.counts, results.failures
         self.seed, self.draws_per_chain = results.sampling.seed, results.sampling.draws
 
-    def _one(self, location: str | None) -> str:
+    def _location(self, location: str | None) -> str:
         return choose_location(location, self.locations)
 
-    def _findings(self, location: str | None) -> Findings:
-        return self._results.findings(self._one(location))
+    def _summary_at(self, location: str | None) -> LocationSummary:
+        return self._results.summary(self._location(location))
 
-    def _stacked(self, table: Callable[[Findings], pd.DataFrame]) -> pd.DataFrame:
-        tables = map(table, self._results.all_findings())
+    def _stacked(self, table: Callable[[LocationSummary], pd.DataFrame]) -> pd.DataFrame:
+        tables = map(table, self._results.all_summaries())
         return self.counts.with_strata(pd.concat(tables, ignore_index=True))
 
     @property
@@ -84,7 +81,7 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """Derived quantities and parameters, with central 95% intervals."""
-        return self._stacked(lambda findings: findings.summary)
+        return self._stacked(lambda summary: summary.estimates)
 
     def r0(self) -> pd.DataFrame:
         """R0 for each location (and phase), with its `definition`.
@@ -92,9 +89,10 @@ class Fit:
         `doubt` says why the counts cannot support it, and is empty where they can.
         """
         rows = self.summary().query("parameter == 'r0'").loc[:, "location":"upper"]
-        each = [self._results.findings(name).reading for name in rows["location"]]
-        words = {"definition": [r.r0_definition for r in each], "doubt": [r.r0_doubt for r in each]}
-        rows = rows.drop(columns="parameter").assign(**words).reset_index(drop=True)
+        meanings = [self._results.summary(name).interpretation for name in rows["location"]]
+        rows = rows.drop(columns="parameter").reset_index(drop=True)
+        rows["definition"] = [meaning.r0_definition for meaning in meanings]
+        rows["doubt"] = [meaning.r0_doubt for meaning in meanings]
         return self.counts.with_strata(rows)
 
     def rt(self) -> pd.DataFrame:
@@ -102,7 +100,7 @@ class Fit:
 
         `informed` is False on days that the counts barely reach.
         """
-        return self._stacked(Findings.rt_table)
+        return self._stacked(LocationSummary.rt_table)
 
     def states(
         self, location: str | None = None, levels: Sequence[float] = BAND_LEVELS
@@ -116,7 +114,7 @@ class Fit:
         levels : sequence of float
             By default the median and the ends of the 50, 80 and 95% bands.
         """
-        return self._results.states(self._one(location), levels)
+        return self._results.states(self._location(location), levels)
 
     def draws(self, parameter: str, location: str | None = None) -> np.ndarray:
         """Posterior draws of a row of the summary; a column for each phase where it has them.
@@ -128,11 +126,11 @@ class Fit:
         location : str, optional
             Needed where there are several.
         """
-        return self._results.draws(self._one(location), parameter)
+        return self._results.draws(self._location(location), parameter)
 
     def prior_sensitivity(self) -> pd.DataFrame:
         """Each prior against its posterior, and whether the prior is what decides."""
-        return self._stacked(lambda findings: findings.priors)
+        return self._stacked(lambda summary: summary.priors)
 
     def members(self) -> pd.DataFrame:
         """The models behind each location's forecast, their weights, and why they were used."""
@@ -146,10 +144,10 @@ class Fit:
         location : str, optional
             Needed where there are several.
         """
-        late = self.counts.late.get(self._one(location))
-        findings = self._findings(location)
-        first = [late.note if late else "", findings.reading.misfit]
-        return [note for note in first if note] + findings.notes
+        late = self.counts.late.get(self._location(location))
+        summary = self._summary_at(location)
+        first = [late.note if late else "", summary.interpretation.misfit]
+        return [note for note in first if note] + summary.notes
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -159,7 +157,7 @@ class Fit:
     @property
     def idata(self) -> Any:
         """The draws for ArviZ: `to_idata()`, built on first use and then kept."""
-        name = self._one(None)
+        name = self._location(None)
         member = choose_member(self._results, name, None)
         if self._idata is None:
             self._idata = member_for_arviz(self._results, name, member)
@@ -188,7 +186,7 @@ class Fit:
         >>> fit.to_idata().posterior["rt"].dims
         ('chain', 'draw', 'date')
         """
-        name = self._one(location)
+        name = self._location(location)
         return member_for_arviz(self._results, name, choose_member(self._results, name, member))
 
     def forecast(
@@ -258,8 +256,8 @@ class Fit:
         """
         from bayesepi.outputs.plots.forecasts import plot_rt
 
-        findings = self._findings(location)
-        return plot_rt(findings.rt_table(), ax, findings.reading.growth_phases)
+        summary = self._summary_at(location)
+        return plot_rt(summary.rt_table(), ax, summary.interpretation.growth_phases)
 
     def plot_state(
         self, state: str, ax: "Axes | None" = None, location: str | None = None
@@ -291,7 +289,7 @@ class Fit:
         """
         from bayesepi.outputs.plots.checks import plot_priors
 
-        return plot_priors(self._findings(location).priors, ax)
+        return plot_priors(self._summary_at(location).priors, ax)
 
     def bifurcation(self, location: str | None = None, phase: int = -1) -> pd.DataFrame:
         """SLIR's equilibria as transmission is scaled through the threshold.
@@ -303,7 +301,7 @@ class Fit:
         phase : int
             Whose median rates to use, counted from 0; by default the last.
         """
-        return bifurcation_table(self._findings(location).summary, phase)
+        return bifurcation_table(self._summary_at(location).estimates, phase)
 
     def plot_bifurcation(
         self, ax: "Axes | None" = None, location: str | None = None, phase: int = -1

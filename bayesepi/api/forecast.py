@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayesepi.api.locations import choose_location, stack_locations
+from bayesepi.api.locations import CACHED_LOCATIONS, choose_location, stack_locations
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
 from bayesepi.results.hub.hubverse import check_hub_dates, model_output, weekly_quantiles
-from bayesepi.results.predictions.distortions import with_rates
-from bayesepi.results.predictions.outlook import Outlook
+from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, check_levels, interval
+from bayesepi.results.predictions.reporting import with_rates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,13 +46,21 @@ class Forecast:
     """
 
     def __init__(
-        self, counts: Counts, locations: list[str], simulate: Callable[[str], Outlook]
+        self, counts: Counts, locations: list[str], simulate: Callable[[str], Predictions]
     ) -> None:
         self.counts, self.locations = counts, locations
-        self._outlook = lru_cache(maxsize=64)(simulate)
+        self._simulate, self._predictions = simulate, lru_cache(CACHED_LOCATIONS)(simulate)
 
-    def _each(self, table: Callable[[Outlook], pd.DataFrame]) -> pd.DataFrame:
-        parts = {name: table(self._outlook(name)) for name in self.locations}
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Pickles without the cache, whose draws can be made again."""
+        return Forecast, (self.counts, self.locations, self._simulate)
+
+    def _at(self, location: str) -> Predictions:
+        """Unlike the cache itself, this can be pickled with a part from `only`."""
+        return self._predictions(location)
+
+    def _stacked(self, table: Callable[[Predictions], pd.DataFrame]) -> pd.DataFrame:
+        parts = {name: table(self._at(name)) for name in self.locations}
         return stack_locations(parts, self.counts)
 
     def only(self, location: str | None) -> "Forecast":
@@ -63,7 +71,7 @@ class Forecast:
         location : str or None
             None will do where there is just one.
         """
-        return Forecast(self.counts, [choose_location(location, self.locations)], self._outlook)
+        return Forecast(self.counts, [choose_location(location, self.locations)], self._at)
 
     def draws(
         self, target: str | None = None, location: str | None = None, kind: str = "counts"
@@ -73,15 +81,15 @@ class Forecast:
         Parameters
         ----------
         target : {'new', 'cumulative', 'active'}, optional
-            By default new counts, or for a stock active ones.
+            By default new counts, or active ones where those were counted.
         location : str, optional
             Needed where there are several.
         kind : {'counts', 'expected'}
             With reporting noise, or the curve beneath.
         """
-        outlook = self._outlook(choose_location(location, self.locations))
+        predictions = self._at(choose_location(location, self.locations))
         return pd.DataFrame(
-            outlook.pick(kind, target), columns=pd.Index(outlook.dates, name="date")
+            predictions.draws(kind, target), columns=pd.Index(predictions.dates, name="date")
         )
 
     def quantiles(self, levels: Sequence[float] = LEVELS, kind: str = "counts") -> pd.DataFrame:
@@ -97,11 +105,11 @@ class Forecast:
             With reporting noise, or the curve beneath.
         """
         check_levels(levels)
-        table = self._each(lambda outlook: outlook.table(kind, levels))
+        table = self._stacked(lambda predictions: predictions.table(kind, levels))
         if self.counts.denominator is None:
             return table
         parts = [
-            with_rates(rows, self.counts[name], self._outlook(name))
+            with_rates(rows, self.counts[name], self._at(name))
             for name, rows in table.groupby("location", sort=False)
         ]
         return pd.concat(parts)
@@ -127,21 +135,21 @@ class Forecast:
         threshold : float
             A count for one period.
         target : {'new', 'cumulative', 'active'}, optional
-            By default new counts, or for a stock active ones.
+            By default new counts, or active ones where those were counted.
         """
-        return self._each(lambda outlook: outlook.exceedance(threshold, target))
+        return self._stacked(lambda predictions: predictions.exceedance(threshold, target))
 
     def averted(self) -> pd.DataFrame:
         """Under a scenario, the cases averted by the end of the forecast, past ones included."""
 
-        def table(outlook: Outlook) -> pd.DataFrame:
-            if outlook.averted is None:
+        def table(predictions: Predictions) -> pd.DataFrame:
+            if predictions.averted is None:
                 raise InputError(
                     "Cases averted need a scenario: fit.forecast(scenario=Scenario(...))."
                 )
-            return pd.DataFrame([interval(outlook.averted)])
+            return pd.DataFrame([interval(predictions.averted)])
 
-        return self._each(table)
+        return self._stacked(table)
 
     def to_hubverse(self, target: str = "wk inc case") -> pd.DataFrame:
         """A hubverse model-output table. The first week after the counts is horizon 0.
@@ -155,7 +163,7 @@ class Forecast:
         """
         check_hub_dates(self.counts, self.locations)
         reference = max(self.counts[name].end for name in self.locations) + 7 * DAY
-        return model_output(self._each(weekly_quantiles), reference, target)
+        return model_output(self._stacked(weekly_quantiles), reference, target)
 
     def plot(
         self,
@@ -173,27 +181,30 @@ class Forecast:
         location : str, optional
             Needed where there are several.
         target : {'new', 'cumulative', 'active'}, optional
-            By default new counts, or for a stock active ones.
+            By default new counts, or active ones where those were counted.
         kind : {'counts', 'expected'}
             With reporting noise, or the curve beneath.
         """
         from bayesepi.outputs.plots.forecasts import plot_forecast
 
         name = choose_location(location, self.locations)
-        table = self._outlook(name).table(kind, BAND_LEVELS)
+        table = self._at(name).table(kind, BAND_LEVELS)
         return plot_forecast(table, self.counts[name], ax, target, kind)
 
     def __repr__(self) -> str:
-        dates = self._outlook(self.locations[0]).dates
+        dates = self._at(self.locations[0]).dates
         return f"Forecast({dates[0]} to {dates[-1]}; {listed(self.locations, 4)})"
 
     def _repr_html_(self) -> str:
         from bayesepi.outputs.report.pages.fit import forecast_card
 
-        weeks = {name: self._outlook(name).by_week() for name in self.locations[:10]}
+        weeks = {name: self._at(name).by_week() for name in self.locations[:10]}
         return forecast_card(repr(self), weeks)
 
 
-def outlooks_of(forecast: Forecast) -> Callable[[str], Outlook]:
+def predictions_of(forecast: Forecast) -> Callable[[str], Predictions]:
     """Each location's draws, for the packages above this one. It is not for users."""
-    return forecast._outlook
+    return forecast._at
+
+
+outlooks_of = predictions_of  # The former name, which `analyses` still uses.

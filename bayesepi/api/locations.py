@@ -5,6 +5,9 @@ import pandas as pd
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed, unknown
 
+# How many locations' draws a forecast or a nowcast keeps: every US state's, at about 2 MB each.
+CACHED_LOCATIONS = 64
+
 
 def choose_location(location: str | None, locations: list[str]) -> str:
     if location is None and len(locations) > 1:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.api.locations import choose_location, stack_locations
+from bayesepi.api.locations import CACHED_LOCATIONS, choose_location, stack_locations
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.limits import SPAN_DAYS
 from bayesepi.counts.triangle import has_history
@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     import pymc
     from matplotlib.axes import Axes
 
-_DRAWS_EACH = 250
+# The approximation's draws are independent, so 1,000 in all are enough.
+_APPROXIMATE_DRAWS_PER_CHAIN = 250
 
 
 class Nowcast:
@@ -51,10 +52,14 @@ class Nowcast:
 
     def __init__(self, fit: ReportingFit, window: int | None) -> None:
         self.counts, self.locations, self._fit = fit.counts, fit.counts.locations, fit
-        self._totals, self._window = lru_cache(maxsize=64)(fit.totals), window
+        self._totals, self._window = lru_cache(CACHED_LOCATIONS)(fit.totals), window
         self._targets = [next(iter(self.counts)).target, *["window"] * (window is not None)]
 
-    def _each(self, table: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Pickles without the cache, whose draws can be made again."""
+        return Nowcast, (self._fit, self._window)
+
+    def _stacked(self, table: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
         parts = {name: table(name) for name in self.locations}
         return stack_locations(parts, self.counts)
 
@@ -79,8 +84,8 @@ class Nowcast:
         if not self._fit.pools:
             return ["No count has changed from one version to the next, so all are taken as final."]
         longest = history.oldest + history.shortest
-        words = f"The latest version is of {history.now}. Counts may change for {longest} days."
-        return [words, *self._fit.doubts]
+        note = f"The latest version is of {history.now}. Counts may change for {longest} days."
+        return [note, *self._fit.doubts]
 
     def draws(self, target: str | None = None, location: str | None = None) -> pd.DataFrame:
         """A row for each draw, and a column for each date.
@@ -103,13 +108,13 @@ class Nowcast:
             By default the forecast hubs' 23.
         """
         check_levels(levels)
-        return self._each(lambda name: self._quantiles(name, levels))
+        return self._stacked(lambda name: self._quantiles(name, levels))
 
     def _quantiles(self, location: str, levels: Sequence[float]) -> pd.DataFrame:
-        each = {target: self.draws(target, location) for target in self._targets}
+        by_target = {target: self.draws(target, location) for target in self._targets}
         return pd.concat(
             Quantiles.of(draws.columns.to_numpy(), draws.to_numpy(), levels).table(target=target)
-            for target, draws in each.items()
+            for target, draws in by_target.items()
         )
 
     def summary(self) -> pd.DataFrame:
@@ -126,14 +131,14 @@ class Nowcast:
                 rows.append(days | {"reported": last.sum()} | ends)
             return pd.DataFrame(rows).drop(columns=["mean", "sd"])
 
-        return self._each(table)
+        return self._stacked(table)
 
     def delays(self) -> pd.DataFrame:
         """The share of a final count that is known after each `delay`, in days.
 
         It is given at the pace of reporting in each block of weeks, which ends on `report_date`.
         """
-        return self._each(self._fit.delays)
+        return self._stacked(self._fit.delays)
 
     def build(self, location: str | None = None) -> "pymc.Model":
         """The plain PyMC model of the delays, for a location and those that are pooled with it.
@@ -203,15 +208,19 @@ class Nowcast:
         return f"Nowcast(as of {self._fit.history.now}; {listed(self.locations, 4)})"
 
 
-def page_of(made: Nowcast, command: str | None) -> str:
+def page_of(nowcast: Nowcast, command: str | None) -> str:
     """The report, for the packages above this one. It is not for users."""
     from bayesepi.outputs.report.pages.nowcast import nowcast_page
 
     def targets(location: str) -> dict[str, tuple[Quantiles, pd.Series]]:
-        return {made._label(target): made._bands(location, target) for target in made._targets}
+        return {
+            nowcast._label(target): nowcast._bands(location, target) for target in nowcast._targets
+        }
 
-    notes = [*made.notes, *made.counts.reading_notes]
-    return nowcast_page(made.counts, made.summary(), targets, made._fit.delays, notes, command)
+    notes = [*nowcast.notes, *nowcast.counts.reading_notes]
+    return nowcast_page(
+        nowcast.counts, nowcast.summary(), targets, nowcast._fit.delays, notes, command
+    )
 
 
 def nowcast(
@@ -256,7 +265,7 @@ def nowcast(
     >>> bool(950 < last.median() < 1050)
     True
     """
-    draws = DEFAULT_DRAWS if engine == "pymc" else _DRAWS_EACH
+    draws = DEFAULT_DRAWS if engine == "pymc" else _APPROXIMATE_DRAWS_PER_CHAIN
     counts, sampling = as_counts(counts).as_reported(), Sampling(seed, draws, engine)
     counts = counts if as_of is None else counts.known_at(as_date(as_of, "--as-of"))
     if not has_history(counts):

@@ -15,7 +15,9 @@ from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Axis, DrawScope, generator
 from bayesepi.models.weekly.knots import KNOTS
 
+# Enough for the ends of a 95% interval, with 25 draws beyond each.
 SUMMARY_DRAWS = 1000
+# Twice that, since a blend reads quantiles further out in the tails.
 _QUANTILE_DRAWS = 2000
 
 
@@ -25,9 +27,9 @@ class Member:
     def __init__(
         self, assignment: Assignment, posterior: Posterior, seed: int, bind: Callable[[], Problem]
     ) -> None:
-        """`bind` gives the problem. A saved fit may never need it, and may be unable to."""
+        """`bind` builds the problem on first use, since a saved fit's model may be missing."""
         self.assignment, self.posterior, self.seed, self._bind = assignment, posterior, seed, bind
-        self._kept_pointwise: Pointwise | None = None
+        self._weekly_quantiles: dict[tuple[str, int], np.ndarray] = {}
 
     @classmethod
     def of(cls, assignment: Assignment, posterior: Posterior, seed: int, problem: Problem) -> Self:
@@ -55,6 +57,7 @@ class Member:
         return self.problem.scope(self.posterior.spaced(count), count, seed)
 
     def _batches(self, whole: DrawScope) -> Iterator[DrawScope]:
+        """The draws in batches, for models whose trajectories would not fit in memory."""
         size = self.problem.forecast_batch or whole.count
         for first in range(0, whole.count, size):
             draws = {name: values[first : first + size] for name, values in whole.given.items()}
@@ -66,49 +69,43 @@ class Member:
             return self.problem.describe(location, scope), scope
 
     def fitted(self, location: str, count: int) -> Paths:
+        """`count` replicates of the observed periods."""
         with np.errstate(all="ignore"):
             return self.problem.fitted(location, self.scope(location, count))
 
     def future(self, location: str, count: int, days: int, scenario: Scenario | None) -> Paths:
+        """`count` paths for the `days` after the counts."""
         parts = []
         for scope in self._batches(self.scope(location, count)):
             with np.errstate(all="ignore"):
                 part = self.problem.future(location, scope, days, scenario)
-            parts.append(Paths.stacked([part]))  # A copy, which lets the whole trajectories go.
+            parts.append(Paths.stacked([part]))  # A view would keep the past in memory too.
         return Paths.stacked(parts)
 
     def quantiles_ahead(self, location: str, weeks: int) -> np.ndarray:
-        """Of log(1 + each week's total, or closing stock), as (weeks, knots)."""
-        if (location, weeks) not in self._quantiles:  # A total asks again for each of its parts.
-            self._quantiles[location, weeks] = self._quantiles_ahead(location, weeks)
-        return self._quantiles[location, weeks]
+        """Of log(1 + each week's total, or its last prevalence), as (weeks, `KNOTS`)."""
+        key = location, weeks
+        if key not in self._weekly_quantiles:  # A total asks again for each of its parts.
+            with np.errstate(all="ignore"):
+                scope = self.scope(location, _QUANTILE_DRAWS)
+                quantiles = self.problem.quantiles_ahead(location, scope, weeks)
+            if quantiles is None:
+                quantiles = self._simulated_quantiles(location, weeks)
+            self._weekly_quantiles[key] = quantiles.clip(max=np.log(WORLD_POPULATION))
+        return self._weekly_quantiles[key]
 
-    @cached_property
-    def _quantiles(self) -> dict[tuple[str, int], np.ndarray]:
-        return {}
-
-    def _quantiles_ahead(self, location: str, weeks: int) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            scope = self.scope(location, _QUANTILE_DRAWS)
-            found = self.problem.quantiles_ahead(location, scope, weeks)
-        if found is None:
-            days = self.future(location, _QUANTILE_DRAWS, 7 * weeks, None).counts
-            days = np.nan_to_num(days, posinf=WORLD_POPULATION).reshape(len(days), weeks, 7)
-            totals = days[..., -1] if self.problem.series[location].is_stock else days.sum(axis=-1)
-            found = np.quantile(np.log1p(totals), KNOTS, axis=0).T
-        return found.clip(max=np.log(WORLD_POPULATION))
-
-    def keep_pointwise(self) -> None:
-        """Spares working it out again, at the cost of a number for each draw and count."""
-        self._kept_pointwise = self.pointwise()
+    def _simulated_quantiles(self, location: str, weeks: int) -> np.ndarray:
+        days = self.future(location, _QUANTILE_DRAWS, 7 * weeks, None).counts
+        days = np.nan_to_num(days, posinf=WORLD_POPULATION).reshape(len(days), weeks, 7)
+        totals = days[..., -1] if self.problem.series[location].is_stock else days.sum(axis=-1)
+        return np.quantile(np.log1p(totals), KNOTS, axis=0).T
 
     def pointwise(self) -> "Pointwise":
         """For a model with a likelihood for each row, which has just one location."""
-        if self._kept_pointwise is not None:
-            return self._kept_pointwise
         (location,) = self.assignment.locations
         problem, whole = self.problem, self.scope(location)
-        # R0 may rest on parameters that only have a prior. Draw them as `describe` does, unbatched.
+        # R0 may rest on parameters that only have a prior. Drawing those before the split into
+        # batches gives the same values as in `describe`.
         for name, parameter in problem.full_trace.parameters.items():
             if name not in whole.given and parameter.prior and parameter.axis is None:
                 whole.given[name] = whole.sample(name, parameter.prior, parameter.bounds)

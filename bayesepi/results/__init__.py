@@ -1,1 +1,1 @@
-"""Posterior draws to predictions, summaries and findings."""
+"""Posterior draws to predictions, summaries and summary."""

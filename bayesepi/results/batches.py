@@ -1,9 +1,7 @@
 """Works out every location's results, a batch at a time, on as many cores as there are."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import closing
-from functools import partial
-from operator import call
 from typing import NamedTuple
 
 from bayesepi.inference.monitoring import Tally, cores
@@ -13,31 +11,34 @@ from bayesepi.inference.parallel.pools import (
     on_dask,
     on_processes,
     on_threads,
-    threaded,
 )
-from bayesepi.results.predictions.outlook import Outlook, Periods
+from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.peaks import Peak
-from bayesepi.results.predictions.predicting import FittedValues
+from bayesepi.results.predictions.periods import Periods
+from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.results import Results
-from bayesepi.results.summaries.summaries import Findings
+from bayesepi.results.summaries.summaries import LocationSummary
 
 # With fewer locations, starting a process or sending it the fit costs more than it saves.
 MANY_LOCATIONS = 24
+# A batch's forecast draws are all in memory at once: about 2 MB a location for 28 days.
 _LARGEST_BATCH = 16
+# Several for each worker, so that none waits long for the last.
+_BATCHES_PER_JOB = 8
 
 
-class _Worked(NamedTuple):
-    findings: Findings
+class _LocationResults(NamedTuple):
+    summary: LocationSummary
     fitted: FittedValues
     peak: Peak | None
-    outlook: Outlook
+    predictions: Predictions
 
 
-def _work_out(shared: tuple[Results, Periods], names: list[str]) -> dict[str, _Worked]:
+def _work_out(shared: tuple[Results, Periods], names: list[str]) -> dict[str, _LocationResults]:
     results, periods = shared
     return {
-        name: _Worked(
-            results.findings(name),
+        name: _LocationResults(
+            results.summary(name),
             results.fitted(name),
             results.headline_peak(name),
             results.future(name, periods),
@@ -46,20 +47,14 @@ def _work_out(shared: tuple[Results, Periods], names: list[str]) -> dict[str, _W
     }
 
 
-def _work_out_elsewhere(shared: tuple[Results, Periods], names: list[str]) -> dict[str, _Worked]:
-    """On a copy of the fit, which has no need to keep what it finds."""
-    found = _work_out(shared, names)
+def _work_out_elsewhere(
+    shared: tuple[Results, Periods], names: list[str]
+) -> dict[str, _LocationResults]:
+    """On a copy of the fit, which has no need to keep the results."""
+    batch = _work_out(shared, names)
     for name in names:
-        del shared[0].known_findings[name], shared[0].known_fitted[name]
-    return found
-
-
-def _work_ahead(results: Results, location: str, jobs: int) -> None:
-    """A lone location's results do not wait for each other, and so can have a core each."""
-    parts = results.findings, results.headline_peak, results.fitted
-    tasks: list[Callable[[], object]] = [partial(part, location) for part in parts]
-    tasks += [one.keep_pointwise for one in results.members if one.assignment.model.has_likelihood]
-    list(threaded(call, tasks, jobs))
+        del shared[0].known_summaries[name], shared[0].known_fitted[name]
+    return batch
 
 
 def in_batches(
@@ -68,13 +63,13 @@ def in_batches(
     stage: str,
     scheduler: str | None = None,
     may_spawn: bool = False,
-) -> Generator[dict[str, Outlook], None, None]:
-    """The forecasts, in order of location. All else that is found is left in `results`.
+) -> Generator[dict[str, Predictions], None, None]:
+    """The forecasts, in order of location. Summaries and the like are left in `results`.
 
     Only a program of our own `may_spawn`, since a new process imports its main module again.
     """
     names, shared, jobs = results.locations, (results, periods), cores(results.jobs)
-    size = min(len(names) // (8 * jobs) + 1, _LARGEST_BATCH)
+    size = min(len(names) // (_BATCHES_PER_JOB * jobs) + 1, _LARGEST_BATCH)
     batches = [names[first : first + size] for first in range(0, len(names), size)]
     can_travel = len(names) >= MANY_LOCATIONS and all(
         member.assignment.model.is_built_in for member in results.members
@@ -87,14 +82,12 @@ def in_batches(
     else:
         workers = on_threads(_work_out, shared, jobs)
     tally = Tally(stage, len(names))
-    if len(names) == 1 and jobs > 1:
-        _work_ahead(results, names[0], jobs)
-    with closing(in_order(workers, batches, lambda batch: _work_out(shared, batch))) as found:
-        for batch in found:
+    with closing(in_order(workers, batches, lambda batch: _work_out(shared, batch))) as finished:
+        for batch in finished:
             for name, worked in batch.items():
-                results.known_findings[name] = worked.findings
+                results.known_summaries[name] = worked.summary
                 results.known_fitted[name] = worked.fitted
                 if results.model.blends:
                     results.known_peaks[name] = worked.peak
                 tally.finish(name)
-            yield {name: worked.outlook for name, worked in batch.items()}
+            yield {name: worked.predictions for name, worked in batch.items()}

@@ -113,7 +113,7 @@ def _for_each(draws: np.ndarray, count: int) -> np.ndarray:
 def all_groups(
     member: Member, location: str, headline: Description | None
 ) -> dict[str, xr.Dataset]:
-    """With a `headline` from the spread model, `r0` and `rt` are its, as in the fit's tables."""
+    """With a `headline` from the Rt model, `r0` and `rt` are its, as in the fit's tables."""
     series, total = member.problem.series[location], member.posterior.diagnostics.draws
     groups, dates = sampled_groups(member), Axis("date", series.dates[series.known])
     groups["observed_data"] = _observed(series.all_shares.reported[series.known], dates)
@@ -146,7 +146,7 @@ def _set_aside(draws: xr.Dataset) -> xr.Dataset:
 def _with_headline(
     posterior: xr.Dataset, headline: Description, series: Series, total: int
 ) -> xr.Dataset:
-    """The spread model's draws are unrelated to the member's, and repeat to match in number."""
+    """The Rt model's draws are unrelated to the member's, and repeat to match in number."""
     rows = np.random.default_rng(0).permutation(total) % len(headline.rt)
     days = Axis("date", series.date_of(np.arange(series.span)))
     ours = {"r0": (headline.quantities["r0"][rows], None), "rt": (headline.rt[rows], days)}

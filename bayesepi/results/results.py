@@ -1,8 +1,10 @@
 """All that a fit has to say, by location: worked out on first use, or read from its file."""
 
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,17 +19,18 @@ from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.running import by_location
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.results import Description, Scenario
-from bayesepi.modelling.scope import Draws
-from bayesepi.results.predictions.linking import Links
-from bayesepi.results.predictions.outlook import Outlook, Periods
+from bayesepi.results.predictions.copula import LocationCopula
+from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.peaks import PEAK_WEEKS, Peak, find_peak
-from bayesepi.results.predictions.predicting import FittedValues, predict_future, predict_past
+from bayesepi.results.predictions.periods import Periods
+from bayesepi.results.predictions.predicting import Predictor
+from bayesepi.results.predictions.predictions import PathsOnDemand, Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, check_levels
-from bayesepi.results.predictions.totals import Totals, summed
+from bayesepi.results.predictions.totals import Totals
 from bayesepi.results.summaries.summaries import (
-    Findings,
+    LocationSummary,
     named_draws,
-    spread_of,
+    rt_fit_of,
     state_quantiles,
     state_table,
     summarise,
@@ -37,8 +40,10 @@ from bayesepi.results.summaries.summaries import (
 
 @dataclass
 class SavedForecast:
+    """The forecast in a saved fit, by location."""
+
     periods: Periods
-    outlooks: dict[str, Outlook]
+    predictions: dict[str, Predictions]
 
 
 @dataclass(eq=False)
@@ -49,7 +54,7 @@ class Results:
     members: list[Member]
     failures: dict[str, str]
     # A saved fit comes with these filled.
-    known_findings: dict[str, Findings] = field(default_factory=dict)
+    known_summaries: dict[str, LocationSummary] = field(default_factory=dict)
     known_fitted: dict[str, FittedValues] = field(default_factory=dict)
     saved_forecast: SavedForecast | None = None
     jobs: int | None = None
@@ -59,13 +64,10 @@ class Results:
     known_peaks: dict[str, Peak | None] = field(default_factory=dict)
 
     @cached_property
-    def links(self) -> Links:
-        names = [name for name in self.locations if name not in self.totals]
-        return Links({name: self.counts[name] for name in names}, self.sampling.seed)
-
-    @cached_property
-    def _parts(self) -> set[str]:
-        return {name for parts in self.totals.values() for name in parts}
+    def _predictor(self) -> Predictor:
+        series = {name: self.counts[name] for name in self.locations if name not in self.totals}
+        copula = LocationCopula(series, self.sampling.seed)
+        return Predictor(self.counts, self.members_of, self.model.blends, self.totals, copula)
 
     @cached_property
     def members_of(self) -> dict[str, list[Member]]:
@@ -80,87 +82,85 @@ class Results:
         usual = self.saved_forecast.periods if self.saved_forecast else Periods()
         return Periods(usual.horizon if horizon is None else horizon, every or usual.every)
 
-    def findings(self, location: str) -> Findings:
-        if location not in self.known_findings:
-            found = summarise(self.model, self.members_of[location], location)
-            found.notes += self._total_notes(location)
-            self.known_findings[location] = found
-        return self.known_findings[location]
+    def summary(self, location: str) -> LocationSummary:
+        if location not in self.known_summaries:
+            summary = summarise(self.model, self.members_of[location], location)
+            summary.notes += self._total_notes(location)
+            self.known_summaries[location] = summary
+        return self.known_summaries[location]
 
-    def all_findings(self) -> list[Findings]:
+    def all_summaries(self) -> list[LocationSummary]:
         """Threads help, since most of the work is in kernels. Each holds a location's draws."""
-        return list(threaded(self.findings, self.locations, cores(self.jobs)))
+        return list(threaded(self.summary, self.locations, cores(self.jobs)))
+
+    findings, all_findings = summary, all_summaries  # Former names, which `cli` still uses.
 
     def headline(self, location: str) -> Description | None:
-        """The spread model's draws, where R0 and Rt are its. Only Rt's are found again."""
+        """The Rt model's draws, if the fit's R0 and Rt come from it.
+
+        Daily Rt is too large to keep, so it is drawn again. R0 and growth are the summary's own.
+        """
         members = self.members_of[location]
         if not uses_rt_model(self.model, members):
             return None
-        again, kept = spread_of(self.model, members, location), self.findings(location).derived[0]
-        return replace(
-            again.description, growth=lambda _: kept["growth_rate"], quantities={"r0": kept["r0"]}
-        )
+        redrawn = rt_fit_of(self.model, members, location).description
+        kept = self.summary(location).derived[0]
+        return replace(redrawn, growth=lambda _: kept["growth_rate"], quantities={"r0": kept["r0"]})
 
     def draws(self, location: str, parameter: str) -> np.ndarray:
-        found: Draws = {}
-        for pair in zip(self.members_of[location], self.findings(location).derived, strict=True):
-            found |= {name: each for name, each in named_draws(*pair).items() if name not in found}
-        if parameter not in found:
-            raise unknown("parameter", parameter, found)
-        draws = found[parameter].copy()
+        """From the first member that has the parameter."""
+        members, derived = self.members_of[location], self.summary(location).derived
+        by_name = ChainMap(*map(named_draws, members, derived))
+        if parameter not in by_name:
+            raise unknown("parameter", parameter, dict.fromkeys(chain(*by_name.maps)))
+        draws = by_name[parameter].copy()
         return draws[:, 0] if draws.shape[1] == 1 else draws
 
     def states(self, location: str, levels: Sequence[float]) -> pd.DataFrame:
         check_levels(levels)
-        lead, states = self.members_of[location][0], self.findings(location).states
+        first, states = self.members_of[location][0], self.summary(location).states
         if not states:
-            raise InputError(f"{lead.name} has no hidden states. See fit.fitted() for its curve.")
+            raise InputError(f"{first.name} has no hidden states. See fit.fitted() for its curve.")
         if set(levels) <= set(BAND_LEVELS):
             states = {name: quantiles.at(levels) for name, quantiles in states.items()}
         else:
-            series = lead.problem.series[location]
-            states = state_quantiles(lead.describe(location)[0], series, levels)
+            series = first.problem.series[location]
+            states = state_quantiles(first.describe(location)[0], series, levels)
         return state_table(location, states)
 
     def fitted(self, location: str) -> FittedValues:
         if location not in self.known_fitted:
             series = self.counts[location]
-            past = predict_past(self.members_of[location], series)
-            self.known_fitted[location] = FittedValues.of(past, series)
+            self.known_fitted[location] = FittedValues.of(self._predictor.predict(series), series)
         return self.known_fitted[location]
 
-    def past(self, location: str) -> Outlook:
-        outlook = predict_past(self.members_of[location], self.counts[location])
-        return replace(outlook, known=lambda: self.fitted(location).quantiles)
-
-    def future(self, location: str, periods: Periods, scenario: Scenario | None = None) -> Outlook:
+    def past(self, location: str) -> Predictions:
+        """The posterior predictive. Its usual quantiles are kept, and so need no model."""
         series = self.counts[location]
-        ends, saved = periods.ends(series), None
-        if self.saved_forecast and scenario is None:
-            saved = self.saved_forecast.outlooks[location]
-            if np.array_equal(np.cumsum(saved.days), ends):
-                return saved
+        paths = PathsOnDemand(partial(self._predictor.predict, series))
+        past = Predictions.during(series.pooled(), paths)
+        return replace(past, known_quantiles=self.fitted(location).quantiles)
+
+    def future(
+        self, location: str, periods: Periods, scenario: Scenario | None = None
+    ) -> Predictions:
+        """A saved forecast answers for its own periods, and for their sums if the model is gone."""
+        series = self.counts[location]
+        ends = periods.ends(series)
+        if self.saved_forecast is None or scenario is not None:
+            return self._predictor.predict(series, ends, scenario)
+        saved = self.saved_forecast.predictions[location]
+        if np.array_equal(saved.ends, ends):
+            return saved
         try:
-            return self._predicted(location, ends, scenario)
+            return self._predictor.predict(series, ends)
         except MissingModelError as error:
-            if saved is None:
-                raise
-            if part := saved.regrouped(ends):
-                return part
+            if regrouped := saved.regrouped(ends):
+                return regrouped
             raise MissingModelError(
                 f"The saved forecast covers {saved.days.sum()} days in steps of {saved.days[0]}, "
                 f"and any other needs the model. {error}"
             ) from None
-
-    def _predicted(self, location: str, ends: np.ndarray, scenario: Scenario | None) -> Outlook:
-        series, members = self.counts[location], self.members_of[location]
-        if location in self.totals:
-            parts = [self.counts[name] for name in self.totals[location]]
-            return summed(series, parts, ends, partial(self._predicted, scenario=scenario))
-        if self.model.blends:
-            return predict_future(members, series, ends, scenario, self.links)
-        outlook = predict_future(members, series, ends, scenario)
-        return self.links.reordered(location, outlook) if location in self._parts else outlook
 
     def peak(self, location: str) -> Peak | None:
         """Of the wave in progress, if there is one."""
@@ -168,13 +168,13 @@ class Results:
             periods = Periods(7 * PEAK_WEEKS, "week")
             self.known_peaks[location] = find_peak(
                 self.counts[location],
-                lambda: self.future(location, periods).pick("counts", None),
+                lambda: self.future(location, periods).draws(),
                 self.sampling.seed,
             )
         return self.known_peaks[location]
 
     def headline_peak(self, location: str) -> Peak | None:
-        """A blend's. Other models have a peak of their own, and may be slow to run so far."""
+        """Worked out unasked only for a blend. Other models estimate a peak as a parameter."""
         return self.peak(location) if self.model.blends else self.known_peaks.get(location)
 
     def _total_notes(self, location: str) -> list[str]:
@@ -189,11 +189,15 @@ class Results:
         return []
 
     def weights_at(self, location: str) -> list[dict[str, Any]]:
-        each = [member.assignment for member in self.members_of[location]]
-        total = sum(one.weight for one in each)
+        assignments = [member.assignment for member in self.members_of[location]]
+        total = sum(assignment.weight for assignment in assignments)
         return [
-            {"model": one.model.name, "weight": one.weight / total, "reason": one.reason}
-            for one in each
+            {
+                "model": assigned.model.name,
+                "weight": assigned.weight / total,
+                "reason": assigned.reason,
+            }
+            for assigned in assignments
         ]
 
     def weights(self) -> pd.DataFrame:
@@ -204,7 +208,8 @@ class Results:
     def verdict(self, location: str) -> dict[str, Any]:
         """A row of the diagnostics."""
         checks = [
-            (one.name, one.posterior.diagnostics) for one in self.members_of.get(location, ())
+            (member.name, member.posterior.diagnostics)
+            for member in self.members_of.get(location, ())
         ]
         doubts = [f"{model}: {doubt}" for model, check in checks for doubt in check.doubts]
         rhats = [check.rhat_max for _, check in checks if check.rhat_max is not None]

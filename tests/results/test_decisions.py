@@ -9,8 +9,8 @@ from helpers import QUICK, answer_of, daily, noisy, seasons
 
 import bayesepi as be
 from bayesepi.counts.shares import LateReports
-from bayesepi.results.predictions.distortions import from_last_week
 from bayesepi.results.predictions.peaks import highest_weeks, wave_start
+from bayesepi.results.predictions.reporting import from_last_week
 
 
 @pytest.mark.parametrize(

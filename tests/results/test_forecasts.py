@@ -1,9 +1,12 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, china, daily, members, noisy
+from helpers import QUICK, china, daily, members, noisy, places, wave
 
 import bayesepi as be
+from bayesepi.api.forecast import predictions_of
 from bayesepi.results.predictions.quantiles import Quantiles
 
 
@@ -38,6 +41,23 @@ def test_seeds_decide_the_draws():
     )
     assert first.equals(again)
     assert not first.equals(other)
+
+
+def test_forecasts_pickle():
+    fit = be.fit(places(a=wave(), b=wave(seed=1)), "baseline")
+    for forecast in (fit.forecast(14), fit.forecast(14).only("b"), fit.fitted()):
+        draws, bands = forecast.draws(location="b"), forecast.bands()
+        copy = pickle.loads(pickle.dumps(forecast))
+        assert copy.draws(location="b").equals(draws)
+        assert copy.bands().equals(bands)
+
+
+def test_predictions_name_their_stream(tmp_path):
+    table = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=40), "new_deaths": wave()})
+    fit = be.fit(table, "baseline")
+    fit.save(tmp_path / "fit.nc")
+    for forecast in (fit.forecast(), fit.fitted(), be.load(tmp_path / "fit.nc").forecast()):
+        assert predictions_of(forecast)("all").stream == "deaths"
 
 
 def test_too_few_draws_are_flagged():
@@ -106,5 +126,5 @@ def test_baseline_is_flat_and_hub_files_have_their_shape():
 def test_quantiles_are_numpys():
     draws = np.random.default_rng(0).lognormal(size=(999, 4))
     draws[5, 2], levels = np.nan, [0, 0.025, 1 / 3, 0.5, 1]
-    found = Quantiles.of(np.arange(4), draws, levels).values
-    np.testing.assert_allclose(found, np.quantile(draws, levels, axis=0).T, rtol=1e-12)
+    quantiles = Quantiles.of(np.arange(4), draws, levels).values
+    np.testing.assert_allclose(quantiles, np.quantile(draws, levels, axis=0).T, rtol=1e-12)

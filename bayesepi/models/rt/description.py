@@ -15,7 +15,6 @@ from bayesepi.modelling.reproduction import generation_time_words
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import DrawScope, generator
 from bayesepi.models.rt.estimate import Estimate, estimate
-from bayesepi.models.rt.growth_phase import WAVE_FACTOR
 from bayesepi.models.rt.linearised import Reports
 from bayesepi.models.rt.posterior import DRAWS
 
@@ -98,7 +97,7 @@ def fit_rt_model(model: Model, series: Series, seed: int) -> RtFit:
     )
     description.quantities |= {"generation_time_days": np.reshape(mean_days(weights), (-1, 1))}
     description.quantities |= found.scales
-    rising = [n for n, wave in enumerate(found.waves) if wave.high >= WAVE_FACTOR * wave.low]
+    rising = [n for n, wave in enumerate(found.waves) if wave.is_rise]
     if len(found.waves) > 1 and rising:
         description.phases = [str(series.date_of(max(found.waves[n].phase[0], 0))) for n in rising]
         description.by_phase = {"wave_r": np.hstack([r[n] for n in rising])}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesepi.kernels.paths import autoregress, interpolate
-from bayesepi.models.rt.growth_phase import draw_phase, find_rises, log_levels
+from bayesepi.models.rt.growth_phase import WAVE_FACTOR, draw_phase, find_rises, log_levels
 from bayesepi.models.rt.linearised import PRIORS, Reports, Steps
 from bayesepi.models.rt.posterior import DRAWS, approximate, draw_results, draw_variances
 
@@ -28,6 +28,11 @@ class Wave:
     peak_day: int
     low: float
     high: float
+
+    @property
+    def is_rise(self) -> bool:
+        """False for the stand-in that R0 is read from where the counts hold no true wave."""
+        return self.high >= WAVE_FACTOR * self.low
 
     @property
     def phase(self) -> tuple[int, int]:

@@ -16,12 +16,13 @@ from bayesepi.outputs.report.labels import Labels
 from bayesepi.results.evidence.changes import Changes, Earlier
 from bayesepi.results.evidence.history import latest_total
 from bayesepi.results.evidence.track_record import TrackRecord
-from bayesepi.results.predictions.outlook import Outlook, Periods
+from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.peaks import Peak, peak_doubt
-from bayesepi.results.predictions.predicting import FittedValues
+from bayesepi.results.predictions.periods import Periods
+from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, Quantiles
 from bayesepi.results.results import Results
-from bayesepi.results.summaries.summaries import Findings
+from bayesepi.results.summaries.summaries import LocationSummary
 
 # With more locations, each has only its answer and main charts, so that the page stays usable.
 MOST_IN_FULL = 64
@@ -31,15 +32,15 @@ _MOST_COMPARED = 3
 
 @dataclass
 class Threshold:
-    """`chances` is the table of `Outlook.exceedance`, for periods of `days`."""
+    """`chances` is the table of `Predictions.exceedance`, for periods of `days`."""
 
     count: float
     days: int
     chances: pd.DataFrame
 
     @classmethod
-    def of(cls, outlook: Outlook, count: float) -> "Threshold":
-        return cls(count, int(outlook.days[0]), outlook.exceedance(count))
+    def of(cls, predictions: Predictions, count: float) -> "Threshold":
+        return cls(count, int(predictions.days[0]), predictions.exceedance(count))
 
 
 @dataclass
@@ -57,7 +58,7 @@ class Place:
     """One location's answer. `status` is its row of the diagnostics."""
 
     series: Series
-    findings: Findings
+    summary: LocationSummary
     # By target. Each period is of `days`.
     forecast: dict[str, Quantiles]
     days: int
@@ -75,30 +76,32 @@ class Place:
     earlier: Earlier | None = None
 
     @classmethod
-    def of(cls, results: Results, name: str, outlook: Outlook, threshold: float | None) -> "Place":
+    def of(
+        cls, results: Results, name: str, predictions: Predictions, threshold: float | None
+    ) -> "Place":
         return cls(
             results.counts[name],
-            results.findings(name),
-            {key: outlook.quantiles("counts", key, BAND_LEVELS) for key in outlook.targets},
-            int(outlook.days[0]),
-            outlook.by_week(),
+            results.summary(name),
+            {key: predictions.quantiles(BAND_LEVELS, target=key) for key in predictions.targets},
+            int(predictions.days[0]),
+            predictions.by_week(),
             results.weights_at(name),
             results.verdict(name),
             results.headline_peak(name),
-            None if threshold is None else Threshold.of(outlook, threshold),
+            None if threshold is None else Threshold.of(predictions, threshold),
         )
 
     @property
     def chance(self) -> float:
-        return self.findings.probability_of_growth
+        return self.summary.probability_of_growth
 
     @property
     def is_quiet(self) -> bool:
-        return bool(self.findings.reading.quiet_spell)
+        return bool(self.summary.interpretation.quiet_spell)
 
     @property
     def is_unreliable(self) -> bool:
-        return self.status["status"] != "ok" or bool(self.findings.reading.misfit)
+        return self.status["status"] != "ok" or bool(self.summary.interpretation.misfit)
 
     @property
     def trend(self) -> str:
@@ -116,7 +119,7 @@ class Place:
 
     @property
     def peak_doubt(self) -> str:
-        return peak_doubt(self.series, self.findings.reading.has_slowed)
+        return peak_doubt(self.series, self.summary.interpretation.has_slowed)
 
     @property
     def ending_doubt(self) -> str:
@@ -135,8 +138,8 @@ class Place:
     @cached_property
     def rows(self) -> list[dict[str, Any]]:
         """Of the summary."""
-        summary = self.findings.summary
-        return [dict(zip(summary.columns, row, strict=True)) for row in summary.to_numpy(object)]
+        table = self.summary.estimates
+        return [dict(zip(table.columns, row, strict=True)) for row in table.to_numpy(object)]
 
     @cached_property
     def latest(self) -> dict[str, dict[str, Any]]:
@@ -191,7 +194,7 @@ class Contents:
 def all_places(
     results: Results, periods: Periods, threshold: float | None = None
 ) -> dict[str, Place]:
-    results.all_findings()
+    results.all_summaries()
     return {
         name: Place.of(results, name, results.future(name, periods), threshold)
         for name in results.locations
@@ -222,7 +225,7 @@ def full_contents(
         if own is None and (len(places) <= _MOST_COMPARED or name in only):
             own = _members_compared(results, name)
         has_equilibria = "r0_equilibrium" in place.latest
-        equilibria = bifurcation_table(place.findings.summary, -1) if has_equilibria else None
+        equilibria = bifurcation_table(place.summary.estimates, -1) if has_equilibria else None
         contents.details[name] = Details(results.fitted(name), own, equilibria)
     engine = "" if sampling.engine == "auto" else f", engine={sampling.engine!r}"
     options = f"seed={sampling.seed}, draws={sampling.draws}{engine}"

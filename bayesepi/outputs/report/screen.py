@@ -35,9 +35,7 @@ def screen(contents: Contents, width: int, height: int) -> list[str]:
         figures, sources = answer.figures(place), answer.sources(place)
         wanted = [*evidence.track_record(place.track_record), *evidence.since_last_run(place)]
         wanted += figures[2:] + (sources[:-1] if place.is_unreliable else sources)
-        wanted += [
-            ("Note", n) for n in place.findings.notes if n not in place.findings.growth_doubts
-        ]
+        wanted += [("Note", n) for n in place.summary.notes if n not in place.summary.growth_doubts]
         return _fitting(
             answer.answer(place, run_doubts(contents)) + figures[:2], wanted, width, height
         )

@@ -1,7 +1,6 @@
 """The counts in a saved fit: the rows as read, with their facts. The same in formats 1 and 2."""
 
 import json
-from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from bayesepi.counts.shares import LateReports
 from bayesepi.counts.table import Counts
+from bayesepi.outputs.storage.keys import from_record, to_record
 from bayesepi.outputs.storage.netcdf import Group, write_array
 
 _DATES = ("date", "as_of")
@@ -21,10 +21,8 @@ def write_counts(file: Group, counts: Counts, name: str = "counts") -> None:
         if key in _DATES:
             values = values.astype("datetime64[D]").astype(np.int64)
         write_array(group, key, ["row"], values)
-    facts = {
-        f.name: getattr(counts, f.name) for f in fields(counts) if f.name not in ("rows", "leading")
-    }
-    facts["late"] = {name: asdict(late) for name, late in counts.late.items()}
+    facts = to_record(counts)
+    facts["late"] = {location: to_record(late) for location, late in facts["late"].items()}
     group.attrs.update({"facts": json.dumps(facts), "locations": json.dumps(list(names))})
     if counts.leading is not None and name == "counts":
         write_counts(file, counts.leading, "leading")
@@ -46,6 +44,8 @@ def _read_counts(group: Any, leading: Counts | None = None) -> Counts:
     facts = json.loads(group.attrs["facts"])
     facts["reading_notes"] = tuple(facts["reading_notes"])
     facts |= {key: tuple(facts.get(key, ())) for key in ("by", "holidays")}
-    facts["late"] = {name: LateReports(**late) for name, late in facts.get("late", {}).items()}
+    facts["late"] = {
+        name: from_record(LateReports, late) for name, late in facts.get("late", {}).items()
+    }
     facts["strata"] = {name: tuple(parts) for name, parts in facts.get("strata", {}).items()}
-    return Counts(pd.DataFrame(columns), **facts, leading=leading)
+    return from_record(Counts, facts, rows=pd.DataFrame(columns), leading=leading)

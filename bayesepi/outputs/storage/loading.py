@@ -14,19 +14,20 @@ from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, MissingModelError
 from bayesepi.inference.fingerprint import fingerprint, is_same
 from bayesepi.inference.member import Member, Pointwise
-from bayesepi.inference.posterior import Posterior, Sampling
+from bayesepi.inference.posterior import Sampling
 from bayesepi.modelling.base import Assignment, Model
 from bayesepi.modelling.encoding import MissingModel
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Axis
 from bayesepi.outputs.storage.counts_group import read_saved_counts
+from bayesepi.outputs.storage.keys import from_record, posterior_from
 from bayesepi.outputs.storage.migrations import edited, read_format_1, restore_model
 from bayesepi.outputs.storage.netcdf import read_array, read_json
 from bayesepi.outputs.storage.results_group import read_results
 from bayesepi.outputs.storage.saving import FORMAT_VERSION
 from bayesepi.results.evidence.changes import EarlierRun
-from bayesepi.results.predictions.outlook import Periods
 from bayesepi.results.predictions.peaks import Peak
+from bayesepi.results.predictions.periods import Periods
 from bayesepi.results.results import Results, SavedForecast
 
 
@@ -42,13 +43,13 @@ def saved_forecasts(path: str | PathLike[str]) -> Iterator[EarlierRun]:
         if file.attrs["bayesepi_format"] == 1:
             yield EarlierRun.of(read_format_1(file))
             return
-        described = read_json(file, "description")
+        described, counts = read_json(file, "description"), read_saved_counts(file)
         numbers = {name: number for number, name in enumerate(described["locations"])}
         yield EarlierRun(
-            read_saved_counts(file),
+            counts,
             _model_or_stand_in(described["model"]).name,
             described["locations"],
-            lambda name: read_results(file[f"location{numbers[name]}"])[::2],
+            lambda name: read_results(file[f"location{numbers[name]}"], counts.role)[::2],
         )
 
 
@@ -85,18 +86,19 @@ class SavedMember(Member):
             for name, axis in record["parameters"].items()
         }
         saved = {
-            title: {name: read_array(variable) for name, variable in each.variables.items()}
-            for title, each in (group.groups.items() if group is not None else ())
+            title: {name: read_array(variable) for name, variable in child.variables.items()}
+            for title, child in (group.groups.items() if group is not None else ())
         }
         parameters = {name: np.atleast_3d(saved["posterior"][name]) for name in self._axes}
         statistics = {k: v for k, v in saved.get("sample_stats", {}).items() if v.ndim == 2}
-        posterior = Posterior.restored(parameters, statistics, record)
+        posterior = posterior_from(record, parameters, statistics)
         assignment = Assignment(model, locations, record["weight"], record["reason"])
         super().__init__(assignment, posterior, seed, partial(self._checked_problem, counts))
+        self._pointwise: Pointwise | None = None
         if "log_likelihood" in saved:
             rows, total = saved["observed_data"], posterior.diagnostics.draws
             phases = saved["posterior"].get("phase")
-            self._kept_pointwise = Pointwise(
+            self._pointwise = Pointwise(
                 rows["date"],
                 rows["counts"],
                 saved["log_likelihood"]["counts"].reshape(total, -1),
@@ -118,6 +120,9 @@ class SavedMember(Member):
     def axes(self) -> dict[str, Axis | None]:
         return self._axes
 
+    def pointwise(self) -> Pointwise:
+        return self._pointwise or super().pointwise()
+
     def fingerprint(self) -> np.ndarray:
         return self._fingerprint
 
@@ -131,20 +136,22 @@ def _model_or_stand_in(record: Any) -> Model:
 
 def _read_format_2(file: Any) -> Results:
     described, counts = read_json(file, "description"), read_saved_counts(file)
-    sampling = Sampling(described["seed"], described["draws"], described["engine"])
+    sampling = from_record(Sampling, described)
     members: list[Member] = [
         SavedMember(record, file.groups.get(f"member{number}"), counts, sampling.seed)
         for number, record in enumerate(described["members"])
     ]
-    model, findings, fitted, outlooks = _model_or_stand_in(described["model"]), {}, {}, {}
+    model, summaries, fitted, forecasts = _model_or_stand_in(described["model"]), {}, {}, {}
     for number, name in enumerate(described["locations"]):
-        findings[name], fitted[name], outlooks[name] = read_results(file[f"location{number}"])
-    forecast = SavedForecast(Periods(described["horizon"], described["every"]), outlooks)
+        summaries[name], fitted[name], forecasts[name] = read_results(
+            file[f"location{number}"], counts.role
+        )
+    forecast = SavedForecast(from_record(Periods, described), forecasts)
     results = Results(
-        model, counts, sampling, members, described["failures"], findings, fitted, forecast
+        model, counts, sampling, members, described["failures"], summaries, fitted, forecast
     )
-    # The first files of this format have neither.
+    # The first files of this format have no totals or peaks.
     results.totals = {name: tuple(parts) for name, parts in described.get("totals", {}).items()}
     peaks = described.get("peaks", {})
-    results.known_peaks = {name: peak and Peak(**peak) for name, peak in peaks.items()}
+    results.known_peaks = {name: peak and from_record(Peak, peak) for name, peak in peaks.items()}
     return results

@@ -17,6 +17,7 @@ from bayesepi.modelling.reparameterisation import Shift
 from bayesepi.models.catalogue import BUILT_IN
 from bayesepi.models.ensemble import Ensemble
 from bayesepi.outputs.storage.counts_group import read_saved_counts
+from bayesepi.outputs.storage.keys import posterior_from
 from bayesepi.outputs.storage.retired import RETIRED
 from bayesepi.results.results import Results
 
@@ -99,7 +100,7 @@ def read_format_1(file: Any) -> Results:
             parameters = {k: np.atleast_3d(drawn[k][...]) for k in problem.trace.parameters}
             statistics = {k: v[...] for k, v in sampler.variables.items() if v.ndim == 2}
             statistics["diverging"] = statistics["diverging"].astype(bool)
-        posterior = Posterior.restored(parameters, statistics, record)
+        posterior = posterior_from(record, parameters, statistics)
         if parameters and not model.is_built_in and not _explains(problem, posterior):
             raise MissingModelError(edited(model.name))
         assignment = Assignment(model, locations, record["weight"], record["reason"])

@@ -1,10 +1,10 @@
 """One location's results in a saved fit."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from bayesepi.outputs.storage.keys import from_record, to_record
 from bayesepi.outputs.storage.netcdf import (
     Group,
     decode_table,
@@ -14,85 +14,90 @@ from bayesepi.outputs.storage.netcdf import (
     write_array,
     write_json,
 )
-from bayesepi.results.predictions.outlook import Outlook
-from bayesepi.results.predictions.predicting import FittedValues
+from bayesepi.results.predictions.fitted import FittedValues
+from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import Quantiles
-from bayesepi.results.summaries.summaries import Findings, Interpretation
+from bayesepi.results.summaries.summaries import Interpretation, LocationSummary
 
 
 def write_results(
-    group: Group, findings: Findings, fitted: FittedValues, outlook: Outlook, precision: type
+    group: Group,
+    summary: LocationSummary,
+    fitted: FittedValues,
+    forecast: Predictions,
+    precision: type,
 ) -> None:
     """`precision` is for the large arrays. The summary and the forecast counts are always exact."""
 
     def write(name: str, dims: list[str], values: Any) -> None:
         write_array(group, name, dims, np.asarray(values, dtype=precision))
 
-    def write_quantiles(name: str, each: list[Quantiles], across: str, level: str) -> None:
-        write_array(group, f"{name}_date", [f"{name}_date"], each[0].dates)
+    def write_quantiles(name: str, stack: list[Quantiles], across: str, level: str) -> None:
+        write_array(group, f"{name}_date", [f"{name}_date"], stack[0].dates)
         if level not in group.dimensions:
-            write_array(group, level, [level], each[0].levels)
-        write(name, [across, f"{name}_date", level], [one.values for one in each])
+            write_array(group, level, [level], stack[0].levels)
+        write(name, [across, f"{name}_date", level], [layer.values for layer in stack])
 
-    words = {
-        "location": findings.location,
-        "summary": encode_table(findings.summary),
-        "priors": encode_table(findings.priors),
-        "reading": asdict(findings.reading),
-        "notes": findings.notes,
-        "last_informed": str(findings.last_informed),
-        "states": list(findings.states),
+    record = {
+        "location": summary.location,
+        "summary": encode_table(summary.estimates),
+        "priors": encode_table(summary.priors),
+        "reading": to_record(summary.interpretation),
+        "notes": summary.notes,
+        "last_informed": str(summary.last_informed),
+        "states": list(summary.states),
         "fitted": list(fitted.quantiles),
-        "derived": [{k: v.shape for k, v in each.items()} for each in findings.derived],
-        "is_stock": outlook.is_stock,
-        "opening": float(np.ravel(outlook.opening)[0]),
-        "days": outlook.days.tolist(),
+        "derived": [{k: v.shape for k, v in derived.items()} for derived in summary.derived],
+        "is_stock": forecast.is_prevalence,
+        "opening": float(np.ravel(forecast.opening)[0]),
+        "days": forecast.days.tolist(),
     }
-    write_json(group, "description", words)
-    write_quantiles("rt", [findings.rt], "rt_series", "quantile")
+    write_json(group, "description", record)
+    write_quantiles("rt", [summary.rt], "rt_series", "quantile")
     write_quantiles("fitted", list(fitted.quantiles.values()), "fitted_series", "quantile")
-    if findings.states:
-        write_quantiles("states", list(findings.states.values()), "state", "band")
+    if summary.states:
+        write_quantiles("states", list(summary.states.values()), "state", "band")
     write_array(group, "checks", ["check", "fitted_date"], [fitted.observed, fitted.pit])
-    flat = [draws.ravel() for each in findings.derived for draws in each.values()]
+    flat = [draws.ravel() for derived in summary.derived for draws in derived.values()]
     write("derived", ["derived_value"], np.concatenate(flat))
-    write_array(group, "date", ["date"], outlook.dates)
-    write_array(group, "forecast", ["draw", "date"], outlook.pick("counts", None))
-    if np.ptp(outlook.opening):  # Where reports are still to come, the total so far is uncertain.
-        write_array(group, "opening", ["draw"], np.ravel(outlook.opening))
-    write("expected", ["draw", "date"], outlook.pick("expected", None))
+    write_array(group, "date", ["date"], forecast.dates)
+    write_array(group, "forecast", ["draw", "date"], forecast.draws())
+    if np.ptp(forecast.opening):  # Where reports are still to come, the total so far is uncertain.
+        write_array(group, "opening", ["draw"], np.ravel(forecast.opening))
+    write("expected", ["draw", "date"], forecast.draws("expected"))
 
 
-def read_results(group: Any) -> tuple[Findings, FittedValues, Outlook]:
-    words = read_json(group, "description")
+def read_results(group: Any, stream: str) -> tuple[LocationSummary, FittedValues, Predictions]:
+    record = read_json(group, "description")
     arrays = {name: read_array(variable) for name, variable in group.variables.items()}
 
     def quantiles(name: str, level: str) -> list[Quantiles]:
         dates, levels = arrays[f"{name}_date"], tuple(arrays[level].tolist())
         return [Quantiles(dates, levels, values) for values in arrays[name]]
 
-    shapes = [shape for each in words["derived"] for shape in each.values()]
+    shapes = [shape for derived in record["derived"] for shape in derived.values()]
     pieces = iter(np.split(arrays["derived"], np.cumsum(np.prod(shapes, axis=1))))
-    states = quantiles("states", "band") if words["states"] else []
-    findings = Findings(
-        words["location"],
-        decode_table(words["summary"]),
-        decode_table(words["priors"]),
+    states = quantiles("states", "band") if record["states"] else []
+    summary = LocationSummary(
+        record["location"],
+        decode_table(record["summary"]),
+        decode_table(record["priors"]),
         quantiles("rt", "quantile")[0],
-        np.datetime64(words["last_informed"]),
-        dict(zip(words["states"], states, strict=True)),
+        np.datetime64(record["last_informed"]),
+        dict(zip(record["states"], states, strict=True)),
         [
-            {k: next(pieces).reshape(shape) for k, shape in each.items()}
-            for each in words["derived"]
+            {k: next(pieces).reshape(shape) for k, shape in derived.items()}
+            for derived in record["derived"]
         ],
-        Interpretation(**words["reading"]),
-        words["notes"],
+        from_record(Interpretation, record["reading"]),
+        record["notes"],
     )
-    keys = [(kind, target) for kind, target in words["fitted"]]
+    keys = [(kind, target) for kind, target in record["fitted"]]
     fitted = FittedValues(
         dict(zip(keys, quantiles("fitted", "quantile"), strict=True)), *arrays["checks"]
     )
     paths = {"counts": arrays["forecast"], "expected": arrays["expected"]}
-    days = np.array(words["days"])
-    opening = arrays["opening"][:, None] if "opening" in arrays else words["opening"]
-    return findings, fitted, Outlook(arrays["date"], days, words["is_stock"], paths.copy, opening)
+    days = np.array(record["days"])
+    opening = arrays["opening"][:, None] if "opening" in arrays else record["opening"]
+    forecast = Predictions(stream, arrays["date"], days, record["is_stock"], paths, opening)
+    return summary, fitted, forecast

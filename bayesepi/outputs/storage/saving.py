@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict
 from importlib.metadata import version
 from os import PathLike
 from typing import Any
@@ -15,38 +14,40 @@ from bayesepi.inference.monitoring import cores
 from bayesepi.inference.parallel.pools import threaded
 from bayesepi.modelling.encoding import encode
 from bayesepi.outputs.storage.counts_group import write_counts
+from bayesepi.outputs.storage.keys import posterior_record, to_record
 from bayesepi.outputs.storage.netcdf import Group, new_file, write_array, write_json
 from bayesepi.outputs.storage.results_group import write_results
 from bayesepi.results.batches import in_batches
 from bayesepi.results.inference_data import sampled_groups
-from bayesepi.results.predictions.outlook import Outlook, Periods
+from bayesepi.results.predictions.periods import Periods
+from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.results import Results
 
 FORMAT_VERSION = 2
-# With more locations than this, large arrays of results are kept to seven significant figures.
+# With more locations than this, large arrays are saved in single precision, to halve their size.
 _MOST_EXACT = 10
 
 
 def save_results(path: str | PathLike[str], results: Results, periods: Periods) -> None:
     batches = in_batches(results, periods, "Saving the fit")
     with saving(path, results, periods) as save, closing(batches):
-        for outlooks in batches:
-            for location, outlook in outlooks.items():
-                save(location, outlook)
+        for forecasts in batches:
+            for location, forecast in forecasts.items():
+                save(location, forecast)
 
 
 @contextmanager
 def saving(
     path: str | PathLike[str], results: Results, periods: Periods
-) -> Iterator[Callable[[str, Outlook], None]]:
+) -> Iterator[Callable[[str, Predictions], None]]:
     """Gives the function to call with each location and its forecast for `periods`."""
     precision = np.float64 if len(results.locations) <= _MOST_EXACT else np.float32
     numbers = {location: number for number, location in enumerate(results.locations)}
     with new_file(path) as file:
 
-        def save(location: str, outlook: Outlook) -> None:
-            found = results.findings(location), results.fitted(location), outlook
-            write_results(file.create_group(f"location{numbers[location]}"), *found, precision)
+        def save(location: str, forecast: Predictions) -> None:
+            contents = results.summary(location), results.fitted(location), forecast
+            write_results(file.create_group(f"location{numbers[location]}"), *contents, precision)
 
         yield save
         file.attrs.update(
@@ -54,14 +55,14 @@ def saving(
         )
         description = {
             "model": encode(results.model),
-            **asdict(results.sampling),
-            **asdict(periods),
+            **to_record(results.sampling),
+            **to_record(periods),
             "members": [_describe(member) for member in results.members],
             "locations": results.locations,
             "failures": results.failures,
             "totals": results.totals,
             "peaks": {
-                name: (peak := results.known_peaks[name]) and asdict(peak)
+                name: (peak := results.known_peaks[name]) and to_record(peak)
                 for name in results.locations
                 if name in results.known_peaks
             },
@@ -74,8 +75,8 @@ def saving(
             if member.posterior.parameters or member.assignment.model.has_likelihood
         }
         members, jobs = list(sampled.values()), cores(results.jobs)
-        with closing(threaded(sampled_groups, members, jobs)) as found:
-            for name, groups in zip(sampled, found, strict=True):
+        with closing(threaded(sampled_groups, members, jobs)) as datasets:
+            for name, groups in zip(sampled, datasets, strict=True):
                 _write_member(file.create_group(name), groups, precision)
 
 
@@ -92,7 +93,7 @@ def _describe(member: Member) -> dict[str, Any]:
             for name, axis in member.axes().items()
         },
         "fingerprint": member.fingerprint().tolist(),
-        **member.posterior.verdict(),
+        **posterior_record(member.posterior),
     }
 
 

@@ -11,11 +11,11 @@ from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
 from bayesepi.results.evidence.history import settled_rows
-from bayesepi.results.predictions.outlook import Outlook
+from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, Quantiles
-from bayesepi.results.predictions.scoring import score_outlook
+from bayesepi.results.predictions.scoring import score_predictions
 from bayesepi.results.results import Results
-from bayesepi.results.summaries.summaries import Findings
+from bayesepi.results.summaries.summaries import LocationSummary
 
 _REVISED_DAYS = 28
 _SCORES = ["location", "origin", "date", "days", "observed", "lower", "median", "upper"]
@@ -27,7 +27,7 @@ class EarlierRun:
     counts: Counts
     model: str
     locations: list[str]
-    said: Callable[[str], tuple[Findings, Outlook]]
+    said: Callable[[str], tuple[LocationSummary, Predictions]]
 
     @classmethod
     def of(cls, results: Results) -> "EarlierRun":
@@ -36,7 +36,7 @@ class EarlierRun:
             results.counts,
             results.model.name,
             results.locations,
-            lambda name: (results.findings(name), results.future(name, periods)),
+            lambda name: (results.summary(name), results.future(name, periods)),
         )
 
 
@@ -96,29 +96,31 @@ def changes_since(earlier: EarlierRun, counts: Counts) -> Changes:
     return Changes(earlier.model, places, sorted(set(earlier.locations) - set(shared)))
 
 
-def _earlier(then: Series, findings: Findings, outlook: Outlook, now: Series) -> Earlier:
+def _earlier(
+    then: Series, summary: LocationSummary, predictions: Predictions, now: Series
+) -> Earlier:
     return Earlier(
         then.end,
-        findings.probability_of_growth,
-        findings.current_rt(),
-        bool(findings.reading.quiet_spell),
+        summary.probability_of_growth,
+        summary.current_rt(),
+        bool(summary.interpretation.quiet_spell),
         then.is_fall_doubted,
-        outlook.by_week(),
-        outlook.quantiles("counts", None, BAND_LEVELS),
-        _scores(outlook, then.end, now),
+        predictions.by_week(),
+        predictions.quantiles(BAND_LEVELS),
+        _scores(predictions, then.end, now),
         _revised(then, now),
     )
 
 
-def _scores(outlook: Outlook, origin: np.datetime64, now: Series) -> list[dict[str, Any]]:
+def _scores(predictions: Predictions, origin: np.datetime64, now: Series) -> list[dict[str, Any]]:
     if not (rows := settled_rows(now)):
         return []
-    settled, ends = now.select(slice(rows)), np.cumsum(outlook.days)
+    settled, ends = now.select(slice(rows)), predictions.ends
     ends = ends[origin + DAY * ends <= settled.end]
-    if outlook.days[0] == 1:
+    if predictions.days[0] == 1:
         ends = ends[(ends % 7 == 0) | (ends == ends.max(initial=0))]
-    by_week = outlook.regrouped(ends) if len(ends) else None
-    if by_week is None or (table := score_outlook(by_week, settled)).empty:
+    by_week = predictions.regrouped(ends) if len(ends) else None
+    if by_week is None or (table := score_predictions(by_week, settled)).empty:
         return []
     days = by_week.days[np.searchsorted(by_week.dates, table["date"].to_numpy("datetime64[D]"))]
     return table.assign(origin=origin, days=days)[_SCORES].to_dict("records")

@@ -5,8 +5,7 @@ import pandas as pd
 
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
-from bayesepi.results.predictions.outlook import Outlook
-from bayesepi.results.predictions.quantiles import LEVELS
+from bayesepi.results.predictions.predictions import Predictions
 
 _SATURDAY = 5
 
@@ -22,12 +21,12 @@ def check_hub_dates(counts: Counts, locations: list[str]) -> None:
             )
 
 
-def weekly_quantiles(outlook: Outlook) -> pd.DataFrame:
-    weeks = int(outlook.days.sum()) // 7 if outlook.days[0] in (1, 7) else 0
-    weekly = outlook.regrouped(7 * np.arange(1, weeks + 1)) if weeks else None
+def weekly_quantiles(predictions: Predictions) -> pd.DataFrame:
+    weeks = int(predictions.days.sum()) // 7 if predictions.days[0] in (1, 7) else 0
+    weekly = predictions.regrouped(7 * np.arange(1, weeks + 1)) if weeks else None
     if weekly is None:
         raise InputError("A hub file needs whole weeks. Forecast 7 days or more, every='week'.")
-    return weekly.quantiles("counts", None, LEVELS).table()
+    return weekly.quantiles().table()
 
 
 def model_output(rows: pd.DataFrame, reference: np.datetime64, target: str) -> pd.DataFrame:

@@ -20,8 +20,8 @@ from bayesepi.results.hub.targets import (
     WeeklyDraws,
     rate_change_chances,
 )
-from bayesepi.results.predictions.distortions import from_last_week
-from bayesepi.results.predictions.outlook import Outlook
+from bayesepi.results.predictions.predictions import Predictions
+from bayesepi.results.predictions.reporting import from_last_week
 
 WEEK = 7 * DAY
 _END_DATE = "target_end_date"
@@ -48,16 +48,16 @@ class Submission:
     left_out: list[str] = field(default_factory=list)
 
     def table(
-        self, fitted: list[str], outlook: Callable[[str, int], Outlook], seed: int
+        self, fitted: list[str], predictions: Callable[[str, int], Predictions], seed: int
     ) -> pd.DataFrame:
-        """`outlook` gives a location's weekly forecast for this many days."""
+        """`predictions` gives a location's weekly forecast for this many days."""
         if failed := [name for name in self.codes if name not in fitted]:
             self.left_out.append(f"{listed(failed, 60)}: the fit failed.")
         last = max([self.date + WEEK * max(self.horizons), *self.season])
         parts: list[pd.DataFrame] = []
         for number, name in enumerate(name for name in self.codes if name in fitted):
             series = self.counts[name]
-            ahead = outlook(name, int((last - series.end) / DAY)).pick("counts", None)
+            ahead = predictions(name, int((last - series.end) / DAY)).draws()
             draws = WeeklyDraws(series.end - WEEK, *from_last_week(series, ahead, seed))
             parts += self._rows(name, number, draws)
         if not parts:

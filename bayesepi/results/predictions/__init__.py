@@ -1,1 +1,1 @@
-"""Members' draws to predictions for each period."""
+"""Members' draws to predictions for each period. `predicting.py` has the route."""

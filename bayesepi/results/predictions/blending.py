@@ -13,26 +13,30 @@ from bayesepi.models.auto.weights import blend, faded
 from bayesepi.models.weekly.knots import draw_paths
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.weeks import Weeks
-from bayesepi.results.predictions.linking import Links
+from bayesepi.results.predictions.copula import LocationCopula
 
 
 def blended_paths(
-    members: list[Member], series: Series, ends: np.ndarray, count: int, links: Links
+    members: list[Member], series: Series, ends: np.ndarray, count: int, copula: LocationCopula
 ) -> Paths:
     """Daily paths, for periods that end this many days after the counts."""
     location, days, seed = series.location, int(ends[-1]), members[0].seed
-    ahead = -(-days // 7)
-    quantiles = np.array([one.quantiles_ahead(location, ahead) for one in members])
-    weights = [faded(one.assignment.weight, one.assignment.model.reach, ahead) for one in members]
+    weeks_ahead = -(-days // 7)
+    quantiles = np.array([member.quantiles_ahead(location, weeks_ahead) for member in members])
+    weights = [
+        faded(member.assignment.weight, member.assignment.model.reach, weeks_ahead)
+        for member in members
+    ]
     logs = draw_paths(
         blend(quantiles, np.array(weights), constants()["widths"]),
-        links.errors(location, ahead, count),
-        generator(seed, "passing errors", location).standard_normal((ahead, count)),
+        copula.errors(location, weeks_ahead, count),
+        generator(seed, "passing errors", location).standard_normal((weeks_ahead, count)),
         constants()["errors"],
     )
     weeks = Weeks.of(series)
-    is_distorted = series.holidays is not None or series.is_fall_doubted
-    if not (ends % 7).any() and not is_distorted:
+    has_daily_effects = series.holidays is not None or series.is_fall_doubted
+    # Whole weeks need no split into days, unless a reporting effect is to fall on some of them.
+    if not (ends % 7).any() and not has_daily_effects:
         return weeks.on_last_days(logs)
     paths = weeks.to_days(generator(seed, "days", location), logs, weeks.logs[-1:])
     return Paths(paths.counts[:, :days], paths.expected[:, :days])

@@ -9,38 +9,44 @@ from bayesepi.counts.series import DAY, Series
 from bayesepi.models.rt.growth_phase import WAVE_FACTOR
 from bayesepi.models.weekly.panel import recent_mean
 from bayesepi.models.weekly.weeks import Weeks
-from bayesepi.results.predictions.distortions import from_last_week
+from bayesepi.results.predictions.reporting import from_last_week
 
+# Half a year: long enough for one season's wave, and too short to reach the next.
 PEAK_WEEKS = 26
 # Added to weekly totals, so that a few cases make no wave.
-_FLOOR = 5
+_WEEKLY_FLOOR = 5
 _INTERVAL = {"lower": 0.025, "median": 0.5, "upper": 0.975}
 
 
 @dataclass(frozen=True)
 class Peak:
-    """The ends of the 95% interval and the median: of the week's last day, and of its total.
+    """The median and 95% interval of the `week`'s last day, and of its total, the `height`.
 
-    `passed` is the chance that it is in the counts already. `later` is the chance that the counts
-    are still at their highest after `PEAK_WEEKS`, which the intervals then understate.
+    `chance_later` is that of the counts still being at their highest after `PEAK_WEEKS`, which the
+    intervals then understate.
     """
 
     week: dict[str, str]
     height: dict[str, float]
-    passed: float
-    later: float
+    chance_passed: float
+    chance_later: float
 
     def row(self) -> dict[str, object]:
         weeks = {f"{end}_date": np.datetime64(day, "D") for end, day in self.week.items()}
-        return {**weeks, **self.height, "chance_passed": self.passed, "chance_later": self.later}
+        return {
+            **weeks,
+            **self.height,
+            "chance_passed": self.chance_passed,
+            "chance_later": self.chance_later,
+        }
 
 
 NO_PEAK = Peak(dict.fromkeys(_INTERVAL, "NaT"), dict.fromkeys(_INTERVAL, np.nan), np.nan, np.nan)
 
 
 def wave_start(totals: np.ndarray) -> int | None:
-    """The week from which the counts last rose as a wave does, unless they have since fallen so."""
-    level, step = recent_mean(np.log(totals + _FLOOR)[None], 2)[0], np.log(WAVE_FACTOR)
+    """The trough before the last rise by `WAVE_FACTOR`, unless they have since fallen as far."""
+    level, step = recent_mean(np.log(totals + _WEEKLY_FLOOR)[None], 2)[0], np.log(WAVE_FACTOR)
     low, high, is_wave = 0, 0, False
     for week, now in enumerate(level):
         if is_wave and now < level[high] - step:
@@ -60,7 +66,9 @@ def highest_weeks(past: np.ndarray, ahead: np.ndarray) -> tuple[np.ndarray, np.n
     A draw's wave ends with its first deep fall, so that a later wave is not taken for this one.
     """
     most = np.maximum(np.maximum.accumulate(ahead, axis=1), past.max())
-    has_ended = np.maximum.accumulate(WAVE_FACTOR * (ahead + _FLOOR) < most + _FLOOR, axis=1)
+    has_ended = np.maximum.accumulate(
+        WAVE_FACTOR * (ahead + _WEEKLY_FLOOR) < most + _WEEKLY_FLOOR, axis=1
+    )
     ahead = np.where(has_ended, -1, ahead)
     is_past = ahead.max(axis=1) <= past.max()
     weeks = np.where(is_past, past.argmax() + 1 - len(past), ahead.argmax(axis=1) + 1)

@@ -1,57 +1,107 @@
-"""From members' daily paths to predictions: pooled, summed over periods, and kept within bounds."""
+"""The one route from posterior draws to predictions, past or future. Start at `predict`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from bayesepi.counts.series import DAY, Series
+from bayesepi.counts.table import Counts
 from bayesepi.inference.member import SUMMARY_DRAWS, Member
 from bayesepi.modelling.process import WORLD_POPULATION
 from bayesepi.modelling.results import Paths, Scenario
-from bayesepi.modelling.scope import generator
 from bayesepi.results.predictions.blending import blended_paths
-from bayesepi.results.predictions.distortions import with_cases_to_come, with_holidays_ahead
-from bayesepi.results.predictions.linking import Links
-from bayesepi.results.predictions.outlook import KINDS, Outlook
-from bayesepi.results.predictions.quantiles import LEVELS, Quantiles
-from bayesepi.results.predictions.scoring import outcomes, pit_of
-from bayesepi.scores import coverage
+from bayesepi.results.predictions.copula import LocationCopula
+from bayesepi.results.predictions.predictions import KINDS, Predictions
+from bayesepi.results.predictions.reporting import with_reporting_effects
+from bayesepi.results.predictions.totals import Totals
 
+# About 40 draws then lie beyond each of the hubs' outermost quantiles, 1% and 99%.
 FORECAST_DRAWS = 4000
 
 
-def _pool(members: list[Member], total: int, simulate: Callable[[Member, int], Paths]) -> Paths:
-    """Each member gives a share of the draws in proportion to its weight."""
-    weights = np.cumsum([one.assignment.weight for one in members])
-    sizes = np.diff(np.round(total * weights / weights[-1]).astype(int), prepend=0)
-    return Paths.stacked(
-        [simulate(one, size) for one, size in zip(members, sizes, strict=True) if size]
-    )
+@dataclass(frozen=True)
+class Predictor:
+    """What a fit predicts from. It `blends` its members' quantiles, or else pools their draws."""
+
+    counts: Counts
+    members_of: Mapping[str, list[Member]]
+    blends: bool
+    totals: Totals
+    copula: LocationCopula
+
+    def predict(
+        self, series: Series, ends: np.ndarray | None = None, scenario: Scenario | None = None
+    ) -> Predictions:
+        """For periods that end this many days after the counts, or else for the observed ones."""
+        location, members = series.location, self.members_of[series.location]
+
+        # Replicates of the observed counts come with their periods and their reporting effects.
+        if ends is None:
+            return _in_observed_periods(_pooled_past(members, location), series.pooled())
+
+        # A total has no paths of its own. Each of its parts goes through the steps below.
+        if location in self.totals:
+            return self._sum_of_parts(series, ends, scenario)
+
+        # 1. The members' daily paths, combined.
+        if self.blends:
+            paths = blended_paths(members, series, ends, FORECAST_DRAWS, self.copula)
+        else:
+            paths = _pooled_future(members, location, int(ends[-1]), scenario)
+
+        # 2. Reporting effects that no member models: late reports, and holidays.
+        paths = with_reporting_effects(paths, series, members[0].seed)
+
+        # 3. Days summed into periods, within the population.
+        predictions = _in_future_periods(paths, series, ends)
+
+        # 4. A total's parts must err together. A blend's paths were drawn so; pooled ones were not.
+        if not self.blends and any(location in parts for parts in self.totals.values()):
+            sizes = predictions.draws("expected").sum(axis=1)
+            predictions = predictions.reordered(self.copula.order(location, sizes))
+        return predictions
+
+    def _sum_of_parts(
+        self, total: Series, ends: np.ndarray, scenario: Scenario | None
+    ) -> Predictions:
+        summed = Predictions.after(total, ends, dict.fromkeys(KINDS, np.zeros(1)))
+        for name in self.totals[total.location]:
+            part = self.counts[name]
+            # A part whose counts end early gets one more period, in which to catch up.
+            behind = int((total.end - part.end) / DAY)
+            part_ends = np.append(behind, ends + behind) if behind else ends
+            summed = summed.plus(self.predict(part, part_ends, scenario), counted=part.total)
+        return summed
 
 
-def predict_future(
-    members: list[Member],
-    series: Series,
-    ends: np.ndarray,
-    scenario: Scenario | None,
-    links: Links | None = None,
-) -> Outlook:
-    """With `links` the members are blended, and without them their draws are pooled."""
-    location, days = series.location, int(ends[-1])
-    if links is not None:
-        paths = blended_paths(members, series, ends, FORECAST_DRAWS, links)
-    else:
-        paths = _pool(
-            members, FORECAST_DRAWS, lambda one, size: one.future(location, size, days, scenario)
-        )
-    rng = generator(members[0].seed, "distortions", location)
-    if series.late is not None:
-        paths = with_cases_to_come(paths, series.late, series.is_stock, rng)
-    if series.holidays is not None:
-        paths = with_holidays_ahead(paths, series.holidays, series.end, rng)
+def _shares(members: list[Member], draws: int) -> list[tuple[Member, int]]:
+    """How many of the draws each member gives, in proportion to its weight."""
+    weights = np.cumsum([member.assignment.weight for member in members])
+    sizes = np.diff(np.round(draws * weights / weights[-1]).astype(int), prepend=0)
+    return [(member, size) for member, size in zip(members, sizes, strict=True) if size]
+
+
+def _pooled_past(members: list[Member], location: str) -> Paths:
+    shares = _shares(members, SUMMARY_DRAWS)
+    return Paths.stacked([member.fitted(location, size) for member, size in shares])
+
+
+def _pooled_future(
+    members: list[Member], location: str, days: int, scenario: Scenario | None
+) -> Paths:
+    shares = _shares(members, FORECAST_DRAWS)
+    return Paths.stacked([member.future(location, size, days, scenario) for member, size in shares])
+
+
+def _in_observed_periods(paths: Paths, series: Series) -> Predictions:
+    # Fits start at the first case, and take the zeros before it as given.
+    zeros = (0, 0), (len(series.dates) - paths.counts.shape[1], 0)
+    by_kind = {kind: np.pad(getattr(paths, kind), zeros)[:, series.known] for kind in KINDS}
+    return Predictions.during(series, by_kind)
+
+
+def _in_future_periods(paths: Paths, series: Series, ends: np.ndarray) -> Predictions:
     ceiling, so_far = series.population or WORLD_POPULATION, series.total + paths.total_change
 
     def by_period(daily: np.ndarray) -> np.ndarray:
@@ -62,56 +112,6 @@ def predict_future(
         room = np.where(so_far < ceiling, ceiling - so_far, ceiling)
         return np.diff(np.minimum(daily.cumsum(axis=1)[:, ends - 1], room), prepend=0)
 
-    draws = {"counts": by_period(paths.counts), "expected": by_period(paths.expected)}
+    by_kind = {kind: by_period(getattr(paths, kind)) for kind in KINDS}
     averted = None if paths.averted is None else paths.averted[:, 0]
-    dates, lengths = series.end + DAY * ends, np.diff(ends, prepend=0)
-    return Outlook(dates, lengths, series.is_stock, draws.copy, so_far, averted)
-
-
-def predict_past(members: list[Member], reported: Series) -> Outlook:
-    """The posterior predictive for the observed periods. It is simulated on first use."""
-    series = reported.pooled()
-
-    @cache
-    def simulate() -> dict[str, np.ndarray]:
-        paths = _pool(members, SUMMARY_DRAWS, lambda one, size: one.fitted(series.location, size))
-        # Fits start at the first case, and take the zeros before it as given.
-        before = (0, 0), (len(series.dates) - paths.counts.shape[1], 0)
-        return {kind: np.pad(getattr(paths, kind), before)[:, series.known] for kind in KINDS}
-
-    dates, days = series.dates[series.known], series.days[series.known]
-    return Outlook(dates, days, series.is_stock, simulate, series.opening)
-
-
-@dataclass
-class FittedValues:
-    """What is kept of the posterior predictive: quantiles by kind and target, and a check.
-
-    `pit` is the share of draws below each count, or NaN where no count covers just that period.
-    """
-
-    quantiles: dict[tuple[str, str], Quantiles]
-    observed: np.ndarray
-    pit: np.ndarray
-
-    @classmethod
-    def of(cls, past: Outlook, reported: Series) -> "FittedValues":
-        keys = [(kind, target) for kind in KINDS for target in past.targets]
-        observed = outcomes(reported, past.dates, past.days)
-        pit, known = np.full(len(observed), np.nan), ~np.isnan(observed)
-        pit[known] = pit_of(past, past.pick("counts", None).T[known], observed[known])
-        return cls({key: past.quantiles(*key, LEVELS) for key in keys}, observed, pit)
-
-    def table(self) -> pd.DataFrame:
-        """Quantiles of the counts as reported."""
-        key, quantiles = next(iter(self.quantiles.items()))
-        return quantiles.table(target=key[1])
-
-    def checks(self) -> pd.DataFrame:
-        """For each count: whether the 50 and 95% bands hold it, and its PIT."""
-        ends = next(iter(self.quantiles.values())).at([0.025, 0.25, 0.75, 0.975]).values.T
-        columns = {
-            "coverage_50": coverage(ends[1], ends[2], self.observed),
-            "coverage_95": coverage(ends[0], ends[3], self.observed),
-        }
-        return pd.DataFrame(columns | {"pit": self.pit}).dropna()
+    return replace(Predictions.after(series, ends, by_kind), opening=so_far, averted=averted)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesepi import scores
 from bayesepi.counts.series import DAY, Series
-from bayesepi.results.predictions.outlook import Outlook
+from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import LEVELS
 
 
@@ -24,21 +24,21 @@ def outcomes(series: Series, dates: np.ndarray, days: np.ndarray) -> np.ndarray:
     return np.where(tiled, totals[last] - totals[first], np.nan)
 
 
-def pit_of(outlook: Outlook, draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
+def pit_of(predictions: Predictions, draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """Ties are split by a seed from the first date, so that origins do not share their splits."""
-    return scores.pit(draws, observed, int(outlook.dates[0].astype(int)) % 2**31)
+    return scores.pit(draws, observed, int(predictions.dates[0].astype(int)) % 2**31)
 
 
-def score_outlook(outlook: Outlook, series: Series) -> pd.DataFrame:
+def score_predictions(predictions: Predictions, series: Series) -> pd.DataFrame:
     """A row for each period whose outcome `series` holds."""
-    observed = outcomes(series, outlook.dates, outlook.days)
+    observed = outcomes(series, predictions.dates, predictions.days)
     known = ~np.isnan(observed)
     if not known.any():
         return pd.DataFrame()
-    draws, observed = outlook.pick("counts", None).T[known], observed[known]
+    draws, observed = predictions.draws().T[known], observed[known]
     quantiles = np.quantile(draws, LEVELS, axis=1).T
     at = dict(zip(LEVELS, quantiles.T, strict=True))
-    columns = {"location": series.location, "date": outlook.dates[known], "observed": observed}
+    columns = {"location": series.location, "date": predictions.dates[known], "observed": observed}
     columns |= {"lower": at[0.025], "median": at[0.5], "upper": at[0.975]}
     for suffix, scale in (("", np.asarray), ("_log", np.log1p)):
         scaled = scale(quantiles), LEVELS, scale(observed)
@@ -51,6 +51,9 @@ def score_outlook(outlook: Outlook, series: Series) -> pd.DataFrame:
         "coverage_50": scores.coverage(at[0.25], at[0.75], observed),
         "coverage_80": scores.coverage(at[0.1], at[0.9], observed),
         "coverage_95": scores.coverage(at[0.025], at[0.975], observed),
-        "pit": pit_of(outlook, draws, observed),
+        "pit": pit_of(predictions, draws, observed),
     }
     return pd.DataFrame(columns)
+
+
+score_outlook = score_predictions  # The former name, which `analyses` still uses.

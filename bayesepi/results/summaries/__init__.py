@@ -1,1 +1,1 @@
-"""One location's draws to its tables and findings."""
+"""One location's draws to its tables and doubts."""

@@ -15,13 +15,15 @@ from bayesepi.modelling.reproduction import ASSUMED
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import Draws
 from bayesepi.models.rt.description import RT_MODEL, RtFit, fit_rt_model
-from bayesepi.models.rt.growth_phase import WAVE_FACTOR
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
 from bayesepi.results.summaries.doubts import has_slowed, misfit, quiet_spell, r0_doubt
 from bayesepi.results.summaries.sensitivity import prior_notes, prior_table
 
-_LEAST_SCALES = 10
-# How the notes begin that bear on the chance of growth itself.
+# With a smaller effective sample of the Rt model's scales, a few draws decide its intervals.
+_LEAST_EFFECTIVE_DRAWS = 10
+# Two chances of growth that are this far apart must lie well to either side of a half.
+_DISPUTE = 0.6
+# The first words of the two notes that cast doubt on the chance of growth.
 _ROUGH, _DISPUTED = "The counts can be read as changes in Rt", "Read without this model's mechanism"
 SUMMARY_COLUMNS = ["location", "parameter", "phase", "mean", "sd", "lower", "median", "upper"]
 SUMMARY_COLUMNS += ["lower_date", "median_date", "upper_date", "model"]
@@ -45,23 +47,31 @@ class Interpretation:
 
 
 @dataclass
-class Findings:
-    """What a fit says of one location's past. `derived` holds each member's derived draws."""
+class LocationSummary:
+    """One location's tables. `estimates` has its rows of `Fit.summary`.
+
+    `derived` holds each member's draws of derived quantities, such as R0.
+    """
 
     location: str
-    summary: pd.DataFrame
+    estimates: pd.DataFrame
     priors: pd.DataFrame
     rt: Quantiles
     last_informed: np.datetime64
     states: dict[str, Quantiles]
     derived: list[Draws]
-    reading: Interpretation
+    interpretation: Interpretation
     notes: list[str]
+
+    @property
+    def reading(self) -> Interpretation:
+        """The former name, which `cli` still uses."""
+        return self.interpretation
 
     @cached_property
     def probability_of_growth(self) -> float:
-        is_it = self.summary["parameter"].to_numpy() == "growing"
-        return float(self.summary["mean"].to_numpy()[is_it][0])
+        is_growing = self.estimates["parameter"].to_numpy() == "growing"
+        return float(self.estimates["mean"].to_numpy()[is_growing][0])
 
     @property
     def growth_doubts(self) -> list[str]:
@@ -77,7 +87,7 @@ class Findings:
         table = self.rt.table()
         table.insert(0, "location", self.location)
         return table.assign(
-            informed=table["date"] <= self.last_informed, dated_by=self.reading.rt_dated_by
+            informed=table["date"] <= self.last_informed, dated_by=self.interpretation.rt_dated_by
         )
 
 
@@ -98,13 +108,15 @@ def state_quantiles(
 
 
 def state_table(location: str, states: dict[str, Quantiles]) -> pd.DataFrame:
-    table = pd.concat([each.table(state=name) for name, each in states.items()], ignore_index=True)
+    table = pd.concat(
+        [quantiles.table(state=name) for name, quantiles in states.items()], ignore_index=True
+    )
     table.insert(0, "location", location)
     return table
 
 
 def named_draws(member: Member, derived: Draws) -> Draws:
-    """Derived quantities, then the sampled scalars that they do not stand in for."""
+    """Derived quantities, then the sampled scalars whose names those have not taken."""
     scalars = [name for name, axis in member.axes().items() if axis is None and name not in derived]
     return derived | {name: member.posterior.parameters[name].reshape(-1, 1) for name in scalars}
 
@@ -120,18 +132,18 @@ def _growth_rows(growth: np.ndarray, start: np.datetime64) -> list[dict[str, Any
 
 def _derived(description: Description, model: Model) -> Draws:
     now = model.current_growth(description)
-    found = {"growth_rate": now["growth_rate"]} | description.quantities | description.by_phase
-    found.setdefault("rt", now["rt"])
+    derived = {"growth_rate": now["growth_rate"]} | description.quantities | description.by_phase
+    derived.setdefault("rt", now["rt"])
     # Copied, since a slice would keep a whole trajectory in memory.
-    return {name: np.array(np.atleast_2d(draws), dtype=float) for name, draws in found.items()}
+    return {name: np.array(np.atleast_2d(draws), dtype=float) for name, draws in derived.items()}
 
 
 def _rows(
-    found: Draws, description: Description, start: np.datetime64, model: str
+    quantities: Draws, description: Description, start: np.datetime64, model: str
 ) -> list[dict[str, Any]]:
     return [
         _row(name, phase, column, start) | {"model": model}
-        for name, draws in found.items()
+        for name, draws in quantities.items()
         for phase, column in zip(
             description.phases if name in description.by_phase else [""],
             np.atleast_2d(draws).T,
@@ -141,83 +153,85 @@ def _rows(
 
 
 def uses_rt_model(model: Model, members: list[Member]) -> bool:
-    """Whether R0 and Rt are the spread model's. Otherwise it only checks the first member's."""
+    """Whether R0 and Rt are the Rt model's. Otherwise it only checks the first member's."""
     return not (model.has_own_r and members[0].assignment.model.has_own_r)
 
 
-def spread_of(model: Model, members: list[Member], location: str) -> RtFit:
+def rt_fit_of(model: Model, members: list[Member], location: str) -> RtFit:
     first = members[0]
     chosen = first.assignment.model if model.has_own_r else model
     return fit_rt_model(chosen, first.problem.series[location], first.seed)
 
 
-def summarise(model: Model, members: list[Member], location: str) -> Findings:
-    """The spread model or the first member gives R0 and Rt. Others add the quantities it lacks."""
-    spread, series = spread_of(model, members, location), members[0].problem.series[location]
-    rows: list[dict[str, Any]] = []
-    notes, priors, derived, lead, source = [], [], [], spread.description, RT_MODEL
-    headline = _derived(lead, model) if uses_rt_model(model, members) else {}
-    rows += _rows(headline, lead, series.start, source)
+def summarise(model: Model, members: list[Member], location: str) -> LocationSummary:
+    """The headline R0 and Rt are the Rt model's or the first member's. Others add what it lacks."""
+    rt_fit, series = rt_fit_of(model, members, location), members[0].problem.series[location]
+    headline, source, by_rt_model = rt_fit.description, RT_MODEL, uses_rt_model(model, members)
+    rt_model_draws = _derived(headline, model) if by_rt_model else {}
+    rows = _rows(rt_model_draws, headline, series.start, source)
+    notes, priors, derived = [], [], []
     for member in members:
-        (description, scope), own = member.describe(location), member.assignment.model
-        derived.append(_derived(description, own) if own.has_own_r else {})
+        (description, scope), member_model = member.describe(location), member.assignment.model
+        derived.append(_derived(description, member_model) if member_model.has_own_r else {})
         if is_first := member is members[0]:
             states = state_quantiles(description, series, BAND_LEVELS)
-            lead, source = (lead, source) if headline else (description, member.name)
+            if not by_rt_model:
+                headline, source = description, member.name
         taken = {row["parameter"] for row in rows}
-        found = named_draws(member, derived[-1]) if is_first else description.quantities
-        fresh = {name: draws for name, draws in found.items() if name not in taken}
-        rows += _rows(fresh, description, series.start, member.name)
+        offered = named_draws(member, derived[-1]) if is_first else description.quantities
+        added = {name: draws for name, draws in offered.items() if name not in taken}
+        rows += _rows(added, description, series.start, member.name)
         if is_first or member.posterior.parameters:
             priors.append(prior_table(scope).assign(model=member.name))
-            notes += description.notes * is_first + prior_notes(scope, priors[-1], fresh)
-    derived[0] |= headline
+            notes += description.notes * is_first + prior_notes(scope, priors[-1], added)
+    derived[0] |= rt_model_draws
     growth = derived[0]["growth_rate"][:, 0]
     rows[1:1] = [row | {"model": source} for row in _growth_rows(growth, series.start)]
-    notes = lead.notes + notes + _spread_notes(spread, bool(headline), float((growth > 0).mean()))
+    notes = headline.notes + notes + _rt_model_notes(rt_fit, by_rt_model, growth)
     notes += [member.posterior.note for member in members if member.posterior.note]
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)
-    days = np.arange(lead.seeding_days, series.span)
-    return Findings(
+    days = np.arange(headline.seeding_days, series.span)
+    return LocationSummary(
         location,
         pd.DataFrame(rows).assign(location=location).reindex(columns=SUMMARY_COLUMNS),
         table,
-        Quantiles.of(series.date_of(days), lead.rt[:, days], LEVELS),
-        series.date_of(max(series.span - 1 - lead.uninformed_days, lead.seeding_days)),
+        Quantiles.of(series.date_of(days), headline.rt[:, days], LEVELS),
+        series.date_of(max(series.span - 1 - headline.uninformed_days, headline.seeding_days)),
         states,
         derived,
-        _interpret(spread, lead, source),
+        _interpret(rt_fit, headline, source),
         list(dict.fromkeys(notes)),
     )
 
 
-def _spread_notes(spread: RtFit, is_headline: bool, chance: float) -> list[str]:
+def _rt_model_notes(rt_fit: RtFit, is_headline: bool, growth: np.ndarray) -> list[str]:
+    """Doubts about the headline draws of `growth`, which may be the Rt model's own."""
     if is_headline:
-        is_rough = spread.estimate.effective_draws < _LEAST_SCALES
+        is_rough = rt_fit.estimate.effective_draws < _LEAST_EFFECTIVE_DRAWS
         return is_rough * [
             f"{_ROUGH} or as noise, and the estimate had trouble weighing the two. Take its "
             "intervals as rough."
         ]
-    own = float((spread.description.growth(spread.estimate.last_informed) > 0).mean())
-    return (abs(own - chance) > 0.6) * [
-        f"{_DISPUTED}, the latest counts give a chance of growth of {own:.0%}. The model may not "
-        "suit them: compare it with auto."
+    chance = float((rt_fit.description.growth(rt_fit.estimate.last_informed) > 0).mean())
+    return (abs(chance - float((growth > 0).mean())) > _DISPUTE) * [
+        f"{_DISPUTED}, the latest counts give a chance of growth of {chance:.0%}. The model may "
+        "not suit them: compare it with auto."
     ]
 
 
-def _interpret(spread: RtFit, lead: Description, source: str) -> Interpretation:
-    series, waves = spread.series, spread.estimate.waves
-    rising = [wave for wave in waves if wave is waves[0] or wave.high >= WAVE_FACTOR * wave.low]
+def _interpret(rt_fit: RtFit, headline: Description, source: str) -> Interpretation:
+    series, waves = rt_fit.series, rt_fit.estimate.waves
+    rising = [wave for wave in waves if wave is waves[0] or wave.is_rise]
     phases = [series.date_of(np.maximum(wave.phase, 0)).astype(str).tolist() for wave in rising]
     return Interpretation(
         source,
-        lead.r0_definition,
-        r0_doubt(spread, lead),
-        "infection" if lead.is_by_infection else "report",
-        lead.r0_definition.partition(", for ")[2] if ASSUMED in lead.r0_definition else "",
-        quiet_spell(spread),
-        has_slowed(spread),
+        headline.r0_definition,
+        r0_doubt(rt_fit, headline),
+        "infection" if headline.is_by_infection else "report",
+        headline.r0_definition.partition(", for ")[2] if ASSUMED in headline.r0_definition else "",
+        quiet_spell(rt_fit),
+        has_slowed(rt_fit),
         phases * (source == RT_MODEL),
-        misfit(lead, source),
+        misfit(headline, source),
     )

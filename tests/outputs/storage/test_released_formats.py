@@ -25,7 +25,7 @@ def test_the_same_parameters_rt_and_forecasts(folder, name, tmp_path):
     fit = be.load(folder / f"{name}.nc")
     now = results(fit)["value"].loc[said.index]
     # Weeks are split into days by NumPy's binomial draws, which differ between 2.4 and 2.5, and
-    # `idata` finds the spread model's draws again. Those alone can agree only as random draws do.
+    # `idata` finds the Rt model's draws again. Those alone can agree only as random draws do.
     tables, labels = (said.index.get_level_values(level) for level in ("table", "label"))
     is_redrawn = tables.isin(["fitted counts", "forecast counts"])
     is_redrawn |= (tables == "posterior") & labels.str.contains(r" (?:r0|rt|growth_rate)$")

@@ -143,7 +143,7 @@ def fit_card(contents: Contents) -> str:
         (place,) = contents.places.values()
         lines = [*answer.answer(place, run_doubts(contents)), *answer.figures(place)]
         lines += answer.sources(place)
-        return render_fragment([pairs(lines), bullets(place.findings.notes)])
+        return render_fragment([pairs(lines), bullets(place.summary.notes)])
     columns = fit_rows.TREND, fit_rows.RT, fit_rows.NEXT, fit_rows.DOUBTS
     rows = [
         [row.name, *(row.cells.get(name, Cell()).spelled for name in columns)]

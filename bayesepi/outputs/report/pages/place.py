@@ -21,7 +21,7 @@ from bayesepi.outputs.report.parts.charts import Chart
 from bayesepi.outputs.report.parts.svg import against_prior
 from bayesepi.outputs.report.sentences import answer, evidence
 from bayesepi.outputs.report.words import Line
-from bayesepi.results.predictions.predicting import FittedValues
+from bayesepi.results.predictions.fitted import FittedValues
 
 _MILESTONES = {
     "peak_day": "Peak",
@@ -112,7 +112,7 @@ class PlacePage:
         ]
 
     def _course(self, details: Details) -> list[Block]:
-        place, states = self.place, self.place.findings.states
+        place, states = self.place, self.place.summary.states
         charts = [fit_charts.forecast_chart(place, key) for key in list(place.forecast)[1:]]
         for state in [state for state in _SHOWN_STATES if state in states][:2]:
             charts.append(fit_charts.state_chart(state, states[state], place.series.step))
@@ -149,9 +149,9 @@ class PlacePage:
         return [rows_table([title, *names], rows)] * bool(rows)
 
     def _notes(self) -> list[str]:
-        findings, late = self.place.findings, self.place.series.late
+        summary, late = self.place.summary, self.place.series.late
         notes = [words.sentence(late.note)] if late else []
-        return notes + [note for note in findings.notes if note not in findings.growth_doubts]
+        return notes + [note for note in summary.notes if note not in summary.growth_doubts]
 
     def _models(self, details: Details) -> list[Block]:
         place = self.place
@@ -184,7 +184,7 @@ class PlacePage:
         return blocks
 
     def _priors(self) -> list[Block]:
-        priors, blocks = self.place.findings.priors, [self._heading("Priors and parameters")]
+        priors, blocks = self.place.summary.priors, [self._heading("Priors and parameters")]
         if len(priors):
             bars = [against_prior(*ends) for ends in against_priors(priors)]
             shown = priors["parameter"], bars, priors["prior"], priors["sensitivity"].round(2)

@@ -13,7 +13,7 @@ from bayesepi.outputs.report.words import capital, day
 from bayesepi.results.evidence.changes import Earlier
 from bayesepi.results.evidence.history import history_beside, totals_every
 from bayesepi.results.evidence.track_record import TrackRecord
-from bayesepi.results.predictions.predicting import FittedValues
+from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.quantiles import Quantiles
 
 _SPARK_PERIODS = 12
@@ -68,20 +68,20 @@ def _by_period(quantiles: Quantiles, step: int) -> Quantiles:
 
 
 def rt_chart(place: Place, bands: tuple[int, ...] = tuple(BANDS)) -> Chart:
-    findings, end = place.findings, place.findings.rt.dates[-1]
+    summary, end = place.summary, place.summary.rt.dates[-1]
     spans = [
         Span("Growth phase", _number(first), _number(last))
-        for first, last in findings.reading.growth_phases
+        for first, last in summary.interpretation.growth_phases
     ]
-    if findings.last_informed < end:
-        spans.append(Span("Barely informed", _number(findings.last_informed), _number(end), True))
+    if summary.last_informed < end:
+        spans.append(Span("Barely informed", _number(summary.last_informed), _number(end), True))
     return Chart(
         "Reproduction number",
         "Rt",
-        [Layer.fan("Rt", _by_period(findings.rt, place.series.step), bands)],
+        [Layer.fan("Rt", _by_period(summary.rt, place.series.step), bands)],
         caption=(
             "How many people each case infects, by date of "
-            f"{findings.reading.rt_dated_by}. Above 1, the outbreak grows."
+            f"{summary.interpretation.rt_dated_by}. Above 1, the outbreak grows."
         ),
         first=_number(end - DAY * _RT_DAYS),
         is_log=True,

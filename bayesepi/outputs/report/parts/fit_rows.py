@@ -24,7 +24,7 @@ def rows_of(contents: Contents, is_narrow: bool = False) -> list[list[Row]]:
 
 
 def _row(place: Place, is_narrow: bool) -> Row:
-    findings, tags = place.findings, overview.tags(place)
+    summary, tags = place.summary, overview.tags(place)
     rank, beside = overview.likelihood_of_growth(place), int(not is_narrow)
     trend = place.trend + "*" * (is_narrow and bool(tags))
     kind = place.trend.split()[-1].lower().replace("trend", "level")
@@ -44,8 +44,8 @@ def _row(place: Place, is_narrow: bool) -> Row:
             rate = PER_PEOPLE * full / place.population
             cells[RATE] = Cell(words.rate(rate), order=rate)
     if not place.is_quiet:
-        cells[RT] = Cell.of_estimate(findings.current_rt(), words.two_places)
-    if not findings.reading.r0_doubt:
+        cells[RT] = Cell.of_estimate(summary.current_rt(), words.two_places)
+    if not summary.interpretation.r0_doubt:
         cells["R0"] = Cell.of_estimate(place.r0, words.two_places)
     if place.threshold is not None:
         above = float(place.threshold.chances["by_then"].iloc[-1])
@@ -64,8 +64,8 @@ def column_notes(contents: Contents) -> dict[str, str]:
     """What the columns hold."""
     places = list(contents.places.values())
     latest = max(places, key=lambda place: place.series.end)
-    week, is_stock, reading = latest.weeks[0], latest.series.is_stock, latest.findings.reading
-    informed = [p.findings.last_informed for p in [p for p in places if not p.is_quiet] or places]
+    week, is_stock, reading = latest.weeks[0], latest.series.is_stock, latest.summary.interpretation
+    informed = [p.summary.last_informed for p in [p for p in places if not p.is_quiet] or places]
     first, last = words.day(min(informed)), words.day(max(informed))
     when = f"on {last}" if first == last else f"on each one's last informed day, {first} to {last}"
     past = words.period({"date": latest.series.end, "days": week["days"]}, is_stock)

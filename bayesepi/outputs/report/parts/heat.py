@@ -17,20 +17,20 @@ _NEAR_DAYS, _LEAST_CASES = 10, 5
 
 def _medians(place: Place, days: np.ndarray) -> np.ndarray:
     """NaN where the counts do not inform Rt: with few cases near, and in the last days."""
-    findings, series = place.findings, place.series
-    own = as_numbers(findings.rt.dates)
-    values = np.interp(days, own, findings.rt.at([0.5]).values[:, 0], np.nan, np.nan)
+    summary, series = place.summary, place.series
+    own = as_numbers(summary.rt.dates)
+    values = np.interp(days, own, summary.rt.at([0.5]).values[:, 0], np.nan, np.nan)
     totals, near = np.nancumsum(np.r_[0, series.values]), max(_NEAR_DAYS, series.step)
     before, after = totals[
         np.searchsorted(as_numbers(series.dates), [days - near, days + near + 1])
     ]
-    is_known = (after - before >= _LEAST_CASES) & (days <= as_numbers(findings.last_informed))
+    is_known = (after - before >= _LEAST_CASES) & (days <= as_numbers(summary.last_informed))
     return np.where(is_known, values, np.nan)
 
 
 def heat_picture(places: list[Place]) -> Block:
-    last = int(as_numbers(max(place.findings.last_informed for place in places)))
-    first = max(int(as_numbers(min(one.findings.rt.dates[0] for one in places))), last - _MOST_DAYS)
+    last = int(as_numbers(max(place.summary.last_informed for place in places)))
+    first = max(int(as_numbers(min(one.summary.rt.dates[0] for one in places))), last - _MOST_DAYS)
     step = max(-(-(last - first + 1) // _MOST_COLUMNS), min(7, *(p.series.step for p in places)))
     days = np.arange(last, first - 1, -step)[::-1]
     values = np.array([_medians(place, days) for place in places])

@@ -54,19 +54,19 @@ def sources(place: Place) -> list[Line]:
     """Which models said so, and whether their fits can be trusted."""
     lines, members = [], place.members
     if len(members) > 1 or members[0]["reason"]:
-        source = place.findings.reading.model
-        source = "the spread model" if source == RT_MODEL else source
+        source = place.summary.interpretation.model
+        source = "the Rt model" if source == RT_MODEL else source
         used = ", ".join(f"{each['model']} {each['weight']:.0%}" for each in members)
         lines.append(("Models", f"{used}. R0 and Rt come from {source}."))
     return [*lines, ("Trust", verdict(place))]
 
 
 def growth(place: Place) -> Line:
-    findings, rows = place.findings, place.latest
+    summary, rows = place.summary, place.latest
     if place.is_quiet:
-        return "Quiet", f"{findings.reading.quiet_spell} That is too few to speak of growth."
+        return "Quiet", f"{summary.interpretation.quiet_spell} That is too few to speak of growth."
     text = f"{capital(place.noun)} {_MOVING[place.trend]}. The chance of growth on "
-    text += f"{day(findings.last_informed)} is {percent(place.chance)}."
+    text += f"{day(summary.last_informed)} is {percent(place.chance)}."
     for name, verb in (("doubling_time", "doubling"), ("halving_time", "halving")):
         if name in rows and rows[name]["median"] < _LONGEST_DOUBLING:
             days = with_interval(rows[name], _days).replace(" (", " days (")
@@ -125,9 +125,9 @@ def _threshold(place: Place) -> list[Line]:
 
 
 def _reproduction(place: Place) -> list[Line]:
-    findings, reading, r0 = place.findings, place.findings.reading, place.r0
+    summary, reading, r0 = place.summary, place.summary.interpretation, place.r0
     rt = (
-        f"{with_interval(findings.current_rt(), two_places)} on {day(findings.last_informed)}, "
+        f"{with_interval(summary.current_rt(), two_places)} on {day(summary.last_informed)}, "
         f"the last day that the counts inform, by date of {reading.rt_dated_by}."
     )
     if place.is_quiet:
@@ -148,13 +148,13 @@ def _reproduction(place: Place) -> list[Line]:
 def _peak(place: Place) -> list[Line]:
     if (peak := place.peak) is None or place.peak_doubt:
         return []
-    week, height, passed = peak.week, peak.height, percent(peak.passed)
-    if peak.passed < 0.5:
+    week, height, passed = peak.week, peak.height, percent(peak.chance_passed)
+    if peak.chance_passed < 0.5:
         text = f"The week to {with_interval(week, day)}, with {with_interval(height, whole)}."
         return [("Peak", f"{text} The chance that it has passed is {passed}.")]
     text = f"The chance that it has passed is {passed}. The highest week so far had "
     text += f"{whole(height['median'])}, to {day(week['median'])}."
-    if peak.passed < 0.975:
+    if peak.chance_passed < 0.975:
         text += f" It may yet reach {whole(height['upper'])}, "
         text += f"or come as late as {day(week['upper'])}."
     return [("Peak", text)]

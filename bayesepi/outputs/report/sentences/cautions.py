@@ -42,7 +42,7 @@ class Caution(NamedTuple):
 
 
 def verdict(place: Place) -> str:
-    status, reading = place.status, place.findings.reading
+    status, reading = place.status, place.summary.interpretation
     if status["status"] != "ok":
         advice = "Try more --draws."
         if reading.model != RT_MODEL:
@@ -114,7 +114,7 @@ def _of_counts(place: Place) -> list[Caution]:
 
 
 def _of_trend(place: Place) -> list[Caution]:
-    found = [Caution("rough trend", note) for note in place.findings.growth_doubts]
+    found = [Caution("rough trend", note) for note in place.summary.growth_doubts]
     if place.is_quiet or place.series.is_fall_doubted:
         return found
     now = place.last_period[1]

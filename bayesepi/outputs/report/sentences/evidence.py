@@ -66,7 +66,7 @@ def since_last_run(place: Place) -> list[Line]:
     text += f"“{was.lower()}”"
     if not (earlier.is_quiet or place.is_quiet):
         then, now = (
-            words.two_places(rt["median"]) for rt in (earlier.rt, place.findings.current_rt())
+            words.two_places(rt["median"]) for rt in (earlier.rt, place.summary.current_rt())
         )
         text += f": a chance of growth of {percent(earlier.chance)}, and Rt {then} (now {now})"
     lines = [("Last run", f"{text}.")]

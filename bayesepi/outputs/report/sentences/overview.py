@@ -46,7 +46,7 @@ def whole_of(contents: Contents) -> Place | None:
 
 def tags(place: Place) -> list[str]:
     found = ["unreliable"] * (place.status["status"] != "ok")
-    found += ["model does not suit"] * bool(place.findings.reading.misfit)
+    found += ["model does not suit"] * bool(place.summary.interpretation.misfit)
     return list(dict.fromkeys(found + [each.tag for each in cautions(place) if each.tag]))
 
 

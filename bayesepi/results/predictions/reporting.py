@@ -12,7 +12,23 @@ from bayesepi.modelling.daily import latest_spread
 from bayesepi.modelling.results import Paths
 from bayesepi.modelling.scope import generator
 from bayesepi.models.weekly.weeks import Weeks
-from bayesepi.results.predictions.outlook import Outlook
+from bayesepi.results.predictions.predictions import Predictions
+
+# Under 1, so that a forecast never fixes the size of the revision.
+_MOST_CORRELATION = 0.9
+# The share missed on a holiday is Beta, as if from two holidays plus those seen, up to this many:
+# holidays differ, however many have been seen.
+_MOST_HOLIDAYS = 8
+
+
+def with_reporting_effects(paths: Paths, series: Series, seed: int) -> Paths:
+    """Daily paths as they will be reported."""
+    rng = generator(seed, "distortions", series.location)
+    if series.late is not None:
+        paths = _with_late_reports(paths, series.late, series.is_stock, rng)
+    if series.holidays is not None:
+        paths = _with_holidays(paths, series.holidays, series.end, rng)
+    return paths
 
 
 def _scaled(rng: np.random.Generator, counts: np.ndarray, factors: np.ndarray) -> np.ndarray:
@@ -21,11 +37,15 @@ def _scaled(rng: np.random.Generator, counts: np.ndarray, factors: np.ndarray) -
 
 
 def _revision_scores(first_week: np.ndarray, error: float, rng: np.random.Generator) -> np.ndarray:
-    """More cases to come mean a higher forecast, as far as the nowcast's error is in its own."""
+    """Standard normal scores for the revision of the last counts, one for each forecast draw.
+
+    An upward revision goes with a higher `first_week`. Their correlation is the nowcast's `error`
+    as a share of the forecast's, both in logs.
+    """
     logs = np.log1p(first_week)
-    tie = min(error / (logs.std() + 1e-9), 0.9)
+    correlation = min(error / (logs.std() + 1e-9), _MOST_CORRELATION)
     standard = (logs - logs.mean()) / (logs.std() + 1e-9)
-    return tie * standard + np.sqrt(1 - tie**2) * rng.normal(size=len(logs))
+    return correlation * standard + np.sqrt(1 - correlation**2) * rng.normal(size=len(logs))
 
 
 def from_last_week(series: Series, ahead: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -36,10 +56,13 @@ def from_last_week(series: Series, ahead: np.ndarray, seed: int) -> tuple[np.nda
     return past[:-1].round(), np.column_stack([last.round(), ahead])
 
 
-def with_cases_to_come(
-    paths: Paths, late: LateReports, is_stock: bool, rng: np.random.Generator
+def _with_late_reports(
+    paths: Paths, late: LateReports, is_prevalence: bool, rng: np.random.Generator
 ) -> Paths:
-    """Adds the cases still to come to the total so far, and any chance that a fall is true."""
+    """Adds the unreported cases to the total so far.
+
+    Where a last fall in the counts was put down to late reports, some draws take it as real.
+    """
     count = len(paths.counts)
     first_week = np.nan_to_num(paths.expected[:, :7].sum(axis=1))
     ranks = _revision_scores(first_week, late.week_error, rng).argsort().argsort()
@@ -50,30 +73,33 @@ def with_cases_to_come(
         paths,
         counts=_scaled(rng, paths.counts, factors),
         expected=paths.expected * factors,
-        total_change=paths.total_change + (0 if is_stock else to_come * ~has_fallen),
+        total_change=paths.total_change + (0 if is_prevalence else to_come * ~has_fallen),
     )
 
 
-def with_holidays_ahead(
+def _with_holidays(
     paths: Paths, holidays: HolidayEffect, end: np.datetime64, rng: np.random.Generator
 ) -> Paths:
     """Fewer reports on each holiday, and more just after. The expected curve has neither."""
-    is_off, receives = holiday_days(holidays.dates, end + DAY, paths.counts.shape[1])
-    sureness = 2 + min(holidays.seen, 8)
+    is_holiday, receives = holiday_days(holidays.dates, end + DAY, paths.counts.shape[1])
+    concentration = 2 + min(holidays.seen, _MOST_HOLIDAYS)
     missed = rng.beta(
-        sureness * holidays.missed, sureness * (1 - holidays.missed), len(paths.counts)
+        concentration * holidays.missed, concentration * (1 - holidays.missed), len(paths.counts)
     )
-    factors = 1 + missed[:, None] * (holidays.caught_up * receives - is_off)
+    factors = 1 + missed[:, None] * (holidays.caught_up * receives - is_holiday)
     return replace(paths, counts=_scaled(rng, paths.counts, factors))
 
 
-def with_rates(table: pd.DataFrame, series: Series, outlook: Outlook) -> pd.DataFrame:
-    """Adds `rate`, the count for each of the denominator, and for a proportion `percent` too."""
+def with_rates(table: pd.DataFrame, series: Series, predictions: Predictions) -> pd.DataFrame:
+    """Adds `rate`, the count divided by the denominator, and for a proportion `percent` too."""
     if series.denominator is None:
         return table
-    given, days = series.companions["denominator"], pd.Series(outlook.days, outlook.dates)
+    denominator, days = (
+        series.companions["denominator"],
+        pd.Series(predictions.days, predictions.dates),
+    )
     periods = 1 if series.is_stock else table["date"].map(days) / series.step
-    sizes = table["date"].map(pd.Series(given.values, given.dates))
+    sizes = table["date"].map(pd.Series(denominator.values, denominator.dates))
     sizes = sizes.fillna(periods * series.denominator.usual)
     rate = (table["value"] / sizes.where(sizes > 0)).where(table["target"] != "cumulative")
     return table.assign(rate=rate, percent=100 * rate if series.denominator.is_total else np.nan)

@@ -1,0 +1,30 @@
+"""The periods that a forecast is asked for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesepi.counts.limits import check_horizon
+from bayesepi.counts.series import Series
+from bayesepi.errors import unknown
+
+_STEPS = {"day": 1, "week": 7}
+
+
+@dataclass(frozen=True)
+class Periods:
+    """`horizon` days after the counts, for every 'day' or 'week', or in the counts' own step."""
+
+    horizon: int = 28
+    every: str | None = None
+
+    def __post_init__(self) -> None:
+        check_horizon(self.horizon)
+        if self.every is not None and self.every not in _STEPS:
+            raise unknown("step for --every", self.every, _STEPS)
+        object.__setattr__(self, "horizon", int(self.horizon))
+
+    def ends(self, series: Series) -> np.ndarray:
+        """The days from the last count to the end of each period, rounded up to whole periods."""
+        step = series.step if self.every is None else _STEPS[self.every]
+        return step * np.arange(1, -(-self.horizon // step) + 1)
