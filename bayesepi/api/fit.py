@@ -30,7 +30,7 @@ from bayesepi.results.summaries.summaries import LocationSummary
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayesepi.outputs.report.contents import Place
+    from bayesepi.outputs.report.place import Place
 
 
 class Fit:

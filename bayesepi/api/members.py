@@ -10,7 +10,7 @@ from bayesepi.results.results import Results
 
 def choose_member(results: Results, location: str, name: str | None) -> Member:
     members = results.members_of[location]
-    names = [one.name for one in members]
+    names = [member.name for member in members]
     if name is None and len(members) > 1:
         warnings.warn(
             f"{results.model.name} is an ensemble of {listed(names)}, and these draws are of its "

@@ -83,8 +83,10 @@ def _described(
     description, scope = member.describe(location, count)
     parameters, series = member.problem.full_trace.parameters, member.problem.series[location]
     # The description runs on past the counts, so vectors are cut back to the sampled part.
-    axes: dict[str, Axis | None] = {k: None for k, each in parameters.items() if each.axis is None}
-    axes |= {name: each.axis for name, each in member.problem.trace.parameters.items()}
+    axes: dict[str, Axis | None] = {
+        k: None for k, parameter in parameters.items() if parameter.axis is None
+    }
+    axes |= {name: parameter.axis for name, parameter in member.problem.trace.parameters.items()}
     values = {k: scope.values[k][:, : axis.size if axis else 1] for k, axis in axes.items()}
     model = member.assignment.model
     now = model.current_growth(description) if model.has_own_r else {}
@@ -95,18 +97,18 @@ def _described(
         if draws.shape == (count, 1)
     }
     for name, draws in description.by_phase.items():
-        # `rt` is taken by the daily values, and a rate's name by the centre of its phases.
+        # The plain name may be taken: by daily Rt, or by the mean of a rate over its phases.
         key = f"{name}_by_phase" if name == "rt" or name in axes else name
-        derived[key] = _for_each(draws, count), Axis("phase", description.phases)
+        derived[key] = _for_every_draw(draws, count), Axis("phase", description.phases)
     if model.has_own_r:
         dates = Axis("date", series.date_of(days))
-        derived["rt"] = _for_each(description.rt[:, days], count), dates
+        derived["rt"] = _for_every_draw(description.rt[:, days], count), dates
     dataset = _parameters(values, axes, chains)
     dataset.update(_labelled({k: v for k, v in derived.items() if k not in axes}, chains))
     return dataset, scope
 
 
-def _for_each(draws: np.ndarray, count: int) -> np.ndarray:
+def _for_every_draw(draws: np.ndarray, count: int) -> np.ndarray:
     return np.broadcast_to(draws, (count, draws.shape[-1])).copy()
 
 
@@ -126,8 +128,8 @@ def all_groups(
     if headline is not None:
         groups["posterior"] = _with_headline(groups["posterior"], headline, series, total)
         first = FIRST_R.quantile(generator(member.seed, "first R").random(PRIOR_DRAWS))
-        groups["prior"] = _set_aside(groups["prior"]).assign(r0=(SAMPLE, first[None]))
-    # Shocks are left out. Power scaling is for the priors at the top of a hierarchy.
+        groups["prior"] = _prefixed(groups["prior"]).assign(r0=(SAMPLE, first[None]))
+    # Innovations are left out. Power scaling is for the priors at the top of a hierarchy.
     chosen = {k: p for k, p in scope.parameters.items() if p.prior and k in groups["posterior"]}
     densities = {
         name: exact_log_density(p.prior, scope.values[name], p.bounds)
@@ -138,9 +140,10 @@ def all_groups(
     return groups
 
 
-def _set_aside(draws: xr.Dataset) -> xr.Dataset:
-    own = ("r0", "rt", "growth_rate", "date")
-    return draws.rename({name: f"member_{name}" for name in own if name in draws.variables})
+def _prefixed(draws: xr.Dataset) -> xr.Dataset:
+    """Renames the member's own R0, Rt and growth, to make way for the Rt model's."""
+    names = ("r0", "rt", "growth_rate", "date")
+    return draws.rename({name: f"member_{name}" for name in names if name in draws.variables})
 
 
 def _with_headline(
@@ -149,10 +152,10 @@ def _with_headline(
     """The Rt model's draws are unrelated to the member's, and repeat to match in number."""
     rows = np.random.default_rng(0).permutation(total) % len(headline.rt)
     days = Axis("date", series.date_of(np.arange(series.span)))
-    ours = {"r0": (headline.quantities["r0"][rows], None), "rt": (headline.rt[rows], days)}
+    variables = {"r0": (headline.quantities["r0"][rows], None), "rt": (headline.rt[rows], days)}
     growth = headline.growth(series.span - 1 - headline.uninformed_days)
-    ours["growth_rate"] = growth[rows], None
-    return _set_aside(posterior).merge(_labelled(ours))
+    variables["growth_rate"] = growth[rows], None
+    return _prefixed(posterior).merge(_labelled(variables))
 
 
 def for_arviz(groups: dict[str, xr.Dataset], attributes: dict[str, str]) -> Any:

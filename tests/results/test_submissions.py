@@ -7,7 +7,7 @@ from helpers import seasons, shared
 
 import bayesepi as be
 from bayesepi.results.hub.rules import faults, read_rounds
-from bayesepi.results.hub.targets import RATE_CHANGES, WeeklyDraws, rate_change_chances
+from bayesepi.results.hub.targets import RATE_CHANGES, WeeklyDraws, rate_change_pmf
 from bayesepi.results.predictions.quantiles import LEVELS
 
 SATURDAYS = pd.date_range("2025-11-01", periods=30, freq="7D").strftime("%Y-%m-%d").tolist()
@@ -20,7 +20,7 @@ def task(name, outputs, ahead=True, units="count"):
     metadata = {"target_id": name, "target_keys": {"target": name}, "target_units": units}
     return {
         "task_ids": {
-            key: {"required": None, "optional": each or None} for key, each in ids.items()
+            key: {"required": None, "optional": values or None} for key, values in ids.items()
         },
         "output_type": outputs,
         "target_metadata": [metadata | {"is_step_ahead": ahead, "time_unit": "week"}],
@@ -42,8 +42,8 @@ def rules():
         task("peak week", {"pmf": output(SATURDAYS[2:], maximum=1)}, False),
         task("wk share", {"quantile": output(LEVELS, maximum=1)}, units="proportion"),
     ]
-    found = {"round_id_from_variable": True, "round_id": "reference_date", "model_tasks": tasks}
-    return {"rounds": [found]}
+    entry = {"round_id_from_variable": True, "round_id": "reference_date", "model_tasks": tasks}
+    return {"rounds": [entry]}
 
 
 def series(last="2025-12-06"):
@@ -123,7 +123,7 @@ def test_peaks_outside_their_season_and_rates_without_a_population_are_named(tmp
     ],
 )
 def test_rate_changes_fall_in_flusights_categories(horizon, population, changes, expected):
-    chances = rate_change_chances(np.array(changes, float), population, horizon)
+    chances = rate_change_pmf(np.array(changes, float), population, horizon)
     np.testing.assert_allclose(chances * len(changes), expected)
 
 

@@ -8,8 +8,8 @@ from bayesepi.counts.sums import find_sums
 
 
 def sums(counts):
-    found = find_sums({one.location: one for one in counts}, counts.strata)
-    return {total: set(parts) for total, parts in found.items()}
+    parts_of = find_sums({series.location: series for series in counts}, counts.strata)
+    return {total: set(parts) for total, parts in parts_of.items()}
 
 
 def wide(counts):
@@ -36,11 +36,11 @@ def test_a_total_is_known_by_its_arithmetic(places):
 
 
 def test_a_total_is_found_beside_a_place_within_a_part():
-    found = sums(be.example("china-2020", until="2020-02-21"))
-    assert found["Hubei"] == {"Wuhan", "Hubei except Wuhan"}
-    assert found["China"] in (
+    parts_of = sums(be.example("china-2020", until="2020-02-21"))
+    assert parts_of["Hubei"] == {"Wuhan", "Hubei except Wuhan"}
+    assert parts_of["China"] in (
         {"Hubei", "China except Hubei"},
-        {"China except Hubei", *found["Hubei"]},
+        {"China except Hubei", *parts_of["Hubei"]},
     )
 
 
@@ -51,8 +51,8 @@ def test_each_places_strata_have_their_own_total():
     for age in ("0-17", "18+"):
         table["Land", age] = table["A", age] + table["B", age]
     rows = table.rename_axis(columns=["region", "age"]).unstack().rename("cases").reset_index()
-    found = sums(be.read_counts(rows, by="age", counts="new"))
-    assert found == {f"Land / {age}": {f"A / {age}", f"B / {age}"} for age in ("0-17", "18+")}
+    parts_of = sums(be.read_counts(rows, by="age", counts="new"))
+    assert parts_of == {f"Land / {age}": {f"A / {age}", f"B / {age}"} for age in ("0-17", "18+")}
 
 
 @pytest.mark.parametrize("model", ["pretrained", pytest.param("auto", marks=pytest.mark.slow)])
@@ -82,8 +82,8 @@ def test_errors_are_shared_as_much_as_in_the_history(model):
         )
         counts = be.read_counts(table.add_prefix("place "), counts="new").with_total()
         forecast = be.fit(counts, model, draws=20).forecast()
-        each = {name: forecast.draws(location=name).sum(axis=1) for name in counts.locations[:5]}
-        return pd.DataFrame(each).corr("spearman").to_numpy()[np.triu_indices(5, 1)].mean()
+        totals = {name: forecast.draws(location=name).sum(axis=1) for name in counts.locations[:5]}
+        return pd.DataFrame(totals).corr("spearman").to_numpy()[np.triu_indices(5, 1)].mean()
 
     assert correlation(0) < 0.15
     assert correlation(0.8) == pytest.approx(0.8, abs=0.15)

@@ -6,19 +6,20 @@ import numpy as np
 
 from bayesepi.models.weekly.knots import SCORES, widened
 
-# The range of the corpus's backtests. The weights are not extrapolated past it.
+# The weeks of history, and the locations, in the backtests that the weights were fitted to.
+# They are not extrapolated beyond those.
 _WEEKS, _MOST_LOCATIONS = (2, 260), 30
 
 
 def circumstances(weeks: float, locations: int) -> np.ndarray:
-    """What a member's log weight is linear in: 1, the history, and the number of locations."""
+    """The predictors of a member's log weight: 1, log half-years of history, log locations."""
     history = np.log(np.clip(weeks, *_WEEKS) / 26)
     return np.array([1, history, np.log(min(locations, _MOST_LOCATIONS))])
 
 
-def faded(weight: np.ndarray | float, reach: np.ndarray | float, weeks: int) -> np.ndarray:
-    """A weight for each week ahead. Past a model's reach it falls as the square of the weeks."""
-    return weight * np.minimum(reach / np.arange(1, weeks + 1), 1) ** 2
+def faded(weight: np.ndarray | float, full_weeks: np.ndarray | float, weeks: int) -> np.ndarray:
+    """A weight for each week ahead. After `full_weeks` it falls as the square of the weeks."""
+    return weight * np.minimum(full_weeks / np.arange(1, weeks + 1), 1) ** 2
 
 
 def blend(quantiles: np.ndarray, weights: np.ndarray, widths: Mapping[str, float]) -> np.ndarray:

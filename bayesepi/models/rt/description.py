@@ -1,4 +1,4 @@
-"""The spread model on one location's counts, described as any other model describes them."""
+"""The Rt model on one location's counts, described as any other model describes them."""
 
 from dataclasses import dataclass, replace
 
@@ -18,6 +18,7 @@ from bayesepi.models.rt.estimate import Estimate, estimate
 from bayesepi.models.rt.linearised import Reports
 from bayesepi.models.rt.posterior import DRAWS
 
+# Its label in tables, saved fits and random seeds.
 RT_MODEL = "spread"
 
 
@@ -38,10 +39,10 @@ class RtFit:
         return self.r[0]
 
 
-def _trimmed(chances: np.ndarray) -> np.ndarray:
+def _trimmed(pmf: np.ndarray) -> np.ndarray:
     """With the last thousandth of the tail on one day, since the filter's cost grows with it."""
-    length = int(np.searchsorted(np.cumsum(chances), 0.999)) + 1
-    return np.append(chances[: length - 1], chances[length - 1 :].sum()) / chances.sum()
+    length = int(np.searchsorted(np.cumsum(pmf), 0.999)) + 1
+    return np.append(pmf[: length - 1], pmf[length - 1 :].sum()) / pmf.sum()
 
 
 def _reports(series: Series, generation: np.ndarray, delay: Delay) -> Reports:
@@ -53,27 +54,28 @@ def _reports(series: Series, generation: np.ndarray, delay: Delay) -> Reports:
         lengths = np.minimum(known.days, ends + 1)
         counts = period_sums(without_backlogs(series.daily(), series), ends, lengths)
     imports = imported_infections(series, round(delay.mean))
-    chances = _trimmed(delay.probabilities())
+    delay_pmf = _trimmed(delay.probabilities())
     shares = None
     if known.shares is not None and not series.is_stock:
         # Scaled as the counts were, where a backlog has been moved.
         reported = known.shares.reported * (counts + 1e-9) / (known.values + 1e-9)
         shares = replace(known.shares, reported=reported)
-    delays = _trimmed(generation), chances
+    delays = _trimmed(generation), delay_pmf
     return Reports(counts, ends, lengths, series.span, *delays, imports, shares, series.unsure_days)
 
 
 def fit_rt_model(model: Model, series: Series, seed: int) -> RtFit:
-    """It is fitted at the median generation time, whose uncertainty then reaches R through growth.
+    """Fits at the median generation time, and then adds that time's uncertainty to R.
 
-    So each draw's R becomes the R that gives the same growth under that draw's generation time.
+    Each draw's R becomes the one that gives the same growth under a drawn generation time.
     """
     rng, delay = generator(seed, RT_MODEL, series.location), model.spread_delay()
     scope = DrawScope(model.priors, {}, DRAWS, int(rng.integers(2**62)))
-    weights = model.generation_weights(scope, series)
-    reports = _reports(series, np.median(np.atleast_2d(weights), axis=0), delay)
+    generation_pmfs = model.generation_weights(scope, series)
+    reports = _reports(series, np.median(np.atleast_2d(generation_pmfs), axis=0), delay)
     with np.errstate(all="ignore"):
-        found = estimate(reports, rng)
+        posterior = estimate(reports, rng)
+    # Euler–Lotka is solved once, on a grid of log R from −5 to 5, and then interpolated.
     grid = np.arange(-250, 251) / 50
     rates = growth_rate(grid, reports.generation)
 
@@ -81,25 +83,33 @@ def fit_rt_model(model: Model, series: Series, seed: int) -> RtFit:
         return np.interp(log_r, grid, rates)
 
     def r_of(log_r: np.ndarray) -> np.ndarray:
-        return np.exp(log_r) if weights.ndim == 1 else 1 / discount(growth_of(log_r), weights)
+        return (
+            np.exp(log_r)
+            if generation_pmfs.ndim == 1
+            else 1 / discount(growth_of(log_r), generation_pmfs)
+        )
 
-    logs = [wave.log_r[:, None] for wave in found.waves]
-    r, words = [r_of(each) for each in logs], generation_time_words(model, series)
-    first, last = np.clip(found.waves[0].days, 0, None).T[..., None]
+    wave_log_r = [wave.log_r[:, None] for wave in posterior.waves]
+    r, assumed = [r_of(log_r) for log_r in wave_log_r], generation_time_words(model, series)
+    first, last = np.clip(posterior.waves[0].days, 0, None).T[..., None]
     description = Description(
-        r_of(found.log_rt),
-        f"R in the first wave's growth phase, for {words}",
-        lambda day: growth_of(found.log_rt[:, [day]]),
+        r_of(posterior.log_rt),
+        f"R in the first wave's growth phase, for {assumed}",
+        lambda day: growth_of(posterior.log_rt[:, [day]]),
         {"r0": r[0], "growth_phase_start_day": first, "growth_phase_end_day": last},
-        uninformed_days=series.span - 1 - found.last_informed,
+        uninformed_days=series.span - 1 - posterior.last_informed,
         is_by_infection=delay.mean >= 0.5,
         takes_imports=True,
     )
-    description.quantities |= {"generation_time_days": np.reshape(mean_days(weights), (-1, 1))}
-    description.quantities |= found.scales
-    rising = [n for n, wave in enumerate(found.waves) if wave.is_rise]
-    if len(found.waves) > 1 and rising:
-        description.phases = [str(series.date_of(max(found.waves[n].phase[0], 0))) for n in rising]
+    description.quantities |= {
+        "generation_time_days": np.reshape(mean_days(generation_pmfs), (-1, 1))
+    }
+    description.quantities |= posterior.scales
+    rising = [n for n, wave in enumerate(posterior.waves) if wave.is_rise]
+    if len(posterior.waves) > 1 and rising:
+        description.phases = [
+            str(series.date_of(max(posterior.waves[n].phase[0], 0))) for n in rising
+        ]
         description.by_phase = {"wave_r": np.hstack([r[n] for n in rising])}
     if series.is_stock:
         description.notes.append("Rt is from the growth of active cases, which lags infections.")
@@ -108,5 +118,7 @@ def fit_rt_model(model: Model, series: Series, seed: int) -> RtFit:
             "Rt and growth are those of local spread. Imported cases can make the counts rise "
             "while Rt is below 1."
         )
-    growth = [growth_of(each) for each in logs]
-    return RtFit(series, found, description, r, growth, reports.mean_generation, round(delay.mean))
+    growth = [growth_of(log_r) for log_r in wave_log_r]
+    return RtFit(
+        series, posterior, description, r, growth, reports.mean_generation, round(delay.mean)
+    )

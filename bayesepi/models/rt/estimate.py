@@ -9,7 +9,8 @@ from bayesepi.models.rt.growth_phase import WAVE_FACTOR, draw_phase, find_rises,
 from bayesepi.models.rt.linearised import PRIORS, Reports, Steps
 from bayesepi.models.rt.posterior import DRAWS, approximate, draw_results, draw_variances
 
-# After the last informed day Rt is a forecast, and its log fades by a factor of e in this long.
+# After the last informed day Rt is a forecast, and its log fades by a factor of e in this long:
+# two or three generations, since no growth or decline lasts.
 DAMPING_DAYS = 14.0
 # Each wave costs passes over the history, so R is given for the first and this many of the latest.
 _MOST_LATER_WAVES = 7
@@ -36,7 +37,7 @@ class Wave:
 
     @property
     def phase(self) -> tuple[int, int]:
-        """The drawn phase that is nearest to the others. Medians could join two rival ones."""
+        """The medoid of the drawn phases. Medians could take each end from a different mode."""
         runs, counts = np.unique(self.days, axis=0, return_counts=True)
         first, last = runs[(np.abs(runs[:, None] - runs).sum(-1) @ counts).argmin()]
         return int(first), int(last)
@@ -44,14 +45,17 @@ class Wave:
 
 @dataclass(frozen=True)
 class Estimate:
-    """`log_rt` has a row for each draw and a column for each day; `levels` is for each day too."""
+    """`log_rt` has a row for each draw and a column for each day; `levels` is for each day too.
+
+    `levels` are smoothed daily infections, plus `FLOOR`. `scales` has draws of each of `PRIORS`.
+    """
 
     log_rt: np.ndarray
     levels: np.ndarray
     last_informed: int
     waves: list[Wave]
     scales: dict[str, np.ndarray]
-    # Of the importance sampling of those scales.
+    # The effective sample size of the importance sampling of those scales.
     effective_draws: float
 
 
@@ -82,8 +86,8 @@ def estimate(reports: Reports, rng: np.random.Generator) -> Estimate:
         )
         for rise in (first, *later[-_MOST_LATER_WAVES:])
     ]
-    each = np.repeat(scales, DRAWS // len(scales), axis=0).T[..., None]
+    scale_draws = np.repeat(scales, DRAWS // len(scales), axis=0).T[..., None]
     daily = np.exp(np.interp(days, steps.days, levels))
     return Estimate(
-        log_rt, daily, last_informed, waves, dict(zip(PRIORS, each, strict=True)), effective
+        log_rt, daily, last_informed, waves, dict(zip(PRIORS, scale_draws, strict=True)), effective
     )

@@ -4,6 +4,9 @@ This is a Laplace approximation in the manner of INLA. The model is linearised a
 path. Its few scales are drawn by importance sampling, and paths by the simulation smoother. Jumps
 in R and outlying counts get the extra variance that matches their posterior second moment, as in
 expectation propagation. The work is a fixed number of passes of the filter.
+
+The probabilities of jumps, outliers and ramps are judgements. benchmarks/calibration.py holds the
+approximation against simulations of the exact process.
 """
 
 from dataclasses import dataclass
@@ -15,28 +18,36 @@ from scipy import optimize, special
 from bayesepi.models.rt.linearised import LOGNORMAL_PRIORS, PRIORS, STEP_PRIOR, Steps
 from bayesepi.models.rt.state_space import log_evidence, noise_scores, smooth_draws
 
+# As many as any member gives for its summary.
 DRAWS = 1000
-_DRAWS_EACH = 10
+# A batch of paths shares one draw of the scales, and so one pass of the costly covariance filter.
+_PATHS_PER_BATCH = 10
+# Stages of adaptive importance sampling, and the proposals in each: a few for each batch in all.
 _STAGES, _PROPOSALS = 4, 80
+# Rounds of linearising again. The number is fixed, so that rounding cannot change when it stops.
 _ROUNDS = 24
 # A jump in log R has this variance. Before the counts are seen, one is expected in so many days.
 _JUMP_VARIANCE, _DAYS_PER_JUMP = 0.5**2, 150
 # An outlier's extra variance, as a multiple of its squared mean, and the chance of each.
-_OUTLIER_VARIANCES, _OUTLIER_CHANCES = np.array([1, 100, 1e4]), np.array([0.01, 0.002, 0.0005])
-# Swings in the counts may be put down to R or to reporting, so climbs start from each view.
+_OUTLIER_VARIANCES, _OUTLIER_PROBABILITIES = (
+    np.array([1, 100, 1e4]),
+    np.array([0.01, 0.002, 0.0005]),
+)
+# Swings in the counts may be put down to R or to reporting, so the posterior of the scales
+# may have two modes. The optimiser starts from one point in each, in standard coordinates.
 _RIVAL_STARTS = np.array([[-1, 1.8, 0, -1, -1, 0], [1.3, 0, 0, -1, -1, 0]])
 # The variance of the log change in the reported share over a ramp, and each span's chance of one.
 RAMP_VARIANCE, RAMP_CHANCE = 2.0**2, 0.07
 # The first days often hold a backlog, so outliers are this much likelier in them.
 _FIRST_DAYS, _BACKLOG_FACTOR = 3, 15
-_CENTRES, _SPREADS = np.array([(0, 0), *((p.mu, p.sigma) for p in LOGNORMAL_PRIORS.values())]).T
-# Of the Student's t that proposes scales.
-_FREEDOM = 4
+_MUS, _SIGMAS = np.array([(0, 0), *((p.mu, p.sigma) for p in LOGNORMAL_PRIORS.values())]).T
+# Importance sampling needs a proposal with heavier tails than the posterior's.
+_PROPOSAL_DF = 4
 
 
 def _scales(standard: np.ndarray) -> np.ndarray:
-    """From coordinates in which the priors are standard normal."""
-    scales = np.exp(_CENTRES + _SPREADS * standard)
+    """In the order of `PRIORS`, from coordinates in which the priors are standard normal."""
+    scales = np.exp(_MUS + _SIGMAS * standard)
     scales[..., 0] = -STEP_PRIOR.sigma * special.ndtri(special.ndtr(-standard[..., 0]) / 2)
     return scales
 
@@ -44,23 +55,27 @@ def _scales(standard: np.ndarray) -> np.ndarray:
 def evidence_of(steps: Steps, variances: np.ndarray, gates: np.ndarray) -> np.ndarray:
     """The log evidence for each row of these, which may stop short of the last step."""
     arrays, rows = steps.arrays(variances.shape[-1]), variances.shape[:-1]
-    found = log_evidence(variances.ravel(), gates.ravel(), *arrays, size=int(np.prod(rows)))
-    return found.reshape(rows)
+    evidence = log_evidence(variances.ravel(), gates.ravel(), *arrays, size=int(np.prod(rows)))
+    return evidence.reshape(rows)
 
 
 def matched_variance(
-    score: np.ndarray, information: np.ndarray, variances: np.ndarray, chances: np.ndarray
+    score: np.ndarray, information: np.ndarray, variances: np.ndarray, probabilities: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A normal term's variance that mimics a rare extra noise.
 
-    The extra noise has one of `variances`, with these `chances`, and is otherwise 0. `score` and
-    `information` are r and N without it. A term of variance v then has the posterior variance
-    a = v / (1 + vN) and second moment a + a²r², which is matched to the mixture's.
+    The extra noise has one of `variances`, with these `probabilities`, and is otherwise 0.
+    `score` and `information` are the disturbance smoother's r and N (Durbin and Koopman 2012)
+    without it. A term of variance v then has the posterior variance a = v / (1 + vN) and second
+    moment a + a²r², which is matched to the mixture's.
     The second result is the log of the mixture's evidence over that term's.
     """
     shrunk = variances[:, None] / (1 + variances[:, None] * information)
-    logs = np.log(chances)[:, None] + (np.log(shrunk / variances[:, None]) + shrunk * score**2) / 2
-    evidence = np.logaddexp(np.logaddexp.reduce(logs), np.log1p(-chances.sum()))
+    logs = (
+        np.log(probabilities)[:, None]
+        + (np.log(shrunk / variances[:, None]) + shrunk * score**2) / 2
+    )
+    evidence = np.logaddexp(np.logaddexp.reduce(logs), np.log1p(-probabilities.sum()))
     weights = np.exp(logs - evidence)
     moment = (weights * (shrunk + (shrunk * score) ** 2)).sum(0)
     matched = 2 * moment / (1 + np.sqrt(1 + 4 * moment * score**2))
@@ -93,17 +108,17 @@ class Approximation:
     def scores(self, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """See `noise_scores`."""
         count = len(self.extra)
-        found = noise_scores(variances, self.gates, *self.steps.arrays(), size=2 * count + 1)
-        return found[:count], found[count:-1], found[-1]
+        packed = noise_scores(variances, self.gates, *self.steps.arrays(), size=2 * count + 1)
+        return packed[:count], packed[count:-1], packed[-1]
 
     def cost(self, standard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Minus `log_density`, and its gradient."""
-        each = self.variances(standard + 1e-6 * np.eye(len(standard) + 1, len(standard), -1))
-        score, information, evidence = self.scores(each[0])
-        slopes = (each[1:] - each[0]) @ (score**2 - information) / 2e-6
+        variances = self.variances(standard + 1e-6 * np.eye(len(standard) + 1, len(standard), -1))
+        score, information, evidence = self.scores(variances[0])
+        slopes = (variances[1:] - variances[0]) @ (score**2 - information) / 2e-6
         return standard @ standard / 2 - evidence - self.jump_evidence, standard - slopes
 
-    def climb(self, evaluations: int, *other_starts: np.ndarray) -> None:
+    def optimise(self, evaluations: int, *other_starts: np.ndarray) -> None:
         tops = [
             optimize.minimize(
                 self.cost,
@@ -123,21 +138,22 @@ class Approximation:
         return smooth_draws(variances, self.gates, [], every, *self.steps.arrays(), size=len(every))
 
     def update_extra(self, with_jumps: bool) -> None:
-        """One damped round for the outliers, and perhaps the jumps."""
+        """One damped round of expectation propagation for the outliers, and perhaps the jumps."""
         steps, (score, information, _) = self.steps, self.scores(self.variances(self.mode))
+        # The cavity: each score and information as they would be without the step's extra variance.
         without = 1 / np.maximum(1 - self.extra * information, 1e-9)
         score, information = score * without, np.maximum(information, 0) * without
 
-        def match(where: np.ndarray, variances: Any, chances: Any) -> float:
+        def match(where: np.ndarray, variances: Any, probabilities: Any) -> float:
             target, gain = matched_variance(
-                score[where], information[where], np.array(variances), np.array(chances)
+                score[where], information[where], np.array(variances), np.array(probabilities)
             )
             self.extra[where] = np.sqrt((self.extra[where] + 1e-6) * (target + 1e-6))
             return float(gain.sum())
 
         is_first = steps.reports.ends - steps.reports.lengths + 1 < _FIRST_DAYS
-        match(steps.counts[is_first], _OUTLIER_VARIANCES, _BACKLOG_FACTOR * _OUTLIER_CHANCES)
-        match(steps.counts[~is_first], _OUTLIER_VARIANCES, _OUTLIER_CHANCES)
+        match(steps.counts[is_first], _OUTLIER_VARIANCES, _BACKLOG_FACTOR * _OUTLIER_PROBABILITIES)
+        match(steps.counts[~is_first], _OUTLIER_VARIANCES, _OUTLIER_PROBABILITIES)
         match(steps.ramps, [RAMP_VARIANCE], [RAMP_CHANCE])
         if with_jumps:
             chance = -np.expm1(-steps.spacing / _DAYS_PER_JUMP)
@@ -149,57 +165,62 @@ def approximate(steps: Steps) -> tuple[Approximation, Approximation]:
 
     It alternates between the path, the scales, and the jumps and outliers.
     """
-    found = Approximation(steps, np.zeros(len(steps.slots)), np.zeros(len(PRIORS)))
+    jumping = Approximation(steps, np.zeros(len(steps.slots)), np.zeros(len(PRIORS)))
     path, results = steps.first_path(), None
-    steps.around(path, None)
+    steps.linearise(path, None)
     # The first path is smoothed in logs, so a count far above it is taken for an outlier at first.
-    found.extra[steps.counts] = np.maximum((steps.reports.counts / steps.means - 1) ** 2 - 4, 0) / 4
+    jumping.extra[steps.counts] = (
+        np.maximum((steps.reports.counts / steps.means - 1) ** 2 - 4, 0) / 4
+    )
     for number in range(_ROUNDS):
-        smoothed = found.mean()
+        smoothed = jumping.mean()
         # A linear model overshoots where a path is far out, so no move is over 1 in the logs.
         path = path + np.clip(0.7 * (smoothed[steps.path] - path), -1, 1)
         before = np.zeros(len(smoothed)) if results is None else results
         results = before + np.clip(0.7 * (smoothed - before), -1, 1)
-        steps.around(path, results)
+        steps.linearise(path, results)
         if number in (2, 5):
-            found.climb(12, *_RIVAL_STARTS)
+            jumping.optimise(12, *_RIVAL_STARTS)
         elif number % 3 == 2:
-            found.climb(5)
+            jumping.optimise(5)
         if number >= 2:
-            found.update_extra(with_jumps=number >= 5)
-    found.climb(30)
-    smooth = Approximation(steps, found.extra.copy(), found.mode)
+            jumping.update_extra(with_jumps=number >= 5)
+    jumping.optimise(30)
+    smooth = Approximation(steps, jumping.extra.copy(), jumping.mode)
     smooth.extra[steps.log_r] = 0
-    smooth.climb(20, *_RIVAL_STARTS)
-    return found, smooth
+    smooth.optimise(20, *_RIVAL_STARTS)
+    return jumping, smooth
 
 
 def _log_proposal(points: np.ndarray, centre: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """The log density of a multivariate Student's t, less a constant."""
     distances = ((points - centre) @ np.linalg.inv(shape) * (points - centre)).sum(1)
-    power = _FREEDOM + len(centre)
-    return -(np.linalg.slogdet(shape)[1] + power * np.log1p(distances / _FREEDOM)) / 2
+    power = _PROPOSAL_DF + len(centre)
+    return -(np.linalg.slogdet(shape)[1] + power * np.log1p(distances / _PROPOSAL_DF)) / 2
 
 
-def _weigh(found: Approximation, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _importance_sample(
+    model: Approximation, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Proposed scales and their log weights, from a Student's t that adapts in stages."""
-    size = len(found.mode)
-    slopes = np.array([found.cost(found.mode + 0.1 * unit)[1] for unit in np.eye(size)])
-    curvature = (slopes - found.cost(found.mode)[1]) / 0.1
+    size = len(model.mode)
+    slopes = np.array([model.cost(model.mode + 0.1 * unit)[1] for unit in np.eye(size)])
+    curvature = (slopes - model.cost(model.mode)[1]) / 0.1
     sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
-    # No wider than the priors. Equal sizes would let rounding turn the axes, and so every draw.
-    centre, shape = found.mode, axes / np.maximum(sizes, 1 + 1e-3 * np.arange(size)) @ axes.T
+    # No wider than the priors. The floors differ a little, since equal eigenvalues would let
+    # rounding rotate their eigenvectors, and so change every draw.
+    centre, shape = model.mode, axes / np.maximum(sizes, 1 + 1e-3 * np.arange(size)) @ axes.T
     proposals, points, densities = [], np.empty((0, size)), np.empty(0)
     for _ in range(_STAGES):
         proposals.append((centre, shape))
-        widths = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (_PROPOSALS, 1)))
+        widths = np.sqrt(_PROPOSAL_DF / rng.chisquare(_PROPOSAL_DF, (_PROPOSALS, 1)))
         normals = rng.multivariate_normal(np.zeros(size), shape, _PROPOSALS)
         fresh = np.clip(centre + widths * normals, -8, 6)
         points, densities = (
             np.vstack([points, fresh]),
-            np.append(densities, found.log_density(fresh)),
+            np.append(densities, model.log_density(fresh)),
         )
-        mixture = np.logaddexp.reduce([_log_proposal(points, *each) for each in proposals])
+        mixture = np.logaddexp.reduce([_log_proposal(points, *proposal) for proposal in proposals])
         logs = np.nan_to_num(densities - mixture, nan=-np.inf)
         # Flattened, so that one lucky point does not become the next proposal.
         weights = special.softmax(0.7 * logs)
@@ -211,14 +232,16 @@ def _weigh(found: Approximation, rng: np.random.Generator) -> tuple[np.ndarray, 
 def draw_variances(
     models: tuple[Approximation, ...], rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """For each batch of paths: the steps' variances, and the scales. Then the effective proposals.
+    """The steps' variances and the scales, for each batch of paths; and the effective sample size.
 
     The models are equally likely beforehand, so their weights can be pooled as they are.
     """
     best = max(model.log_density(model.mode) for model in models)
+    # A model that is e^8 times less likely would get none of the batches.
     rivals = [model for model in models if model.log_density(model.mode) > best - 8]
     points, logs = (
-        np.concatenate(each) for each in zip(*(_weigh(m, rng) for m in rivals), strict=True)
+        np.concatenate(arrays)
+        for arrays in zip(*(_importance_sample(m, rng) for m in rivals), strict=True)
     )
     weights = special.softmax(logs)
     picks = resample(weights, rng)
@@ -229,7 +252,7 @@ def draw_variances(
 
 def resample(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Systematic resampling, with one pick for each batch of paths, in random order."""
-    count = DRAWS // _DRAWS_EACH
+    count = DRAWS // _PATHS_PER_BATCH
     picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + rng.random()) / count)
     return rng.permutation(np.minimum(picks, len(weights) - 1))
 
@@ -242,12 +265,12 @@ def draw_results(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """`DRAWS` draws of the results of the `kept` steps, from a row of variances for each batch."""
-    batches, count, pairs = [], variances.shape[1], _DRAWS_EACH // 2
+    batches, count, pairs = [], variances.shape[1], _PATHS_PER_BATCH // 2
     arrays, size = (kept, *steps.arrays(count)), (1 + pairs) * len(kept)
     for rows in np.array_split(np.arange(len(variances)), 5):  # In parts, to bound memory.
         normals = rng.standard_normal((len(rows), pairs * count))
         drawn = smooth_draws(variances[rows], gates[rows], normals, *arrays, size=size)
         mean, draws = np.split(drawn.reshape(len(rows), -1, len(kept)), [1], axis=1)
-        # Mirrored pairs keep Monte Carlo error out of the centre.
+        # Antithetic pairs keep Monte Carlo error out of the centre.
         batches.append(np.hstack([draws, 2 * mean - draws]).reshape(-1, len(kept)))
     return np.vstack(batches)

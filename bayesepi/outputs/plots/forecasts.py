@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from bayesepi.counts.series import Series
 from bayesepi.errors import unknown
-from bayesepi.outputs.plots.shown import first_shown, late_periods
+from bayesepi.outputs.plots.shown import HEADROOM, first_shown, late_periods
 from bayesepi.outputs.plots.style import (
     BLUE,
     INK,
@@ -22,6 +22,7 @@ from bayesepi.outputs.plots.style import (
 )
 from bayesepi.results.evidence.history import history_beside
 
+# Each band's lower and upper level, and its opacity.
 _BANDS = ((0.025, 0.975, 0.16), (0.1, 0.9, 0.2), (0.25, 0.75, 0.28))
 
 
@@ -64,9 +65,8 @@ def plot_forecast(
     history = history[history.index >= first_shown(wide.index.to_numpy())]
     ax.plot(history.index, history, "o", color=INK, ms=2.5, label="reported")
     seen = _mark_late(ax, series, wide.index) if target != "cumulative" else 0
-    # A far upper tail would flatten everything else, so the axis may cut it off.
     seen = max(history.max() if len(history) else 0, seen, wide[0.5].max(), 1)
-    top = max(seen, min(wide[0.975].max(), 2.5 * seen))
+    top = max(seen, min(wide[0.975].max(), HEADROOM * seen))
     ax.set_ylim(
         0
         if target == "new"

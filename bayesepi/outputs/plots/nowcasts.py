@@ -5,7 +5,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from bayesepi.outputs.plots.forecasts import fan
-from bayesepi.outputs.plots.shown import recent_periods, telling_delays
+from bayesepi.outputs.plots.shown import HEADROOM, recent_periods, telling_delays
 from bayesepi.outputs.plots.style import (
     BLUE,
     INK,
@@ -21,7 +21,7 @@ def plot_nowcast(bands: pd.DataFrame, so_far: pd.Series, label: str, ax: Axes | 
     wide = fan(ax, bands[bands["date"] >= so_far.index[0]])
     ax.plot(so_far.index, so_far, "o", color=INK, ms=2.5, label="reported so far")
     seen = max(so_far.max(), wide[0.5].max(), 1)
-    ax.set_ylim(0, 1.05 * max(seen, min(wide[0.975].max(), 2.5 * seen)))
+    ax.set_ylim(0, 1.05 * max(seen, min(wide[0.975].max(), HEADROOM * seen)))
     ax.set_ylabel(label)
     count_axis(ax)
     add_legend(ax)

@@ -7,6 +7,11 @@ import pandas as pd
 
 from bayesepi.counts.series import DAY, Series
 
+# A far upper tail would flatten everything else, so an axis stops this far above the rest.
+HEADROOM = 2.5
+# A count that is within this share of its nowcast is as good as complete.
+NEGLIGIBLE_REVISION = 0.02
+# Enough of the past to show a whole wave before a forecast, or settled counts before a nowcast.
 _HISTORY_DAYS = 120
 _NOWCAST_DAYS, _NOWCAST_PERIODS = 56, 16
 
@@ -19,20 +24,29 @@ class LatePeriods(NamedTuple):
     upper: np.ndarray
 
 
+def abbreviated(value: float, thousands_from: float = 1e4) -> str:
+    """Such as 12.6k or 3M."""
+    if abs(value) >= 1e6:
+        return f"{value / 1e6:g}M"
+    return f"{value / 1e3:g}k" if abs(value) >= thousands_from else f"{value:,g}"
+
+
 def first_shown(periods: np.ndarray) -> np.datetime64:
     """How far back the counts go, before predictions for these dates."""
     return periods[0] - max(3 * (periods[-1] - periods[0]), DAY * _HISTORY_DAYS)
 
 
-def late_periods(series: Series, first: Any, least: float = 0.02) -> LatePeriods | None:
+def late_periods(
+    series: Series, first: Any, least: float = NEGLIGIBLE_REVISION
+) -> LatePeriods | None:
     """The full counts that differ from their reports, beside a forecast in the same step."""
     late = series.late
     if late is None or first != series.end + DAY * series.step:
         return None
     count = len(late.completed)
-    middle, lower, upper = (np.array(each) for each in (late.completed, late.lower, late.upper))
+    middle, lower, upper = (np.array(column) for column in (late.completed, late.lower, late.upper))
     shown = np.abs(middle - series.values[-count:]) > least * middle
-    columns = (each[shown] for each in (series.dates[-count:], middle, lower, upper))
+    columns = (column[shown] for column in (series.dates[-count:], middle, lower, upper))
     return (
         LatePeriods("if late" if late.fall_chance else "nowcast", *columns) if shown.any() else None
     )
@@ -46,7 +60,7 @@ def recent_periods(so_far: pd.Series) -> pd.Series:
 def telling_delays(delays: pd.DataFrame) -> pd.DataFrame:
     """At the latest pace of reporting, up to the delay by which nearly all is in."""
     latest = delays[delays["report_date"] == delays["report_date"].max()]
-    is_open = (latest["median"] - 1).abs().to_numpy() > 0.02
+    is_open = (latest["median"] - 1).abs().to_numpy() > NEGLIGIBLE_REVISION
     return latest.iloc[: max(np.flatnonzero(is_open).max(initial=0) + 2, 4)]
 
 

@@ -4,8 +4,10 @@ from functools import cache
 from typing import Any
 
 import pandas as pd
-from matplotlib import dates, font_manager, ticker
+from matplotlib import dates, font_manager
 from matplotlib.axes import Axes
+
+from bayesepi.outputs.plots.shown import abbreviated
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers differ too.
 BLUE, ORANGE, INK, GREY = "#0072B2", "#D55E00", "#222222", "#777777"
@@ -50,16 +52,7 @@ def date_axis(ax: Axes) -> None:
 
 
 def count_axis(ax: Axes) -> None:
-    def short(value: float, _: Any) -> str:
-        return (
-            f"{value / 1e6:g}M"
-            if value >= 1e6
-            else f"{value / 1e3:g}k"
-            if value >= 1e4
-            else f"{value:,g}"
-        )
-
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(short))
+    ax.yaxis.set_major_formatter(lambda value, _: abbreviated(value))
 
 
 def add_legend(ax: Axes, columns: int = 5) -> None:

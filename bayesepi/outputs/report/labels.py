@@ -17,7 +17,7 @@ class Labels:
 
     @cached_property
     def noun(self) -> str:
-        """Only what the column's own name vouches for: `value` may be admissions, or tests."""
+        """'cases' or 'deaths' only if the column's name says so: `value` may be admissions."""
         if self.counts.kind == "active":
             return "active cases"
         role = headers.role(self.counts.name)
@@ -25,7 +25,7 @@ class Labels:
 
     @cached_property
     def _places(self) -> dict[str, str]:
-        """Namesakes keep their codes."""
+        """Each place's name by its code. Places with the same name show their codes too."""
         codes = {self._parts(location)[0] for location in self.counts.locations}
         names = {code: self.counts.names.get(code, code) for code in codes}
         uses = Counter(names.values())
@@ -62,10 +62,14 @@ class Labels:
 
     @cached_property
     def populations(self) -> dict[str, float]:
-        """Strata that all have one figure were given their place's, which is no rate's base."""
-        given, sizes = self.counts.populations, dict[str, list[float]]()
-        known = [location for location in self.counts.locations if location in given]
+        """Less those of strata that all share one figure: that is their whole place's."""
+        populations, sizes = self.counts.populations, dict[str, list[float]]()
+        known = [location for location in self.counts.locations if location in populations]
         for location in known:
-            sizes.setdefault(self.place(location), []).append(given[location])
-        is_copied = {place: len(each) > 1 and len(set(each)) == 1 for place, each in sizes.items()}
-        return {n: given[n] for n in known if self.is_whole(n) or not is_copied[self.place(n)]}
+            sizes.setdefault(self.place(location), []).append(populations[location])
+        is_copied = {
+            place: len(figures) > 1 and len(set(figures)) == 1 for place, figures in sizes.items()
+        }
+        return {
+            n: populations[n] for n in known if self.is_whole(n) or not is_copied[self.place(n)]
+        }

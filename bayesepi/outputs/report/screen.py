@@ -13,10 +13,10 @@ from bayesepi.outputs.report.pages import nowcast as nowcast_page
 from bayesepi.outputs.report.parts import fit_rows
 from bayesepi.outputs.report.parts.location_table import Cell, Row, located
 from bayesepi.outputs.report.sentences import answer, evidence, overview
-from bayesepi.outputs.report.sentences.cautions import run_doubts
 from bayesepi.outputs.report.words import Line
 from bayesepi.outputs.report.wrapping import shortened, side_by_side, wrapped
 
+# The table keeps a few rows however short the screen, and its texts are cut to suit 80 columns.
 _LEAST_ROWS, _LONGEST_NAME, _LONGEST_CELL = 3, 22, 48
 
 
@@ -35,31 +35,29 @@ def screen(contents: Contents, width: int, height: int) -> list[str]:
         figures, sources = answer.figures(place), answer.sources(place)
         wanted = [*evidence.track_record(place.track_record), *evidence.since_last_run(place)]
         wanted += figures[2:] + (sources[:-1] if place.is_unreliable else sources)
-        wanted += [("Note", n) for n in place.summary.notes if n not in place.summary.growth_doubts]
-        return _fitting(
-            answer.answer(place, run_doubts(contents)) + figures[:2], wanted, width, height
-        )
+        wanted += [("Note", note) for note in place.other_notes]
+        return _fitting(answer.answer(place, contents.doubts) + figures[:2], wanted, width, height)
     rows, notes = (
         located(fit_rows.rows_of(contents, is_narrow=True)),
         fit_rows.column_notes(contents),
     )
     legend = f"Next is {notes[fit_rows.NEXT]}. Rt is {notes[fit_rows.RT]}."
-    legend += " * marks a doubt." * any(fit_rows.DOUBTFUL in row.kinds for row in rows)
+    legend += " * marks a doubt." * any(fit_rows.DOUBTFUL in row.filters for row in rows)
     note = textwrap.wrap(legend, width)
     needed, wanted = overview.overall_answer(contents), overview.overall_evidence(contents)
-    words = _fitting(needed, wanted, width, height - len(note) - 3 - min(len(rows), _LEAST_ROWS))
+    lines = _fitting(needed, wanted, width, height - len(note) - 3 - min(len(rows), _LEAST_ROWS))
     columns = fit_rows.TREND, fit_rows.NEXT, fit_rows.ABOVE, fit_rows.RT, fit_rows.DOUBTS
-    return [*words, "", *_table(rows, columns, width, height - len(words) - len(note) - 1), *note]
+    return [*lines, "", *_table(rows, columns, width, height - len(lines) - len(note) - 1), *note]
 
 
 def nowcast_screen(counts: Counts, summary: pd.DataFrame, width: int, height: int) -> list[str]:
     if len(counts.locations) == 1:
         return wrapped(nowcast_page.nowcast_answer(summary), width)
     labels = Labels(counts)
-    words = wrapped(nowcast_page.overall_nowcast(summary, labels), width)
+    lines = wrapped(nowcast_page.overall_nowcast(summary, labels), width)
     rows = located(nowcast_page.nowcast_rows(summary, labels))
     columns = nowcast_page.SO_FAR, nowcast_page.FINALLY
-    return [*words, "", *_table(rows, columns, width, height - len(words) - 1)]
+    return [*lines, "", *_table(rows, columns, width, height - len(lines) - 1)]
 
 
 def _table(rows: list[Row], columns: Sequence[str], width: int, height: int) -> list[str]:

@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.notes import WARNING
+from bayesepi.outputs.plots.shown import abbreviated
 
-# The least chance of growth for each.
-_DIRECTIONS = ((0.95, "Growing"), (0.7, "Probably growing"), (0.3, "No clear trend"))
+# The chances of growth beyond which it is probably growing, or probably shrinking.
+LIKELY, UNLIKELY = 0.7, 0.3
+# The least chance of growth for each verdict.
+_DIRECTIONS = ((0.95, "Growing"), (LIKELY, "Probably growing"), (UNLIKELY, "No clear trend"))
 
+# A heading, and its sentences.
 Line = tuple[str, str]
 
 
@@ -36,8 +40,7 @@ def roughly(count: float) -> str:
 def short(count: float) -> str:
     """For a narrow table: 12,596 is 12.6k."""
     count = float(f"{count:.3g}")
-    size, mark = (1e6, "M") if count >= 1e6 else (1e3, "k") if count >= 1e4 else (1, "")
-    return f"{count / size:g}{mark}" if mark else whole(count)
+    return abbreviated(count) if count >= 1e4 else whole(count)
 
 
 def two_places(value: float) -> str:
@@ -80,9 +83,9 @@ def with_range(row: Any, spell: Any = number) -> str:
 
 
 def direction(chance: float) -> str:
-    for least, words in _DIRECTIONS:
+    for least, verdict in _DIRECTIONS:
         if chance >= least:
-            return words
+            return verdict
     return "Probably shrinking" if chance > 0.05 else "Shrinking"
 
 
@@ -90,8 +93,8 @@ def trend(chance: float, is_quiet: bool, is_fall_doubted: bool) -> str:
     return "Quiet" if is_quiet else "Unclear" if is_fall_doubted else direction(chance)
 
 
-def period(week: Any, is_stock: bool) -> str:
+def period(week: Any, is_prevalence: bool) -> str:
     """Such as 'in the 7 days to 22 Apr 2020'."""
-    if is_stock or week["days"] == 1:
+    if is_prevalence or week["days"] == 1:
         return f"on {day(week['date'])}"
     return f"in the {week['days']} days to {day(week['date'])}"

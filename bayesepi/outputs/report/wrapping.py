@@ -10,9 +10,9 @@ def wrapped(lines: Sequence[tuple[str, str]], width: int) -> list[str]:
     indent = max(len(name) for name, _ in lines) + 2
     return [
         row
-        for name, words in lines
+        for name, text in lines
         for row in textwrap.wrap(
-            words,
+            text,
             max(width, indent + 30),
             initial_indent=name.ljust(indent),
             subsequent_indent=" " * indent,

@@ -22,48 +22,50 @@ from bayesepi.outputs.storage.retired import RETIRED
 from bayesepi.results.results import Results
 
 _UNLISTED: tuple[type[Model], ...] = (Ensemble, ByLocation)
-_SHIPPED = {kind.name: kind for kind in BUILT_IN + _UNLISTED}
+_SHIPPED = {cls.name: cls for cls in BUILT_IN + _UNLISTED}
 # In format 1, which does not say whose a model is, these names can only be a user's own.
 _SINCE_FORMAT_2 = ("pretrained", "seasonal")
+# An edit moves the log density of nearly every draw, so a few will show it.
 _CHECKED_DRAWS = 40
 
 
 def _class_of(record: Any, as_saved: bool = True) -> type[Model]:
     name = record["model"]
     is_own = record.get("own", name not in _SHIPPED or name in _SINCE_FORMAT_2)
-    kind = KNOWN_MODELS.get(name) if is_own else _SHIPPED.get(name)
-    if is_own and (kind is None or kind is _SHIPPED.get(name)):
+    cls = KNOWN_MODELS.get(name) if is_own else _SHIPPED.get(name)
+    if is_own and (cls is None or cls is _SHIPPED.get(name)):
         raise MissingModelError(
             f"The fit uses the model {name!r}, which is not built in. Define or import its class, "
             "with a `name` of its own, before loading."
         )
     definition = record.get("definition", 1)
-    if kind is None or definition > kind.definition:
+    if cls is None or definition > cls.definition:
         raise MissingModelError(f"The fit's {name} is from a later release. Upgrade bayesepi.")
-    return _as_defined(kind, definition) if as_saved else kind
+    return _as_defined(cls, definition) if as_saved else cls
 
 
-def _as_defined(kind: type[Model], definition: int) -> type[Model]:
-    if definition == kind.definition:
-        return kind
+def _as_defined(cls: type[Model], definition: int) -> type[Model]:
+    """The class as it was, by undoing each change since that definition."""
+    if definition == cls.definition:
+        return cls
     mixins = [
         mixin
         for (changed, number), mixin in sorted(RETIRED.items(), key=lambda item: item[0][1])
-        if issubclass(kind, changed) and number >= definition
+        if issubclass(cls, changed) and number >= definition
     ]
     if not mixins:
         raise MissingModelError(
-            f"The fit is of definition {definition} of {kind.name}, which is now at "
-            f"{kind.definition}. Fit it again."
+            f"The fit is of definition {definition} of {cls.name}, which is now at "
+            f"{cls.definition}. Fit it again."
         )
     body = {
         "definition": definition,
         "latest": lambda model: decode(encode(model), partial(_class_of, as_saved=False)),
         # A class made here has no name that pickle could find.
         "__reduce__": lambda model: (restore_model, (encode(model),)),
-        "__module__": kind.__module__,
+        "__module__": cls.__module__,
     }
-    return type(kind.__name__, (*mixins, kind), body)
+    return type(cls.__name__, (*mixins, cls), body)
 
 
 def restore_model(record: Any) -> Model:
@@ -83,11 +85,8 @@ def edited(name: str) -> str:
 
 def read_format_1(file: Any) -> Results:
     """It holds only the counts and the sampled parameters, so its results are worked out again."""
-    description, counts, members = (
-        json.loads(file.attrs["description"]),
-        read_saved_counts(file),
-        [],
-    )
+    description, counts = json.loads(file.attrs["description"]), read_saved_counts(file)
+    members = []
     for number, record in enumerate(description["members"]):
         model, locations = restore_model(record["model"]), tuple(record["locations"])
         problem = model.problem(counts.only(*locations))
@@ -117,8 +116,11 @@ def _explains(problem: Problem, posterior: Posterior) -> bool:
     Format 1 has no fingerprint, so this is how it tells that someone's own model was edited.
     """
     reparameterisations = (problem.trace.reparameterisations or {}).values()
-    if any(isinstance(each, Shift) and each.steep for each in reparameterisations):
-        return True  # The record then includes a stretch of the sampler's own.
+    if any(
+        isinstance(reparameterisation, Shift) and reparameterisation.steep
+        for reparameterisation in reparameterisations
+    ):
+        return True  # `lp` then has a Jacobian that cannot be recovered from the draws.
     recorded = posterior.statistics["lp"].ravel()[:_CHECKED_DRAWS]
     draws = {
         k: v.reshape(-1, v.shape[-1])[:_CHECKED_DRAWS] for k, v in posterior.parameters.items()
@@ -130,8 +132,8 @@ def _explains(problem: Problem, posterior: Posterior) -> bool:
         for name, parameter in scope.parameters.items():
             values = scope.values[name]
             if parameter.prior is None:
-                spread = scope.shock_spreads[name]
-                terms = -((values / spread) ** 2) / 2 - np.log(spread)
+                sd = scope.shock_spreads[name]
+                terms = -((values / sd) ** 2) / 2 - np.log(sd)
             else:  # With the Jacobian of PyMC's transform: the distance to each finite bound.
                 gaps = [np.abs(values - end) for end in parameter.bounds if np.isfinite(end)]
                 terms = parameter.prior.log_density(values) + sum(map(np.log, gaps))

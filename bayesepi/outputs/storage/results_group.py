@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
+from h5netcdf import Group
 
 from bayesepi.outputs.storage.keys import from_record, to_record
 from bayesepi.outputs.storage.netcdf import (
-    Group,
     decode_table,
     encode_table,
     read_array,

@@ -17,6 +17,7 @@ from bayesepi.results.predictions.scoring import score_predictions
 from bayesepi.results.results import Results
 from bayesepi.results.summaries.summaries import LocationSummary
 
+# Most revisions fall on the last few weeks.
 _REVISED_DAYS = 28
 _SCORES = ["location", "origin", "date", "days", "observed", "lower", "median", "upper"]
 _SCORES += ["wis", "wis_log", "coverage_50", "coverage_95"]
@@ -27,7 +28,7 @@ class EarlierRun:
     counts: Counts
     model: str
     locations: list[str]
-    said: Callable[[str], tuple[LocationSummary, Predictions]]
+    results_at: Callable[[str], tuple[LocationSummary, Predictions]]
 
     @classmethod
     def of(cls, results: Results) -> "EarlierRun":
@@ -78,20 +79,24 @@ def changes_since(earlier: EarlierRun, counts: Counts) -> Changes:
             f"The previous run is of {listed(earlier.locations, 4)}, and this one of "
             f"{listed(counts.locations, 4)}. Give --previous a run of the same locations."
         )
-    kinds = ["active cases" if c.kind == "active" else c.role for c in (earlier.counts, counts)]
-    if kinds[0] != kinds[1]:
+    streams = [
+        "active cases" if table.kind == "active" else table.role
+        for table in (earlier.counts, counts)
+    ]
+    if streams[0] != streams[1]:
         raise InputError(
-            f"The previous run is of {kinds[0]}, and this one of {kinds[1]}. Give --previous a "
+            f"The previous run is of {streams[0]}, and this one of {streams[1]}. Give --previous a "
             "run of the same counts."
         )
-    then, now = (max(each[name].end for name in shared) for each in (earlier.counts, counts))
+    then, now = (max(table[name].end for name in shared) for table in (earlier.counts, counts))
     if then > now:
         raise InputError(
             f"The previous run's counts end on {then}, after these, which end on {now}. Give "
             "--previous an earlier run."
         )
     places = {
-        name: _earlier(earlier.counts[name], *earlier.said(name), counts[name]) for name in shared
+        name: _earlier(earlier.counts[name], *earlier.results_at(name), counts[name])
+        for name in shared
     }
     return Changes(earlier.model, places, sorted(set(earlier.locations) - set(shared)))
 

@@ -7,14 +7,14 @@ import pandas as pd
 
 from bayesepi.counts.series import DAY, Series
 
-# A count with less than this share in cannot be set against a forecast.
+# A count is scored only once this share of it is reported, or the forecast would look too high.
 _NEARLY_ALL = 0.9
 
 
-def totals_every(series: Series, days: int, one_end: Any) -> pd.Series:
-    """By date, the counts in whole periods of `days`, on the grid that has `one_end`."""
+def totals_every(series: Series, days: int, anchor: Any) -> pd.Series:
+    """By date, the counts in whole periods of `days`, one of which ends on `anchor`."""
     daily = series.daily()
-    ends = np.arange(series.day_of(np.datetime64(one_end, "D")) % days, series.span, days)
+    ends = np.arange(series.day_of(np.datetime64(anchor, "D")) % days, series.span, days)
     if series.is_stock:
         return pd.Series(daily[ends], series.date_of(ends))
     ends = ends[ends >= days - 1]
@@ -23,7 +23,7 @@ def totals_every(series: Series, days: int, one_end: Any) -> pd.Series:
 
 
 def history_beside(reported: Series, target: str, first: Any) -> pd.Series:
-    """For predictions whose first period ends on `first`."""
+    """The counts to draw beside predictions whose first period ends on `first`."""
     series, first = reported.pooled(), np.datetime64(first, "D")
     known = series.select(series.known)
     if target == "cumulative":

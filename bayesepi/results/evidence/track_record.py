@@ -38,9 +38,11 @@ class TrackRecord:
                 "and the counts that were fitted."
             )
         reference = scores.loc[scores["model"] == BASELINE, [*TASK, "wis_log"]]
-        own = scores[scores["model"] == label].merge(reference, on=TASK, suffixes=("", "_baseline"))
+        rows = scores[scores["model"] == label].merge(
+            reference, on=TASK, suffixes=("", "_baseline")
+        )
         days = int(np.gcd.reduce(scores["horizon"].to_numpy(int)))
-        return cls(label, own, days, "as_of" in counts.rows)
+        return cls(label, rows, days, "as_of" in counts.rows)
 
     @cached_property
     def places(self) -> dict[str, "TrackRecord"]:

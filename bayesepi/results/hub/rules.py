@@ -16,8 +16,8 @@ from bayesepi.errors import InputError, listed
 OUTPUT_COLUMNS = ["output_type", "output_type_id", "value"]
 
 
-def _values(rule: Mapping[str, Any] | None, *kinds: str) -> list[Any]:
-    return [value for kind in kinds for value in (rule or {}).get(kind) or []]
+def _values(rule: Mapping[str, Any] | None, *keys: str) -> list[Any]:
+    return [value for key in keys for value in (rule or {}).get(key) or []]
 
 
 @dataclass(frozen=True)
@@ -79,11 +79,11 @@ def read_rounds(path: str | PathLike[str]) -> list[Round]:
     fix = "Give the hub's hub-config/tasks.json."
     try:
         rounds = [
-            Round(each["round_id"], [t for task in each["model_tasks"] for t in _targets(task)])
-            for each in json.loads(Path(path).read_text(encoding="utf-8-sig"))["rounds"]
-            if each["round_id_from_variable"]
+            Round(entry["round_id"], [t for task in entry["model_tasks"] for t in _targets(task)])
+            for entry in json.loads(Path(path).read_text(encoding="utf-8-sig"))["rounds"]
+            if entry["round_id_from_variable"]
         ]
-        if any(each.dates for each in rounds):
+        if any(rules.dates for rules in rounds):
             return rounds
     except OSError as error:
         raise InputError(f"Cannot read {path} ({error.strerror}). {fix}") from None
@@ -119,20 +119,22 @@ def _output_faults(rows: pd.DataFrame, target: Target, output: str) -> Iterator[
 
 def _target_faults(rows: pd.DataFrame, target: Target) -> Iterator[str]:
     for name in target.ids:
-        given, allowed = rows[name], target.allowed(name)
-        wrong = given[~given.isin(allowed)] if allowed else given.dropna()
+        ids, allowed = rows[name], target.allowed(name)
+        wrong = ids[~ids.isin(allowed)] if allowed else ids.dropna()
         if len(wrong):
             yield f"{name} cannot be {listed(wrong.unique())}"
     needed = {name: target.required(name) for name in target.ids if name != target.column}
     needed = {name: values for name, values in needed.items() if values}
     for output in target.outputs:
-        own = rows[rows["output_type"] == output]
-        if len(own) and needed:
-            lacking = set(product(*needed.values())) - set(map(tuple, own[list(needed)].to_numpy()))
+        output_rows = rows[rows["output_type"] == output]
+        if len(output_rows) and needed:
+            lacking = set(product(*needed.values())) - set(
+                map(tuple, output_rows[list(needed)].to_numpy())
+            )
             if lacking:
                 yield f"it needs {listed(needed)} of {listed(sorted(lacking, key=str), 3)}"
-        if len(own):
-            yield from _output_faults(own, target, output)
+        if len(output_rows):
+            yield from _output_faults(output_rows, target, output)
         elif target.is_required(output):
             yield f"it needs the output type {output}"
     if unknown := set(rows["output_type"]) - target.outputs.keys():
@@ -141,11 +143,11 @@ def _target_faults(rows: pd.DataFrame, target: Target) -> Iterator[str]:
 
 def faults(table: pd.DataFrame, rules: Round) -> list[str]:
     """Each way in which the hub would refuse the table."""
-    found = ["Some rows are repeated."] * bool(table.drop(columns="value").duplicated().any())
+    messages = ["Some rows are repeated."] * bool(table.drop(columns="value").duplicated().any())
     for target in rules.targets:
         rows = table[table[target.column] == target.name] if target.column else table
         if len(rows):
-            found += [f"For {target.name!r}, {fault}." for fault in _target_faults(rows, target)]
+            messages += [f"For {target.name!r}, {fault}." for fault in _target_faults(rows, target)]
         elif target.name in target.required(target.column or ""):
-            found.append(f"The target {target.name!r} is required.")
-    return found
+            messages.append(f"The target {target.name!r} is required.")
+    return messages

@@ -18,16 +18,17 @@ from bayesepi.results.hub.targets import (
     RATE_CHANGES,
     RATE_LIMITS,
     WeeklyDraws,
-    rate_change_chances,
+    rate_change_pmf,
 )
 from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.reporting import from_last_week
 
 WEEK = 7 * DAY
 _END_DATE = "target_end_date"
-# Counts that end more than this many weeks before the last complete week are too old to submit.
+# Counts that end more than this many weeks before the last complete week are too old to submit:
+# their first horizon would be beyond the four weeks that the blend is fitted for.
 _MOST_STALE = 4
-# Peak targets are given from this many weeks before their season.
+# Peak targets are given from a quarter of a year before their season, and no earlier.
 _SEASON_LEAD = 13
 # An output type, its ids, and their values.
 _Output = tuple[str, Any, Any]
@@ -64,9 +65,9 @@ class Submission:
             raise InputError("No location that the hub takes has a forecast. See the diagnostics.")
         table = pd.concat(parts, ignore_index=True)
         table = table.reindex(columns=[*self.rules.task_ids, *OUTPUT_COLUMNS])
-        if found := faults(table, self.rules):
+        if refusals := faults(table, self.rules):
             why = f" Left out: {' '.join(self.left_out)}" * bool(self.left_out)
-            raise InputError(f"The hub would refuse this submission. {' '.join(found)}{why}")
+            raise InputError(f"The hub would refuse this submission. {' '.join(refusals)}{why}")
         return table.astype({"horizon": "Int64"})
 
     def _rows(self, name: str, number: int, draws: WeeklyDraws) -> Iterator[pd.DataFrame]:
@@ -75,8 +76,8 @@ class Submission:
             ids |= {self.rules.column: str(self.date), target.column: target.name}
             ids |= {"location": self.codes[name], "horizon": horizon}
             ids[_END_DATE] = None if horizon is None else str(self.date + WEEK * horizon)
-            kind, labels, values = output
-            outputs = kind, np.array(labels, object), np.asarray(values, float)
+            output_type, labels, values = output
+            outputs = output_type, np.array(labels, object), np.asarray(values, float)
             ids = {key: value for key, value in ids.items() if key in target.ids}
             return pd.DataFrame(ids | dict(zip(OUTPUT_COLUMNS, outputs, strict=True)))
 
@@ -86,13 +87,11 @@ class Submission:
             for output in _summaries(self.target, week, number):
                 yield rows(self.target, horizon, output)
             if "rate change" in self.others and population and horizon in RATE_LIMITS:
-                chances = rate_change_chances(
-                    week - draws.on(self.date - WEEK), population, horizon
-                )
-                yield rows(self.others["rate change"], horizon, ("pmf", RATE_CHANGES, chances))
+                pmf = rate_change_pmf(week - draws.on(self.date - WEEK), population, horizon)
+                yield rows(self.others["rate change"], horizon, ("pmf", RATE_CHANGES, pmf))
         if len(self.season):
-            chances, heights = draws.season_peak(self.season)
-            yield rows(self.others["peak week"], None, ("pmf", self.season.astype(str), chances))
+            pmf, heights = draws.season_peak(self.season)
+            yield rows(self.others["peak week"], None, ("pmf", self.season.astype(str), pmf))
             if "peak" in self.others:
                 for output in _summaries(self.others["peak"], heights, number):
                     yield rows(self.others["peak"], None, output)
@@ -102,25 +101,25 @@ def _sole_value(target: Target, task_id: str) -> Any:
     return next(iter(target.allowed(task_id)), None)
 
 
-def _summaries(target: Target, draws: np.ndarray, number: int) -> Iterator[_Output]:
-    """Whole numbers, which some hubs ask for without saying so in their rules."""
+def _summaries(target: Target, draws: np.ndarray, location_number: int) -> Iterator[_Output]:
+    """Each output type that the target takes, in whole numbers, which some hubs want unsaid."""
     if "quantile" in target.outputs:
         levels = sorted(target.output_ids("quantile"))
         yield "quantile", levels, np.quantile(draws, levels).round()
-    for kind, summary in (("median", np.median), ("mean", np.mean)):
-        if kind in target.outputs:
-            yield kind, [None], [np.round(summary(draws))]
+    for output_type, summary in (("median", np.median), ("mean", np.mean)):
+        if output_type in target.outputs:
+            yield output_type, [None], [np.round(summary(draws))]
     if "sample" in target.outputs:
         rule = target.sampling
         count = max(min(rule["max_samples_per_task"], 100), rule["min_samples_per_task"])
-        # A path has one id. It spans all locations, unless the hub keeps those apart.
+        # A sample's id is shared by all locations, unless the hub samples each one apart.
         is_apart = "location" in rule.get("compound_taskid_set", ["location"])
-        ids = 1 + np.arange(count) + count * number * is_apart
+        ids = 1 + np.arange(count) + count * location_number * is_apart
         values = draws[np.arange(count) * len(draws) // count].round()
         yield "sample", ids.astype(str) if rule["type"] == "character" else ids, values
 
 
-def _kind(target: Target) -> str:
+def _category(target: Target) -> str:
     metadata, ids = target.metadata, target.output_ids("pmf")
     if set(ids) == set(RATE_CHANGES):
         return "rate change"
@@ -131,7 +130,7 @@ def _kind(target: Target) -> str:
 
 
 def _main_target(rules: Round, name: str | None) -> Target:
-    weekly = {target.name: target for target in rules.targets if _kind(target) == "weekly"}
+    weekly = {target.name: target for target in rules.targets if _category(target) == "weekly"}
     if not weekly:
         raise InputError(
             "This hub has no target that is a weekly count, which is what is forecast."
@@ -154,14 +153,14 @@ def _main_target(rules: Round, name: str | None) -> Target:
     return target
 
 
-def _round(rounds: list[Round], counts: Counts, given: Any) -> tuple[Round, np.datetime64]:
+def _round(rounds: list[Round], counts: Counts, wanted: Any) -> tuple[Round, np.datetime64]:
     latest = max(series.end for series in counts)
-    date = latest + WEEK if given is None else as_date(given, "--hub-round")
-    found = next((each for each in rounds if str(date) in each.dates), None)
-    if found is None:
-        dates = np.array([day for each in rounds for day in each.dates], "datetime64[D]")
+    date = latest + WEEK if wanted is None else as_date(wanted, "--hub-round")
+    rules = next((candidate for candidate in rounds if str(date) in candidate.dates), None)
+    if rules is None:
+        dates = np.array([day for candidate in rounds for day in candidate.dates], "datetime64[D]")
         raise InputError(
-            f"The hub has no round on {date}{', a week after the last counts' * (given is None)}. "
+            f"The hub has no round on {date}{', a week after the last counts' * (wanted is None)}. "
             f"The nearest is {dates[np.abs(dates - date).argmin()]}. Choose the last counts with "
             "--until, or the round with --hub-round, or give a newer tasks.json."
         )
@@ -170,70 +169,72 @@ def _round(rounds: list[Round], counts: Counts, given: Any) -> tuple[Round, np.d
             f"The round of {date} must be a whole number of weeks after the last counts, which "
             f"end on {latest}. Cut them with --until."
         )
-    return found, date
+    return rules, date
 
 
-def _choose_locations(made: Submission) -> None:
-    allowed = {str(code).casefold().lstrip("0"): code for code in made.target.allowed("location")}
+def _choose_locations(plan: Submission) -> None:
+    allowed = {str(code).casefold().lstrip("0"): code for code in plan.target.allowed("location")}
     reasons: dict[str, list[str]] = {}
-    for series in made.counts:
+    for series in plan.counts:
         code = allowed.get(series.location.casefold().lstrip("0")) if allowed else series.location
-        if code is None or code in made.codes.values():
+        if code is None or code in plan.codes.values():
             why = f"the hub has no such location. It has {listed(allowed.values(), 4)}"
-        elif made.date - series.end > WEEK * (_MOST_STALE + 1):
+        elif plan.date - series.end > WEEK * (_MOST_STALE + 1):
             why = f"the counts end over {_MOST_STALE} weeks before the round's last complete week"
         else:
-            made.codes[series.location] = code
+            plan.codes[series.location] = code
             continue
         reasons.setdefault(why, []).append(series.location)
-    made.left_out += [f"{listed(names, 60)}: {why}." for why, names in reasons.items()]
-    if not made.codes:
+    plan.left_out += [f"{listed(names, 60)}: {why}." for why, names in reasons.items()]
+    if not plan.codes:
         raise InputError(
-            f"No location is left to submit. {' '.join(made.left_out)} Choose the column of the "
+            f"No location is left to submit. {' '.join(plan.left_out)} Choose the column of the "
             "hub's codes with --location."
         )
-    if lacking := [code for code in allowed.values() if code not in made.codes.values()]:
-        made.left_out.append(
+    if lacking := [code for code in allowed.values() if code not in plan.codes.values()]:
+        plan.left_out.append(
             f"The hub's locations {listed(lacking, 8)}: they have no recent counts."
         )
 
 
-def _choose_horizons(made: Submission) -> None:
-    ends, every = made.target.allowed(_END_DATE), sorted(made.target.allowed("horizon"))
-    inside = [h for h in every if not ends or str(made.date + WEEK * h) in ends]
-    made.horizons = [horizon for horizon in inside if horizon >= 0]
+def _choose_horizons(plan: Submission) -> None:
+    ends, every = plan.target.allowed(_END_DATE), sorted(plan.target.allowed("horizon"))
+    inside = [h for h in every if not ends or str(plan.date + WEEK * h) in ends]
+    plan.horizons = [horizon for horizon in inside if horizon >= 0]
     if past := [horizon for horizon in every if horizon < 0]:
-        made.left_out.append(
+        plan.left_out.append(
             f"Horizon {listed(past)}: that week is in the counts, not the forecast."
         )
     if beyond := [horizon for horizon in every if horizon >= 0 and horizon not in inside]:
-        made.left_out.append(f"Horizon {listed(beyond)}: the hub does not take its end date.")
-    if not made.horizons:
-        raise InputError(f"The hub takes no week after {made.date}. Give a newer tasks.json.")
+        plan.left_out.append(f"Horizon {listed(beyond)}: the hub does not take its end date.")
+    if not plan.horizons:
+        raise InputError(f"The hub takes no week after {plan.date}. Give a newer tasks.json.")
 
 
-def _choose_others(made: Submission) -> None:
+def _choose_others(plan: Submission) -> None:
     """Rate changes and peaks go with a hub's only weekly count. Among several, that is unclear."""
-    kinds = [_kind(target) for target in made.rules.targets]
-    for target, kind in zip(made.rules.targets, kinds, strict=True):
-        if kind != "other" and kinds.count(kind) == kinds.count("weekly") == 1:
-            made.others[kind] = target
-        elif target is not made.target:
-            made.left_out.append(f"{target.name!r}: it is not a forecast of these counts.")
-    lacking = [name for name in made.codes if name not in made.counts.populations]
-    if "rate change" in made.others and lacking:
-        made.left_out.append(
-            f"{made.others['rate change'].name!r} for {listed(lacking, 8)}: it needs their "
+    categories = [_category(target) for target in plan.rules.targets]
+    for target, category in zip(plan.rules.targets, categories, strict=True):
+        if category != "other" and categories.count(category) == categories.count("weekly") == 1:
+            plan.others[category] = target
+        elif target is not plan.target:
+            plan.left_out.append(f"{target.name!r}: it is not a forecast of these counts.")
+    lacking = [name for name in plan.codes if name not in plan.counts.populations]
+    if "rate change" in plan.others and lacking:
+        plan.left_out.append(
+            f"{plan.others['rate change'].name!r} for {listed(lacking, 8)}: it needs their "
             "populations. Give the hub's locations.csv to --population."
         )
-    peaks = [made.others[kind].name for kind in ("peak", "peak week") if kind in made.others]
-    weeks = made.others["peak week"].output_ids("pmf") if "peak week" in made.others else []
+    peaks = [
+        plan.others[category].name for category in ("peak", "peak week") if category in plan.others
+    ]
+    weeks = plan.others["peak week"].output_ids("pmf") if "peak week" in plan.others else []
     season = np.sort(np.array(weeks, "datetime64[D]"))
-    if weeks and season[0] - WEEK * _SEASON_LEAD <= made.date <= season[-1]:
-        made.season = season
+    if weeks and season[0] - WEEK * _SEASON_LEAD <= plan.date <= season[-1]:
+        plan.season = season
     elif peaks:
         why = f"its season is {season[0]} to {season[-1]}" if weeks else "it gives no season"
-        made.left_out.append(f"{listed(map(repr, peaks))}: in this tasks.json {why}.")
+        plan.left_out.append(f"{listed(map(repr, peaks))}: in this tasks.json {why}.")
 
 
 def plan_submission(
@@ -244,7 +245,7 @@ def plan_submission(
     if counts.kind == "active" or max(series.step for series in counts) > 7:
         raise InputError("A hub takes new counts by week. Give daily or weekly new counts.")
     rules, date = _round(rounds, counts, date)
-    made = Submission(counts, rules, date, _main_target(rules, target))
+    plan = Submission(counts, rules, date, _main_target(rules, target))
     for choose in (_choose_locations, _choose_horizons, _choose_others):
-        choose(made)
-    return made
+        choose(plan)
+    return plan

@@ -39,7 +39,7 @@ class WeeklyDraws:
         return shares / shares.sum(), totals.max(axis=1)
 
 
-def rate_change_chances(changes: np.ndarray, population: float, horizon: int) -> np.ndarray:
+def rate_change_pmf(changes: np.ndarray, population: float, horizon: int) -> np.ndarray:
     """In the order of `RATE_CHANGES`."""
     stable, large = RATE_LIMITS[horizon]
     rates = np.abs(changes) * 100_000 / population

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from bayesepi.counts.series import DAY, Series
 from bayesepi.models.rt.growth_phase import WAVE_FACTOR
@@ -46,18 +47,11 @@ NO_PEAK = Peak(dict.fromkeys(_INTERVAL, "NaT"), dict.fromkeys(_INTERVAL, np.nan)
 
 def wave_start(totals: np.ndarray) -> int | None:
     """The trough before the last rise by `WAVE_FACTOR`, unless they have since fallen as far."""
-    level, step = recent_mean(np.log(totals + _WEEKLY_FLOOR)[None], 2)[0], np.log(WAVE_FACTOR)
-    low, high, is_wave = 0, 0, False
-    for week, now in enumerate(level):
-        if is_wave and now < level[high] - step:
-            is_wave, low = False, week
-        elif is_wave:
-            high = week if now > level[high] else high
-        elif now > level[low] + step:
-            is_wave, high = True, week
-        elif now < level[low]:
-            low = week
-    return low if is_wave else None
+    levels, step = recent_mean(np.log(totals + _WEEKLY_FLOOR)[None], 2)[0], np.log(WAVE_FACTOR)
+    past_peaks, _ = scipy.signal.find_peaks(levels, prominence=step)
+    since = past_peaks.max(initial=0)
+    trough = int(since + levels[since:].argmin())
+    return trough if levels[trough:].max() > levels[trough] + step else None
 
 
 def highest_weeks(past: np.ndarray, ahead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

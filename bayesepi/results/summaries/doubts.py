@@ -1,4 +1,7 @@
-"""Why the counts may not support a model, an R0, or the claim that a wave is ending."""
+"""Why the counts may not support a model, an R0, or the claim that a wave is ending.
+
+The thresholds are judgements, which docs/r0.md lists. They decide what is said, and no estimate.
+"""
 
 import numpy as np
 
@@ -8,19 +11,20 @@ from bayesepi.modelling.results import Description
 from bayesepi.models.rt.description import RtFit
 from bayesepi.models.rt.growth_phase import FLOOR, LEAST_CASES
 
-# The first wave must rise by this factor.
+# The first wave must double twice, to show a rate of growth.
 _LEAST_RISE = 4
 # Where waves recur for over a year, it must rise by this one, and start within this many days.
 _RECURRENT_RISE, _LONGEST_PRELUDE = 20, 120
 # Counts that hold this daily level for these days before they grow are a standing background.
 _BACKGROUND, _BACKGROUND_DAYS = 5, 42
-# The most that the ends of R's 95% interval may differ by, for a known generation time.
+# The largest ratio of the ends of R's 95% interval, for a known generation time.
 _WIDEST = 3
 # An Rt of this many times the credible R0 is a leap in reporting, however brief.
 _LEAP = 3
 # Fewer cases than this in three weeks, or in two generations, give no trend.
 _FEW_CASES, _RECENT_DAYS = 5, 21
-# Process noise of the size that its prior expects moves about half this share of the counts.
+# The largest share of the counts that process noise may move to other days. It is about twice
+# what the prior on that noise expects.
 _MOST_MOVED = 0.2
 
 
@@ -28,10 +32,10 @@ def _cases_between(series: Series, first: int, last: int) -> float:
     return float(np.nansum(series.daily()[max(first, 0) : max(last + 1, 0)]))
 
 
-def _counts_doubt(spread: RtFit) -> str:
+def _counts_doubt(rt_fit: RtFit) -> str:
     """What would keep any model from finding R0 in these counts."""
-    series, levels, (wave, *later) = spread.series, spread.estimate.levels, spread.estimate.waves
-    (first, last), rise, delay = wave.phase, wave.high / wave.low, spread.mean_delay
+    series, levels, (wave, *later) = rt_fit.series, rt_fit.estimate.levels, rt_fit.estimate.waves
+    (first, last), rise, delay = wave.phase, wave.high / wave.low, rt_fit.mean_delay
     recurs = series.span > 365 and any(other.high > wave.high / 2 for other in later)
     stands = first > _BACKGROUND_DAYS and levels[:first].min() > _BACKGROUND + FLOOR
     if stands or (recurs and (rise < _RECURRENT_RISE or first > _LONGEST_PRELUDE)):
@@ -50,17 +54,17 @@ def _counts_doubt(spread: RtFit) -> str:
     return ""
 
 
-def r0_doubt(spread: RtFit, lead: Description) -> str:
-    """Why the R0 in `lead` should not be quoted, or nothing."""
+def r0_doubt(rt_fit: RtFit, headline: Description) -> str:
+    """Why the R0 in `headline` should not be quoted, or nothing."""
     # R0 is one number where its priors are fixed.
-    first_phase = np.atleast_2d((lead.quantities | lead.by_phase)["r0"])[:, 0]
-    series, r0 = spread.series, float(np.median(first_phase))
-    if doubt := lead.r0_doubt or _counts_doubt(spread):
+    first_phase = np.atleast_2d((headline.quantities | headline.by_phase)["r0"])[:, 0]
+    series, r0 = rt_fit.series, float(np.median(first_phase))
+    if doubt := headline.r0_doubt or _counts_doubt(rt_fit):
         return doubt
-    if "imports" in series.companions and not lead.takes_imports:
+    if "imports" in series.companions and not headline.takes_imports:
         return "This model takes no account of imported cases. Use auto or renewal."
-    wave, credible = spread.estimate.waves[0], disease_named(series.disease).credible_r0
-    rise = spread.description.rt[:, max(wave.phase[0], 0) : max(wave.peak_day, 0) + 1]
+    wave, credible = rt_fit.estimate.waves[0], disease_named(series.disease).credible_r0
+    rise = rt_fit.description.rt[:, max(wave.phase[0], 0) : max(wave.peak_day, 0) + 1]
     if r0 > credible or np.median(rise, axis=0).max(initial=0) > _LEAP * credible:
         return (
             "The counts grow faster than is credible for this generation time. That usually means "
@@ -71,15 +75,15 @@ def r0_doubt(spread: RtFit, lead: Description) -> str:
             "The growth phase is too short or uneven to tell from a backlog or a rise in testing."
         )
     first, last = np.clip(wave.phase, 0, series.span - 1)
-    if lead.mechanism is not None and last > first and "imports" not in series.companions:
-        ends = np.log(np.atleast_2d(lead.mechanism)[:, [first, last]] + 1e-12)
-        if np.median(np.diff(ends)) / (last - first) < np.median(spread.growth[0]) / 2:
+    if headline.mechanism is not None and last > first and "imports" not in series.companions:
+        ends = np.log(np.atleast_2d(headline.mechanism)[:, [first, last]] + 1e-12)
+        if np.median(np.diff(ends)) / (last - first) < np.median(rt_fit.growth[0]) / 2:
             return (
                 "The model's mechanism explains under half of the counts' growth, and process "
                 "noise the rest. Let its rates change with --phases, or use auto."
             )
-    lower, median, upper = np.quantile(spread.r0, [0.025, 0.5, 0.975])
-    if lead.is_first_growth and not (lower < r0 < upper or 0.8 < r0 / median < 1.25):
+    lower, median, upper = np.quantile(rt_fit.r0, [0.025, 0.5, 0.975])
+    if headline.is_first_growth and not (lower < r0 < upper or 0.8 < r0 / median < 1.25):
         return (
             "It rests on the first few counts, which grow unlike the rest of the rise. The growth "
             f"phase as a whole gives {median:.3g} (95%: {lower:.3g} to {upper:.3g})."
@@ -87,12 +91,12 @@ def r0_doubt(spread: RtFit, lead: Description) -> str:
     return ""
 
 
-def misfit(lead: Description, model: str) -> str:
+def misfit(headline: Description, model: str) -> str:
     """Says so where process noise, and not the model, gives the counts their shape."""
-    if lead.mechanism is None or lead.expected is None:
+    if headline.mechanism is None or headline.expected is None:
         return ""
-    own, whole = np.atleast_2d(lead.mechanism), lead.expected
-    moved = np.median(np.abs(whole - own).sum(axis=1) / (2 * whole.sum(axis=1) + 1e-9))
+    mechanism, expected = np.atleast_2d(headline.mechanism), headline.expected
+    moved = np.median(np.abs(expected - mechanism).sum(axis=1) / (2 * expected.sum(axis=1) + 1e-9))
     if not moved > _MOST_MOVED:
         return ""
     return (
@@ -101,16 +105,16 @@ def misfit(lead: Description, model: str) -> str:
     )
 
 
-def has_slowed(spread: RtFit) -> bool:
+def has_slowed(rt_fit: RtFit) -> bool:
     """Whether growth is probably under half of that in the latest wave's growth phase."""
-    now = spread.description.growth(spread.estimate.last_informed)
-    return bool((now < max(np.median(spread.growth[-1]), 0) / 2).mean() > 0.8)
+    now = rt_fit.description.growth(rt_fit.estimate.last_informed)
+    return bool((now < max(np.median(rt_fit.growth[-1]), 0) / 2).mean() > 0.8)
 
 
-def quiet_spell(spread: RtFit) -> str:
+def quiet_spell(rt_fit: RtFit) -> str:
     """Says so, where there are too few recent cases to speak of growth."""
-    series = spread.series
-    days = max(_RECENT_DAYS, round(2 * spread.generation_days))
+    series = rt_fit.series
+    days = max(_RECENT_DAYS, round(2 * rt_fit.generation_days))
     days = min(-(-days // series.step) * series.step, series.span)
     recent = series.daily()[-days:]
     if series.is_stock or np.isnan(recent).mean() > 0.5 or np.nansum(recent) >= _FEW_CASES:

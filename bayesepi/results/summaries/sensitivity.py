@@ -6,8 +6,12 @@ import pandas as pd
 from bayesepi.errors import listed
 from bayesepi.modelling.scope import DrawScope
 
-# A posterior this wide, against its prior, has learnt little.
+# A posterior with 0.7 of its prior's width has half its variance: the counts then weigh no more
+# than the prior does.
 _UNMOVED_WIDTH = 0.7
+# Squared rank correlations stand in for shares of a quantity's variance. The unmoved parameters
+# must explain most of it, and one is named if its own correlation is over 0.2.
+_MOST_VARIANCE, _NAMED_VARIANCE = 0.5, 0.04
 _HEADLINES = {"r0": "R0", "final_size": "the final size", "peak_load": "the peak load"}
 _ENDS = np.array([0.025, 0.5, 0.975])
 _COLUMNS = ["parameter", "prior", "prior_lower", "prior_median", "prior_upper"]
@@ -43,10 +47,12 @@ def prior_notes(
         if not names or key not in quantities or len(quantities[key]) != scope.count:
             continue
         columns = [quantities[key][:, 0], *(scope.values[name][:, 0] for name in names)]
-        ranks = pd.DataFrame(np.transpose(columns)).corr("spearman").to_numpy()[0, 1:]
-        if np.nansum(ranks**2) > 0.5:
+        correlations = pd.DataFrame(np.transpose(columns)).corr("spearman").to_numpy()[0, 1:]
+        if np.nansum(correlations**2) > _MOST_VARIANCE:
             drivers = listed(
-                name for name, rank in zip(names, ranks, strict=True) if rank**2 > 0.04
+                name
+                for name, rho in zip(names, correlations, strict=True)
+                if rho**2 > _NAMED_VARIANCE
             )
             notes.append(
                 f"Most of the uncertainty in {title} comes from the prior on {drivers}, "

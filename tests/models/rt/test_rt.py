@@ -1,4 +1,4 @@
-"""The spread model's Rt, against simulations with a known truth."""
+"""The Rt model's Rt, against simulations with a known truth."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ from helpers import (
 from scipy import integrate, special, stats
 
 import bayesepi as be
-from bayesepi.models.rt import description as spread_description
+from bayesepi.models.rt import description as rt_description
 from bayesepi.models.rt.estimate import estimate
 from bayesepi.models.rt.linearised import PRIORS
 from bayesepi.models.rt.posterior import _scales, matched_variance
@@ -109,19 +109,19 @@ def test_a_matched_variance_gives_the_mixtures_second_moment():
 def test_rounding_does_not_change_the_draws(monkeypatch):
     """These counts leave two scales at their priors, and so the proposal with two equal axes."""
     series = be.example("countries-2020", only="France", start="2020-03-15")["France"].for_fitting()
-    first = spread_description.fit_rt_model(be.Auto(), series, 0).r0
+    first = rt_description.fit_rt_model(be.Auto(), series, 0).r0
     for error in (1e-14, 1e-12, 1e-10):
 
         def nudged(reports, rng, error=error):
             return estimate(replace(reports, generation=reports.generation * (1 + error)), rng)
 
-        monkeypatch.setattr(spread_description, "estimate", nudged)
-        again = spread_description.fit_rt_model(be.Auto(), series, 0).r0
+        monkeypatch.setattr(rt_description, "estimate", nudged)
+        again = rt_description.fit_rt_model(be.Auto(), series, 0).r0
         np.testing.assert_allclose(again, first, rtol=1e-4)
 
 
 def test_the_scales_have_their_stated_priors():
     standard = np.linspace(-3, 3, 13)
-    found = _scales(np.tile(standard, (len(PRIORS), 1)).T)
-    for scales, prior in zip(found.T, PRIORS.values(), strict=True):
+    values = _scales(np.tile(standard, (len(PRIORS), 1)).T)
+    for scales, prior in zip(values.T, PRIORS.values(), strict=True):
         np.testing.assert_allclose(scales, prior.quantile(special.ndtr(standard)))

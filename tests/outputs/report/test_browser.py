@@ -62,9 +62,9 @@ def test_the_table_starts_with_the_likeliest_growth_and_sorts_and_filters(visit,
     assert names(page) == ["Birch", "Cedar", "Álamo", "Dune"]
     sort_by(page, "Location")
     assert names(page) == ["Álamo", "Birch", "Cedar", "Dune"]
-    for typed, found in (("alam", ["Álamo"]), ("03", ["Cedar"]), ("Oak", [])):
+    for typed, matches in (("alam", ["Álamo"]), ("03", ["Cedar"]), ("Oak", [])):
         page.get_by_role("searchbox").fill(typed)
-        assert names(page) == found
+        assert names(page) == matches
     page.get_by_role("searchbox").clear()
     page.get_by_label("Show only").select_option("Growing")
     assert names(page) == ["Birch"]

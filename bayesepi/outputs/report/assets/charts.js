@@ -1,4 +1,4 @@
-// Turns each chart's data (report/charts.py) into a uPlot that answers to mouse, touch and keys.
+// Turns each chart's data (parts/charts.py) into a uPlot that answers to mouse, touch and keys.
 const HEADROOM = 2.5;
 const DASHES = [[], [7, 5], [2, 4], [10, 4, 2, 4]];
 const WHISKER_WIDTHS = { 95: 1, 80: 2.5, 50: 4 };

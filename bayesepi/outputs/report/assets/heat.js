@@ -1,4 +1,4 @@
-// Reads out the picture of every location's Rt (report/heat.py), by mouse, touch or keys.
+// Reads out the picture of every location's Rt (parts/heat.py), by mouse, touch or keys.
 function startHeat(figure) {
   const { names, days, values } = dataOf(figure);
   const box = figure.querySelector(".cells"), picture = box.querySelector("svg");

@@ -15,7 +15,7 @@ function startTable(table) {
   let limit;
 
   function refresh(rows = PAGE_ROWS) {
-    const wanted = folded(search.value), found = [];
+    const wanted = folded(search.value), allMatches = [];
     let shown = 0;
     for (const group of table.tBodies) {
       const matches = [...group.rows].filter((row) => {
@@ -26,13 +26,13 @@ function startTable(table) {
       });
       // A stratum is never shown without its place.
       group.rows[0].hidden = group.hidden = !matches.length;
-      group.classList.toggle("later", found.length >= rows);
-      shown += found.length < rows ? matches.length : 0;
-      found.push(...matches);
+      group.classList.toggle("later", allMatches.length >= rows);
+      shown += allMatches.length < rows ? matches.length : 0;
+      allMatches.push(...matches);
     }
     limit = rows;
-    more.hidden = shown === found.length;
-    status.textContent = found.length < total ? `${numberText(found.length)} of ${numberText(total)} match` : "";
+    more.hidden = shown === allMatches.length;
+    status.textContent = allMatches.length < total ? `${numberText(allMatches.length)} of ${numberText(total)} match` : "";
   }
 
   function sort(column) {

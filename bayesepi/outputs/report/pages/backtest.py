@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from bayesepi.outputs.report.parts.blocks import (
+from bayesepi.outputs.report.parts.charts import Chart, Layer
+from bayesepi.outputs.report.parts.elements import (
     figure,
     heading,
     pairs,
@@ -10,8 +11,7 @@ from bayesepi.outputs.report.parts.blocks import (
     reproducing,
     table,
 )
-from bayesepi.outputs.report.parts.charts import Chart, Layer
-from bayesepi.outputs.report.parts.fit_charts import calibration_chart, look
+from bayesepi.outputs.report.parts.fit_charts import calibration_chart, line_style
 
 
 def backtest_page(
@@ -31,12 +31,14 @@ def backtest_page(
     ]
     errors = dict(list(by_horizon.groupby("model")))
     layers = [
-        Layer(model, errors[model]["horizon"], errors[model]["relative_wis_log"], **look(number))
+        Layer(
+            model, errors[model]["horizon"], errors[model]["relative_wis_log"], **line_style(number)
+        )
         for number, model in enumerate(summary["model"])
     ]
     pits = {model: scores["pit"][scores["model"] == model] for model in summary["model"]}
     caption = "Below 1 beats the flat baseline."
-    blocks = [
+    elements = [
         pairs(lines, "answer"),
         figure(Chart("Error by horizon", "Relative log WIS", layers, "Days ahead", caption)),
         figure(calibration_chart(pits, "Above the diagonal, forecasts ran too high.")),
@@ -44,5 +46,5 @@ def backtest_page(
         table(summary.set_index("model").T.rename_axis("score").reset_index()),
     ]
     if len(failures):
-        blocks += [heading("Forecasts that could not be made"), table(failures)]
-    return render_page("Backtest", blocks + reproducing(command))
+        elements += [heading("Forecasts that could not be made"), table(failures)]
+    return render_page("Backtest", elements + reproducing(command))

@@ -6,8 +6,9 @@ import pandas as pd
 
 from bayesepi.outputs.plots.analyses import plot_classes
 from bayesepi.outputs.report.contents import MOST_IN_FULL
-from bayesepi.outputs.report.parts.blocks import (
-    Block,
+from bayesepi.outputs.report.parts.charts import Chart, Layer
+from bayesepi.outputs.report.parts.elements import (
+    Element,
     bullets,
     figure,
     heading,
@@ -17,7 +18,6 @@ from bayesepi.outputs.report.parts.blocks import (
     table,
     text,
 )
-from bayesepi.outputs.report.parts.charts import Chart, Layer
 from bayesepi.outputs.report.parts.pictures import picture
 from bayesepi.results.predictions.quantiles import Quantiles
 
@@ -37,10 +37,10 @@ def countries_page(
         "Score = effect^w × difficulty^(1 − w), with w ~ Beta(8, 2). Effect weighs days with "
         "cases, cure rate, death rate and peak cases per head by Dirichlet(2, 2, 2, 2) weights."
     )
-    blocks = [pairs([("Caution", caveats[0]), ("Weights", weights)], "answer"), bullets(notes)]
+    elements = [pairs([("Caution", caveats[0]), ("Weights", weights)], "answer"), bullets(notes)]
     if len(countries):
         shown = countries[["location", "score", "class", "rank", "rank_lower", "rank_upper"]]
-        blocks += [
+        elements += [
             heading("Scores and classes"),
             picture(
                 partial(plot_classes, countries), "Score, with its 95% interval over the weights."
@@ -48,24 +48,24 @@ def countries_page(
             table(shown.assign(class_probability=countries.filter(regex="^p_").max(axis=1))),
         ]
     if diagnostics is not None:
-        each = list(
+        by_country = list(
             detection[detection["state"] == "detection_rate"].groupby("location", sort=False)
         )
-        charts = [figure(_detection_chart(*one)) for one in each[:MOST_IN_FULL]]
-        blocks += [
+        charts = [figure(_detection_chart(name, rows)) for name, rows in by_country[:MOST_IN_FULL]]
+        elements += [
             heading("Detection rates"),
             text(caveats[1]),
-            Block("grid", charts),
+            Element("grid", charts),
             table(diagnostics[["location", "status", "reason"]]),
         ]
-    blocks += [
+    elements += [
         heading("Linked countries"),
         text("Spearman correlations of daily cases. They do not show who seeded whom."),
         table(links),
     ]
     if len(left_out):
-        blocks += [heading("Left out"), table(left_out)]
-    return render_page("Countries compared", blocks + reproducing(command))
+        elements += [heading("Left out"), table(left_out)]
+    return render_page("Countries compared", elements + reproducing(command))
 
 
 def _detection_chart(name: str, rows: pd.DataFrame) -> Chart:

@@ -4,8 +4,9 @@ import pandas as pd
 
 from bayesepi.delays import Delay
 from bayesepi.outputs.plots.shown import without_tail
-from bayesepi.outputs.report.parts.blocks import (
-    Block,
+from bayesepi.outputs.report.parts.charts import Chart, Layer
+from bayesepi.outputs.report.parts.elements import (
+    Element,
     bullets,
     figure,
     heading,
@@ -14,25 +15,24 @@ from bayesepi.outputs.report.parts.blocks import (
     table,
     text,
 )
-from bayesepi.outputs.report.parts.charts import Chart, Layer
-from bayesepi.outputs.report.parts.fit_charts import look
+from bayesepi.outputs.report.parts.fit_charts import line_style
 
 
-def delay_blocks(
+def delay_elements(
     best: Delay,
     summary: pd.DataFrame,
     comparison: pd.DataFrame,
     probabilities: pd.DataFrame,
     notes: list[str],
-) -> list[Block]:
-    each = {name: without_tail(rows) for name, rows in probabilities.groupby("model", sort=False)}
+) -> list[Element]:
+    pmfs = {name: without_tail(rows) for name, rows in probabilities.groupby("model", sort=False)}
     layers = [
-        Layer(name, rows["days"], rows["probability"], **look(number))
-        for number, (name, rows) in enumerate(each.items())
+        Layer(name, rows["days"], rows["probability"], **line_style(number))
+        for number, (name, rows) in enumerate(pmfs.items())
     ]
     return [
         text("The best family by LOO, to give to any model as --delay or --generation-time:"),
-        Block("code", str(best)),
+        Element("code", str(best)),
         bullets(notes),
         figure(Chart("The fitted delays", "Probability", layers, "Days")),
         heading("Estimates"),
@@ -42,8 +42,13 @@ def delay_blocks(
     ]
 
 
-def delay_page(strata: dict[str, list[Block]], command: str) -> str:
-    blocks = [
-        block for name, own in strata.items() for block in [heading(name)] * (len(strata) > 1) + own
+def delay_page(strata: dict[str, list[Element]], command: str) -> str:
+    elements = [
+        element
+        for name, section in strata.items()
+        for element in [heading(name)] * (len(strata) > 1) + section
     ]
-    return render_page("Delay", blocks + reproducing(command))
+    return render_page("Delay", elements + reproducing(command))
+
+
+delay_blocks = delay_elements  # The former name, which `cli` still uses.

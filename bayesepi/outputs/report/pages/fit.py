@@ -8,10 +8,10 @@ from bayesepi.counts.notes import grouped
 from bayesepi.errors import listed
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.contents import MOST_IN_FULL, Contents
-from bayesepi.outputs.report.pages.place import PlacePage, comparison_blocks
+from bayesepi.outputs.report.pages.place import PlacePage, comparison_elements
 from bayesepi.outputs.report.parts import fit_rows
-from bayesepi.outputs.report.parts.blocks import (
-    Block,
+from bayesepi.outputs.report.parts.elements import (
+    Element,
     bullets,
     heading,
     pairs,
@@ -33,11 +33,12 @@ from bayesepi.outputs.report.parts.location_table import (
 )
 from bayesepi.outputs.report.parts.svg import sparkline
 from bayesepi.outputs.report.sentences import answer, evidence, overview
-from bayesepi.outputs.report.sentences.cautions import run_doubts
 
+# Thousands of locations may each have notes, which nobody would read.
 _MOST_NOTES = 200
 # The points in any one layer of a chart, over all locations. It keeps the page under 10 MB.
 _POINTS = 16_000
+# However many locations share those, each chart keeps eight months of days.
 _LEAST_POINTS = 250
 
 
@@ -54,26 +55,26 @@ def fit_page(contents: Contents, command: str | None = None) -> str:
     if contents.is_single:
         ((name, place),) = contents.places.items()
         page = PlacePage(place, contents.details[name], 2, None)
-        blocks = [*page.front(run_doubts(contents)), *page.rest(evidence.run_changes(contents))]
+        elements = [*page.front(contents.doubts), *page.rest(evidence.run_changes(contents))]
         title = "Forecast" if name == "all" else f"Forecast for {place.name}"
-        return render_page(title, blocks + closing, subtitle)
+        return render_page(title, elements + closing, subtitle)
     groups = fit_rows.rows_of(contents)
     places = sections(groups, _each_location(contents), contents.opened)
     title = f"Forecast for {len(counts.locations):,} {'series' if counts.by else 'locations'}"
     return render_page(title, _overview(contents, groups) + closing, subtitle, places)
 
 
-def _each_location(contents: Contents) -> dict[str, tuple[list[Block], list[Block]]]:
-    points, found = max(_POINTS // max(len(contents.details), 1), _LEAST_POINTS), {}
+def _each_location(contents: Contents) -> dict[str, tuple[list[Element], list[Element]]]:
+    points, pages = max(_POINTS // max(len(contents.details), 1), _LEAST_POINTS), {}
     for name, place in contents.places.items():
         page = PlacePage(place, contents.details.get(name), 3, points)
-        found[name] = page.front([]), page.rest([])
+        pages[name] = page.front([]), page.rest([])
     for name, reason in contents.failures.items():
-        found[name] = [pairs([("No forecast", reason)], "answer unreliable")], []
-    return found
+        pages[name] = [pairs([("No forecast", reason)], "answer unreliable")], []
+    return pages
 
 
-def _overview(contents: Contents, groups: list[list[Row]]) -> list[Block]:
+def _overview(contents: Contents, groups: list[list[Row]]) -> list[Element]:
     rows = [row for row in located(groups) if row.location in contents.places]
     places = [contents.places[row.location] for row in rows]
     for row, place in zip(rows, places, strict=True):
@@ -88,7 +89,7 @@ def _overview(contents: Contents, groups: list[list[Row]]) -> list[Block]:
             f"With over {MOST_IN_FULL} locations, each has only its main charts, which need "
             "scripts. For one in full, run bayesepi report with --only."
         )
-    blocks = [
+    elements = [
         pairs(lines, "answer" + " unreliable" * bool(is_doubtful)),
         pairs(overview.overall_evidence(contents)),
         shown,
@@ -97,28 +98,34 @@ def _overview(contents: Contents, groups: list[list[Row]]) -> list[Block]:
         heat_picture(places),
     ]
     if (record := contents.evidence.track_record) is not None:
-        blocks += [heading("Track record"), text(evidence.track_record_method(record))]
-        blocks.append(table(evidence.by_horizon(record)))
+        elements += [heading("Track record"), text(evidence.track_record_method(record))]
+        elements.append(table(evidence.by_horizon(record)))
     if contents.comparison is not None and len(contents.details) < len(places):
-        blocks += [heading("Model comparison"), *comparison_blocks(contents.comparison)]
-    return blocks
+        elements += [heading("Model comparison"), *comparison_elements(contents.comparison)]
+    return elements
 
 
-def _diagnostics(contents: Contents) -> list[Block]:
+def _diagnostics(contents: Contents) -> list[Element]:
     """Of many locations, only those that failed a check. Those pooled in one fit share a row."""
     places, rows = list(contents.places.values()), dict[tuple[Any, ...], list[str]]()
     for location, reason in contents.failures.items():
         rows.setdefault(("failed", "", "", "", reason), []).append(contents.labels.name(location))
     for place in places:
-        if (own := place.status)["status"] != "ok" or contents.is_single:
-            rhat = "" if own["rhat_max"] is None else f"{own['rhat_max']:.3f}"
-            row = own["status"], rhat, own["ess_bulk_min"], own["divergences"], own["reason"]
+        if (status := place.status)["status"] != "ok" or contents.is_single:
+            rhat = "" if status["rhat_max"] is None else f"{status['rhat_max']:.3f}"
+            row = (
+                status["status"],
+                rhat,
+                status["ess_bulk_min"],
+                status["divergences"],
+                status["reason"],
+            )
             rows.setdefault(row, []).append(place.name)
     rule = "A fit is ok with R-hat up to 1.01, bulk ESS of 400 or more, and under 0.5% divergent."
     if not contents.is_single:
-        models = dict.fromkeys(one["model"] for place in places for one in place.members)
+        models = dict.fromkeys(member["model"] for place in places for member in place.members)
         count, total = (
-            sum(one.status["status"] == "ok" for one in places),
+            sum(place.status["status"] == "ok" for place in places),
             len(contents.counts.locations),
         )
         rule = f"The models are {listed(models)}. {count:,} of {total:,} fits are ok. {rule}"
@@ -127,9 +134,12 @@ def _diagnostics(contents: Contents) -> list[Block]:
     return [heading("Diagnostics"), text(rule), *[shown] * bool(rows)]
 
 
-def _data_notes(contents: Contents) -> list[Block]:
+def _data_notes(contents: Contents) -> list[Element]:
     counts, name = contents.counts, contents.labels.name
-    notes = [*counts.reading_notes, *grouped({name(one.location): one.notes for one in counts})]
+    notes = [
+        *counts.reading_notes,
+        *grouped({name(series.location): series.notes for series in counts}),
+    ]
     more = ["More are listed by bayesepi inspect."] * (len(notes) > _MOST_NOTES)
     return [
         heading("Data notes"),
@@ -141,7 +151,7 @@ def _data_notes(contents: Contents) -> list[Block]:
 def fit_card(contents: Contents) -> str:
     if contents.is_single:
         (place,) = contents.places.values()
-        lines = [*answer.answer(place, run_doubts(contents)), *answer.figures(place)]
+        lines = [*answer.answer(place, contents.doubts), *answer.figures(place)]
         lines += answer.sources(place)
         return render_fragment([pairs(lines), bullets(place.summary.notes)])
     columns = fit_rows.TREND, fit_rows.RT, fit_rows.NEXT, fit_rows.DOUBTS
@@ -154,5 +164,5 @@ def fit_card(contents: Contents) -> str:
 
 
 def forecast_card(title: str, weeks: dict[str, list[dict[str, Any]]]) -> str:
-    rows = [{"location": name, **row} for name, each in weeks.items() for row in each]
+    rows = [{"location": name, **row} for name, totals in weeks.items() for row in totals]
     return render_fragment([text(title), table(pd.DataFrame(rows))])

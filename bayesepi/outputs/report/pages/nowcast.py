@@ -12,8 +12,9 @@ from bayesepi.outputs.plots.shown import recent_periods, telling_delays
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.contents import MOST_IN_FULL
 from bayesepi.outputs.report.labels import PER_PEOPLE, Labels
-from bayesepi.outputs.report.parts.blocks import (
-    Block,
+from bayesepi.outputs.report.parts.charts import INK, Chart, Layer, as_numbers
+from bayesepi.outputs.report.parts.elements import (
+    Element,
     bullets,
     figure,
     heading,
@@ -22,8 +23,7 @@ from bayesepi.outputs.report.parts.blocks import (
     reproducing,
     text,
 )
-from bayesepi.outputs.report.parts.charts import INK, Chart, Layer, as_numbers
-from bayesepi.outputs.report.parts.fit_charts import look
+from bayesepi.outputs.report.parts.fit_charts import line_style
 from bayesepi.outputs.report.parts.location_table import (
     Cell,
     Row,
@@ -74,9 +74,9 @@ def nowcast_rows(summary: pd.DataFrame, labels: Labels) -> list[list[Row]]:
 def overall_nowcast(summary: pd.DataFrame, labels: Labels) -> list[Line]:
     last = summary.drop_duplicates("location")
     most: Any = last.iloc[last["median"].argmax()]
-    ((when, said),) = nowcast_answer(last[last["location"] == most["location"]])
+    ((when, sentence),) = nowcast_answer(last[last["location"] == most["location"]])
     shares = (last["reported"] / last["median"])[last["median"] > 0]
-    lines = [(when, f"{labels.name(most['location'])}, the largest, has {said}")]
+    lines = [(when, f"{labels.name(most['location'])}, the largest, has {sentence}")]
     if len(shares):
         typical = f"Typically {shares.median():.0%} of the final count is in, and from "
         lines.append(("All", typical + f"{shares.min():.0%} to {shares.max():.0%} by location."))
@@ -101,13 +101,15 @@ def _share(name: str, x: pd.Series, rows: pd.DataFrame, **style: Any) -> Layer:
     return Layer(name, x, 100 * rows["median"], ends, **style)
 
 
-def _delays(delays: pd.DataFrame, level: int) -> list[Block]:
+def _delays(delays: pd.DataFrame, level: int) -> list[Element]:
     if delays.empty:
         return []
     latest, unit = telling_delays(delays), "Percent of the final count"
     picked = latest["delay"].iloc[np.unique(np.geomspace(1, len(latest), 4).astype(int)[:3] - 1)]
     drifts = [
-        _share(f"After {words.counted(days, 'day')}", rows["report_date"], rows, **look(number))
+        _share(
+            f"After {words.counted(days, 'day')}", rows["report_date"], rows, **line_style(number)
+        )
         for number, (days, rows) in enumerate(delays[delays["delay"].isin(picked)].groupby("delay"))
     ]
     filling = [_share("Reported", latest["delay"], latest)]
@@ -131,18 +133,20 @@ def nowcast_page(
     warnings = [words.sentence(note) for note in filter(is_warning, notes)]
     doubts = [("Doubts", " ".join(warnings))] * bool(warnings)
     closing = [heading("Notes"), bullets(notes), *reproducing(command)]
-    is_full, blocks, sparks = len(names) <= MOST_IN_FULL, {}, {}
-    for name, own in summary.groupby("location"):
+    is_full, elements, sparks = len(names) <= MOST_IN_FULL, {}, {}
+    for name, rows in summary.groupby("location"):
         charts = [_chart(label, *tables) for label, tables in targets(name).items()]
         sparks[name] = sparkline(_spark_layers(charts[-1]))
         shown = [figure(chart if is_full else chart.last_points(60), is_full) for chart in charts]
-        answer = pairs(nowcast_answer(own) + doubts * (len(names) == 1), "answer")
+        answer = pairs(nowcast_answer(rows) + doubts * (len(names) == 1), "answer")
         rest = _delays(delays(name), 2 + (len(names) > 1)) if is_full else []
-        blocks[name] = [answer, shown[-1]], shown[:-1] + rest
+        elements[name] = [answer, shown[-1]], shown[:-1] + rest
     subtitle = f"{words.capital(labels.noun)} to {words.day(summary['date'].max())}"
     if len(names) == 1:
         title = "Nowcast" if names == ["all"] else f"Nowcast for {labels.name(names[0])}"
-        return render_page(title, [*blocks[names[0]][0], *blocks[names[0]][1], *closing], subtitle)
+        return render_page(
+            title, [*elements[names[0]][0], *elements[names[0]][1], *closing], subtitle
+        )
     groups = nowcast_rows(summary, labels)
     for row in located(groups):
         row.cells[_CHART] = Cell(sparks[row.location])
@@ -155,7 +159,7 @@ def nowcast_page(
         ),
     ]
     title = f"Nowcast for {len(names):,} {'series' if counts.by else 'locations'}"
-    return render_page(title, overview + closing, subtitle, sections(groups, blocks, ()))
+    return render_page(title, overview + closing, subtitle, sections(groups, elements, ()))
 
 
 def _spark_layers(chart: Chart) -> list[Layer]:

@@ -4,11 +4,12 @@ import pandas as pd
 
 from bayesepi.outputs.plots.shown import against_priors
 from bayesepi.outputs.report import words
-from bayesepi.outputs.report.contents import Details, Place
+from bayesepi.outputs.report.contents import Details
 from bayesepi.outputs.report.labels import PER_PEOPLE
 from bayesepi.outputs.report.parts import fit_charts
-from bayesepi.outputs.report.parts.blocks import (
-    Block,
+from bayesepi.outputs.report.parts.charts import Chart
+from bayesepi.outputs.report.parts.elements import (
+    Element,
     bullets,
     figure,
     heading,
@@ -17,8 +18,8 @@ from bayesepi.outputs.report.parts.blocks import (
     table,
     text,
 )
-from bayesepi.outputs.report.parts.charts import Chart
 from bayesepi.outputs.report.parts.svg import against_prior
+from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.sentences import answer, evidence
 from bayesepi.outputs.report.words import Line
 from bayesepi.results.predictions.fitted import FittedValues
@@ -35,6 +36,7 @@ _MILESTONES = {
     "final_size": "Final size",
 }
 _SHOWN_STATES = ("infections", "at_large", "infected", "active", "detection_rate")
+# For a location that is not shown in full: two months of days, or a year of weeks.
 _BRIEF_POINTS = 60
 
 
@@ -48,14 +50,14 @@ class PlacePage:
         self.points = points if details else _BRIEF_POINTS
         self.bands = (95, 80, 50) if details else (95, 50)
 
-    def _heading(self, title: str) -> Block:
+    def _heading(self, title: str) -> Element:
         return heading(title, self.level)
 
-    def _figure(self, chart: Chart) -> Block:
+    def _figure(self, chart: Chart) -> Element:
         chart = chart.last_points(self.points) if self.points else chart
         return figure(chart, is_still_drawn=self.details is not None)
 
-    def front(self, warnings: list[str]) -> list[Block]:
+    def front(self, warnings: list[str]) -> list[Element]:
         place = self.place
         return [
             pairs(answer.answer(place, warnings), "answer" + " unreliable" * place.is_unreliable),
@@ -63,9 +65,9 @@ class PlacePage:
             self._weeks(),
         ]
 
-    def rest(self, changes: list[Line]) -> list[Block]:
+    def rest(self, changes: list[Line]) -> list[Element]:
         place = self.place
-        blocks = [
+        elements = [
             self._heading("How fast it spreads"),
             pairs(answer.figures(place)),
             self._figure(fit_charts.rt_chart(place, self.bands if self.details else (95,))),
@@ -73,16 +75,16 @@ class PlacePage:
             *self._since_last_run(changes),
         ]
         if self.details is None:
-            return [*blocks, pairs(answer.sources(place)), bullets(self._notes())]
+            return [*elements, pairs(answer.sources(place)), bullets(self._notes())]
         return [
-            *blocks,
+            *elements,
             *self._course(self.details),
             *self._models(self.details),
             *self._checks(self.details.fitted),
             *self._priors(),
         ]
 
-    def _weeks(self) -> Block:
+    def _weeks(self) -> Element:
         place, rows = self.place, []
         for week in place.weeks:
             when = words.period(week, place.series.is_stock).removeprefix("in the ")
@@ -91,7 +93,7 @@ class PlacePage:
                 rows[-1].append(words.rate(PER_PEOPLE * week["median"] / place.population))
         return rows_table(["period", "forecast (95%)", "per 100,000"][: len(rows[0])], rows)
 
-    def _since_last_run(self, changes: list[Line]) -> list[Block]:
+    def _since_last_run(self, changes: list[Line]) -> list[Element]:
         if (earlier := (place := self.place).earlier) is None:
             return []
         return [
@@ -101,7 +103,7 @@ class PlacePage:
             *[table(evidence.earlier_table(earlier, place.series.is_stock))] * bool(earlier.scores),
         ]
 
-    def _track_record(self) -> list[Block]:
+    def _track_record(self) -> list[Element]:
         if (record := self.place.track_record) is None:
             return []
         return [
@@ -111,17 +113,17 @@ class PlacePage:
             *[text(evidence.track_record_method(record), "small")] * bool(self.details),
         ]
 
-    def _course(self, details: Details) -> list[Block]:
+    def _course(self, details: Details) -> list[Element]:
         place, states = self.place, self.place.summary.states
         charts = [fit_charts.forecast_chart(place, key) for key in list(place.forecast)[1:]]
         for state in [state for state in _SHOWN_STATES if state in states][:2]:
             charts.append(fit_charts.state_chart(state, states[state], place.series.step))
         if details.bifurcation is not None:
             charts.append(fit_charts.bifurcation_chart(details.bifurcation))
-        blocks = [*map(self._figure, charts), *self._milestones(), *self._phases()]
-        return [self._heading("The course of the outbreak")] * bool(blocks) + blocks
+        elements = [*map(self._figure, charts), *self._milestones(), *self._phases()]
+        return [self._heading("The course of the outbreak")] * bool(elements) + elements
 
-    def _milestones(self) -> list[Block]:
+    def _milestones(self) -> list[Element]:
         place, rows = self.place, []
         for key, title in _MILESTONES.items():
             # A blend's peak is in the answer, and one member's would contradict it.
@@ -138,39 +140,44 @@ class PlacePage:
             return [text(f"No {which} is given, since {place.ending_doubt}.")]
         return [rows_table(["milestone", "estimate", "model"], rows)] * bool(rows)
 
-    def _phases(self) -> list[Block]:
-        found: dict[str, dict[str, str]] = {}
+    def _phases(self) -> list[Element]:
+        by_phase: dict[str, dict[str, str]] = {}
         for row in self.place.rows:
             if row["phase"]:
-                found.setdefault(row["phase"], {})[row["parameter"]] = words.with_range(row)
-        names = list(dict.fromkeys(name for each in found.values() for name in each))
-        rows = [[phase, *(each.get(name, "") for name in names)] for phase, each in found.items()]
+                by_phase.setdefault(row["phase"], {})[row["parameter"]] = words.with_range(row)
+        names = list(dict.fromkeys(name for cells in by_phase.values() for name in cells))
+        rows = [
+            [phase, *(cells.get(name, "") for name in names)] for phase, cells in by_phase.items()
+        ]
         title = "wave" if "wave_r" in self.place.latest else "phase"
         return [rows_table([title, *names], rows)] * bool(rows)
 
     def _notes(self) -> list[str]:
-        summary, late = self.place.summary, self.place.series.late
+        late = self.place.series.late
         notes = [words.sentence(late.note)] if late else []
-        return notes + [note for note in summary.notes if note not in summary.growth_doubts]
+        return notes + self.place.other_notes
 
-    def _models(self, details: Details) -> list[Block]:
+    def _models(self, details: Details) -> list[Element]:
         place = self.place
-        blocks = [
+        elements = [
             self._heading("Behind the forecast"),
             pairs(answer.sources(place)),
             bullets(self._notes()),
         ]
         if len(place.members) > 1 or place.members[0]["reason"]:
-            rows = [(one["model"], f"{one['weight']:.0%}", one["reason"]) for one in place.members]
-            blocks.append(rows_table(["model", "weight", "why"], rows))
+            rows = [
+                (member["model"], f"{member['weight']:.0%}", member["reason"])
+                for member in place.members
+            ]
+            elements.append(rows_table(["model", "weight", "why"], rows))
         if details.comparison is not None:
-            return blocks + comparison_blocks(details.comparison)
+            return elements + comparison_elements(details.comparison)
         advice = "To set other models beside this one, run bayesepi compare or backtest."
-        return [*blocks, text(advice, "small")]
+        return [*elements, text(advice, "small")]
 
-    def _checks(self, fitted: FittedValues) -> list[Block]:
+    def _checks(self, fitted: FittedValues) -> list[Element]:
         scores = fitted.checks()
-        blocks = [
+        elements = [
             self._heading("Predictive checks"),
             self._figure(fit_charts.fitted_chart(self.place, fitted)),
         ]
@@ -180,11 +187,11 @@ class PlacePage:
                 f"the 95% bands {scores['coverage_95'].mean():.0%}. The model has seen these "
                 "counts, so this flatters it."
             )
-            blocks.append(figure(fit_charts.calibration_chart({"Fitted": scores["pit"]}, held)))
-        return blocks
+            elements.append(figure(fit_charts.calibration_chart({"Fitted": scores["pit"]}, held)))
+        return elements
 
-    def _priors(self) -> list[Block]:
-        priors, blocks = self.place.summary.priors, [self._heading("Priors and parameters")]
+    def _priors(self) -> list[Element]:
+        priors, elements = self.place.summary.priors, [self._heading("Priors and parameters")]
         if len(priors):
             bars = [against_prior(*ends) for ends in against_priors(priors)]
             shown = priors["parameter"], bars, priors["prior"], priors["sensitivity"].round(2)
@@ -195,13 +202,13 @@ class PlacePage:
                 "as wide as its prior has learnt little from the counts. Sensitivity is the "
                 "mean's shift, in standard deviations, if the prior counted twice."
             )
-            blocks += [text(how, "small"), rows_table([*header, "model"], rows)]
+            elements += [text(how, "small"), rows_table([*header, "model"], rows)]
         columns = ["parameter", "lower", "median", "upper", "model"]
-        own = [[row[key] for key in columns] for row in self.place.rows if not row["phase"]]
-        return [*blocks, rows_table(columns, own)]
+        unphased = [[row[key] for key in columns] for row in self.place.rows if not row["phase"]]
+        return [*elements, rows_table(columns, unphased)]
 
 
-def comparison_blocks(comparison: pd.DataFrame) -> list[Block]:
+def comparison_elements(comparison: pd.DataFrame) -> list[Element]:
     unwanted = ["p_loo", "pareto_k_max", "refits"]
     unwanted += ["location"] * (comparison["location"].nunique() == 1)
     shown = comparison.dropna(axis=1, how="all").drop(columns=unwanted, errors="ignore")

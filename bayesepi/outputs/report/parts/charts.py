@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from bayesepi.outputs.plots.shown import HEADROOM
 from bayesepi.results.predictions.quantiles import Quantiles
 
 BANDS = {95: (0.025, 0.975), 80: (0.1, 0.9), 50: (0.25, 0.75)}
 # Positions in the page's palette.
 BLUE, ORANGE, INK = 0, 1, 6
-# A far upper tail would flatten everything else, so the axis stops this far above the rest.
-HEADROOM = 2.5
 
 
 def as_numbers(x: Any) -> np.ndarray:
@@ -88,8 +87,10 @@ class Chart:
         self.layers = [layer for layer in self.layers if len(layer.x)]
 
     def last_points(self, count: int) -> "Chart":
-        """With no layer going further back than any other, once each is cut to this many."""
-        cut = max((one.x[-count] for one in self.layers if len(one.x) > count), default=-np.inf)
+        """Cut at the earliest x that leaves no layer with more than this many points."""
+        cut = max(
+            (layer.x[-count] for layer in self.layers if len(layer.x) > count), default=-np.inf
+        )
         return replace(self, layers=[layer.select(layer.x >= cut) for layer in self.layers])
 
     @property
@@ -105,7 +106,7 @@ class Chart:
         shown = [layer.select(layer.x >= self.first) for layer in self.layers]
         middles = np.concatenate([*(layer.middle for layer in shown), [self.level or np.nan]])
         every = np.concatenate(
-            [middles, *(end for one in shown for ends in one.bands.values() for end in ends)]
+            [middles, *(end for layer in shown for ends in layer.bands.values() for end in ends)]
         )
         middles, every = (
             v[np.isfinite(v) & ((v > 0) | (not self.is_log))] for v in (middles, every)
@@ -125,7 +126,10 @@ class Chart:
 
     def data(self) -> dict[str, Any]:
         """For the script, as JSON."""
-        found: dict[str, Any] = {"y": self.y_label, "layers": list(map(_layer_data, self.layers))}
+        required: dict[str, Any] = {
+            "y": self.y_label,
+            "layers": list(map(_layer_data, self.layers)),
+        }
         optional = {
             "x": self.x_label,
             "first": float(self.first) if np.isfinite(self.first) else None,
@@ -134,11 +138,11 @@ class Chart:
             "level": self.level,
             "spans": [[s.name, float(s.first), float(s.last), s.is_hatched] for s in self.spans],
         }
-        return found | {key: value for key, value in optional.items() if value}
+        return required | {key: value for key, value in optional.items() if value}
 
 
 def rounded(values: np.ndarray) -> list[float | None]:
-    """As the words have them: three significant figures, or whole once they are large."""
+    """As the sentences have them: three significant figures, or whole once they are large."""
     return [
         None
         if not abs(v) < np.inf
@@ -152,7 +156,7 @@ def rounded(values: np.ndarray) -> list[float | None]:
 def _layer_data(layer: Layer) -> dict[str, Any]:
     steps = np.diff(layer.x)
     is_even = len(steps) > 1 and (steps == steps[0]).all() and not layer.x[0] % 1 + steps[0] % 1
-    found = {
+    return {
         "name": layer.name,
         "x": {"from": int(layer.x[0]), "step": int(steps[0])}
         if is_even
@@ -161,4 +165,3 @@ def _layer_data(layer: Layer) -> dict[str, Any]:
         "bands": [[band, *map(rounded, ends)] for band, ends in layer.bands.items()],
         "look": [layer.style, layer.colour, layer.dash],
     }
-    return found

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayesepi.counts.series import DAY
 from bayesepi.outputs.plots.shown import first_shown, late_periods
-from bayesepi.outputs.report.contents import Place
 from bayesepi.outputs.report.parts.charts import BANDS, INK, ORANGE, Chart, Layer, Span, as_numbers
+from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.words import capital, day
 from bayesepi.results.evidence.changes import Earlier
 from bayesepi.results.evidence.history import history_beside, totals_every
@@ -16,12 +16,13 @@ from bayesepi.results.evidence.track_record import TrackRecord
 from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.quantiles import Quantiles
 
+# A sparkline shows about a quarter of a year, and a chart of Rt opens on the last year.
 _SPARK_PERIODS = 12
 _RT_DAYS = 365
 # Counts that differ by this factor are drawn on a log scale.
-_WIDE = 30
+_LOG_SCALE_RATIO = 30
 # A nowcast that is closer than this to its count would only hide it.
-_LATE = 0.1
+_VISIBLE_REVISION = 0.1
 
 
 def _number(date: Any) -> float:
@@ -33,8 +34,8 @@ def _reported(history: pd.Series) -> Layer:
 
 
 def _unit(place: Place, days: int) -> str:
-    each = {1: " a day", 7: " a week"}.get(days, f" in {days} days")
-    return capital(place.noun) + each * (not place.series.is_stock)
+    per_period = {1: " a day", 7: " a week"}.get(days, f" in {days} days")
+    return capital(place.noun) + per_period * (not place.series.is_stock)
 
 
 def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BANDS)) -> Chart:
@@ -42,7 +43,7 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
     history = history_beside(series, target, quantiles.dates[0])
     layers = [_reported(history), Layer.fan("Forecast", quantiles, bands)]
     is_total = target == "cumulative"
-    if not is_total and (late := late_periods(series, quantiles.dates[0], _LATE)):
+    if not is_total and (late := late_periods(series, quantiles.dates[0], _VISIBLE_REVISION)):
         ends = {95: (late.lower, late.upper)}
         layers.append(Layer(capital(late.label), late.dates, late.middle, ends, "rings", ORANGE))
     return Chart(
@@ -120,7 +121,7 @@ def track_record_chart(place: Place, record: TrackRecord) -> Chart:
         _unit(place, record.days),
         [*layers, _reported(came.combine_first(history))],
         first=_number(came.index[0]) - 4 * max(record.days, 7),
-        is_log=bool(came.max() > _WIDE * came.min() > 0),
+        is_log=bool(came.max() > _LOG_SCALE_RATIO * came.min() > 0),
         from_zero=not place.series.is_stock,
     )
 
@@ -134,8 +135,8 @@ def earlier_chart(place: Place, earlier: Earlier) -> Chart:
         _reported(totals_every(place.series.pooled(), days, dates[0])),
     ]
     first = _number(earlier.end) - max(28, 8 * days)
-    title, is_stock = "The last forecast, over what came", place.series.is_stock
-    return Chart(title, _unit(place, days), layers, first=first, from_zero=not is_stock)
+    title, is_prevalence = "The last forecast, over what came", place.series.is_stock
+    return Chart(title, _unit(place, days), layers, first=first, from_zero=not is_prevalence)
 
 
 def spark_layers(place: Place) -> list[Layer]:
@@ -156,14 +157,14 @@ def spark_layers(place: Place) -> list[Layer]:
 def calibration_chart(pits: dict[str, Any], caption: str) -> Chart:
     levels = np.linspace(0, 1, 21)
     layers = [
-        Layer(name, levels, (np.asarray(pit)[:, None] <= levels).mean(0), **look(n))
+        Layer(name, levels, (np.asarray(pit)[:, None] <= levels).mean(0), **line_style(n))
         for n, (name, pit) in enumerate(pits.items())
     ]
     layers.append(Layer("Calibrated", levels, levels, colour=INK, dash=2))
     return Chart("Calibration", "Share of counts below it", layers, "Predicted quantile", caption)
 
 
-def look(number: int) -> dict[str, Any]:
+def line_style(number: int) -> dict[str, Any]:
     """Lines differ in their dashes as well as their colours."""
     return {"colour": number % 6, "dash": number % 4}
 

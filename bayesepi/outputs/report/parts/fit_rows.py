@@ -3,9 +3,10 @@
 import numpy as np
 
 from bayesepi.outputs.report import words
-from bayesepi.outputs.report.contents import Contents, Place
+from bayesepi.outputs.report.contents import Contents
 from bayesepi.outputs.report.labels import PER_PEOPLE
 from bayesepi.outputs.report.parts.location_table import Cell, Row, in_groups
+from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.sentences import evidence, overview
 
 TREND, CHART, LAST, NEXT, RT, DOUBTS = "Trend", "Weeks", "Latest", "Next", "Rt", "Also"
@@ -18,27 +19,31 @@ def rows_of(contents: Contents, is_narrow: bool = False) -> list[list[Row]]:
     """In groups by place, with the likeliest growth first. Narrow rows only star a doubt."""
     rows = [_row(place, is_narrow) for place in contents.places.values()]
     for name, reason in contents.failures.items():
-        cells = {TREND: Cell("No forecast", kind="failed"), DOUBTS: Cell(reason, kind="long")}
+        cells = {
+            TREND: Cell("No forecast", css_class="failed"),
+            DOUBTS: Cell(reason, css_class="long"),
+        }
         rows.append(Row(name, cells, -2, ["No forecast", DOUBTFUL]))
     return in_groups(rows, contents.labels)
 
 
 def _row(place: Place, is_narrow: bool) -> Row:
-    summary, tags = place.summary, overview.tags(place)
+    summary, tags = place.summary, place.tags
     rank, beside = overview.likelihood_of_growth(place), int(not is_narrow)
     trend = place.trend + "*" * (is_narrow and bool(tags))
-    kind = place.trend.split()[-1].lower().replace("trend", "level")
+    direction = place.trend.split()[-1].lower().replace("trend", "level")
     chance = "few cases" if place.is_quiet else words.percent(place.chance)
     cells = {
-        TREND: Cell(trend, ", ".join([chance, *tags[:beside]]), rank, kind),
+        TREND: Cell(trend, ", ".join([chance, *tags[:beside]]), rank, direction),
         NEXT: Cell.of_estimate(place.weeks[0], words.short if is_narrow else words.whole),
-        DOUBTS: Cell("; ".join(tags[beside:]), kind="long"),
+        DOUBTS: Cell("; ".join(tags[beside:]), css_class="long"),
     }
     reported, full = place.last_period
     if np.isfinite(full):
         # A fall that is only suspected of being late is shown as it was reported.
+        is_nowcast = place.is_incomplete and not place.series.is_fall_doubted
         full = reported if place.series.is_fall_doubted else full
-        so_far = f"{words.whole(reported)} so far" * bool(abs(full - reported) > 0.02 * reported)
+        so_far = f"{words.whole(reported)} so far" * is_nowcast
         cells[LAST] = Cell(words.whole(full), so_far, full)
         if place.population:
             rate = PER_PEOPLE * full / place.population
@@ -56,7 +61,7 @@ def _row(place: Place, is_narrow: bool) -> Row:
     if place.track_record is not None:
         error, held = map(place.track_record.summary.get, ("relative_wis_log", "coverage_95"))
         cells[RECORD] = Cell(f"{error:.2f}", f"{held:.0%} held", error)
-    shown = "No clear trend" if kind == "level" else words.capital(kind)
+    shown = "No clear trend" if direction == "level" else words.capital(direction)
     return Row(place.series.location, cells, rank, [shown, *[DOUBTFUL] * bool(tags)])
 
 
@@ -64,17 +69,21 @@ def column_notes(contents: Contents) -> dict[str, str]:
     """What the columns hold."""
     places = list(contents.places.values())
     latest = max(places, key=lambda place: place.series.end)
-    week, is_stock, reading = latest.weeks[0], latest.series.is_stock, latest.summary.interpretation
+    week, is_prevalence, reading = (
+        latest.weeks[0],
+        latest.series.is_stock,
+        latest.summary.interpretation,
+    )
     informed = [p.summary.last_informed for p in [p for p in places if not p.is_quiet] or places]
     first, last = words.day(min(informed)), words.day(max(informed))
     when = f"on {last}" if first == last else f"on each one's last informed day, {first} to {last}"
-    past = words.period({"date": latest.series.end, "days": week["days"]}, is_stock)
+    past = words.period({"date": latest.series.end, "days": week["days"]}, is_prevalence)
     notes = {
         TREND: "with the chance of growth, and the main doubt",
         CHART: "the last 12 periods and the forecast, each on its own scale",
         LAST: f"{latest.noun} {past}" + ", or the last known" * any(p.days_behind for p in places),
         RATE: "the latest, for each 100,000 people",
-        NEXT: words.period(week, is_stock) + ", with the 95% interval",
+        NEXT: words.period(week, is_prevalence) + ", with the 95% interval",
         RT: f"{when}, by date of {reading.rt_dated_by}"
         + f", for {reading.assumption}" * bool(reading.assumption),
         "R0": f"{reading.r0_definition}; blank where the counts cannot give it",

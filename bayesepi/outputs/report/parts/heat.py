@@ -3,23 +3,26 @@
 import numpy as np
 from markupsafe import Markup
 
-from bayesepi.outputs.report.contents import MOST_IN_FULL, Place
-from bayesepi.outputs.report.parts.blocks import Block
+from bayesepi.outputs.report.contents import MOST_IN_FULL
 from bayesepi.outputs.report.parts.charts import as_numbers, rounded
+from bayesepi.outputs.report.parts.elements import Element
 from bayesepi.outputs.report.parts.svg import date_ticks
+from bayesepi.outputs.report.place import Place
 
 # The shades get darker as Rt rises, so that they read without colour.
 _EDGES = (0.8, 0.95, 1.05, 1.25)
 _SHADES = ("under 0.8", "0.8 to 0.95", "about 1", "1.05 to 1.25", "over 1.25")
+# A year, in no more columns than a phone can show.
 _MOST_DAYS, _MOST_COLUMNS = 364, 60
+# Rt is blank with under five cases in the three weeks around it, as it is in a quiet headline.
 _NEAR_DAYS, _LEAST_CASES = 10, 5
 
 
 def _medians(place: Place, days: np.ndarray) -> np.ndarray:
     """NaN where the counts do not inform Rt: with few cases near, and in the last days."""
     summary, series = place.summary, place.series
-    own = as_numbers(summary.rt.dates)
-    values = np.interp(days, own, summary.rt.at([0.5]).values[:, 0], np.nan, np.nan)
+    dates = as_numbers(summary.rt.dates)
+    values = np.interp(days, dates, summary.rt.at([0.5]).values[:, 0], np.nan, np.nan)
     totals, near = np.nancumsum(np.r_[0, series.values]), max(_NEAR_DAYS, series.step)
     before, after = totals[
         np.searchsorted(as_numbers(series.dates), [days - near, days + near + 1])
@@ -28,9 +31,11 @@ def _medians(place: Place, days: np.ndarray) -> np.ndarray:
     return np.where(is_known, values, np.nan)
 
 
-def heat_picture(places: list[Place]) -> Block:
+def heat_picture(places: list[Place]) -> Element:
     last = int(as_numbers(max(place.summary.last_informed for place in places)))
-    first = max(int(as_numbers(min(one.summary.rt.dates[0] for one in places))), last - _MOST_DAYS)
+    first = max(
+        int(as_numbers(min(place.summary.rt.dates[0] for place in places))), last - _MOST_DAYS
+    )
     step = max(-(-(last - first + 1) // _MOST_COLUMNS), min(7, *(p.series.step for p in places)))
     days = np.arange(last, first - 1, -step)[::-1]
     values = np.array([_medians(place, days) for place in places])
@@ -41,9 +46,11 @@ def heat_picture(places: list[Place]) -> Block:
     runs: list[list[str]] = [[] for _ in range(len(_SHADES) + 1)]
     for row, start, length in zip(rows.tolist(), starts.tolist(), lengths.tolist(), strict=True):
         runs[shades[row, start]].append(f"M{start} {row}.5h{length}")
-    paths = "".join(f'<path class="s{n}" d="{"".join(each)}"/>' for n, each in enumerate(runs[:-1]))
+    paths = "".join(
+        f'<path class="s{n}" d="{"".join(strokes)}"/>' for n, strokes in enumerate(runs[:-1])
+    )
     left, width = days[0] - step / 2, step * len(days)
-    return Block(
+    return Element(
         "heat",
         {
             "paths": Markup(paths),

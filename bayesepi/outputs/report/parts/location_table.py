@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from markupsafe import Markup
 
 from bayesepi.outputs.report.labels import Labels
-from bayesepi.outputs.report.parts.blocks import Block
+from bayesepi.outputs.report.parts.elements import Element
 
-# On paper, this few locations are each shown after the table.
+# On paper, up to this many locations each get a section after the table.
 _MOST_PRINTED = 16
 
 
@@ -19,7 +19,7 @@ class Cell:
     text: str = ""
     aside: str = ""
     order: float | None = None
-    kind: str = ""
+    css_class: str = ""
 
     @classmethod
     def of_estimate(cls, row: dict[str, float], spell: Callable[[float], str]) -> "Cell":
@@ -34,13 +34,13 @@ class Cell:
 
 @dataclass
 class Row:
-    """`rank` puts the highest first. The table can be filtered to any of the `kinds`."""
+    """`rank` puts the highest first. The table can be filtered to any of the `filters`."""
 
     location: str
     cells: dict[str, Cell]
     rank: float
-    kinds: list[str] = field(default_factory=list)
-    # Set by `location_table`.
+    filters: list[str] = field(default_factory=list)
+    # Set by `in_groups`.
     name: str = ""
     label: str = ""
     anchor: str = ""
@@ -53,7 +53,7 @@ def anchors(labels: Labels) -> dict[str, str]:
 
 
 def in_groups(rows: list[Row], labels: Labels) -> list[list[Row]]:
-    """A list for each place, led by its whole, or by its name alone where it has only strata."""
+    """A list for each place, headed by its total, or by its name where it has only strata."""
     places: dict[str, list[Row]] = {}
     links, alphabetical = anchors(labels), sorted(rows, key=lambda row: labels.order(row.location))
     for row in sorted(alphabetical, key=lambda row: -row.rank):
@@ -61,13 +61,13 @@ def in_groups(rows: list[Row], labels: Labels) -> list[list[Row]]:
         row.anchor = links[row.location]
         places.setdefault(labels.place(row.location), []).append(row)
     groups = []
-    for place, own in places.items():
-        head = next((row for row in own if labels.is_whole(row.location)), None)
+    for place, place_rows in places.items():
+        head = next((row for row in place_rows if labels.is_whole(row.location)), None)
         if head is None and len(places) == 1:
-            groups += [[row] for row in own]
+            groups += [[row] for row in place_rows]
             continue
-        head = head or Row("", {}, own[0].rank, name=place, label=place)
-        strata = [row for row in own if row is not head]
+        head = head or Row("", {}, place_rows[0].rank, name=place, label=place)
+        strata = [row for row in place_rows if row is not head]
         for row in strata:
             row.label, row.is_stratum = labels.stratum(row.location), True
         groups.append([head, *strata])
@@ -79,32 +79,36 @@ def located(groups: list[list[Row]]) -> list[Row]:
     return [row for group in groups for row in group if row.location]
 
 
-def location_table(groups: list[list[Row]], columns: Sequence[str], sorted_by: str) -> Block:
+def location_table(groups: list[list[Row]], columns: Sequence[str], sorted_by: str) -> Element:
     """A column that no row fills is left out."""
     rows = [row for group in groups for row in group]
     filled = {name for row in rows for name, cell in row.cells.items() if cell.text}
     drawn = {n for row in rows for n, cell in row.cells.items() if isinstance(cell.text, Markup)}
-    return Block(
+    return Element(
         "locations",
         {
             "groups": groups,
             "columns": [name for name in columns if name in filled],
             "unsorted": drawn,
             "sorted_by": sorted_by,
-            "kinds": list(dict.fromkeys(kind for row in rows for kind in row.kinds)),
+            "filters": list(dict.fromkeys(name for row in rows for name in row.filters)),
         },
     )
 
 
 def sections(
     groups: list[list[Row]],
-    blocks: dict[str, tuple[list[Block], list[Block]]],
+    elements: dict[str, tuple[list[Element], list[Element]]],
     opened: Sequence[str],
-) -> list[Block]:
-    """`blocks` has each location's answer, and then the rest, which is not always printed."""
+) -> list[Element]:
+    """`elements` has each location's answer, and then the rest, which is not always printed."""
     rows = located(groups)
-    kind = "printed" * (len(rows) <= _MOST_PRINTED)
+    css_class = "printed" * (len(rows) <= _MOST_PRINTED)
     return [
-        Block("place", (row, *blocks[row.location]), "opened" if row.location in opened else kind)
+        Element(
+            "place",
+            (row, *elements[row.location]),
+            "opened" if row.location in opened else css_class,
+        )
         for row in rows
     ]

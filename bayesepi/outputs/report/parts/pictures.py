@@ -9,10 +9,10 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesepi.outputs.report.parts.blocks import Block
+from bayesepi.outputs.report.parts.elements import Element
 
 
-def picture(draw: Callable[[Axes], object], label: str) -> Block:
+def picture(draw: Callable[[Axes], object], label: str) -> Element:
     """An inline SVG whose text is left to the browser, which has the fonts for any name."""
     canvas, out = Figure((5.8, 4), layout="constrained"), io.StringIO()
     draw(canvas.add_subplot())
@@ -24,4 +24,4 @@ def picture(draw: Callable[[Axes], object], label: str) -> Block:
         canvas.savefig(
             out, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
-    return Block("picture", Markup(out.getvalue()[out.getvalue().index("<svg") :]), label)
+    return Element("picture", Markup(out.getvalue()[out.getvalue().index("<svg") :]), label)

@@ -9,21 +9,18 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from bayesepi.outputs.plots.shown import abbreviated
 from bayesepi.outputs.report.parts.charts import Chart, Layer
 
 _WIDTH, _HEIGHT = 1000, 400
+# As many labels as fit across a phone.
 _MOST_TICKS = 5
 # A page has no room to tell more points of a line apart.
 _MOST_POINTS = 200
+# The ticks within a decade, from the finest set to the coarsest.
 _LOG_TICKS = ((1, 1.1, 1.2, 1.5, 2, 3, 4, 5, 6, 7, 8, 9), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,))
 
 Scale = Callable[[np.ndarray], np.ndarray]
-
-
-def _short(value: float) -> str:
-    if abs(value) >= 1e6:
-        return f"{value / 1e6:g}M"
-    return f"{value / 1e3:g}k" if abs(value) >= 1e3 else f"{value:g}"
 
 
 def linear_ticks(low: float, high: float) -> np.ndarray:
@@ -80,7 +77,7 @@ def _marks(layer: Layer, across: Scale, down: Scale) -> str:
         paths += [("ring", dots), ("hole", dots)] if layer.style == "rings" else [("dot", dots)]
     elif middle:
         paths.append((f"line d{layer.dash}", f"M{' '.join(middle)}"))
-    inner = "".join(f'<path class="{kind}" d="{shape}"/>' for kind, shape in paths)
+    inner = "".join(f'<path class="{css_class}" d="{shape}"/>' for css_class, shape in paths)
     return f'<g class="c{layer.colour}">{inner}</g>'
 
 
@@ -105,16 +102,16 @@ def chart_svg(chart: Chart) -> Markup:
     parts = []
     for span in chart.spans:
         first, last = across(np.array([span.first, span.last])).clip(0, _WIDTH) * 100 / _WIDTH
-        kind = "hatched" if span.is_hatched else "tinted"
+        fill = "hatched" if span.is_hatched else "tinted"
         parts.append(
-            f'<rect class="{kind}" x="{first:.1f}%" width="{last - first:.1f}%" height="100%"/>'
+            f'<rect class="{fill}" x="{first:.1f}%" width="{last - first:.1f}%" height="100%"/>'
         )
     ticks = (log_ticks if chart.is_log else linear_ticks)(bottom, top)
     for tick, y in zip(ticks, down(ticks) * 100 / _HEIGHT, strict=True):
         parts.append(f'<line x2="100%" y1="{y:.1f}%" y2="{y:.1f}%"/>')
-        parts.append(f'<text class="y" x="-6" y="{y:.1f}%">{_short(tick)}</text>')
+        parts.append(f'<text class="y" x="-6" y="{y:.1f}%">{abbreviated(tick, 1e3)}</text>')
     labelled = (
-        [(tick, _short(tick)) for tick in linear_ticks(left, right)]
+        [(tick, abbreviated(tick, 1e3)) for tick in linear_ticks(left, right)]
         if chart.x_label
         else date_ticks(left, right)
     )
@@ -125,7 +122,7 @@ def chart_svg(chart: Chart) -> Markup:
     if chart.level is not None:
         y = float(down(np.array(chart.level))) * 100 / _HEIGHT
         parts.append(f'<line class="level" x2="100%" y1="{y:.1f}%" y2="{y:.1f}%"/>')
-    marks = "".join(_marks(one.select(one.x >= left), across, down) for one in chart.layers)
+    marks = "".join(_marks(layer.select(layer.x >= left), across, down) for layer in chart.layers)
     inner = "".join(parts) + _stretched(marks, _WIDTH, _HEIGHT)
     return Markup(f'<svg class="still" aria-hidden="true">{inner}</svg>')
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayesepi.models.rt.description import RT_MODEL
-from bayesepi.outputs.report.contents import Place
-from bayesepi.outputs.report.sentences.cautions import NO_DOUBT, cautions, verdict
+from bayesepi.outputs.report.cautions import NO_DOUBT, verdict
+from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.words import (
     Line,
     capital,
@@ -21,6 +21,7 @@ from bayesepi.outputs.report.words import (
     with_interval,
 )
 
+# More would make the sentence too long. The table of waves has them all.
 _MOST_WAVES = 4
 # Slower change is easier to grasp as a percentage.
 _LONGEST_DOUBLING = 45
@@ -39,7 +40,7 @@ def answer(place: Place, others: Sequence[str] = ()) -> list[Line]:
     lines = [growth(place), expected(place), *_threshold(place)]
     if place.is_unreliable:
         lines.insert(0, ("Unreliable", verdict(place)))
-    doubts = " ".join([*others, *(each.words for each in cautions(place))])
+    doubts = " ".join([*others, *(caution.text for caution in place.cautions)])
     if doubts or not place.is_unreliable:
         lines.append(("Doubts", doubts or NO_DOUBT))
     return lines
@@ -56,7 +57,7 @@ def sources(place: Place) -> list[Line]:
     if len(members) > 1 or members[0]["reason"]:
         source = place.summary.interpretation.model
         source = "the Rt model" if source == RT_MODEL else source
-        used = ", ".join(f"{each['model']} {each['weight']:.0%}" for each in members)
+        used = ", ".join(f"{member['model']} {member['weight']:.0%}" for member in members)
         lines.append(("Models", f"{used}. R0 and Rt come from {source}."))
     return [*lines, ("Trust", verdict(place))]
 
@@ -89,7 +90,7 @@ def expected(place: Place) -> Line:
         when = "now" if series.is_stock else f"in the last {first['days']} days"
         when = "on the last day" if first["days"] == 1 and not series.is_stock else when
         text += f", against {whole(reported)} {when}"
-        if abs(full - reported) > 0.02 * reported:
+        if place.is_incomplete:
             why = "if reports are late" if series.is_fall_doubted else "once all reports are in"
             text += f" (about {roughly(full)} {why})"
     text += f".{_of_denominator(first, place)}"
@@ -140,8 +141,8 @@ def _reproduction(place: Place) -> list[Line]:
     known = f"{with_interval(r0, two_places)}{when}: {reading.r0_definition}."
     lines = [("Rt", rt), ("R0", f"Not known. {reading.r0_doubt}" if reading.r0_doubt else known)]
     if waves := [row for row in place.rows if row["parameter"] == "wave_r"][-_MOST_WAVES:]:
-        each = (f"{with_interval(row, two_places)} from {day(row['phase'])}" for row in waves)
-        lines.append(("R by wave", f"While each grew: {'; '.join(each)}."))
+        phrases = (f"{with_interval(row, two_places)} from {day(row['phase'])}" for row in waves)
+        lines.append(("R by wave", f"While each grew: {'; '.join(phrases)}."))
     return lines
 
 

@@ -8,13 +8,15 @@ import pandas as pd
 
 from bayesepi.errors import listed
 from bayesepi.outputs.report import words
-from bayesepi.outputs.report.contents import Contents, Place
+from bayesepi.outputs.report.contents import Contents
+from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.words import Line, counted, day, percent, period, roughly, whole
 from bayesepi.results.evidence.changes import Earlier
 from bayesepi.results.evidence.track_record import BASELINE, TrackRecord
 
 # Smaller revisions are routine.
 _REVISED = 0.01
+_NOT_YET_SCORED = ("Its forecast", "None of its periods has complete counts yet.")
 
 
 def track_record(record: TrackRecord | None) -> list[Line]:
@@ -46,10 +48,10 @@ def track_record_method(record: TrackRecord) -> str:
 
 def by_horizon(record: TrackRecord) -> pd.DataFrame:
     rows = []
-    for days, own in record.scores.groupby("horizon"):
-        scores = replace(record, scores=own).summary
+    for days, horizon_scores in record.scores.groupby("horizon"):
+        scores = replace(record, scores=horizon_scores).summary
         held = (f"{scores[f'coverage_{band}']:.0%}" for band in (50, 95))
-        rows.append((days, len(own), *held, f"{scores['relative_wis_log']:.2f}"))
+        rows.append((days, len(horizon_scores), *held, f"{scores['relative_wis_log']:.2f}"))
     return pd.DataFrame(rows, columns=["days ahead", "outcomes", "in 50%", "in 95%", "error"])
 
 
@@ -71,7 +73,7 @@ def since_last_run(place: Place) -> list[Line]:
         text += f": a chance of growth of {percent(earlier.chance)}, and Rt {then} (now {now})"
     lines = [("Last run", f"{text}.")]
     if not earlier.scores:
-        return [*lines, ("Its forecast", "None of its periods has complete counts yet.")]
+        return [*lines, _NOT_YET_SCORED]
     first, held = earlier.scores[0], sum(row["coverage_95"] for row in earlier.scores)
     text = f"It expected {words.with_interval(first, roughly)} "
     text += f"{period(first, place.series.is_stock)}, and {whole(first['observed'])} came."
@@ -99,10 +101,10 @@ def revisions(place: Place) -> list[Line]:
     return lines
 
 
-def earlier_table(earlier: Earlier, is_stock: bool) -> pd.DataFrame:
+def earlier_table(earlier: Earlier, is_prevalence: bool) -> pd.DataFrame:
     rows = [
         (
-            words.capital(period(row, is_stock).removeprefix("in the ")),
+            words.capital(period(row, is_prevalence).removeprefix("in the ")),
             words.with_range(row, whole),
             whole(row["observed"]),
             "yes" if row["coverage_95"] else "no",
@@ -118,10 +120,10 @@ def run_changes(contents: Contents) -> list[Line]:
         return []
     new = [place.name for place in contents.places.values() if place.earlier is None]
     gone = [contents.counts.names.get(name, name) for name in changes.gone]
-    said = [f"The last run used {changes.model}."] * (changes.model != contents.model)
-    said += [f"It had no forecast for {listed(new, 4)}."] * bool(new)
-    said += [f"There are no longer counts for {listed(gone, 4)}."] * bool(gone)
-    return [("Also changed", " ".join(said))] * bool(said)
+    sentences = [f"The last run used {changes.model}."] * (changes.model != contents.model)
+    sentences += [f"It had no forecast for {listed(new, 4)}."] * bool(new)
+    sentences += [f"There are no longer counts for {listed(gone, 4)}."] * bool(gone)
+    return [("Also changed", " ".join(sentences))] * bool(sentences)
 
 
 def since_last_run_overall(places: list[Place]) -> list[Line]:
@@ -136,14 +138,15 @@ def since_last_run_overall(places: list[Place]) -> list[Line]:
         f"With counts to {day(end)}, {sum(then for then, _ in rose)} of {len(pairs)} were growing."
     )
     for change, title in (((False, True), "Newly growing"), ((True, False), "No longer")):
-        names = [place.name for (place, _), own in zip(pairs, rose, strict=True) if own == change]
+        names = [
+            place.name
+            for (place, _), then_and_now in zip(pairs, rose, strict=True)
+            if then_and_now == change
+        ]
         text += f" {title}: {listed(names, 3)}." * bool(names)
     scores = [row for _, earlier in pairs for row in earlier.scores]
     if not scores:
-        return [
-            ("Last run", text),
-            ("Its forecast", "None of its periods has complete counts yet."),
-        ]
+        return [("Last run", text), _NOT_YET_SCORED]
     held = sum(row["coverage_95"] for row in scores)
     ratio = np.median([(row["observed"] + 1) / (row["median"] + 1) for row in scores])
     did = f"Its 95% bands held {held:,.0f} of {counted(len(scores), 'outcome')}. The typical count "

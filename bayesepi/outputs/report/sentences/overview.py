@@ -5,19 +5,19 @@ from collections import Counter
 import numpy as np
 
 from bayesepi.errors import listed
-from bayesepi.outputs.report.contents import Contents, Place
-from bayesepi.outputs.report.sentences import answer, evidence
-from bayesepi.outputs.report.sentences.cautions import (
+from bayesepi.outputs.report.cautions import (
     FOR_MANY,
     NO_DOUBT,
-    cautions,
     of_track_record,
-    run_doubts,
     verdict,
 )
+from bayesepi.outputs.report.contents import Contents
+from bayesepi.outputs.report.place import Place
+from bayesepi.outputs.report.sentences import answer, evidence
 from bayesepi.outputs.report.words import Line, capital, day, period, roughly, whole, with_interval
 
 _MOST_NAMED = 3
+# By the last word of a trend.
 _REST = {
     "shrinking": "shrinking",
     "trend": "without a clear trend",
@@ -39,15 +39,9 @@ def likeliest_first(contents: Contents) -> list[Place]:
 
 def whole_of(contents: Contents) -> Place | None:
     """The location that is the sum of all the others, if there is one."""
-    parts = {part for each in contents.totals.values() for part in each}
+    parts = {part for names in contents.totals.values() for part in names}
     tops = [place for name, place in contents.places.items() if name not in parts]
     return tops[0] if len(tops) == 1 and tops[0].series.location in contents.totals else None
-
-
-def tags(place: Place) -> list[str]:
-    found = ["unreliable"] * (place.status["status"] != "ok")
-    found += ["model does not suit"] * bool(place.summary.interpretation.misfit)
-    return list(dict.fromkeys(found + [each.tag for each in cautions(place) if each.tag]))
 
 
 def overall_answer(contents: Contents) -> list[Line]:
@@ -63,7 +57,7 @@ def overall_answer(contents: Contents) -> list[Line]:
     unreliable = [place for place in (total, *parts) if place and place.is_unreliable]
     if (total and total.is_unreliable) or 2 * len(unreliable) > len(parts):
         lines.insert(0, ("Unreliable", f"For {unreliable[0].name}: {verdict(unreliable[0])}"))
-    doubts = " ".join([*run_doubts(contents), *_doubts(contents, ordered)])
+    doubts = " ".join([*contents.doubts, *_doubts(contents, ordered)])
     return [*lines, ("Doubts", doubts or NO_DOUBT)]
 
 
@@ -76,7 +70,7 @@ def overall_evidence(contents: Contents) -> list[Line]:
 
 
 def _parts(contents: Contents, places: list[Place]) -> list[Place]:
-    return [one for one in places if one.series.location not in contents.totals]
+    return [place for place in places if place.series.location not in contents.totals]
 
 
 def _growing(places: list[Place], heading: str) -> Line:
@@ -85,7 +79,7 @@ def _growing(places: list[Place], heading: str) -> Line:
     text = f"{capital(places[0].noun)} are growing (70% likely or more) in "
     text += f"{f'{len(names):,}' if names else 'none'} of {len(places):,}"
     text += f": {listed(names, _MOST_NAMED)}." if names else "."
-    if rest := [f"{tally[key]:,} {words}" for key, words in _REST.items() if tally[key]]:
+    if rest := [f"{tally[key]:,} {label}" for key, label in _REST.items() if tally[key]]:
         text += f" {'The rest' if names else 'They are'}: {', '.join(rest)}."
     return f"{len(names):,} growing" if heading == "Growing" else heading, text
 
@@ -94,9 +88,11 @@ def _rising(places: list[Place]) -> Line:
     known = [place for place in places if np.isfinite(place.last_period[1])] or places[:1]
     rises = np.array([place.weeks[0]["median"] - place.last_period[1] for place in known])
     count = int((rises > 0).sum())
-    most = known[rises.argmax()] if count else max(known, key=lambda one: one.weeks[0]["median"])
+    most = (
+        known[rises.argmax()] if count else max(known, key=lambda place: place.weeks[0]["median"])
+    )
     text = f"A rise is expected next period in {count:,} of {len(known):,}"
-    ends = [(one.coming[-1], one.last_period[1]) for one in known if len(one.coming) > 1]
+    ends = [(place.coming[-1], place.last_period[1]) for place in known if len(place.coming) > 1]
     if ends:
         later = sum(week["median"] > now for week, now in ends)
         text += f", and by {day(max(week['date'] for week, _ in ends))} in {later:,}"
@@ -113,14 +109,16 @@ def _rising(places: list[Place]) -> Line:
 def _doubts(contents: Contents, places: list[Place]) -> list[str]:
     tagged: dict[str, list[str]] = {tag: [] for tag in FOR_MANY}
     for place in places:
-        for tag in tags(place):
+        for tag in place.tags:
             tagged[tag].append(place.name)
-    said = [FOR_MANY[tag].format(_named(names, places)) for tag, names in tagged.items() if names]
+    sentences = [
+        FOR_MANY[tag].format(_named(names, places)) for tag, names in tagged.items() if names
+    ]
     if failures := contents.failures:
         names, reasons = list(map(contents.labels.name, failures)), set(failures.values())
         why = f" {capital(reasons.pop())}" if len(reasons) == 1 else ""
-        said.insert(0, f"There is no forecast for {_named(names, [])}.{why}")
-    return said + of_track_record(contents.evidence.track_record)
+        sentences.insert(0, f"There is no forecast for {_named(names, [])}.{why}")
+    return sentences + of_track_record(contents.evidence.track_record)
 
 
 def _named(names: list[str], among: list[Place]) -> str:

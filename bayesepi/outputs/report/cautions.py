@@ -1,13 +1,11 @@
 """What makes a location's answer doubtful."""
 
-from typing import NamedTuple
-
 import pandas as pd
 
 from bayesepi.counts.notes import is_warning
 from bayesepi.models.rt.description import RT_MODEL
-from bayesepi.outputs.report.contents import Contents, Place
-from bayesepi.outputs.report.words import counted, day, period, sentence, whole
+from bayesepi.outputs.report.place import Caution, Place
+from bayesepi.outputs.report.words import LIKELY, UNLIKELY, counted, day, period, sentence, whole
 from bayesepi.results.evidence.track_record import TrackRecord
 
 NO_DOUBT = "None found, but no forecast foresees a new variant or policy."
@@ -17,6 +15,7 @@ _SHORTEST_DAYS = 14
 _FEW = 20
 # A change of under a tenth in the forecast does not contradict the trend.
 _CONTRARY = 1.1
+# A short track record may be somewhat under 95% coverage, or over the baseline's error, by luck.
 _LEAST_COVERAGE, _MOST_ERROR = 0.8, 1.1
 # Each tag's sentence about many locations, the weightiest first.
 FOR_MANY = {
@@ -32,13 +31,6 @@ FOR_MANY = {
     "forecast disagrees": "The forecast goes against the trend for {}.",
     "missed last time": "The last forecast missed for {}.",
 }
-
-
-class Caution(NamedTuple):
-    """`tag` says it in a table. One location's track record is mostly luck, and so has none."""
-
-    tag: str
-    words: str
 
 
 def verdict(place: Place) -> str:
@@ -60,84 +52,78 @@ def verdict(place: Place) -> str:
     )
 
 
-def run_doubts(contents: Contents) -> list[str]:
-    """Those about the whole run, and not one location."""
-    doubts = [sentence(note) for note in contents.counts.reading_notes if is_warning(note)]
-    return doubts + [contents.evidence.refusal] * bool(contents.evidence.refusal)
-
-
 def cautions(place: Place) -> list[Caution]:
     """The weightiest first. A fit that failed its checks has its `verdict` as well."""
-    found = [*_of_late_reports(place), *_of_counts(place), *_of_trend(place)]
-    found += [Caution("", words) for words in of_track_record(place.track_record)]
+    doubts = [*_of_late_reports(place), *_of_counts(place), *_of_trend(place)]
+    doubts += [Caution("", text) for text in of_track_record(place.track_record)]
     if (earlier := place.earlier) and earlier.scores and not earlier.scores[0]["coverage_95"]:
         first = earlier.scores[0]
         side = "more" if first["observed"] > first["median"] else "fewer"
         when = period(first, place.series.is_stock)
-        words = f"The last forecast missed: {side} came {when} than its 95% band allowed."
-        found.append(Caution("missed last time", words))
-    return found
+        text = f"The last forecast missed: {side} came {when} than its 95% band allowed."
+        doubts.append(Caution("missed last time", text))
+    return doubts
 
 
 def _of_late_reports(place: Place) -> list[Caution]:
     if (late := place.series.late) is None:
         return []
     if late.fall_chance:
-        words = (
+        text = (
             f"The last {counted(late.unsure_days, 'day')} may be incomplete. The trend is from "
             "before them, and the forecast allows both for a return to it and for a true fall."
         )
-        return [Caution("may be incomplete", words)]
+        return [Caution("may be incomplete", text)]
     reported, full = place.last_period
     if not abs(full - reported) > 0.1 * max(reported, full):
         return []
-    words = "The latest counts are still changing, so the answer rests on a nowcast of them."
-    return [Caution("nowcast", words)]
+    text = "The latest counts are still changing, so the answer rests on a nowcast of them."
+    return [Caution("nowcast", text)]
 
 
 def _of_counts(place: Place) -> list[Caution]:
-    series, found = place.series, []
+    series, doubts = place.series, []
     for note in filter(is_warning, series.notes):
         if series.late is None or note != series.late.note:
-            found.append(Caution("check the counts", sentence(note)))
+            doubts.append(Caution("check the counts", sentence(note)))
     if place.days_behind >= max(series.step, 7):
-        words = f"These counts end on {day(series.end)}, {place.days_behind} days before the rest."
-        found.append(Caution("out of date", words))
+        text = f"These counts end on {day(series.end)}, {place.days_behind} days before the rest."
+        doubts.append(Caution("out of date", text))
     if series.span < _SHORTEST_DAYS:
-        words = f"There are only {series.span} days of counts, so a few more may change this."
-        found.append(Caution("short series", words))
+        text = f"There are only {series.span} days of counts, so a few more may change this."
+        doubts.append(Caution("short series", text))
     recent = place.last_period[1]
     if recent < _FEW and place.weeks[0]["days"] >= 7 and not place.is_quiet:
-        words = f"With only {whole(recent)} in the latest period, chance alone can move the trend."
-        found.append(Caution("small counts", words))
-    return found
+        text = f"With only {whole(recent)} in the latest period, chance alone can move the trend."
+        doubts.append(Caution("small counts", text))
+    return doubts
 
 
 def _of_trend(place: Place) -> list[Caution]:
-    found = [Caution("rough trend", note) for note in place.summary.growth_doubts]
+    doubts = [Caution("rough trend", note) for note in place.summary.growth_doubts]
     if place.is_quiet or place.series.is_fall_doubted:
-        return found
+        return doubts
     now = place.last_period[1]
     for week in place.coming:
         then = week["median"]
-        falls = place.chance >= 0.7 and _CONTRARY * then < now
-        rises = place.chance <= 0.3 and then > _CONTRARY * now
+        falls = place.chance >= LIKELY and _CONTRARY * then < now
+        rises = place.chance <= UNLIKELY and then > _CONTRARY * now
         if (falls or rises) and max(now, then) >= _FEW:
             turn, held = ("rise", "fewer") if rises else ("fall", "more")
-            words = (
+            text = (
                 f"The forecast is for a {turn} by {day(week['date'])}, against the trend. If the "
                 f"trend holds, there will be {held}."
             )
-            return [*found, Caution("forecast disagrees", words)]
-    return found
+            return [*doubts, Caution("forecast disagrees", text)]
+    return doubts
 
 
 def of_track_record(record: TrackRecord | None) -> list[str]:
     if record is None:
         return []
-    found, scores = [], record.summary
+    doubts, scores = [], record.summary
     if scores["coverage_95"] < _LEAST_COVERAGE:
-        found.append(f"Past 95% bands held only {scores['coverage_95']:.0%} of what came.")
+        doubts.append(f"Past 95% bands held only {scores['coverage_95']:.0%} of what came.")
     if scores["relative_wis_log"] > _MOST_ERROR:
-        found.append("Past forecasts did worse than assuming no change.")
-    return found
+        doubts.append("Past forecasts did worse than assuming no change.")
+    return doubts

@@ -23,27 +23,29 @@ _SCRIPTS = ("uplot/uPlot.iife.min.js", "shared.js", "charts.js", "heat.js", "loc
 
 
 @dataclass
-class Block:
-    kind: str
+class Element:
+    """`form` picks its markup in elements.html. `label` is a CSS class, or a picture's caption."""
+
+    form: str
     content: Any
     label: str = ""
 
 
-def heading(words: str, level: int = 2) -> Block:
-    return Block(f"h{level}", words)
+def heading(title: str, level: int = 2) -> Element:
+    return Element(f"h{level}", title)
 
 
-def text(words: str, kind: str = "") -> Block:
-    return Block("p", words, kind)
+def text(paragraph: str, css_class: str = "") -> Element:
+    return Element("p", paragraph, css_class)
 
 
-def bullets(items: Iterable[str]) -> Block:
-    return Block("list", list(items))
+def bullets(items: Iterable[str]) -> Element:
+    return Element("list", list(items))
 
 
-def pairs(lines: Iterable[Line], kind: str = "") -> Block:
-    """`kind` is 'answer' for a page's first, and 'answer unreliable' for one not to be trusted."""
-    return Block("pairs", list(lines), kind)
+def pairs(lines: Iterable[Line], css_class: str = "") -> Element:
+    """The class is 'answer' for a page's first, and 'answer unreliable' if that is in doubt."""
+    return Element("pairs", list(lines), css_class)
 
 
 def _cell(value: Any) -> str:
@@ -54,28 +56,30 @@ def _cell(value: Any) -> str:
     return value if isinstance(value, str) else number(value)
 
 
-def rows_table(header: Iterable[Any], rows: Iterable[Sequence[Any]]) -> Block:
+def rows_table(header: Iterable[Any], rows: Iterable[Sequence[Any]]) -> Element:
     names = [str(name).replace("_", " ") for name in header]
-    return Block("table", (names, [[_cell(value) for value in row] for row in rows]))
+    return Element("table", (names, [[_cell(value) for value in row] for row in rows]))
 
 
-def table(frame: pd.DataFrame) -> Block:
+def table(frame: pd.DataFrame) -> Element:
     return rows_table(frame.columns, frame.to_numpy(object))
 
 
-def figure(chart: Chart, is_still_drawn: bool = True) -> Block:
-    """Without its still drawing, a chart is a quarter of the size, and needs scripts."""
+def figure(chart: Chart, is_still_drawn: bool = True) -> Element:
+    """Without its static SVG, a chart is a quarter of the size, and needs scripts."""
     if not chart.layers:
-        return Block("list", [])
-    return Block("chart", (chart, chart_svg(chart) if is_still_drawn else ""))
+        return Element("list", [])
+    return Element("chart", (chart, chart_svg(chart) if is_still_drawn else ""))
 
 
 @cache
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("bayesepi.outputs.report")
-    found = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    found.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return found
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment
 
 
 def _assets(names: Iterable[str]) -> Markup:
@@ -83,19 +87,19 @@ def _assets(names: Iterable[str]) -> Markup:
     return Markup("\n".join((folder / name).read_text(encoding="utf-8") for name in names))
 
 
-def render_fragment(blocks: list[Block]) -> str:
+def render_fragment(elements: list[Element]) -> str:
     """For a notebook, which has neither our styles nor our scripts."""
-    return _templates().get_template("blocks.html").render(blocks=blocks)
+    return _templates().get_template("elements.html").render(elements=elements)
 
 
-def reproducing(command: str | None) -> list[Block]:
-    return [heading("To reproduce this"), Block("code", command)] if command else []
+def reproducing(command: str | None) -> list[Element]:
+    return [heading("To reproduce this"), Element("code", command)] if command else []
 
 
 def render_page(
-    title: str, blocks: list[Block], subtitle: str = "", places: Sequence[Block] = ()
+    title: str, elements: list[Element], subtitle: str = "", places: Sequence[Element] = ()
 ) -> str:
-    """`places` are sections that each replace the `blocks` when their link is followed."""
+    """`places` are sections that each replace the `elements` when their link is followed."""
     script = Markup("/*\n") + _assets(["uplot/LICENSE"]) + Markup("*/\n") + _assets(_SCRIPTS)
     # The page's policy lets only this script run, and nothing be fetched.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -105,7 +109,7 @@ def render_page(
         .render(
             title=title,
             subtitle=subtitle,
-            main=blocks,
+            main=elements,
             places=places,
             style=_assets(_STYLES),
             script=script,

@@ -1,0 +1,157 @@
+"""All that a report says of one location."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.series import Series
+from bayesepi.outputs.plots.shown import NEGLIGIBLE_REVISION
+from bayesepi.outputs.report import words
+from bayesepi.results.evidence.changes import Earlier
+from bayesepi.results.evidence.history import latest_total
+from bayesepi.results.evidence.track_record import TrackRecord
+from bayesepi.results.predictions.peaks import Peak, peak_doubt
+from bayesepi.results.predictions.predictions import Predictions
+from bayesepi.results.predictions.quantiles import BAND_LEVELS, Quantiles
+from bayesepi.results.results import Results
+from bayesepi.results.summaries.summaries import LocationSummary
+
+
+class Caution(NamedTuple):
+    """`tag` is its short form, for a table. A track record has none: one location's is luck."""
+
+    tag: str
+    text: str
+
+
+@dataclass
+class Threshold:
+    """`chances` is the table of `Predictions.exceedance`, for periods of `days`."""
+
+    count: float
+    days: int
+    chances: pd.DataFrame
+
+    @classmethod
+    def of(cls, predictions: Predictions, count: float) -> "Threshold":
+        return cls(count, int(predictions.days[0]), predictions.exceedance(count))
+
+
+@dataclass
+class Place:
+    """One location's answer. `status` is its row of the diagnostics."""
+
+    series: Series
+    summary: LocationSummary
+    # By target. Each period is of `days`.
+    forecast: dict[str, Quantiles]
+    days: int
+    weeks: list[dict[str, Any]]
+    members: list[dict[str, Any]]
+    status: dict[str, Any]
+    peak: Peak | None = None
+    threshold: Threshold | None = None
+    # `Contents` fills in the rest.
+    name: str = ""
+    noun: str = "counts"
+    population: float | None = None
+    days_behind: int = 0
+    track_record: TrackRecord | None = None
+    earlier: Earlier | None = None
+    cautions: list[Caution] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls, results: Results, name: str, predictions: Predictions, threshold: float | None
+    ) -> "Place":
+        return cls(
+            results.counts[name],
+            results.summary(name),
+            {key: predictions.quantiles(BAND_LEVELS, target=key) for key in predictions.targets},
+            int(predictions.days[0]),
+            predictions.by_week(),
+            results.weights_at(name),
+            results.verdict(name),
+            results.headline_peak(name),
+            None if threshold is None else Threshold.of(predictions, threshold),
+        )
+
+    @property
+    def chance(self) -> float:
+        return self.summary.probability_of_growth
+
+    @property
+    def is_quiet(self) -> bool:
+        return bool(self.summary.interpretation.quiet_spell)
+
+    @property
+    def is_unreliable(self) -> bool:
+        return self.status["status"] != "ok" or bool(self.summary.interpretation.misfit)
+
+    @property
+    def tags(self) -> list[str]:
+        """Its doubts in a word or two each, the weightiest first."""
+        tags = ["unreliable"] * (self.status["status"] != "ok")
+        tags += ["model does not suit"] * bool(self.summary.interpretation.misfit)
+        return list(dict.fromkeys(tags + [caution.tag for caution in self.cautions if caution.tag]))
+
+    @property
+    def other_notes(self) -> list[str]:
+        """The notes that are not among its cautions."""
+        return [note for note in self.summary.notes if note not in self.summary.growth_doubts]
+
+    @property
+    def trend(self) -> str:
+        return words.trend(self.chance, self.is_quiet, self.series.is_fall_doubted)
+
+    @property
+    def coming(self) -> list[dict[str, Any]]:
+        """The forecast's first four weeks, less a shorter one at its end."""
+        return [week for week in self.weeks[:4] if week["days"] == self.weeks[0]["days"]]
+
+    @cached_property
+    def last_period(self) -> tuple[float, float]:
+        """The count in a period as long as the forecast's first: as reported, and in full."""
+        return latest_total(self.series, self.weeks[0]["days"])
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether late reports will change the last period's count enough to mention."""
+        reported, full = self.last_period
+        return bool(abs(full - reported) > NEGLIGIBLE_REVISION * reported)
+
+    @property
+    def peak_doubt(self) -> str:
+        return peak_doubt(self.series, self.summary.interpretation.has_slowed)
+
+    @property
+    def ending_doubt(self) -> str:
+        """Why a peak or final size is not a headline, or nothing."""
+        if self.peak_doubt:
+            return self.peak_doubt
+        size = self.latest.get("final_size")
+        if size is not None and "cumulative" in self.forecast:
+            to_come = np.array([size["median"], size["upper"]], dtype=float) - self.series.total
+            ahead = self.forecast["cumulative"].at([0.5, 0.975]).values[-1] - self.series.total
+            # With room for the Monte Carlo error in a tail.
+            if (1.15 * to_come + 2 < ahead).any():
+                return f"the forecast allows for more cases than {size['model']} alone expects"
+        return ""
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        """The rows of the summary."""
+        table = self.summary.estimates
+        return [dict(zip(table.columns, row, strict=True)) for row in table.to_numpy(object)]
+
+    @cached_property
+    def latest(self) -> dict[str, dict[str, Any]]:
+        """Each row of the summary by name; of a quantity with phases, the last."""
+        return {row["parameter"]: row for row in self.rows}
+
+    @property
+    def r0(self) -> dict[str, Any]:
+        return next(row for row in self.rows if row["parameter"] == "r0")
