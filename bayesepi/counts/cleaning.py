@@ -11,9 +11,10 @@ from bayesepi.errors import listed
 
 # Below this daily level a zero can be a true count.
 _BUSY_LEVEL = 10
+# A run of zeros that lasts two weeks is believed.
 _LONGEST_PAUSE = 13
 POOLED_ZEROS = "Zeros that look like days without a report are pooled"
-# The period of monthly counts.
+# The `period` that stands for calendar months, whatever their lengths.
 MONTH = 30
 ONE_MONTH = np.timedelta64(1, "M")
 
@@ -65,8 +66,8 @@ def clean_series(
     )
 
 
-def _on_dates(kind: str, dates: np.ndarray) -> Note:
-    return Note(f"{kind}: {listed(dates, 6)}.", kind)
+def _on_dates(summary: str, dates: np.ndarray) -> Note:
+    return Note(f"{summary}: {listed(dates, 6)}.", summary)
 
 
 def calendar_months(dates: np.ndarray, least: int = 3) -> np.ndarray | None:
@@ -100,6 +101,7 @@ def _spacing(dates: np.ndarray, period: int | None) -> tuple[int, bool]:
 def _difference(
     dates: np.ndarray, days: np.ndarray, totals: np.ndarray, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray, float]:
+    """From running totals: new counts, the days that each covers, and the opening balance."""
     placeholder = (totals == 0) & (np.fmax.accumulate(totals) >= _BUSY_LEVEL)
     if placeholder.any():
         notes.append(_on_dates("Totals of zero are treated as missing", dates[placeholder]))
@@ -111,14 +113,14 @@ def _difference(
     days[known[1:]] = np.diff(dates[known]).astype(int)
     opening = float(totals[known[0]])
     if opening:
-        words = f"The first total, {opening:,.0f} on {dates[known[0]]}, is an opening balance."
-        notes.append(Note(words, "The first total is an opening balance"))
+        message = f"The first total, {opening:,.0f} on {dates[known[0]]}, is an opening balance."
+        notes.append(Note(message, "The first total is an opening balance"))
     else:
         values[known[0]] = 0
     after_gap = known[1:][np.diff(known) > 1]
     if len(after_gap):
-        words = f"These counts cover the gap before them: {listed(dates[after_gap], 6)}."
-        notes.append(Note(words, "Some counts cover a gap before them"))
+        message = f"These counts cover the gap before them: {listed(dates[after_gap], 6)}."
+        notes.append(Note(message, "Some counts cover a gap before them"))
     return values, days, opening
 
 
@@ -127,11 +129,11 @@ def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: 
     falls = np.flatnonzero(values < 0)
     if len(falls):
         sizes = listed((f"{dates[row]} ({values[row]:,.0f})" for row in falls), 8)
-        words = (
+        message = (
             f"Corrections on {sizes} were taken off earlier counts, which keeps the total; "
             "those dates count as missing."
         )
-        notes.append(Note(words, "Corrections were taken off earlier counts"))
+        notes.append(Note(message, "Corrections were taken off earlier counts"))
     owed = 0.0
     for row in falls:
         fall, values[row] = -values[row], np.nan
@@ -139,6 +141,7 @@ def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: 
         usual = statistics.median(values[earlier[-8:]].tolist() or [0.0])
         if len(earlier) and values[earlier[-1]] >= max(fall, 3 * usual) and fall > usual:
             earlier = earlier[-1:]  # The fall undoes a spike.
+        # Otherwise it is shared among all earlier counts and the opening balance, by their size.
         pool = np.concatenate(
             [[opening * (len(earlier) != 1 or values[earlier[0]] < fall)], values[earlier]]
         )
@@ -148,6 +151,7 @@ def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: 
             shares = np.diff(np.round(np.cumsum(pool) * taken / pool.sum()), prepend=0)
             opening -= shares[0]
             values[earlier] -= shares[1:]
+    # What the earlier counts could not cover comes off the later ones.
     for row in np.flatnonzero(values > 0) if owed else []:
         taken = min(owed, values[row])
         values[row], owed = values[row] - taken, owed - taken
@@ -161,22 +165,22 @@ def _deferred_zeros(dates: np.ndarray, values: np.ndarray, notes: list[str]) -> 
     """Short runs of zeros between counts too large for a zero to be chance."""
     deferred = np.zeros(len(values), dtype=bool)
     edges = np.flatnonzero(np.diff(values == 0, prepend=False, append=False))
-    firsts, afters = edges[::2], edges[1::2]
-    so_far = np.concatenate([[0], np.cumsum(np.nan_to_num(values))])
-    busy = so_far[firsts] - so_far[np.maximum(firsts - 7, 0)] >= _BUSY_LEVEL * 7
-    for first, after in zip(firsts[busy], afters[busy], strict=True):
+    firsts, stops = edges[::2], edges[1::2]
+    cumulative = np.concatenate([[0], np.cumsum(np.nan_to_num(values))])
+    busy = cumulative[firsts] - cumulative[np.maximum(firsts - 7, 0)] >= _BUSY_LEVEL * 7
+    for first, stop in zip(firsts[busy], stops[busy], strict=True):
         before = np.nan_to_num(values[max(first - 14, 0) : first])
         last_week = before[-7:]
-        if (before > 0).sum() < 2 or after - first > _LONGEST_PAUSE:
+        if (before > 0).sum() < 2 or stop - first > _LONGEST_PAUSE:
             continue
-        if after < len(values):
-            deferred[first:after] = values[after] >= max(_BUSY_LEVEL, last_week.mean() / 2)
+        if stop < len(values):
+            deferred[first:stop] = values[stop] >= max(_BUSY_LEVEL, last_week.mean() / 2)
         else:
-            deferred[first:] = after - first < 7
+            deferred[first:] = stop - first < 7
     if deferred.any():
-        words = (
+        message = (
             f"The zeros on {listed(dates[deferred], 8)} look like days without a report. "
             "Models pool them with the next report, which keeps the total."
         )
-        notes.append(Note(words, POOLED_ZEROS))
+        notes.append(Note(message, POOLED_ZEROS))
     return deferred

@@ -11,22 +11,17 @@ import pandas as pd
 
 from bayesepi.errors import InputError
 
+# Counts that have day numbers and no dates are placed so that day 1 is 2000-01-01.
 DAY_ZERO = date(1999, 12, 31)
-
-
 _MONTH_NAMES = (
     "jan ene gen|feb fev|mar mrz maer maa|apr abr avr|may mai mag mei|jun juin giu|jul juil lug|"
     "aug ago aou|sep set|oct okt ott out|nov|dec dez dic"
 )
-
-
 _MONTHS = {
     name: number
     for number, names in enumerate(_MONTH_NAMES.split("|"), 1)
     for name in names.split()
 }
-
-
 _TIME = re.compile(r"(?:t|,?\s+)\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*[\w+\-:/ ]*$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|\s*\(?(?:星期|周)\w\)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})\s*[-/.年 ]\s*(\d{1,2})\s*[-/.月 ]\s*(\d{1,2})\s*[日号.]?")
@@ -41,6 +36,7 @@ def tidy_date(cell: str | float) -> str:
 
 
 def _full_year(text: str) -> int:
+    """Two digits are 1969 to 2068, as in `strptime`."""
     return int(text) if len(text) > 2 else int(text) + (2000 if int(text) < 69 else 1900)
 
 
@@ -48,7 +44,7 @@ def _month_end(year: int, month: int) -> date:
     return date(year, month, calendar.monthrange(year, month)[1])
 
 
-def _written(text: str) -> date | None:
+def _with_month_name(text: str) -> date | None:
     """Dates with the month in letters, such as '3rd Feb 2020' or 'February 2020'."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b", " ", text)
     words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
@@ -65,14 +61,14 @@ def _written(text: str) -> date | None:
 
 def calendar_date(text: str, day_first: bool) -> date | None:
     try:
-        if found := _YEAR_FIRST.fullmatch(text) or COMPACT_DATE.fullmatch(text):
-            return date(*map(int, found.groups()))
-        if found := YEAR_LAST.fullmatch(text):
-            day, month = (found[1], found[2]) if day_first else (found[2], found[1])
-            return date(_full_year(found[3]), int(month), int(day))
-        if found := re.fullmatch(r"(\d{4})[-/年](\d{1,2})月?", text):
-            return _month_end(int(found[1]), int(found[2]))
-        return _written(text)
+        if match := _YEAR_FIRST.fullmatch(text) or COMPACT_DATE.fullmatch(text):
+            return date(*map(int, match.groups()))
+        if match := YEAR_LAST.fullmatch(text):
+            day, month = (match[1], match[2]) if day_first else (match[2], match[1])
+            return date(_full_year(match[3]), int(month), int(day))
+        if match := re.fullmatch(r"(\d{4})[-/年](\d{1,2})月?", text):
+            return _month_end(int(match[1]), int(match[2]))
+        return _with_month_name(text)
     except (ValueError, OverflowError):
         return None
 

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesepi.counts.notes import Note
 from bayesepi.counts.series import Denominator, Series
 
-# Its usual value is the median of the latest periods: this many, or this many days if more.
+# Its usual value is the median of the last quarter of weekly counts, or four weeks of daily ones.
 _USUAL_PERIODS, _USUAL_DAYS = 13, 28
 
 
@@ -24,11 +24,13 @@ def with_denominator(series: Series, name: str) -> Series:
     # With no one reporting, the count says nothing.
     share = np.where(sizes > 0, sizes / usual, 1.0)
     completed = np.where((sizes > 0) | series.deferred, series.values / share, np.nan)
-    words = f"Expected counts are in proportion to {name!r}. Forecasts hold it at its latest usual"
+    message = (
+        f"Expected counts are in proportion to {name!r}. Forecasts hold it at its latest usual"
+    )
     return replace(
         series,
         shares=series.all_shares.also(slice(None), share, completed),
         denominator=Denominator(name, usual, not (series.values > sizes).any()),
         companions={**series.companions, "denominator": replace(given, values=sizes)},
-        notes=(*series.notes, Note(f"{words} value, {usual:,.6g}.", f"{words} value")),
+        notes=(*series.notes, Note(f"{message} value, {usual:,.6g}.", f"{message} value")),
     )

@@ -12,26 +12,28 @@ from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.shares import HolidayEffect
 from bayesepi.errors import InputError, listed
 
-# Before any is seen: the share of a holiday's cases that go unreported on it, and of those, the
-# share that come in the next days. Each counts for half as much as one holiday that was seen.
+# Prior means, midway in their ranges: the share of a holiday's cases that go unreported on it, and
+# the share of those that come in the next days. The prior weighs as much as half a holiday.
 _MISSED, _CAUGHT_UP, _PRIOR_WEIGHT = 0.5, 0.5, 0.5
+# A judgement of the working days that an office takes to clear its backlog.
 _CATCH_UP_DAYS = 3
-# Standard deviations of the log: a holiday's own count says next to nothing.
+# Judged standard deviations of a log count: on a holiday, where it says next to nothing; on the
+# days that catch up; and as interpolated from ordinary days.
 _HOLIDAY_ERROR, _NEARBY_ERROR, _NEIGHBOURS_ERROR = 1.5, 0.25, 0.2
 
 
 def holiday_dates(given: Any, years: range) -> tuple[str, ...]:
     """From dates, and from codes such as 'DE' or 'US-CA', in a list or with commas between."""
     items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    found: set[str] = set()
+    dates: set[str] = set()
     for item in items:
         for part in item.split(",") if isinstance(item, str) else [item]:
             code = re.fullmatch(r"([A-Za-z]{2,3})(?:-(\w{1,3}))?", str(part).strip())
             days = (
                 _public_holidays(code[1], code[2], years) if code else [as_date(part, "--holidays")]
             )
-            found |= set(map(str, days))
-    return tuple(sorted(found))
+            dates |= set(map(str, days))
+    return tuple(sorted(dates))
 
 
 def _public_holidays(country: str, region: str | None, years: range) -> list[Any]:
@@ -60,19 +62,19 @@ def holiday_days(
     return is_holiday[14:], receives[14:]
 
 
-def _by_row(series: Series, daily: np.ndarray) -> np.ndarray:
+def _period_means(series: Series, daily: np.ndarray) -> np.ndarray:
     """The mean over each row's days."""
     sums, after = np.append(0, np.cumsum(daily)), series.day_of(series.dates) + 1
     return (sums[after] - sums[np.maximum(after - series.days, 0)]) / series.days
 
 
-def _expected(values: np.ndarray, is_clean: np.ndarray, row: int, lag: int) -> float:
-    """From the nearest ordinary rows that are whole weeks away."""
+def _ordinary_count(values: np.ndarray, is_clean: np.ndarray, row: int, lag: int) -> float:
+    """What a row would hold with no holiday, from the nearest ordinary rows on its weekday."""
     clean = np.flatnonzero(is_clean)
     same = clean[((clean - row) % lag == 0) & (np.abs(clean - row) <= 4 * lag)]
     before, after = same[same < row][-1:], same[same > row][:1]
     if len(before) and not len(after):
-        # The week before, carried on at half of the growth that the other days show.
+        # The week before, carried on at a damped form of the latest weekly growth.
         pairs = clean[(clean < row) & np.isin(clean - lag, clean)][-lag:]
         growth = (values[pairs].sum() + 1) / (values[pairs - lag].sum() + 1)
         return float(values[before[0]] * growth ** (0.5 if lag == 1 else 0.8))
@@ -82,32 +84,39 @@ def _expected(values: np.ndarray, is_clean: np.ndarray, row: int, lag: int) -> f
 
 
 def with_holidays(series: Series, dates: np.ndarray) -> Series:
-    """Rows on and just after a holiday are held to less, and completed from their neighbours."""
+    """Estimates the holiday effect, then corrects and down-weights the rows that it touches."""
     # A zero that is pooled with the next report has been caught up on already.
     unsettled = np.setdiff1d(dates, series.dates[series.deferred])
     shares, lag = series.all_shares, max(7 // series.step, 1)
-    off, receives = (_by_row(series, x) for x in holiday_days(unsettled, series.start, series.span))
+    on_holiday, receives = (
+        _period_means(series, x) for x in holiday_days(unsettled, series.start, series.span)
+    )
     values = shares.completed
     is_usable = ~np.isnan(values) & ~series.deferred
-    rows = np.flatnonzero((off + receives > 1e-9) & is_usable)
-    is_clean = is_usable & (off + receives <= 1e-9)
+    rows = np.flatnonzero((on_holiday + receives > 1e-9) & is_usable)
+    is_clean = is_usable & (on_holiday + receives <= 1e-9)
     if not len(rows) or not is_clean.any():
         return replace(series, holidays=HolidayEffect(dates, _MISSED, _CAUGHT_UP, 0))
-    expected = np.array([_expected(values, is_clean, row, lag) for row in rows.tolist()]) + 0.5
-    off, receives, ratios = off[rows], receives[rows], (values[rows] + 0.5) / expected
+    expected = (
+        np.array([_ordinary_count(values, is_clean, row, lag) for row in rows.tolist()]) + 0.5
+    )
+    on_holiday, receives, ratios = on_holiday[rows], receives[rows], (values[rows] + 0.5) / expected
     # Least squares for ratio = 1 − missed × off + late × receives, with the prior as two more rows.
+    # The weights are the precision of a negative binomial ratio, with a dispersion of 20.
     weights = np.sqrt(series.days[rows] * expected / (expected + 20))
     prior = np.sqrt(_PRIOR_WEIGHT * np.array([1, 1 / _CATCH_UP_DAYS]))
-    design = np.vstack([np.column_stack([-off, receives]) * weights[:, None], np.diag(prior)])
+    design = np.vstack(
+        [np.column_stack([-on_holiday, receives]) * weights[:, None], np.diag(prior)]
+    )
     targets = [*((ratios.clip(0, 3) - 1) * weights), *(prior * [_MISSED, _MISSED * _CAUGHT_UP])]
     missed, late = np.linalg.lstsq(design, np.array(targets))[0]
     missed = float(np.clip(missed, 0.01, 0.99))
     late = float(np.clip(late, 0, missed))
-    errors = np.maximum(_HOLIDAY_ERROR * off, _NEARBY_ERROR)
-    trust = _NEIGHBOURS_ERROR**2 / (_NEIGHBOURS_ERROR**2 + errors**2)
-    completed = expected * (ratios / (1 - missed * off + late * receives)) ** trust
+    errors = np.maximum(_HOLIDAY_ERROR * on_holiday, _NEARBY_ERROR)
+    count_weight = _NEIGHBOURS_ERROR**2 / (_NEIGHBOURS_ERROR**2 + errors**2)
+    completed = expected * (ratios / (1 - missed * on_holiday + late * receives)) ** count_weight
     shares = shares.also(rows, (values[rows] + 0.5) / completed, completed - 0.5, errors)
-    seen = round((off * series.days[rows]).sum())
+    seen = round((on_holiday * series.days[rows]).sum())
     return replace(
         series, shares=shares, holidays=HolidayEffect(dates, missed, late / missed, seen)
     )

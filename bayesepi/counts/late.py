@@ -9,37 +9,40 @@ from bayesepi.counts.notes import Note
 from bayesepi.counts.series import Series
 from bayesepi.counts.shares import LateReports
 
-# A companion's count is left out where the main one is less complete than this.
+# A linked stream's own delays are unknown, so it is left out where the main one is less complete
+# than this.
 _NEARLY_ALL = 0.9
 
 
 def with_late_reports(series: Series, late: LateReports) -> Series:
-    rows, shares, share = (
-        slice(-len(late.share), None),
-        series.all_shares,
-        np.ones(len(series.dates)),
-    )
+    rows, shares = slice(-len(late.share), None), series.all_shares
+    share = np.ones(len(series.dates))
     share[rows] = late.share
-    # A zero that is only the start of a count is no skipped report.
+    # Where most reports are still to come, a zero is expected, and is not a skipped report.
     deferred = series.deferred & (share >= 0.5)
     completed = np.where(deferred[rows], 0, late.completed / shares.share[rows])
     completed[np.isnan(shares.completed[rows])] = np.nan
-    companions = dict(series.companions)
-    for role, other in companions.items():
-        own = np.interp(series.day_of(other.dates), series.day_of(series.dates), share)
+    linked = dict(series.companions)
+    for role, stream in linked.items():
+        stream_share = np.interp(series.day_of(stream.dates), series.day_of(series.dates), share)
         if role == "imports":
-            companions[role] = replace(other, values=other.values / own.clip(0.2))
+            # Rt needs imports on every day, so they are scaled up, by at most five times.
+            linked[role] = replace(stream, values=stream.values / stream_share.clip(0.2))
         elif role != "denominator":
-            companions[role] = replace(
-                other, values=np.where(own < _NEARLY_ALL, np.nan, other.values)
+            linked[role] = replace(
+                stream, values=np.where(stream_share < _NEARLY_ALL, np.nan, stream.values)
             )
-    is_undone = series.deferred.any() and not deferred.any()
-    kept = [x for x in series.notes if not (is_undone and getattr(x, "kind", "") == POOLED_ZEROS)]
+    none_left_pooled = series.deferred.any() and not deferred.any()
+    kept = [
+        note
+        for note in series.notes
+        if not (none_left_pooled and getattr(note, "kind", "") == POOLED_ZEROS)
+    ]
     return replace(
         series,
         shares=shares.also(rows, late.share, completed, late.own_error, late.common_error),
         late=late,
         deferred=deferred,
-        companions=companions,
+        companions=linked,
         notes=(*kept, Note(late.note, late.note_kind)),
     )

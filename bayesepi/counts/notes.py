@@ -33,17 +33,17 @@ def placed(prefix: str, note: str) -> str:
 def grouped(notes: Mapping[str, Iterable[str]]) -> list[str]:
     """A line for each kind of note, given each location's."""
     kinds: dict[str, dict[str, str]] = {}
-    for location, own in notes.items():
-        for note in own:
+    for location, location_notes in notes.items():
+        for note in location_notes:
             kinds.setdefault(getattr(note, "kind", note.removesuffix(".")), {})[location] = note
     lines, is_cut = [], False
-    for kind, each in kinds.items():
-        is_alike = len(set(each.values())) == 1
-        if is_alike and len(each) == len(notes):
-            lines.append(next(iter(each.values())))
-        elif len(each) <= _MOST_IN_FULL:
-            lines += [placed(f"{location}: ", note) for location, note in each.items()]
+    for kind, by_location in kinds.items():
+        is_alike = len(set(by_location.values())) == 1
+        if is_alike and len(by_location) == len(notes):
+            lines.append(next(iter(by_location.values())))
+        elif len(by_location) <= _MOST_IN_FULL:
+            lines += [placed(f"{location}: ", note) for location, note in by_location.items()]
         else:
-            lines.append(f"{kind}, in {len(each):,} locations: {listed(each, 4)}.")
+            lines.append(f"{kind}, in {len(by_location):,} locations: {listed(by_location, 4)}.")
             is_cut |= not is_alike
     return lines + ["`inspect --only NAME` gives a location's dates; run.json has all."] * is_cut

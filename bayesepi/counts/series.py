@@ -10,6 +10,7 @@ from bayesepi.counts.shares import HolidayEffect, LateReports, Shares
 from bayesepi.errors import InputError
 
 DAY = np.timedelta64(1, "D")
+# A growth curve and its noise have about four parameters, so a fit needs more counts than that.
 LEAST_POINTS = 5
 
 
@@ -25,7 +26,7 @@ class Denominator(NamedTuple):
 class Series:
     """`values[i]` counts the `days[i]` days that end on `dates[i]`; NaN is missing.
 
-    For active cases it is the stock on that date. `opening` is the total before the first
+    For active cases it is the prevalence on that date. `opening` is the total before the first
     period. `deferred` marks zeros that only mean that the count came with a later report.
     `shares` says how complete each count is, where `late`, `holidays` or `denominator` bear on it.
     """
@@ -86,7 +87,7 @@ class Series:
 
     @property
     def total(self) -> float:
-        """All reported so far, or for a stock the most there has been."""
+        """All reported so far, or for active cases their peak."""
         if self.is_stock:
             return float(np.nanmax(self.values))
         return self.opening + float(np.nansum(self.values))
@@ -114,14 +115,14 @@ class Series:
 
     def daily(self) -> np.ndarray:
         """A value for each day of the span, spread evenly over periods; NaN where missing."""
-        spread = np.full(self.span, np.nan)
+        daily = np.full(self.span, np.nan)
         ends, values = self.day_of(self.dates[self.known]), self.values[self.known]
         if self.is_stock:
             return np.interp(np.arange(self.span), ends, values)
         lengths = self.days[self.known]
-        behind = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-        spread[np.repeat(ends, lengths) - behind] = np.repeat(values / lengths, lengths)
-        return spread
+        days_back = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        daily[np.repeat(ends, lengths) - days_back] = np.repeat(values / lengths, lengths)
+        return daily
 
     def pooled(self) -> "Series":
         """With deferred zeros joined to the report that catches up on them."""
@@ -130,7 +131,9 @@ class Series:
         kept[-1] = True
         days = np.where(self.deferred, 0, self.days)[kept] + np.diff(waiting[kept], prepend=0)
         values = np.where(self.deferred, np.nan, self.values)[kept]
-        return replace(self.select(kept), days=days, values=values, deferred=kept[kept] == 0)
+        return replace(
+            self.select(kept), days=days, values=values, deferred=np.zeros(len(days), bool)
+        )
 
     def for_fitting(self) -> "Series":
         """What every model sees: adjusted, pooled, and starting at the first case."""

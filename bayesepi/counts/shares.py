@@ -14,8 +14,8 @@ import numpy as np
 class Shares:
     """For each row: its count as `reported` is expected to be `share` of the full one.
 
-    `completed` is the best estimate of that full count. The log share has an error that is common
-    to all rows, with the standard deviation `common_error`, and one of its own.
+    `completed` is the best estimate of that full count. The log share has two normal errors: one
+    that all rows share, with the sd `common_error`, and one for each row, with the sd `own_error`.
     """
 
     reported: np.ndarray

@@ -8,10 +8,14 @@ import pandas as pd
 
 from bayesepi.counts.series import Series
 
-_RECENT_PERIODS, _LEAST_DISTINCT = 60, 5
+# Only recent periods are compared, since those are what a forecast continues.
+_RECENT_PERIODS = 60
+# Small counts agree by chance, so a total must match on this many different values.
+_LEAST_DISTINCT = 5
 # A total may be a little off, or off on a few dates, where one figure was revised before another.
-_SLACK, _AGREEING = 0.02, 0.9
-# Among this few series, any of them may make up a total. Among more, only all the others.
+_SLACK, LEAST_AGREEING = 0.02, 0.9
+# Every subset of up to this many series is tried as a total's parts. With more, that would be
+# too slow, and only the sum of all the others is tried.
 _MOST_SEARCHED = 8
 
 
@@ -20,8 +24,10 @@ def _groups(names: Sequence[str], strata: Mapping[str, Sequence[str]]) -> Iterat
     labels = {name: tuple(strata.get(name, [name])) for name in names}
     for position in reversed(range(max(map(len, labels.values())))):
         alike: dict[tuple[str, ...], list[str]] = {}
-        for name, own in labels.items():
-            alike.setdefault(own[:position] + own[position + 1 :], []).append(name)
+        for name, series_labels in labels.items():
+            alike.setdefault(series_labels[:position] + series_labels[position + 1 :], []).append(
+                name
+            )
         yield from alike.values()
     if strata:
         yield list(names)
@@ -31,32 +37,32 @@ def _adds_up(total: np.ndarray, parts: np.ndarray) -> bool:
     usable = (total > 0) & np.isfinite(parts).any(axis=0)
     total, summed = total[usable], np.nansum(parts, axis=0)[usable]
     agrees = np.abs(summed - total) <= _SLACK * total
-    return len(set(total[agrees])) >= _LEAST_DISTINCT and agrees.mean() >= _AGREEING
+    return len(set(total[agrees])) >= _LEAST_DISTINCT and agrees.mean() >= LEAST_AGREEING
 
 
 def find_sums(
     series: Mapping[str, Series], strata: Mapping[str, Sequence[str]]
 ) -> dict[str, tuple[str, ...]]:
     """Each total's parts, going by the recent counts as they were reported."""
-    found: dict[str, tuple[str, ...]] = {}
+    parts_of: dict[str, tuple[str, ...]] = {}
     if len(series) < 3:
-        return found
+        return parts_of
     dates = np.unique(np.concatenate([s.dates[-_RECENT_PERIODS:] for s in series.values()]))
     dates, values = dates[-_RECENT_PERIODS:], {}
-    for name, one in series.items():
-        rows = np.searchsorted(one.dates, dates).clip(max=len(one.dates) - 1)
-        values[name] = np.where(one.dates[rows] == dates, one.values[rows], np.nan)
-    sizes = {name: np.nansum(each) for name, each in values.items()}
+    for name, member in series.items():
+        rows = np.searchsorted(member.dates, dates).clip(max=len(member.dates) - 1)
+        values[name] = np.where(member.dates[rows] == dates, member.values[rows], np.nan)
+    sizes = {name: np.nansum(recent) for name, recent in values.items()}
     for group in _groups(list(series), strata):
         group = sorted(group, key=lambda name: (-sizes[name], name))
         is_small = len(group) <= _MOST_SEARCHED
         for rank, total in enumerate(group[: -2 if is_small else 1]):
             rest = [name for name in group[rank + 1 :] if sizes[name] > 0 or not is_small]
             counts = range(len(rest), 1, -1) if is_small else [len(rest)]
-            for parts in (each for count in counts for each in combinations(rest, count)):
-                if total not in found and _is_split(total, parts, sizes, values):
-                    found[total] = parts
-    return found
+            for parts in (subset for count in counts for subset in combinations(rest, count)):
+                if total not in parts_of and _is_split(total, parts, sizes, values):
+                    parts_of[total] = parts
+    return parts_of
 
 
 def _is_split(
@@ -73,7 +79,7 @@ def _is_split(
 
 
 def summed_rows(rows: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
-    """The sum over locations, in each version. It is missing where a location that has begun is."""
+    """The sum over locations, in each version. A gap after a location's first date makes it NaN."""
     keys = [key for key in ("date", "as_of") if key in rows]
     begins = rows.groupby("location")["date"].min()
     sums = {}

@@ -30,10 +30,10 @@ class Counts:
     Parameters
     ----------
     rows : pandas.DataFrame
-        The figures as reported: `location`, `date`, `value`, a column for each companion series
+        The figures as reported: `location`, `date`, `value`, a column for each linked stream
         such as `deaths`, and perhaps `as_of`.
     kinds : mapping of str to str
-        For `value` and each companion: 'new', 'cumulative' or 'active'.
+        For `value` and each linked stream: 'new', 'cumulative' or 'active'.
     name, role : str
         The column that was read, and what it counts, such as 'cases'.
     period : int, optional
@@ -102,13 +102,15 @@ class Counts:
     def notes(self) -> list[str]:
         """Everything that was assumed or adjusted."""
         prefix = "{}: " if len(self.locations) > 1 else ""
-        found = [placed(prefix.format(one.location), note) for one in self for note in one.notes]
-        return [*self.reading_notes, *found]
+        cleaning_notes = [
+            placed(prefix.format(series.location), note) for series in self for note in series.notes
+        ]
+        return [*self.reading_notes, *cleaning_notes]
 
     @property
     def short_notes(self) -> list[str]:
         """The same, with those of one kind grouped across locations."""
-        return [*self.reading_notes, *grouped({one.location: one.notes for one in self})]
+        return [*self.reading_notes, *grouped({series.location: series.notes for series in self})]
 
     def with_strata(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of results, with a last column for each of `by`.
@@ -157,7 +159,8 @@ class Counts:
         )
         if self.denominator is not None:
             series = with_denominator(series, self.denominator)
-        # A holiday is judged on nowcast counts, and a doubted fall on what holidays leave of it.
+        # The order matters: holiday effects are estimated from nowcast counts, but a suspect fall
+        # was found in counts that were already corrected for holidays.
         late = self.late.get(location)
         if late is not None and not late.fall_chance:
             series, late = with_late_reports(series, late), None
@@ -170,12 +173,12 @@ class Counts:
         return replace(self, late={}) if self.late else self
 
     def to_frame(self) -> pd.DataFrame:
-        """`location, date, value`: new counts per period, or the stock; NaN where missing."""
+        """`location, date, value`: new counts per period, or active cases; NaN where missing."""
         names = np.array(self.locations, object)
         columns = {
-            "location": np.repeat(names, [len(one.dates) for one in self]),
-            "date": np.concatenate([one.dates for one in self]),
-            "value": np.concatenate([one.values for one in self]),
+            "location": np.repeat(names, [len(series.dates) for series in self]),
+            "date": np.concatenate([series.dates for series in self]),
+            "value": np.concatenate([series.values for series in self]),
         }
         return self.with_strata(pd.DataFrame(columns))
 
@@ -194,10 +197,12 @@ class Counts:
                 named.setdefault(key.casefold(), []).append(name)
         names = []
         for name in locations:
-            found = [name] if name in self._by_location else named.get(str(name).strip().casefold())
-            if found is None:
+            matches = (
+                [name] if name in self._by_location else named.get(str(name).strip().casefold())
+            )
+            if matches is None:
                 raise unknown("location", name, self.locations)
-            names += found
+            names += matches
         if len(names) == 1 and "as_of" not in self.rows:
             return replace(self, rows=self._by_location[names[0]])
         return replace(self, rows=self.rows[self.rows["location"].isin(names)])
@@ -214,7 +219,9 @@ class Counts:
                 f"A total needs two or more locations, none named {name!r}, and these are "
                 f"{listed(self.locations)}. Leave out --total, or keep strata apart with --by."
             )
-        for total, parts in find_sums({one.location: one for one in self}, self.strata).items():
+        for total, parts in find_sums(
+            {series.location: series for series in self}, self.strata
+        ).items():
             raise InputError(
                 f"{total!r} is already the sum of {listed(parts, 4)}, so a total would count those "
                 "cases twice. Leave out --total, or keep only the parts with --only."
@@ -299,19 +306,21 @@ class Counts:
 
             changes["disease"] = disease_named(disease).name
         if population is not None:
-            given = self._for_each(population)
+            given = self._per_location(population)
             for name, size in given.items():
                 if not 0 < float(size) < np.inf:
                     raise InputError(f"The population of {name!r} must be above 0, not {size}.")
             changes["populations"] = {**self.populations, **{k: float(v) for k, v in given.items()}}
         if breaks is not None:
-            each = self._for_each([breaks] if isinstance(breaks, str) else breaks)
+            by_location = self._per_location([breaks] if isinstance(breaks, str) else breaks)
             if isinstance(breaks, Mapping):
                 places = {name: self._place(name) for name in self.locations}
-                each = {n: breaks[place] for n, place in places.items() if place in breaks} | each
+                by_location = {
+                    n: breaks[place] for n, place in places.items() if place in breaks
+                } | by_location
             changes["breaks"] = {
                 name: tuple(sorted({str(as_date(day, "--break")) for day in days}))
-                for name, days in each.items()
+                for name, days in by_location.items()
             }
         if leading is not None:
             if not set(leading.locations) & set(self.locations):
@@ -325,7 +334,7 @@ class Counts:
     def _place(self, location: str) -> str:
         return self.strata.get(location, [location])[0]
 
-    def _for_each(self, fact: Any) -> dict[str, Any]:
+    def _per_location(self, fact: Any) -> dict[str, Any]:
         if isinstance(fact, Mapping | pd.Series):
             return {name: fact[name] for name in self.locations if name in fact}
         return dict.fromkeys(self.locations, fact)

@@ -8,9 +8,9 @@ import pandas as pd
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 
-# Reports later than this are not expected, unless the user asks for them.
+# Reports over half a year late are not expected, unless the user asks for them.
 LONGEST_DELAY = 182
-# How far back the versions are read, in days.
+# Versions over a year old say little about today's delays, and are not read.
 HISTORY_DAYS = 364
 
 
@@ -61,24 +61,25 @@ def has_history(counts: Counts) -> bool:
 
 
 def _triangle(rows: pd.DataFrame, versions: np.ndarray, counts: Counts) -> Triangle:
-    dates, places = np.unique(_days(rows["date"]), return_inverse=True)
+    dates, date_rows = np.unique(_days(rows["date"]), return_inverse=True)
 
     def laid_out(name: str, kind: str) -> np.ndarray:
         values = np.full((len(dates), len(versions)), np.nan)
         # Rows are in order of version, so the last to be written in a cell is the latest.
-        values[places, np.searchsorted(versions, _days(rows["as_of"]))] = rows[name]
+        values[date_rows, np.searchsorted(versions, _days(rows["as_of"]))] = rows[name]
         values = pd.DataFrame(values).ffill(axis=1).to_numpy()
         return np.diff(values, axis=0, prepend=np.nan) if kind == "cumulative" else values
 
     known = laid_out("value", counts.kind)
     if counts.denominator is not None:
-        # What came with more reporters is the denominator's to correct, and not counted twice.
+        # Scale to the latest number of reporters, or those who joined late would be allowed for
+        # twice: here, and by the denominator.
         sizes = laid_out("denominator", counts.kinds["denominator"])
         known = known * np.nan_to_num(sizes[:, -1:] / np.where(sizes > 0, sizes, np.nan), nan=1)
     return Triangle(dates, versions, np.maximum(known.round(), 0))
 
 
-def _within(triangle: Triangle, max_delay: int | None) -> Triangle:
+def _truncated(triangle: Triangle, max_delay: int | None) -> Triangle:
     """With each count left as it stood after that delay, or failing that, when first given."""
     if max_delay is None:
         return triangle
@@ -99,20 +100,23 @@ def read_history(counts: Counts, max_delay: int | None = None) -> History:
         _days(rows["date"]) >= min(versions[0], _days(rows["date"]).max()) - DAY * longest
     ]
     triangles = {
-        str(name): _within(_triangle(own, versions, counts), max_delay)
-        for name, own in recent.groupby("location", sort=False)
+        str(name): _truncated(_triangle(location_rows, versions, counts), max_delay)
+        for name, location_rows in recent.groupby("location", sort=False)
     }
     step = max(series.step for series in counts)
     # A period may be reported in part before it ends, but not before it begins.
     shortest = max(int((_days(rows["as_of"]) - _days(rows["date"])).astype(int).min()), 1 - step)
-    changed = max(
-        one.delays[:, 1:][np.abs(np.diff(one.known)) > 0].max(initial=shortest)
-        for one in triangles.values()
+    longest_change = max(
+        triangle.delays[:, 1:][np.abs(np.diff(triangle.known)) > 0].max(initial=shortest)
+        for triangle in triangles.values()
     )
     gap = int(np.median(np.diff(versions).astype(int)))
-    # Where the history is too short to have shown the tail's end, the tail is carried on.
-    oldest, seen = int(changed - shortest), max(one.delays.max() for one in triangles.values())
-    oldest *= 2 if seen - shortest < 1.5 * oldest else 1
+    # If counts still changed near the longest delay seen, allow for delays twice as long.
+    oldest, longest_seen = (
+        int(longest_change - shortest),
+        max(triangle.delays.max() for triangle in triangles.values()),
+    )
+    oldest *= 2 if longest_seen - shortest < 1.5 * oldest else 1
     oldest = max(min(oldest, longest - shortest), 0)
     holidays = np.array(counts.holidays, "datetime64[D]")
     return History(triangles, now, shortest, oldest, gap, step, holidays)

@@ -95,8 +95,8 @@ def example(name: str, **options: Any) -> Counts:
     >>> be.example("sars-2003", until="2003-04-30")
     Counts(cum_confirmed, cumulative, 2003-03-17 to 2003-04-30: Hong Kong)
     """
-    known = describe_example(name)
-    defaults = {key: getattr(known, key) for key in ("value", "disease", "population", "breaks")}
+    outbreak = describe_example(name)
+    defaults = {key: getattr(outbreak, key) for key in ("value", "disease", "population", "breaks")}
     if options.get("counts") == "active":
         defaults["value"] = "active"
     given = {key: value for key, value in options.items() if value is not None}
@@ -105,5 +105,5 @@ def example(name: str, **options: Any) -> Counts:
 
 def examples() -> pd.DataFrame:
     """The names of the embedded outbreaks, and what each holds."""
-    rows = [(name, known.description) for name, known in EXAMPLES.items()]
+    rows = [(name, outbreak.description) for name, outbreak in EXAMPLES.items()]
     return pd.DataFrame(rows, columns=["name", "description"])

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
+# Splits names such as 'newcases' and 'totconf'.
 _RUN_TOGETHER = re.compile(
     r"\b(new|daily|weekly|tot|total|cum|cumul|cumulative|active|confirmed)"
     r"(?=(new|cases?|deaths?|conf|confirmed|recovered|tests|positives?|admissions)+\b)"
@@ -20,42 +21,44 @@ def plain(name: str) -> str:
     return unicodedata.normalize("NFC", _RUN_TOGETHER.sub(r"\1 ", _RUN_TOGETHER.sub(r"\1 ", words)))
 
 
-def _words(latin: str, chinese: str = "") -> re.Pattern[str]:
-    """Matches any whole word of `latin`, or any piece of `chinese`, which has no spaces."""
-    pieces = [rf"\b(?:{'|'.join(latin.replace('_', ' ').split(','))})\b", *chinese.split()]
+def _any_word(latin: str, cjk: str = "") -> re.Pattern[str]:
+    """Matches any whole word of `latin`, or any piece of `cjk`, whose scripts have no spaces."""
+    pieces = [rf"\b(?:{'|'.join(latin.replace('_', ' ').split(','))})\b", *cjk.split()]
     return re.compile("|".join(pieces))
 
 
-_DATE = _words(
+_DATE = _any_word(
     r"date\w*,\w+date,datum,data,fecha,jour,dia,tag,timestamp", "日期 时间 日付 年月日 날짜 일자"
 )
-_TIME = _words(r"days?,time,t,ds,period,\w*week\w*,semana,semaine,woche,month,onset", "周 天数")
+_TIME = _any_word(r"days?,time,t,ds,period,\w*week\w*,semana,semaine,woche,month,onset", "周 天数")
 _AS_OF = re.compile(r"as ?of( date)?|vintage|issue date")
-_VERSION = _words(
+_VERSION = _any_word(
     r"as_?of,vintage,issued?,version,revision,release\w*,snapshot,publi\w*,updated?,extract\w*,"
     r"download\w*,datenstand,load\w*"
 )
-_REPORT = _words(r"report\w*,notifi\w*,received,entry,entered,melde\w*", "报告")
-_EVENT = _words(r"ref\w*,onset,symptoms?,event,specimen,sample,admission,hospitali\w*", "发病")
-_START = _words(r"start\w*,begin\w*,commenc\w*,from,ini,inicio,debut", "开始")
-_END = _words(r"end,ending,ended,to,until,fin,fim", "结束")
+_REPORT = _any_word(r"report\w*,notifi\w*,received,entry,entered,melde\w*", "报告")
+_EVENT = _any_word(r"ref\w*,onset,symptoms?,event,specimen,sample,admission,hospitali\w*", "发病")
+_START = _any_word(r"start\w*,begin\w*,commenc\w*,from,ini,inicio,debut", "开始")
+_END = _any_word(r"end,ending,ended,to,until,fin,fim", "结束")
 # From the coarsest place to the finest, then codes for places.
 _PLACES = (
     re.compile(r"^(location|loc|place|geo value|地区|地点)$"),
-    _words(r"countr(y|ies)\w*,nation,stato,pais,pays,land,entity,adm(in)?_?0", "国家"),
-    _words(
+    _any_word(r"countr(y|ies)\w*,nation,stato,pais,pays,land,entity,adm(in)?_?0", "国家"),
+    _any_word(
         r"state,province,provincia,bundesland,prefecture,jurisdiction,canton,adm(in)?_?1",
         "省 都道府県 시도",
     ),
-    _words(r"regione?,area\w*,location,place,territory,site,geography,name", "地区 区域 地域 지역"),
-    _words(
+    _any_word(
+        r"regione?,area\w*,location,place,territory,site,geography,name", "地区 区域 地域 지역"
+    ),
+    _any_word(
         r"county,city,district,municipality,municipio,town,adm(in)?_?2,ciudad,ville,stadt,"
         r"(land)?kreis,commune,borough,parish,dep,departement,departamento",
         "城市 区县 縣市 ^市$",
     ),
 )
-_CODE = _words(r"id,\w*code,fips,iso\d?,geo ?id,zh,who,abbreviation", "代码 编码")
-_NOT_A_COUNT = _words(
+_CODE = _any_word(r"id,\w*code,fips,iso\d?,geo ?id,zh,who,abbreviation", "代码 编码")
+_NOT_A_COUNT = _any_word(
     r"id,uid,index,unnamed,row,\w*code,fips,iso\d?,lat,latitude,long?,lng,longitude,age,"
     r"pop\w*,population,per(?!_day|_week),rate,ratio,percent\w*,pct,share,smoothed,average,avg,"
     r"density,year,month,zip,inzidenz,100_?k,100_?000,prop,proportion,cfr,positivity",
@@ -68,64 +71,67 @@ _DENOMINATOR = re.compile(
     r"(tests|tested|specimens|samples|visits|consultations)( performed| done| tested)?$|"
     r"^total patients$|^spec\w* (processed|received)"
 )
-_LOCAL = _words(r"local\w*,domestic,indigenous,autochthonous,community", "本土 本地")
+_LOCAL = _any_word(r"local\w*,domestic,indigenous,autochthonous,community", "本土 本地")
+# The first match wins, so that 'suspected cases' and 'imported cases' are not the cases.
 _ROLES = {
-    "other": _words(
+    "other": _any_word(
         r"suspected,probable,tests?,tested,testati,tamponi,icu,severe,critical,vaccin\w*,doses,"
         r"hospital\w*,admissions?,admitted,convalescent,clinically,variazione,ricoverati,"
         r"terapia,ospedalizzati,isolamento,hosp,ili,sari,ari,visits,consultations,calls,beds,"
         r"ventilat\w*,patients,specimens,samples,contacts,negatives?",
         "疑似 重症 无症状 检测 观察",
     ),
-    "imported": _words("imported,imports", "输入"),
-    "deaths": _words(
+    "imported": _any_word("imported,imports", "输入"),
+    "deaths": _any_word(
         r"\w*deaths?,dead,died,deceased,fatalities,deceduti,deces,muertes,todesfall\w*,obitos,"
         r"fallecidos",
         "死亡 死者 사망",
     ),
-    "recovered": _words(
+    "recovered": _any_word(
         r"\w*recover\w*,cured,discharged,guariti,genesen\w*,recuperados", "治愈 出院 康复"
     ),
-    "removed": _words("removed,removals,closed,resolved", "移出"),
-    "active": _words(
+    "removed": _any_word("removed,removals,closed,resolved", "移出"),
+    "active": _any_word(
         r"active,activos,^current$,^prevalence$,in_bed,totale_positivi,"
         r"current(?:ly)?_(?:case|confirm|infect|positiv|ill|sick)\w*",
         "现有 现存 在院",
     ),
-    "cases": _words(
+    "cases": _any_word(
         r"\w*cases?,\w*confirmed,infections?,infected,incidence,positives?,positivi,casi,casos,"
         r"cas,\w*falle,\w*infektionen,confirm,conf,fall,fallzahl,onsets?",
         "确诊 病例 感染 发病 確診 陽性 患者 확진",
     ),
-    "count": _words("counts?,values?,n,y,number,new,total,cumulative,cum,anzahl", "数 新增 累计"),
+    "count": _any_word(
+        "counts?,values?,n,y,number,new,total,cumulative,cum,anzahl", "数 新增 累计"
+    ),
 }
 _KINDS = {
-    "cumulative": _words(
+    "cumulative": _any_word(
         r"cum\w*,accumulated,acumulados?,kumul\w*,running,to_date", "累计 累積 累計 누적"
     ),
-    "new": _words(
+    "new": _any_word(
         r"new\w*,daily,weekly,inc,incidence,incident,nuovi,nuevos,nouveaux,neu\w*", "新增 新規 신규"
     ),
-    "total": _words(r"tot,total\w*,gesamt", "总"),
+    "total": _any_word(r"tot,total\w*,gesamt", "总"),
 }
 _TOTAL = re.compile(
     r"(grand |sub ?)?totals?|sum|summe|(ins)?gesamt|totale|totaal|overall|alle?|tous|tod[oa]s|"
     r"合计|总计|小计|总和|全部|合計|総数|합계|전체"
 )
-_AGE = _words(
+_AGE = _any_word(
     r"aged?,ages,age_?(gr|cl|cat|band|range)\w*,alter\w*,edad,idade,eta,leeftijd\w*",
     "年龄 年代 연령",
 )
-_SEX = _words(r"sex,sexe,sexo,sesso,gender,geschlecht,geslacht", "性别 性別 성별")
-_GROUP = _words(r"race,ethnic\w*,strat(um|a),occupation,vaccination_status")
-_MEASURE = _words(
+_SEX = _any_word(r"sex,sexe,sexo,sesso,gender,geschlecht,geslacht", "性别 性別 성별")
+_GROUP = _any_word(r"race,ethnic\w*,strat(um|a),occupation,vaccination_status")
+_MEASURE = _any_word(
     r"indicators?,indikator,measures?,metrics?,variable,targets?,signal,statistic,parameter,units?,"
     r"series",
     "指标",
 )
-_TIER = _words(r"type,tier,level,kind,resolution,typ,ebene")
-_STATUS = _words(r"status,classification,classificacao,clasificacion,definition", "分类")
-_DISEASE = _words(r"disease,pathogen,condition,virus,variant,serotype,subtype", "病种")
+_TIER = _any_word(r"type,tier,level,kind,resolution,typ,ebene")
+_STATUS = _any_word(r"status,classification,classificacao,clasificacion,definition", "分类")
+_DISEASE = _any_word(r"disease,pathogen,condition,virus,variant,serotype,subtype", "病种")
 _DATE_PARTS = {
     "year": re.compile(r"((current )?(iso|epi|mmwr|cdc) ?)?(year|yr)|ano|anno|jahr|年份?"),
     "month": re.compile(r"month|mes|monat|月份?"),
@@ -153,20 +159,30 @@ def is_as_of(name: str) -> bool:
 def date_role(name: str) -> str | None:
     """What a column of dates is the date of: 'version', 'start', 'end', 'report' or 'event'."""
     roles = {"version": _VERSION, "start": _START, "end": _END, "report": _REPORT, "event": _EVENT}
-    return next((role for role, words in roles.items() if words.search(plain(name))), None)
+    return next((role for role, pattern in roles.items() if pattern.search(plain(name))), None)
 
 
 def dimension(name: str) -> str | None:
     """What a column of labels is named as, such as 'age', 'measure' or 'tier'."""
     if (place_rank(name) or "geo" in plain(name)) and _TIER.search(plain(name)):
         return "tier"
-    kinds = {"age": _AGE, "sex": _SEX, "group": _GROUP, "measure": _MEASURE, "status": _STATUS}
-    kinds["disease"] = _DISEASE
-    return next((kind for kind, words in kinds.items() if words.search(plain(name))), None)
+    patterns = {
+        "age": _AGE,
+        "sex": _SEX,
+        "group": _GROUP,
+        "measure": _MEASURE,
+        "status": _STATUS,
+        "disease": _DISEASE,
+    }
+    return next(
+        (dimension for dimension, pattern in patterns.items() if pattern.search(plain(name))), None
+    )
 
 
 def date_part(name: str) -> str | None:
-    return next((part for part, words in _DATE_PARTS.items() if words.fullmatch(plain(name))), None)
+    return next(
+        (part for part, pattern in _DATE_PARTS.items() if pattern.fullmatch(plain(name))), None
+    )
 
 
 def names_week(name: str) -> bool:
@@ -183,7 +199,7 @@ def week_system(name: str) -> str | None:
 
 
 def place_rank(name: str) -> int:
-    """0 for a column that is no place; otherwise lower is coarser, and codes come last."""
+    """0 unless the column holds places. Then 1 is the coarsest, and codes follow all names."""
     words = plain(name)
     if words in ("fips", "iso", "iso3", "iso code", "geo id"):
         return 2 * len(_PLACES)
@@ -194,7 +210,7 @@ def place_rank(name: str) -> int:
 def is_only_a_place(name: str) -> bool:
     """True of 'state' and 'county fips', but not of 'Free State', which is one place's name."""
     words = plain(name)
-    for pattern in (*_PLACES, _CODE, _words(r"and,territories,of,report\w*,residence,res")):
+    for pattern in (*_PLACES, _CODE, _any_word(r"and,territories,of,report\w*,residence,res")):
         words = pattern.sub("", words)
     return bool(place_rank(name)) and words.strip() in ("", "份")
 
@@ -204,7 +220,7 @@ def is_place_code(name: str) -> bool:
 
 
 def place_level(name: str) -> int:
-    """As `place_rank`, but a code is level with the name that it stands for."""
+    """As `place_rank`, but 'state code' ranks with 'state'."""
     return (place_rank(name) - 1) % len(_PLACES) + 1 if place_rank(name) else 0
 
 
@@ -239,8 +255,14 @@ def role(name: str) -> str | None:
 def kind(name: str) -> str | None:
     """'new', 'cumulative' or 'active' where the name says so; 'total' may be any of them."""
     words = plain(name)
-    found = next((kind for kind, pattern in _KINDS.items() if pattern.search(words)), None)
-    return "active" if found in (None, "total") and _ROLES["active"].search(words) else found
+    stated = next((kind for kind, pattern in _KINDS.items() if pattern.search(words)), None)
+    return "active" if stated in (None, "total") and _ROLES["active"].search(words) else stated
+
+
+def are_new_and_total(names: list[str]) -> bool:
+    """Whether they are a pair such as 'new cases' and 'total cases', which hold the same cases."""
+    kinds = sorted(str(kind(name)) for name in names)
+    return kinds in (["cumulative", "new"], ["new", "total"])
 
 
 def is_local(name: str) -> bool:
@@ -249,7 +271,7 @@ def is_local(name: str) -> bool:
 
 
 def measure(name: str) -> str | None:
-    """As `role`, for names that say what they count; a rate or a share is a 'rate'."""
+    """As `role`, but None for a bare 'count' or 'value', and 'rate' for a rate or a share."""
     rate = r"\b(rate|ratio|percent\w*|pct|prop\w*|cfr|inzidenz|positivity|per (?!day|week)\w+)\b"
     if "%" in name or re.search(rate, plain(name)):
         return "rate"

@@ -15,19 +15,19 @@ from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_da
 
 def read_holidays(given: Any, date_order: str | None) -> list[Any]:
     """With each path replaced by its dates. The rest are left for `Counts.with_facts`."""
-    is_one = isinstance(given, str | PathLike) or not hasattr(given, "__iter__")
-    found: list[Any] = []
-    for item in [given] if is_one else given:
+    is_single = isinstance(given, str | PathLike) or not hasattr(given, "__iter__")
+    holidays: list[Any] = []
+    for item in [given] if is_single else given:
         is_path = isinstance(item, str) and re.search(r"\.[a-z]{2,7}$", item, re.IGNORECASE)
         if (
             isinstance(item, PathLike)
             or is_path
             or (isinstance(item, str) and Path(item[:200]).is_file())
         ):
-            found += _dates_in(Path(item), date_order)
+            holidays += _dates_in(Path(item), date_order)
         else:
-            found.append(item)
-    return found
+            holidays.append(item)
+    return holidays
 
 
 def _dates_in(path: Path, date_order: str | None) -> list[Any]:

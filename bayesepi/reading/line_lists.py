@@ -23,7 +23,9 @@ _OTHER_NAMES = (
     ("sl", "onset", "onset date", "date of onset"),
     ("sr", "onset", "onset date", "date of onset"),
 )
+# More than twice the parameters of any family.
 LEAST_CASES = 5
+# An exact time becomes a window of an hour, since one of no width has no probability.
 _LEAST_WINDOW = 1 / 24
 
 
@@ -64,12 +66,12 @@ def _days(cells: pd.Series, order: str | None) -> tuple[np.ndarray, np.ndarray]:
     hours, minutes = clock[0].astype(float).to_numpy(), clock[1].astype(float).to_numpy()
     hours = np.where(clock[2].isna(), hours, hours % 12 + 12 * (clock[2].str.lower() == "pm"))
     # Spreadsheets and frames give plain dates a time of midnight.
-    whole = np.isnan(hours) | (not np.nansum(hours + minutes))
+    is_whole_day = np.isnan(hours) | (not np.nansum(hours + minutes))
     days = np.where(present, dates.astype(float), np.nan)
-    return days + np.nan_to_num(hours / 24 + minutes / 1440), whole
+    return days + np.nan_to_num(hours / 24 + minutes / 1440), is_whole_day
 
 
-def _moment(value: Any, option: str, are_dates: bool) -> float:
+def _option_in_days(value: Any, option: str, are_dates: bool) -> float:
     if not are_dates and looks_like_number(str(value)):
         return float(value)
     return float(as_date(value, option).astype(int))
@@ -99,14 +101,16 @@ def read_windows(
     table = _selected(source, where)
     names = [_column(table, position, columns) for position in range(4)]
     # Read as one column, so that all four share one order of day and month.
-    days, whole = _days(
+    days, is_whole_day = _days(
         pd.concat([table.cells[n] for n in names]).rename(listed(names)), date_order
     )
     bounds, rows = days.reshape(4, -1).T.copy(), table.cells.index
     are_dates = not all(looks_like_number(c) or is_missing(c) for c in table.cells[names[3]])
     # A window that ends on a date takes in the whole of that day; a single day number does too.
-    single = np.array([False, names[0] == names[1], False, names[2] == names[3]])
-    bounds[:, 1::2] += (whole.reshape(4, -1).T | (single & (not are_dates)))[:, 1::2]
+    is_single_column = np.array([False, names[0] == names[1], False, names[2] == names[3]])
+    bounds[:, 1::2] += (is_whole_day.reshape(4, -1).T | (is_single_column & (not are_dates)))[
+        :, 1::2
+    ]
     for first, last, fault in (
         (0, 1, "the exposure window is reversed"),
         (2, 3, "the onset window is reversed"),
@@ -114,7 +118,7 @@ def read_windows(
     ):
         reversed_rows = (bounds[:, first] > bounds[:, last]) | (
             (bounds[:, first] == bounds[:, last])
-            & (whole.reshape(4, -1)[last] | (last - first > 1))
+            & (is_whole_day.reshape(4, -1)[last] | (last - first > 1))
         )
         if reversed_rows.any():
             raise InputError(
@@ -123,7 +127,7 @@ def read_windows(
             )
     notes = table.notes
     if earliest_exposure is not None:
-        earliest = _moment(earliest_exposure, "--earliest-exposure", are_dates)
+        earliest = _option_in_days(earliest_exposure, "--earliest-exposure", are_dates)
         open_ended = np.isnan(bounds[:, 0]) & (bounds[:, 1] > earliest)
         bounds[open_ended, 0] = earliest
         notes.append(f"{open_ended.sum()} open exposure window(s) start at {earliest_exposure}.")
@@ -135,7 +139,7 @@ def read_windows(
         )
     cutoff = None
     if observed_until is not None:
-        cutoff = _moment(observed_until, "--observed-until", are_dates) + are_dates
+        cutoff = _option_in_days(observed_until, "--observed-until", are_dates) + are_dates
         if (late := ~undated & (bounds[:, 2] >= cutoff)).any():
             raise InputError(
                 f"Row(s) {listed(rows[late], 6)} have onsets after --observed-until "

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from bayesepi.errors import InputError
 from bayesepi.reading.headers import plain
 
+# Each question costs another reading of the table, and a longer list would not be read.
 _MOST_QUESTIONS = 8
 Answer = TypeVar("Answer")
 
@@ -27,14 +28,14 @@ class Questions(InputError):
         self.causes, self.options = causes, options
 
     def flags(self) -> str:
-        words: list[str] = []
+        arguments: list[str] = []
         for name, given in self.options.items():
             flag = f"--{name.replace('_', '-')}"
             if isinstance(given, Mapping):
                 given = [f"{column}={value}" for column, kept in given.items() for value in kept]
             for value in given if isinstance(given, list) else [given]:
-                words += [flag] if value is True else [flag, value]
-        return shlex.join(words)
+                arguments += [flag] if value is True else [flag, value]
+        return shlex.join(arguments)
 
     def with_remedy(self, remedy: str) -> str:
         causes = "\n".join(self.causes)
@@ -46,7 +47,10 @@ class Questions(InputError):
 
 
 def ask_once(attempt: Callable[[dict[str, Any]], Answer]) -> Answer:
-    """Calls `attempt` with no extra options. After a question, guesses to find the next one."""
+    """Returns `attempt({})`, or raises all its questions together.
+
+    Each question is answered with its own guess, so as to reach the next.
+    """
     causes, guesses = list[str](), dict[str, Any]()
     while len(causes) < _MOST_QUESTIONS:
         try:
@@ -69,12 +73,12 @@ def ask_once(attempt: Callable[[dict[str, Any]], Answer]) -> Answer:
 
 
 def with_guesses(options: dict[str, Any], guesses: dict[str, Any]) -> dict[str, Any]:
-    """`where` and `by` gather, and any other option is replaced."""
+    """Guesses add to `where` and `by`, and replace any other option."""
     merged = options | guesses
     if options.get("where") and "where" in guesses:
         answered = set(map(plain, guesses["where"]))
         kept = {
-            name: each for name, each in options["where"].items() if plain(name) not in answered
+            name: values for name, values in options["where"].items() if plain(name) not in answered
         }
         merged["where"] = kept | guesses["where"]
     if options.get("by") and "by" in guesses:

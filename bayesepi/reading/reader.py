@@ -12,7 +12,7 @@ from bayesepi.counts.notes import WARNING, is_warning
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputWarning, unknown
 from bayesepi.reading.assembly.assembling import assemble
-from bayesepi.reading.assembly.kinds import KINDS
+from bayesepi.reading.assembly.cumulative import KINDS
 from bayesepi.reading.assembly.places import LocationCounter
 from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.holiday_files import read_holidays

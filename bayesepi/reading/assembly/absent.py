@@ -7,8 +7,8 @@ from bayesepi.counts.cleaning import MONTH, calendar_months
 from bayesepi.counts.series import DAY
 
 
-def usual_period(dates: np.ndarray) -> int | None:
-    """`MONTH` for monthly dates."""
+def monthly_period(dates: np.ndarray) -> int | None:
+    """`MONTH` if the dates are monthly, or else None."""
     months = calendar_months(np.unique(dates))
     return MONTH if months is not None else None
 
@@ -27,7 +27,7 @@ def on_grid(rows: pd.DataFrame, period: int | None, span: np.ndarray) -> tuple[p
     every = pd.MultiIndex.from_product([places, days], names=keys).to_frame(index=False)
     full = every.merge(rows, "outer", on=keys, indicator=True)
     if "as_of" in rows:
-        # A date's absence is known from the first version that could have held it.
+        # An added row belongs to the first version published on or after its date.
         versions = np.unique(rows["as_of"])
         first = versions[np.searchsorted(versions, full["date"]).clip(max=len(versions) - 1)]
         full["as_of"] = full["as_of"].where(full["_merge"] != "left_only", first)
@@ -48,7 +48,10 @@ def with_zeros(rows: pd.DataFrame, kinds: dict[str, str]) -> pd.DataFrame:
 def with_proven_zeros(
     rows: pd.DataFrame, period: int | None, totals: dict[str, str], notes: list[str]
 ) -> pd.DataFrame:
-    """`totals` names the running total beside each column of new counts."""
+    """Fills in 0 where a running total shows that nothing was missed.
+
+    `totals` names the running total beside each column of new counts.
+    """
     dates = rows["date"].to_numpy().astype("datetime64[D]")
     places = rows["location"].cat.codes.to_numpy()
     gaps = np.diff(dates).astype(int)[places[1:] == places[:-1]]
@@ -64,9 +67,9 @@ def with_proven_zeros(
     kept, count = full.pop("_given").notna(), 0
     for name, total in totals.items():
         by_place = full["location"]
-        # What the total holds beyond the new counts is the same on both sides of a run of zeros.
-        beyond = full[total] - full[name].fillna(0).groupby(by_place, observed=True).cumsum()
-        grouped = beyond.groupby(by_place, observed=True)
+        # If the total less the summed new counts is equal on both sides of a gap, it hid no case.
+        unexplained = full[total] - full[name].fillna(0).groupby(by_place, observed=True).cumsum()
+        grouped = unexplained.groupby(by_place, observed=True)
         before = grouped.ffill().groupby(by_place, observed=True).shift()
         is_zero = full[name].isna() & ((before == grouped.bfill()) | (full[total] == 0))
         full.loc[is_zero, name] = 0.0
@@ -96,9 +99,9 @@ def suggest_zeros(rows: pd.DataFrame, period: int | None, notes: list[str]) -> N
 
 def with_gaps(rows: pd.DataFrame, starts: pd.Series) -> pd.DataFrame:
     """With a missing count for the days between one period's end and the next one's start."""
-    eves = starts.reindex(rows["date"]).to_numpy() - DAY
+    gap_ends = starts.reindex(rows["date"]).to_numpy() - DAY
     before = rows["date"].groupby(rows["location"], observed=True).shift()
-    after_gap = (before < eves).to_numpy()
+    after_gap = (before < gap_ends).to_numpy()
     keys = [name for name in ("location", "date", "as_of") if name in rows]
-    gaps = rows.loc[after_gap, keys].assign(date=eves[after_gap].astype("datetime64[s]"))
+    gaps = rows.loc[after_gap, keys].assign(date=gap_ends[after_gap].astype("datetime64[s]"))
     return pd.concat([rows, gaps]).sort_values(keys, ignore_index=True)

@@ -15,23 +15,23 @@ from bayesepi.reading import headers
 from bayesepi.reading.assembly import absent, versions
 from bayesepi.reading.assembly.combining import Combiner
 from bayesepi.reading.assembly.dimensions import (
-    PARTS,
+    ADDITIVE,
     Dimension,
+    describe_labels,
     find_dimensions,
     holds_dates,
     is_measure,
-    values_of,
 )
-from bayesepi.reading.assembly.figures import Figures, find_kinds, read_figures
 from bayesepi.reading.assembly.places import Places, name_series, wanted_rows
+from bayesepi.reading.assembly.streams import Streams, find_kinds, read_streams
 from bayesepi.reading.layouts.layout import Choices, Layout
 from bayesepi.reading.populations import population_column
 from bayesepi.reading.questions import Question
-from bayesepi.reading.values.cells import Table, each, group_numbers, label, share
-from bayesepi.reading.values.codes import names_beside
+from bayesepi.reading.values.cells import Table, group_numbers, label, map_cells, share_passing
 from bayesepi.reading.values.dates import parse_dates
 from bayesepi.reading.values.names import spelling_key, tidy_names
 from bayesepi.reading.values.numbers import looks_like_number
+from bayesepi.reading.values.place_codes import names_beside
 
 
 def assemble(layout: Layout, choices: Choices, notes: list[str]) -> Counts:
@@ -47,9 +47,9 @@ def assemble(layout: Layout, choices: Choices, notes: list[str]) -> Counts:
         asked = set(map(spelling_key, choices.only))
         codes = [code for code, name in names.items() if spelling_key(name) in asked]
         choices = replace(choices, only=[*choices.only, *codes])
-        counts = _from_figures(rows, layout, places, dimensions, choices, notes)
+        counts = _from_counts(rows, layout, places, dimensions, choices, notes)
     else:
-        counts = _from_cases(rows, layout, choices, notes)
+        counts = _from_line_list(rows, layout, choices, notes)
     rows = counts.rows.astype({"location": object}).reset_index(drop=True)
     counts = replace(
         counts,
@@ -65,28 +65,28 @@ def assemble(layout: Layout, choices: Choices, notes: list[str]) -> Counts:
 def _with_one_measure(
     layout: Layout, choices: Choices, notes: list[str]
 ) -> tuple[Layout, Places, list[Dimension]]:
-    """Settles the dimensions that choose rows or name places, and returns the others."""
-    about_places: list[str] = []
-    places, cells = name_series(layout, about_places), layout.cells
-    as_of = [each.name for each in _named_versions(cells, choices)]
+    """Keeps the rows of one measure, such as cases, and finds their places and dimensions."""
+    place_notes: list[str] = []
+    places, cells = name_series(layout, place_notes), layout.cells
+    as_of = [dimension.name for dimension in _named_versions(cells, choices)]
     groups = group_numbers(places.names, layout.dates, *(cells[name] for name in as_of))
     free = [name for name in cells if name not in [*layout.taken, *as_of]]
     dimensions = find_dimensions(cells, free, groups)
-    if measures := [each.name for each in dimensions if each.kind == "measure"]:
+    if measures := [dimension.name for dimension in dimensions if dimension.kind == "measure"]:
         return _with_one_measure(
             layout.keep(_rows_of_cases(cells[measures[0]], notes)), choices, notes
         )
-    unknown = [each.name for each in dimensions if each.kind == "unknown"]
+    unknown = [dimension.name for dimension in dimensions if dimension.kind == "unknown"]
     is_placeless = layout.location is None and len(unknown) == 1
-    if is_placeless and share(cells[unknown[0]], looks_like_number) < 0.5:
+    if is_placeless and share_passing(cells[unknown[0]], looks_like_number) < 0.5:
         notes.append(f"Each value of {unknown[0]!r} was read as a location (--location).")
         return _with_one_measure(replace(layout, location=unknown[0]), choices, notes)
     for name in filter(None, [*layout.by, layout.location]):
         texts = [label(cell) for cell in cells[name].unique()]
         kinds = {headers.kind(text) for text in texts if is_measure(text)}
         if "cumulative" in kinds and len(kinds) > 1 and all(map(is_measure, texts)):
-            raise _measures(cells[name], "mixes running totals with other counts")
-    notes += about_places
+            raise _which_measure(cells[name], "mixes running totals with other counts")
+    notes += place_notes
     return layout, places, dimensions
 
 
@@ -101,28 +101,25 @@ def _rows_of_cases(cells: pd.Series, notes: list[str]) -> np.ndarray:
     """The rows of cases, where the other measures plainly are something else."""
     labels = [label(cell) for cell in cells.unique()]
     cases = [text for text in labels if headers.measure(text) == "cases"]
-    if sorted(str(headers.kind(text)) for text in cases) in (
-        ["cumulative", "new"],
-        ["new", "total"],
-    ):
+    if headers.are_new_and_total(cases):
         cases = [text for text in cases if headers.kind(text) == "new"]
     if len(cases) != 1 or not all(map(headers.measure, labels)):
-        raise _measures(cells, "holds different measures, which cannot be added")
+        raise _which_measure(cells, "holds different measures, which cannot be added")
     others = listed(repr(text) for text in labels if text != cases[0])
     notes.append(
         f"Read the rows of {cases[0]!r} in {cells.name!r} (--where chooses among {others})."
     )
-    return each(cells, lambda cell: label(cell) == cases[0], bool)
+    return map_cells(cells, lambda cell: label(cell) == cases[0], bool)
 
 
-def _measures(cells: pd.Series, fault: str) -> Question:
+def _which_measure(cells: pd.Series, fault: str) -> Question:
     def preference(text: str) -> tuple[bool, ...]:
         measure, kind = headers.measure(text), headers.kind(text)
         return measure == "rate", measure != "cases", kind is None, kind != "new"
 
     name = str(cells.name)
     return Question(
-        f"The column {values_of(name, cells)} {fault}. Keep one with --where.",
+        f"The column {describe_labels(name, cells)} {fault}. Keep one with --where.",
         where={name: [min(map(label, cells.unique()), key=preference)]},
     )
 
@@ -135,18 +132,20 @@ def _check_extent(rows: pd.DataFrame) -> None:
     limits.check(span, limits.SPAN_DAYS, f"The span in days from {first} to {last}", fix)
     limits.check(span * places, limits.LOCATION_DAYS, "The number of locations × days", fix)
     gaps = np.diff(dates).astype(int)
-    if len(gaps) > 1 and np.median(gaps) > 100:
+    if len(gaps) > 1 and np.median(gaps) > 100:  # Longer than a quarter.
         raise InputError(
             f"The dates are about {np.median(gaps):.0f} days apart, too far to model. Give daily, "
             "weekly or monthly counts, with years in four digits."
         )
 
 
-def _from_cases(rows: pd.DataFrame, layout: Layout, choices: Choices, notes: list[str]) -> Counts:
+def _from_line_list(
+    rows: pd.DataFrame, layout: Layout, choices: Choices, notes: list[str]
+) -> Counts:
     for option in ("imports", "denominator"):
         if getattr(choices, option) is not None:
-            raise _not_beside(option, getattr(choices, option))
-    period = layout.periods.length or absent.usual_period(layout.dates) or 1
+            raise _needs_count_column(option, getattr(choices, option))
+    period = layout.periods.length or absent.monthly_period(layout.dates) or 1
     reported = versions.report_dates(layout, choices, notes)
     if reported is not None:
         rows = rows.assign(as_of=reported.astype("datetime64[s]"))
@@ -154,8 +153,8 @@ def _from_cases(rows: pd.DataFrame, layout: Layout, choices: Choices, notes: lis
             rows.groupby(list(rows), observed=True).size().astype(float).reset_index(name="value")
         )
         if choices.absent != "missing":
-            tally = versions.from_zero(
-                tally, period, versions.open_span(tally, layout.span, period)
+            tally = versions.with_first_zeros(
+                tally, period, versions.extended_span(tally, layout.span, period)
             )
         return Counts(versions.as_versions(tally, ["value"]), {"value": "new"}, period=period)
     tally = rows.groupby(["location", "date"], observed=True).size().astype(float)
@@ -165,14 +164,14 @@ def _from_cases(rows: pd.DataFrame, layout: Layout, choices: Choices, notes: lis
     return Counts(rows, {"value": "new"}, period=period)
 
 
-def _not_beside(option: str, name: str) -> InputError:
+def _needs_count_column(option: str, name: str) -> InputError:
     return InputError(
         f"--{option} needs a table with a row for each date, which has a column of counts "
         f"beside {name!r}. Name that column with --value."
     )
 
 
-def _from_figures(
+def _from_counts(
     rows: pd.DataFrame,
     layout: Layout,
     places: Places,
@@ -182,21 +181,21 @@ def _from_figures(
 ) -> Counts:
     imports = choices.imports and Table(layout.cells).column(choices.imports)
     if imports in layout.values:
-        raise _not_beside("imports", str(imports))
-    figures = read_figures(layout, choices, imports, notes)
-    rows = rows.assign(**figures.numbers)
-    stated = choices.counts or headers.kind(figures.names["value"])
+        raise _needs_count_column("imports", str(imports))
+    streams = read_streams(layout, choices, imports, notes)
+    rows = rows.assign(**streams.numbers)
+    stated = choices.counts or headers.kind(streams.names["value"])
     if choices.absent == "zero" and dimensions and stated != "cumulative":
         rows["value"] = rows["value"].fillna(0)
     wanted = wanted_rows(places, choices.only)
-    rows, is_triangle = _one_row_each(rows, layout, dimensions, figures, choices, wanted, notes)
+    rows, is_triangle = _one_row_each(rows, layout, dimensions, streams, choices, wanted, notes)
     given = choices.counts or ("new" if is_triangle and stated is None else None)
-    kinds = find_kinds(rows, figures, given, bool(layout.periods.beside), notes)
-    rows, period = _with_periods(rows, layout, figures, kinds, choices.absent, notes)
+    kinds = find_kinds(rows, streams, given, bool(layout.periods.beside), notes)
+    rows, period = _with_periods(rows, layout, streams, kinds, choices.absent, notes)
     rows = rows[[name for name in rows if name in ("location", "date", "as_of", *kinds)]]
     name = "+".join(layout.values)
     return Counts(
-        rows, kinds, name, figures.role, period, denominator=figures.names.get("denominator")
+        rows, kinds, name, streams.role, period, denominator=streams.names.get("denominator")
     )
 
 
@@ -204,16 +203,16 @@ def _one_row_each(
     rows: pd.DataFrame,
     layout: Layout,
     dimensions: list[Dimension],
-    figures: Figures,
+    streams: Streams,
     choices: Choices,
     wanted: np.ndarray,
     notes: list[str],
 ) -> tuple[pd.DataFrame, bool]:
     """One row for each location, date and version, in order; and whether it was a triangle."""
-    cells, numbers = layout.cells, list(figures.numbers)
-    dated = [each for each in dimensions if each.kind in ("version", "dates")]
+    cells, numbers = layout.cells, list(streams.numbers)
+    dated = [dimension for dimension in dimensions if dimension.kind in ("version", "dates")]
     dated[:0] = named = _named_versions(cells, choices)
-    dimensions = [each for each in dimensions if each not in dated]
+    dimensions = [dimension for dimension in dimensions if dimension not in dated]
     for dimension in dimensions:
         rows[dimension] = tidy_names(cells[dimension.name], layout.dates, notes)
     are_increments = False
@@ -230,7 +229,7 @@ def _one_row_each(
         if dimension in named and not is_later:
             raise versions.not_later(dimension.name)
         if "as_of" in rows or not is_later:
-            # Such as the dates of onset among the cases reported on one day.
+            # These dates only split a count, as onset dates do the cases reported on one day.
             dimensions.append(Dimension(dimension.name, "group"))
             rows[dimensions[-1]] = tidy_names(column, dates, [])
             continue
@@ -248,17 +247,21 @@ def _one_row_each(
         )
     keys = [name for name in ("location", "date", "as_of") if name in rows]
     combiner = Combiner(keys, numbers, choices.duplicates, choices.absent, layout.selected, notes)
-    # Bulletins list a town's new cases several times a day.
-    are_new = (choices.counts or headers.kind(figures.names["value"])) == "new"
-    are_new = are_new and any(each.kind == "place" for each in dimensions)
+    # Bulletins list a town's new cases several times a day, so such repeats are summed.
+    are_new = (choices.counts or headers.kind(streams.names["value"])) == "new"
+    are_new = are_new and any(dimension.kind == "place" for dimension in dimensions)
     are_new = are_new and not _has_copies(cells, combiner.groups(rows, dimensions))
     rows, is_triangle = combiner.without_repeats(rows, dimensions, wanted, are_new), are_increments
-    if "as_of" in rows and not are_increments and any(each.kind in PARTS for each in dimensions):
+    if (
+        "as_of" in rows
+        and not are_increments
+        and any(dimension.kind in ADDITIVE for dimension in dimensions)
+    ):
         changes = versions.as_increments(rows, ["location", "date", *dimensions], numbers)
         rows, are_increments = (rows, False) if changes is None else (changes, True)
     rows = combiner.combined(rows, dimensions).sort_values(keys, ignore_index=True)
     if is_triangle and choices.absent != "missing":
-        rows = versions.from_zero(rows, layout.periods.length, layout.span)
+        rows = versions.with_first_zeros(rows, layout.periods.length, layout.span)
     return versions.as_versions(rows, numbers) if are_increments else rows, is_triangle
 
 
@@ -274,8 +277,8 @@ def _latest(
     numbers = column.map(label).astype(str).str.extract(r"(\d+(?:\.\d+)?)")[0].astype(float)
     if numbers.isna().any():
         raise Question(
-            f"The order of the versions in {values_of(str(column.name), column)} is not known. "
-            "Keep one with --where.",
+            f"The order of the versions in {describe_labels(str(column.name), column)} is not "
+            "known. Keep one with --where.",
             where={column.name: [label(column.iloc[-1])]},
         )
     notes.append(f"Of the versions in {column.name!r}, each row's highest was kept.")
@@ -286,28 +289,28 @@ def _latest(
 def _with_periods(
     rows: pd.DataFrame,
     layout: Layout,
-    figures: Figures,
+    streams: Streams,
     kinds: dict[str, str],
-    meaning: str | None,
+    absent_means: str | None,
     notes: list[str],
 ) -> tuple[pd.DataFrame, int | None]:
     """Settles how long each row is, and what the dates with no count mean."""
     span, starts, is_new = layout.span, layout.periods.starts, kinds["value"] == "new"
-    period = layout.periods.length or absent.usual_period(layout.dates)
+    period = layout.periods.length or absent.monthly_period(layout.dates)
     if period == MONTH and is_new and (rows["date"].dt.day == 1).all():
         notes.append("Each date is the first of its month; dates shown are the last.")
         rows["date"], span = _month_ends(rows["date"].to_numpy()), _month_ends(span)
     if starts is not None and period is None and is_new:
         rows = absent.with_gaps(rows, starts)
-    elif meaning is not None:
-        full, period = absent.on_grid(rows, period, span if meaning == "zero" else span[:0])
+    elif absent_means is not None:
+        full, period = absent.on_grid(rows, period, span if absent_means == "zero" else span[:0])
         # Cleaning finds the missing dates for itself, once it knows the period.
-        rows = full if meaning == "zero" else rows
-    if meaning == "zero":
+        rows = full if absent_means == "zero" else rows
+    if absent_means == "zero":
         notes.append("Blank and absent counts were read as no cases.")
         return absent.with_zeros(rows, kinds), period
-    if meaning is None and is_new:
-        totals = {key: total for key, total in figures.totals.items() if kinds.get(key) == "new"}
+    if absent_means is None and is_new:
+        totals = {key: total for key, total in streams.totals.items() if kinds.get(key) == "new"}
         rows = absent.with_proven_zeros(rows, period, totals, notes) if totals else rows
         absent.suggest_zeros(rows, period, notes)
     return rows, period

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import listed
-from bayesepi.reading.assembly.dimensions import PARTS, Dimension, values_of
+from bayesepi.reading.assembly.dimensions import ADDITIVE, Dimension, describe_labels
 from bayesepi.reading.assembly.totals import Strata, are_copies, find_totals
 from bayesepi.reading.questions import Question
 from bayesepi.reading.values import strata
-from bayesepi.reading.values.cells import group_numbers, repeats
+from bayesepi.reading.values.cells import count_repeats, group_numbers
 
 
 @dataclass(frozen=True)
 class Combiner:
-    """Works on rows with `keys`, `figures`, and a column of labels for each `Dimension`."""
+    """Sums strata. Its rows have the columns `keys` and `figures`, and one for each `Dimension`."""
 
     keys: list[str]
     figures: list[str]
@@ -31,9 +31,9 @@ class Combiner:
     def without_repeats(
         self, rows: pd.DataFrame, dimensions: list[Dimension], wanted: np.ndarray, are_new: bool
     ) -> pd.DataFrame:
-        """Settles rows that nothing tells apart. Only the `wanted` ones can stop the reading."""
+        """Sums or drops duplicate rows. It asks which only if some are in `wanted` locations."""
         groups = self.groups(rows, dimensions)
-        if not repeats(groups):
+        if not count_repeats(groups):
             return rows
         repeated = (np.bincount(groups)[groups] > 1) & wanted
         policy = self.duplicates or ("sum" if are_new else None)
@@ -49,6 +49,7 @@ class Combiner:
                 f"The date {same['date'].iloc[0].date()} is duplicated{where}, in rows "
                 f"{listed(same.index, 5)}, and no column tells them apart. Add them with "
                 "--duplicates sum, or keep the last with --duplicates last.",
+                # Exact copies, or a few repeats, are more likely corrections than parts.
                 duplicates="last" if are_copied or repeated.mean() < 0.3 else "sum",
             )
         if repeated.any():
@@ -57,16 +58,16 @@ class Combiner:
 
     def combined(self, rows: pd.DataFrame, dimensions: list[Dimension]) -> pd.DataFrame:
         """The finest dimension goes first, so that subtotals meet their own parts."""
-        left = sorted(dimensions, key=lambda each: len(rows[each].cat.categories))
-        while left:
-            dimension = left.pop()
-            groups = self.groups(rows, left)
-            series = group_numbers(*(rows[name] for name in ["location", *left]))
+        remaining = sorted(dimensions, key=lambda dimension: len(rows[dimension].cat.categories))
+        while remaining:
+            dimension = remaining.pop()
+            groups = self.groups(rows, remaining)
+            series = group_numbers(*(rows[name] for name in ["location", *remaining]))
             labels, values = rows[dimension].array, rows["value"].to_numpy()
-            found = Strata(dimension.kind, labels, groups, values, rows["location"].array, series)
-            kept = self._to_add(dimension, found)
+            split = Strata(dimension.kind, labels, groups, values, rows["location"].array, series)
+            kept = self._to_add(dimension, split)
             rows = rows.drop(columns=[dimension])
-            lacking = self._lacking_parts(dimension, found, kept)
+            lacking = self._lacking_parts(dimension, split, kept)
             if lacking.any():
                 rows = rows.assign(value=np.where(lacking, np.nan, values))
             rows = self._summed(rows[kept], groups[kept])
@@ -75,15 +76,15 @@ class Combiner:
     def _to_add(self, dimension: Dimension, rows: Strata) -> np.ndarray:
         """The rows whose sum is their group's count."""
         name, kind = dimension.name, dimension.kind
-        shown, everything = values_of(name, rows.labels), np.ones(len(rows.groups), bool)
-        is_told = self.duplicates == "sum" or name in self.selected
-        if kind not in PARTS and (kind == "tier" or not is_told) and are_copies(rows):
+        shown, everything = describe_labels(name, rows.labels), np.ones(len(rows.groups), bool)
+        user_chose = self.duplicates == "sum" or name in self.selected
+        if kind not in ADDITIVE and (kind == "tier" or not user_chose) and are_copies(rows):
             self.notes.append(f"The rows of {shown} repeat each other, so one was kept.")
             return _first_known(rows, everything)
         totals, near = find_totals(rows)
         if totals.any():
             return self._with_totals(name, rows, totals)
-        if near.any() and not is_told:
+        if near.any() and not user_chose:
             suspect = rows.labels[near.argmax()]
             raise Question(
                 f"In {shown}, {suspect!r} is about the sum of the others, so it may be their "
@@ -92,12 +93,12 @@ class Combiner:
             )
         if near.any():
             self._warn(name, f"{rows.labels[near.argmax()]!r} may be the total of the others")
-        if kind not in PARTS and self.duplicates == "last":
+        if kind not in ADDITIVE and self.duplicates == "last":
             self.notes.append(f"Of rows that differ only in {name!r}, the last was kept.")
             return ~pd.Series(rows.groups).duplicated(keep="last").to_numpy()
-        if kind not in PARTS and not is_told:
+        if kind not in ADDITIVE and not user_chose:
             raise _undecided(name, f"Rows of one date and place differ in {shown}")
-        kept = self._without_overlap(name, rows) if kind in PARTS else everything
+        kept = self._without_overlap(name, rows) if kind in ADDITIVE else everything
         self.notes.append(f"Rows were summed over {name!r} (--by keeps them apart).")
         return kept
 
@@ -115,19 +116,21 @@ class Combiner:
         )
         has_parts = np.bincount(rows.groups, ~totals)[rows.groups] > 0
         parts = ~totals & ~has_total
-        if rows.kind in PARTS and parts.any():
+        if rows.kind in ADDITIVE and parts.any():
             parts &= self._without_overlap(name, rows)
         return parts | _first_known(rows, totals & (has_total | ~has_parts))
 
     def _without_overlap(self, name: str, rows: Strata) -> np.ndarray:
         labels = [text for text in rows.labels.categories if not strata.names_total(text)]
         inner = [] if rows.kind == "place" else strata.nested_bands(labels)
-        kinds = [
+        ages_and_sexes = [
             sum(bool(test(text)) for text in labels) for test in (strata.age_range, strata.is_sex)
         ]
-        if inner is None or (min(kinds) > 1 and rows.kind != "place"):
+        if inner is None or (min(ages_and_sexes) > 1 and rows.kind != "place"):
             if self.duplicates != "sum":
-                raise _undecided(name, f"The groups in {values_of(name, rows.labels)} overlap")
+                raise _undecided(
+                    name, f"The groups in {describe_labels(name, rows.labels)} overlap"
+                )
             self._warn(name, "the groups overlap")
             return np.ones(len(rows.groups), bool)
         kept = np.ones(len(rows.groups), bool)
@@ -141,7 +144,7 @@ class Combiner:
 
     def _lacking_parts(self, dimension: Dimension, rows: Strata, kept: np.ndarray) -> np.ndarray:
         """With `--absent missing`, the rows of sums that lack one of their series' parts."""
-        if self.absent != "missing" or dimension.kind not in PARTS:
+        if self.absent != "missing" or dimension.kind not in ADDITIVE:
             return np.zeros(len(kept), bool)
         sizes = pd.Series(np.bincount(rows.groups)[rows.groups])
         is_sum = np.bincount(rows.groups, ~kept)[rows.groups] == 0

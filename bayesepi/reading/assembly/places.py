@@ -10,8 +10,8 @@ from bayesepi.errors import InputError
 from bayesepi.reading import headers
 from bayesepi.reading.layouts.columns import place_columns
 from bayesepi.reading.layouts.layout import Choices, Layout
-from bayesepi.reading.values.cells import group_numbers, repeats, varies
-from bayesepi.reading.values.names import spelling_key, tidy_names
+from bayesepi.reading.values.cells import count_repeats, group_numbers, varies
+from bayesepi.reading.values.names import sorted_categorical, spelling_key, tidy_names
 
 NO_LOCATION = "all"
 
@@ -34,19 +34,14 @@ def name_series(layout: Layout, notes: list[str]) -> Places:
     limits.check_locations(len(firsts))
     labels = [tuple(part[row] or "unknown" for part in parts) for row in firsts]
     is_one_place = list(places.categories) == [NO_LOCATION]
-    names = [" / ".join(each[is_one_place:]) for each in labels]
-    return Places(_categories(names, series), dict(zip(names, labels, strict=True)), places)
-
-
-def _categories(names: list[str], codes: np.ndarray) -> pd.Categorical:
-    ordered, positions = np.unique(np.array(names, object), return_inverse=True)
-    return pd.Categorical.from_codes(positions[codes], pd.Index(ordered, dtype=object))
+    names = [" / ".join(series_labels[is_one_place:]) for series_labels in labels]
+    return Places(sorted_categorical(names, series), dict(zip(names, labels, strict=True)), places)
 
 
 def _places(layout: Layout, notes: list[str]) -> pd.Categorical:
     cells, column = layout.cells, layout.location
     if column is None or not (cells[column] != "").any():
-        return _categories([NO_LOCATION], np.zeros(len(cells), int))
+        return sorted_categorical([NO_LOCATION], np.zeros(len(cells), int))
     places = tidy_names(cells[column], layout.dates, notes)
     limits.check_locations(len(places.categories))
     if "" in places.categories and layout.values:
@@ -54,8 +49,8 @@ def _places(layout: Layout, notes: list[str]) -> pd.Categorical:
             f"Row {cells.index[(places == '').argmax()]} has no {column!r}. Fill in the location, "
             "or remove the row."
         )
-    places = _categories([name or "unknown" for name in places.categories], places.codes)
-    if not layout.values or not repeats(group_numbers(places, layout.dates)):
+    places = sorted_categorical([name or "unknown" for name in places.categories], places.codes)
+    if not layout.values or not count_repeats(group_numbers(places, layout.dates)):
         return places
     for name in place_columns(cells, layout.taken):
         if varies(cells[name]) and _tells_namesakes_apart(cells[name], places, column):
@@ -67,26 +62,27 @@ def _tells_namesakes_apart(cells: pd.Series, places: pd.Categorical, column: str
     """True of the state beside a county, and not of the county beside a state."""
     name, count = str(cells.name), len(places.categories)
     distinct, pairs = cells.nunique(), group_numbers(places, cells).max() + 1
-    level, own = headers.place_level(name), headers.place_level(column)
-    if pairs == count or level >= own or headers.is_place_code(name):
+    level, location_level = headers.place_level(name), headers.place_level(column)
+    if pairs == count or level >= location_level or headers.is_place_code(name):
         return False
     # The names may mislead: Belgium's provinces lie within its regions.
     return count == 1 or pairs > distinct
 
 
 def _qualified(
-    places: pd.Categorical, around: pd.Categorical, column: str, notes: list[str]
+    places: pd.Categorical, regions: pd.Categorical, column: str, notes: list[str]
 ) -> pd.Categorical:
-    pairs = group_numbers(places, around)
+    """Adds the region to names that occur in several: 'Hill (Ohio)'."""
+    pairs = group_numbers(places, regions)
     firsts = np.unique(pairs, return_index=True)[1]
     shared = np.bincount(places.codes[firsts])[places.codes[firsts]] > 1
     names = [
-        f"{place} ({outer})" if is_shared else place
-        for place, outer, is_shared in zip(places[firsts], around[firsts], shared, strict=True)
+        f"{place} ({region})" if is_shared else place
+        for place, region, is_shared in zip(places[firsts], regions[firsts], shared, strict=True)
     ]
     limits.check_locations(len(names))
     notes.append(f"Places that share a name have their {column!r}, as {names[shared.argmax()]!r}.")
-    return _categories(names, pairs)
+    return sorted_categorical(names, pairs)
 
 
 def wanted_rows(places: Places, only: list[str]) -> np.ndarray:

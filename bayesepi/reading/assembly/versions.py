@@ -8,29 +8,32 @@ from bayesepi.errors import InputError
 from bayesepi.reading import headers
 from bayesepi.reading.assembly.absent import on_grid
 from bayesepi.reading.layouts.layout import Choices, Layout
-from bayesepi.reading.values.cells import Table, group_numbers, share
+from bayesepi.reading.values.cells import Table, group_numbers, share_passing
 from bayesepi.reading.values.dates import looks_like_date, parse_dates
 
-# A line list's report dates are used unasked if this share of its rows have a possible one.
-_MOSTLY = 0.8
+# A line list's report dates are used unasked if this share are on or after the event.
+_LEAST_POSSIBLE = 0.8
 
 
-def are_increments(rows: pd.DataFrame, series: list, is_said: bool = False) -> bool:
+def are_increments(rows: pd.DataFrame, series: list, user_said_so: bool = False) -> bool:
     """Versions of a count seldom fall, and the reports that make it up often do.
 
-    If the user has said that they are reports, only a long history with no such falls denies it.
+    If the user has named them as reports, it takes four or more steps for each count to deny it.
     """
     ordered = rows.sort_values("as_of", kind="stable")
     groups = group_numbers(*(ordered[name] for name in series))
     steps = ordered["value"].groupby(groups).diff().dropna()
     falls, rises = -steps[steps < 0].sum(), steps[steps > 0].sum()
-    if is_said and (len(steps) < 4 * (groups.max() + 1) or (ordered["value"] < 0).any()):
+    if user_said_so and (len(steps) < 4 * (groups.max() + 1) or (ordered["value"] < 0).any()):
         return True
     return bool((steps < 0).mean() > 0.1 and falls > 0.3 * rises)
 
 
 def as_increments(rows: pd.DataFrame, series: list, figures: list[str]) -> pd.DataFrame | None:
-    """For versions that list only what changed, whose strata cannot be added as they stand."""
+    """The change in each count between versions, or None if versions repeat unchanged counts.
+
+    If a version lists only the strata that changed, their changes add up and their counts don't.
+    """
     ordered = rows[rows["value"].notna()].sort_values("as_of", kind="stable")
     groups = group_numbers(*(ordered[name] for name in series))
     steps = ordered[figures].groupby(groups).diff()
@@ -41,13 +44,13 @@ def as_increments(rows: pd.DataFrame, series: list, figures: list[str]) -> pd.Da
 
 
 def as_versions(rows: pd.DataFrame, figures: list[str]) -> pd.DataFrame:
-    """`rows` are increments, in order of location, date and version."""
+    """Each count as it stood, from increments in order of location, date and version."""
     sums = rows[figures].groupby(group_numbers(rows["location"], rows["date"]))
     return rows.assign(**sums.cumsum().groupby(sums.ngroup()).ffill())
 
 
-def from_zero(rows: pd.DataFrame, period: int | None, span: np.ndarray) -> pd.DataFrame:
-    """Increments, with a 0 for each count that had no report at its first chance of one."""
+def with_first_zeros(rows: pd.DataFrame, period: int | None, span: np.ndarray) -> pd.DataFrame:
+    """Increments, with a 0 for each date that had no row at the shortest reporting delay."""
     keys, reports = ["location", "date", "as_of"], np.unique(rows["as_of"])
     soonest = (rows["as_of"] - rows["date"]).min()
     zeros = on_grid(rows[keys[:2]].drop_duplicates(), period, span)[0]
@@ -57,8 +60,8 @@ def from_zero(rows: pd.DataFrame, period: int | None, span: np.ndarray) -> pd.Da
     return both.sort_values(keys, ignore_index=True)
 
 
-def open_span(rows: pd.DataFrame, span: np.ndarray, period: int) -> np.ndarray:
-    """With the days before a line list's last report, whose cases may all be still to come."""
+def extended_span(rows: pd.DataFrame, span: np.ndarray, period: int) -> np.ndarray:
+    """Extends a line list to its last report date, as the latest days may have no case in yet."""
     delays = (rows["as_of"] - rows["date"]).dt.days.to_numpy()
     last = rows["as_of"].to_numpy().max().astype("datetime64[D]") - DAY * max(delays.min(), 0)
     is_recent = period == 1 and span[1] < last <= span[1] + DAY * int(np.quantile(delays, 0.9))
@@ -74,17 +77,19 @@ def not_later(name: str) -> InputError:
 
 def report_dates(layout: Layout, choices: Choices, notes: list[str]) -> np.ndarray | None:
     """When each case of a line list was reported, if a column says."""
-    cells, own, dates = layout.cells, layout.periods.column, layout.dates
+    cells, date_column, dates = layout.cells, layout.periods.column, layout.dates
     if choices.report_date is not None:
         names = [Table(cells).column(choices.report_date)]
     else:
-        names = [name for name in cells if name != own and headers.date_role(name) == "report"]
-        names = [name for name in names if share(cells[name], looks_like_date) > 0.5]
+        names = [
+            name for name in cells if name != date_column and headers.date_role(name) == "report"
+        ]
+        names = [name for name in names if share_passing(cells[name], looks_like_date) > 0.5]
     firsts = dates - DAY * ((layout.periods.length or 1) - 1)
     for name in names:
         reported = parse_dates(cells[name], choices.dates, [])[0]
         is_possible = reported >= firsts
-        if is_possible.mean() < (_MOSTLY if choices.report_date is None else 0.5):
+        if is_possible.mean() < (_LEAST_POSSIBLE if choices.report_date is None else 0.5):
             continue
         notes.append(f"{name!r} says when each case was reported (--report-date).")
         if not is_possible.all():
@@ -92,8 +97,8 @@ def report_dates(layout: Layout, choices: Choices, notes: list[str]) -> np.ndarr
             usual = np.minimum(dates + DAY * delay, reported[is_possible].max())
             reported = np.where(is_possible, reported, np.maximum(usual, firsts))
             notes.append(
-                f"{(~is_possible).sum():,} case(s) have no {name!r}, or one before {own!r}. They "
-                f"were given the median delay, {delay} day(s)."
+                f"{(~is_possible).sum():,} case(s) have no {name!r}, or one before "
+                f"{date_column!r}. They were given the median delay, {delay} day(s)."
             )
         return reported
     if choices.report_date is not None:

@@ -18,16 +18,21 @@ import pandas as pd
 from bayesepi.counts import limits
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.reading import headers
-from bayesepi.reading.files import text
+from bayesepi.reading.files import delimited
 from bayesepi.reading.files.encodings import as_utf8
 from bayesepi.reading.questions import Question
-from bayesepi.reading.values.cells import Table, as_cell, each, label
+from bayesepi.reading.values.cells import Table, as_cell, label, map_cells
 from bayesepi.reading.values.dates import looks_like_date
 from bayesepi.reading.values.numbers import looks_like_number
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
 Watch: TypeAlias = Callable[[pd.DataFrame], None]
+# The first bytes of each format.
+_GZIP, _ZIP, _XLS, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+# Cells are tidied a block at a time, which bounds the memory that their raw text takes.
 _BLOCK_CELLS = 300_000
+# The header, and whether a sheet holds a table, are judged from this many rows.
+_OPENING_ROWS = 200
 
 
 def load_table(
@@ -56,15 +61,15 @@ def load_table(
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}. Check the path and the file.") from None
-    if content.startswith(b"PAR1"):
+    if content.startswith(_PARQUET):
         return _from_frame(_parquet(content), watch)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if content.startswith((_ZIP, _XLS)):
         return _from_rows(_workbook(content, sheet, notes), notes, watch)
     content = as_utf8(content, encoding, notes)
     head = content[:10_000].lstrip()
     if head[:1] in (b"[", b"{") and b'":' in head.replace(b'" :', b'":'):
         return Table(_from_frame(_json(content.decode()), watch).cells, notes)
-    return _from_rows(text.Rows(content), notes, watch)
+    return _from_rows(delimited.Rows(content), notes, watch)
 
 
 def _read_within_limit(file: Any) -> bytes:
@@ -80,9 +85,10 @@ def _check_unpacked(size: int) -> None:
 
 
 def _unpack(content: bytes) -> bytes:
-    if content.startswith(b"\x1f\x8b"):
+    """Opens gzip, and a zip of one file. A zip of several is a workbook, and is left whole."""
+    if content.startswith(_GZIP):
         content = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)))
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(_ZIP):
         archive = zipfile.ZipFile(io.BytesIO(content))
         _check_unpacked(sum(member.file_size for member in archive.infolist()))
         if len(archive.namelist()) == 1:
@@ -117,7 +123,9 @@ def _workbook(content: bytes, sheet: str | None, notes: list[str]) -> list[list[
         }
     except CalamineError as error:
         raise InputError(f"Cannot open the workbook ({error}). Save it again, or as CSV.") from None
-    tables = [name for name, rows in sheets.items() if sum(map(_holds_data, rows[:200])) > 2]
+    tables = [
+        name for name, rows in sheets.items() if sum(map(_holds_data, rows[:_OPENING_ROWS])) > 2
+    ]
     if len(tables) > 1:
         raise Question(
             f"Several sheets hold tables: {listed(tables)}. Choose one with --sheet.",
@@ -161,7 +169,7 @@ def _from_frame(frame: pd.DataFrame, watch: Watch | None) -> Table:
     def cells_of(column: pd.Series) -> np.ndarray:
         if column.dtype == object:  # It may hold lists, which cannot be hashed.
             return np.array([as_cell(value) for value in column], object)
-        return each(column, as_cell)
+        return map_cells(column, as_cell)
 
     def blocks() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         size = 10 * _BLOCK_CELLS // frame.shape[1] + 1
@@ -183,40 +191,44 @@ def _is_comment(row: Sequence[Any]) -> bool:
 
 
 def _from_rows(rows: Iterable[list[Any]], notes: list[str], watch: Watch | None) -> Table:
-    rows = rows if isinstance(rows, text.Rows) else iter(rows)
+    rows = rows if isinstance(rows, delimited.Rows) else iter(rows)
     filled = (
         (number, row)
         for number, row in enumerate(rows, 1)
         if any(as_cell(cell) != "" for cell in row) and not _is_comment(row)
     )
-    opening = list(islice(filled, 200))
+    opening = list(islice(filled, _OPENING_ROWS))
     if len(opening) < 2:
         raise InputError("The file has no rows of data. Give a table with a header and counts.")
-    top = _header_position([[as_cell(cell) for cell in row] for _, row in opening])
-    if top is None:
+    header_row = _header_position([[as_cell(cell) for cell in row] for _, row in opening])
+    if header_row is None:
         header = [f"column {n}" for n in range(1, max(len(row) for _, row in opening) + 1)]
         notes.append("The table has no header, so its columns are named 'column 1' and so on.")
     else:
-        header, opening = opening[top][1], opening[top + 1 :]
-        if top:
-            notes.append(f"Skipped {top} title row(s) above the header.")
+        header, opening = opening[header_row][1], opening[header_row + 1 :]
+        if header_row:
+            notes.append(f"Skipped {header_row} title row(s) above the header.")
 
     def blocks() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        numbers = np.array([number for number, _ in opening])
-        yield _rectangle(
-            *_coded([row for _, row in opening], numbers, len(header)), numbers, header
+        row_numbers = np.array([number for number, _ in opening])
+        yield _data_rows(
+            *_factorize_rows([row for _, row in opening], row_numbers, len(header)),
+            row_numbers,
+            header,
         )
-        for distinct, codes in rows.blocks(len(header)) if isinstance(rows, text.Rows) else ():
-            numbers = numbers[-1] + 1 + np.arange(len(codes))
-            yield _rectangle(distinct, codes, numbers, header)
+        for distinct, codes in rows.blocks(len(header)) if isinstance(rows, delimited.Rows) else ():
+            row_numbers = row_numbers[-1] + 1 + np.arange(len(codes))
+            yield _data_rows(distinct, codes, row_numbers, header)
         while block := list(islice(rows, _BLOCK_CELLS // len(header) + 1)):
-            numbers = numbers[-1] + 1 + np.arange(len(block))
-            yield _rectangle(*_coded(block, numbers, len(header)), numbers, header)
+            row_numbers = row_numbers[-1] + 1 + np.arange(len(block))
+            yield _data_rows(*_factorize_rows(block, row_numbers, len(header)), row_numbers, header)
 
     return _build(header, blocks(), notes, watch)
 
 
-def _coded(rows: list[list[Any]], numbers: np.ndarray, width: int) -> tuple[list[Any], np.ndarray]:
+def _factorize_rows(
+    rows: list[list[Any]], numbers: np.ndarray, width: int
+) -> tuple[list[Any], np.ndarray]:
     """The distinct cells, and a grid of their positions that is as wide as the header."""
     for at in np.flatnonzero(np.fromiter(map(len, rows), int) != width):
         row = rows[at]
@@ -231,14 +243,14 @@ def _coded(rows: list[list[Any]], numbers: np.ndarray, width: int) -> tuple[list
     return list(distinct), codes.reshape(-1, width)
 
 
-def _rectangle(
+def _data_rows(
     distinct: list[Any], codes: np.ndarray, numbers: np.ndarray, header: list[Any]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The cells and their row numbers, less blank rows, comments and copies of the header."""
     # Equal cells share one object, which is what keeps a large table small.
     cells = np.array([as_cell(cell) for cell in distinct], object)
     kept = (cells != "")[codes].any(axis=1)
-    kept &= ~each(codes[:, 0], lambda code: _is_comment([distinct[code]]), bool)
+    kept &= ~map_cells(codes[:, 0], lambda code: _is_comment([distinct[code]]), bool)
     names = [as_cell(cell) for cell in header]
     for at in np.flatnonzero((cells == names[0])[codes[:, 0]]):
         kept[at] &= list(cells[codes[at]]) != names
@@ -248,9 +260,9 @@ def _rectangle(
 def _header_position(rows: list[list[str | float]]) -> int | None:
     """The first full row of names that has data under it."""
     filled = [sum(cell != "" for cell in row) for row in rows]
-    usual = median_low(filled[len(rows) // 2 :])
+    usual_width = median_low(filled[len(rows) // 2 :])
     for position, row in enumerate(rows[:-1]):
-        if filled[position] + (row[0] == "") < usual or not _holds_data(rows[position + 1]):
+        if filled[position] + (row[0] == "") < usual_width or not _holds_data(rows[position + 1]):
             continue
         dates = sum(map(looks_like_date, row))
         names_a_date = any(isinstance(cell, str) and headers.date_rank(cell) for cell in row)

@@ -10,7 +10,14 @@ from bayesepi.errors import InputError, listed
 from bayesepi.reading import headers
 from bayesepi.reading.questions import Question
 from bayesepi.reading.values import strata
-from bayesepi.reading.values.cells import Table, group_numbers, label, sample, share, varies
+from bayesepi.reading.values.cells import (
+    Table,
+    group_numbers,
+    label,
+    sample_cells,
+    share_passing,
+    varies,
+)
 from bayesepi.reading.values.numbers import is_missing, looks_like_number, numbers_or_nan
 
 _NOT_A_CASE = re.compile(
@@ -28,7 +35,7 @@ def count_columns(cells: pd.DataFrame, taken: list[str | None]) -> list[str]:
         and not headers.is_not_a_count(name)
         and not headers.is_as_of(name)
         and not is_row_number(cells[name])
-        and share(cells[name], looks_like_number) > (0.1 if headers.role(name) else 0.5)
+        and share_passing(cells[name], looks_like_number) > (0.1 if headers.role(name) else 0.5)
         and (headers.role(name) or not _labels_rows(name))
     ]
 
@@ -53,7 +60,7 @@ def place_columns(cells: pd.DataFrame, taken: list[str | None]) -> list[str]:
         and name not in taken
         and headers.plain(name) != "name"
         and not headers.dimension(name)
-        and (headers.is_only_a_place(name) or share(cells[name], looks_like_number) < 0.5)
+        and (headers.is_only_a_place(name) or share_passing(cells[name], looks_like_number) < 0.5)
         and (cells[name] != "").any()
     ]
 
@@ -63,12 +70,15 @@ def location_column(cells: pd.DataFrame, places: list[str], notes: list[str]) ->
         return None
     chosen = next((name for name in places if varies(cells[name])), places[0])
     # `location` is the hubs' own column, whose codes their submissions need.
-    if headers.plain(chosen) != "location" and share(cells[chosen], looks_like_number) > 0.5:
+    if (
+        headers.plain(chosen) != "location"
+        and share_passing(cells[chosen], looks_like_number) > 0.5
+    ):
         size = cells[chosen].nunique()
         names = (
             name
             for name in places
-            if share(cells[name], looks_like_number) < 0.5 and cells[name].nunique() == size
+            if share_passing(cells[name], looks_like_number) < 0.5 and cells[name].nunique() == size
             if group_numbers(cells[chosen], cells[name]).max() < size
         )
         chosen = next(names, chosen)
@@ -78,17 +88,20 @@ def location_column(cells: pd.DataFrame, places: list[str], notes: list[str]) ->
 
 
 def reporting_place(cells: pd.DataFrame, places: list[str], notes: list[str]) -> str | None:
-    """A line list's place, of the many that it may have: of birth, of travel, of treatment."""
-    plain = [
+    """The column that splits a line list: named as just a place, mostly filled, and repeating.
+
+    That passes over places of birth, of travel and of treatment, and addresses.
+    """
+    usable = [
         name
         for name in places
         if headers.is_only_a_place(name)
         and cells[name].map(is_missing).mean() < 0.3
         and cells[name].nunique() <= max(len(cells) / 3, 3)
     ]
-    if places and not plain:
+    if places and not usable:
         notes.append(f"The cases are one series (--location splits them by {listed(places)}).")
-    return location_column(cells, plain, notes)
+    return location_column(cells, usable, notes)
 
 
 def is_line_list(cells: pd.DataFrame, candidates: list[str]) -> bool:
@@ -106,20 +119,21 @@ def is_line_list(cells: pd.DataFrame, candidates: list[str]) -> bool:
 def note_statuses(cells: pd.DataFrame, taken: list[str], notes: list[str]) -> None:
     """Says where a line list has rows that may not be cases."""
     for name in cells:
+        # A case definition has only a handful of classes.
         if name in taken or cells[name].nunique() > 12:
             continue
         tally = cells[name].map(label).value_counts()
-        words = {value: headers.plain(value) for value in tally.index if value}
-        wrong = [value for value in words if _NOT_A_CASE.search(words[value])]
-        unsure = [value for value in words if _UNSURE.search(words[value])]
-        sure = [value for value in words if value not in wrong + unsure]
-        confirmed = [value for value in sure if re.search(r"\bconfirm|确诊", words[value])]
+        statuses = {value: headers.plain(value) for value in tally.index if value}
+        non_cases = [value for value in statuses if _NOT_A_CASE.search(statuses[value])]
+        unsure = [value for value in statuses if _UNSURE.search(statuses[value])]
+        sure = [value for value in statuses if value not in non_cases + unsure]
+        confirmed = [value for value in sure if re.search(r"\bconfirm|确诊", statuses[value])]
         is_status = confirmed or (headers.dimension(name) == "status" and sure)
-        if is_status and (wrong or unsure):
+        if is_status and (non_cases or unsure):
             options = [word for kept in confirmed or sure for word in ("--where", f"{name}={kept}")]
             notes.append(
-                f"{'Warning: every' if wrong else 'Every'} row was counted, whatever its {name!r}: "
-                f"{listed(f'{value} ({tally[value]})' for value in words)}. "
+                f"{'Warning: every' if non_cases else 'Every'} row was counted, whatever its "
+                f"{name!r}: {listed(f'{value} ({tally[value]})' for value in statuses)}. "
                 f"To keep only the cases, add {shlex.join(options)}."
             )
 
@@ -151,8 +165,7 @@ def value_column(cells: pd.DataFrame, candidates: list[str], notes: list[str]) -
     ):
         best = [name for name in best if not is_worse(name)] or best
     kinds = sorted(str(headers.kind(name)) for name in best)
-    # The same cases twice over.
-    if kinds in (["cumulative", "new"], ["new", "total"]):
+    if headers.are_new_and_total(best):
         best = [name for name in best if headers.kind(name) == "new"]
     elif kinds == ["None", "cumulative"]:
         best = [name for name in best if _is_below_total(cells, name, best)] or best
@@ -165,12 +178,12 @@ def value_column(cells: pd.DataFrame, candidates: list[str], notes: list[str]) -
         best = _sum_of_the_others(cells, best or unnamed) or best
     if len(best) != 1:
         new = [name for name in best if headers.kind(name) == "new"]
-        whole = [name for name in counted if not _has_fractions(cells[name])]
-        whole.sort(key=lambda name: not re.search(r"\ball\b|total", headers.plain(name)))
+        integral = [name for name in counted if not _has_fractions(cells[name])]
+        integral.sort(key=lambda name: not re.search(r"\ball\b|total", headers.plain(name)))
         raise Question(
             f"Several columns could be the counts: {listed(candidates, 30)}. "
             "Choose one with --value, or add some with --value A+B.",
-            value=(new or best or whole or candidates)[0],
+            value=(new or best or integral or candidates)[0],
         )
     others = listed(name for name in candidates if name != best[0])
     notes.append(f"Counts come from {best[0]!r} (--value chooses among {others}).")
@@ -184,11 +197,11 @@ def _is_generic(name: str) -> bool:
 
 
 def _is_flag(cells: pd.Series) -> bool:
-    return set(map(label, sample(cells))) <= {"-1", "0", "1"}
+    return set(map(label, sample_cells(cells))) <= {"-1", "0", "1"}
 
 
 def _has_fractions(cells: pd.Series) -> bool:
-    return bool((np.nan_to_num(numbers_or_nan(pd.Series(sample(cells)))) % 1).any())
+    return bool((np.nan_to_num(numbers_or_nan(pd.Series(sample_cells(cells)))) % 1).any())
 
 
 def _is_below_total(cells: pd.DataFrame, name: str, pair: list[str]) -> bool:
@@ -200,6 +213,7 @@ def _is_below_total(cells: pd.DataFrame, name: str, pair: list[str]) -> bool:
 
 
 def _sum_of_the_others(cells: pd.DataFrame, names: list[str]) -> list[str]:
+    """The columns that equal the sum of the rest on nine rows in ten."""
     if len(names) < 3:
         return []
     numbers = np.nan_to_num([numbers_or_nan(cells[name]) for name in names])

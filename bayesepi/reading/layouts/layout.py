@@ -1,7 +1,9 @@
 """Finds the dates, places and counts in a table, whether it is long, wide or a line list."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from bayesepi.reading.layouts import columns, wide
 from bayesepi.reading.layouts.periods import Periods, find_periods
 from bayesepi.reading.layouts.selecting import by_column, select
 from bayesepi.reading.questions import Question
-from bayesepi.reading.values.cells import Table, each, label
+from bayesepi.reading.values.cells import Table, label, map_cells
 from bayesepi.reading.values.dates import DateOptions, parse_dates
 from bayesepi.reading.values.numbers import is_missing, looks_like_number, parse_numbers
 
@@ -63,7 +65,7 @@ class Layout:
 
     @property
     def taken(self) -> list[str | None]:
-        """The columns that have a job."""
+        """The columns already used for dates, places, counts or strata."""
         return [self.periods.column, *self.periods.beside, self.location, *self.values, *self.by]
 
     def keep(self, rows: np.ndarray) -> "Layout":
@@ -73,22 +75,22 @@ class Layout:
         return replace(self, cells=self.cells[rows], periods=periods)
 
 
-def find_layout(whole: Table, choices: Choices) -> Layout:
-    # A wide table's columns of places or strata exist only once it is long.
-    early = {name: kept for name, kept in choices.where.items() if _has(whole, name)}
-    late = {name: kept for name, kept in choices.where.items() if name not in early}
-    early = by_column(whole, early)
-    table = Table(select(whole.cells, early), whole.notes)
+def find_layout(unfiltered: Table, choices: Choices) -> Layout:
+    # Some conditions must wait: a wide table has no column of places until it is melted.
+    where_before = {name: kept for name, kept in choices.where.items() if _has(unfiltered, name)}
+    where_after = {name: kept for name, kept in choices.where.items() if name not in where_before}
+    where_before = by_column(unfiltered, where_before)
+    table = Table(select(unfiltered.cells, where_before), unfiltered.notes)
     dated = wide.date_headers(table.cells)
     if len(dated) >= 3 and choices.date is None:
         layout = _wide_by_date(table, dated, choices)
     else:
-        layout = _by_row(table, whole, choices)
-    if late:
-        late = by_column(Table(layout.cells), late)
-        kept = select(layout.cells.reset_index(drop=True), late).index
+        layout = _by_row(table, unfiltered, choices)
+    if where_after:
+        where_after = by_column(Table(layout.cells), where_after)
+        kept = select(layout.cells.reset_index(drop=True), where_after).index
         layout = layout.keep(np.isin(np.arange(len(layout.cells)), kept))
-    layout.selected = [*early, *late]
+    layout.selected = [*where_before, *where_after]
     layout.by = list(dict.fromkeys(map(Table(layout.cells).column, choices.by)))
     for name in {layout.periods.column, *layout.values} & set(layout.by):
         raise InputError(f"--by needs a column of labels, and {name!r} is the dates or counts.")
@@ -100,7 +102,7 @@ def _has(table: Table, name: str) -> bool:
     return any(headers.plain(name) == headers.plain(column) for column in table.cells)
 
 
-def _by_row(table: Table, whole: Table, choices: Choices) -> Layout:
+def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
     periods = find_periods(table, choices.date, choices.dates, choices.report_date)
     notes, is_dated = table.notes, ~np.isnat(periods.ends)
     if not is_dated.any():
@@ -133,14 +135,14 @@ def _by_row(table: Table, whole: Table, choices: Choices) -> Layout:
         raise unknown_value
     if grid is None and candidates:
         values = [columns.value_column(cells, candidates, notes)]
-    counted = values or [c for named in (grid[1] if grid else {}).values() for c in named.values()]
+    counted = values or (wide.columns_in(grid[1]) if grid else [])
     _check_undated(table, periods, counted)
     layout = Layout(cells, replace(periods, ends=periods.ends[is_dated]), given, values)
     every_date = layout.dates
-    if len(whole.cells) > len(table.cells) and (not counted or choices.absent):
+    if len(unfiltered.cells) > len(table.cells) and (not counted or choices.absent):
         with suppress(InputError):
             chosen = choices.date, choices.dates, choices.report_date
-            every_date = find_periods(Table(whole.cells), *chosen).ends
+            every_date = find_periods(Table(unfiltered.cells), *chosen).ends
     every_date = every_date[~np.isnat(every_date)]
     layout.span = np.array([every_date.min(), every_date.max()])
     if not counted:
@@ -156,7 +158,7 @@ def _from_grid(
     layout: Layout, name: str, grid: wide.Grid, note: str, choices: Choices, notes: list[str]
 ) -> Layout:
     notes.append(note)
-    cells = wide.by_label(layout.cells, name, grid)
+    cells = wide.melt_labels(layout.cells, name, grid)
     if choices.value is None:
         values = [columns.value_column(cells, list(grid), notes)]
     else:
@@ -189,18 +191,20 @@ def _check_undated(table: Table, periods: Periods, values: list[str]) -> None:
     if undated.empty:
         return
 
-    def anywhere(names: list[str], test: object) -> np.ndarray:
-        found = [each(undated[name], test, bool) for name in names]  # type: ignore[arg-type]
-        return np.any([*found, np.zeros(len(undated), bool)], axis=0)
+    def anywhere(names: list[str], test: Callable[[Any], bool]) -> np.ndarray:
+        passes = [map_cells(undated[name], test, bool) for name in names]
+        return np.any([*passes, np.zeros(len(undated), bool)], axis=0)
 
     has_count = anywhere(values, looks_like_number)
-    is_blank = each(undated[date], is_missing, bool)
-    is_words = each(undated[date], lambda cell: not any(map(str.isdigit, label(cell))), bool)
+    is_blank = map_cells(undated[date], is_missing, bool)
+    has_no_digit = map_cells(
+        undated[date], lambda cell: not any(map(str.isdigit, label(cell))), bool
+    )
     is_footer = undated.index > table.cells.index[~is_undated][-1]
-    is_footer &= each(undated[date], lambda cell: not label(cell)[:1].isdigit(), bool)
+    is_footer &= map_cells(undated[date], lambda cell: not label(cell)[:1].isdigit(), bool)
     is_total = anywhere(list(undated), headers.is_total)
     is_total |= has_count & is_footer & (len(undated) == 1) & (~is_blank | (undated[date] == ""))
-    is_bad = ~is_total & ~is_blank & ~is_words & (has_count | ~(is_footer | bool(values)))
+    is_bad = ~is_total & ~is_blank & ~has_no_digit & (has_count | ~(is_footer | bool(values)))
     for row in undated.index[is_bad][:1]:
         raise _bad_date(row, date, undated.loc[row, date])
     lost = ~is_total & has_count
@@ -241,7 +245,7 @@ def _wide_by_date(table: Table, dated: list[str], choices: Choices) -> Layout:
     else:
         places = columns.place_columns(labels, [table.column(name) for name in choices.by])
         location = columns.location_column(labels, places, table.notes)
-    # A row of totals over the places goes. One over strata is weighed with its parts later.
+    # A total over places is dropped here. A total over strata is kept, for `Combiner` to judge.
     is_total = labels.map(headers.is_total).any(axis=1) & (len(labels) > 1)
     if location is not None:
         is_total &= (labels[location] == "") | labels[location].map(headers.is_total)
@@ -254,6 +258,6 @@ def _wide_by_date(table: Table, dated: list[str], choices: Choices) -> Layout:
     if location is None and len(labels) == 1:
         names = [n for n in labels if not headers.is_total(n) and not headers.dimension(n)]
         location = next((n for n in names if not headers.measure(label(labels[n].iloc[0]))), None)
-    long = wide.by_date(labels, cells.loc[~is_total, dated])
+    long = wide.melt_dates(labels, cells.loc[~is_total, dated])
     periods = Periods("", np.tile(dates, len(labels)), period)
     return Layout(long, periods, location, [wide.COUNTS], span=np.array([dates.min(), dates.max()]))

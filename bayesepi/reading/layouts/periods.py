@@ -10,7 +10,15 @@ from bayesepi.counts.series import DAY
 from bayesepi.errors import InputError, listed
 from bayesepi.reading import headers
 from bayesepi.reading.questions import Question
-from bayesepi.reading.values.cells import Table, each, group_numbers, label, sample, share, varies
+from bayesepi.reading.values.cells import (
+    Table,
+    group_numbers,
+    label,
+    map_cells,
+    sample_cells,
+    share_passing,
+    varies,
+)
 from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_dates, week_end
 from bayesepi.reading.values.numbers import looks_like_number
 
@@ -33,7 +41,9 @@ def find_periods(
     table: Table, chosen: str | None, options: DateOptions, report_date: str | None = None
 ) -> Periods:
     reports = report_date and table.column(report_date)
-    dated = [name for name in table.cells if share(table.cells[name], looks_like_date) > 0.5]
+    dated = [
+        name for name in table.cells if share_passing(table.cells[name], looks_like_date) > 0.5
+    ]
     dated = [name for name in dated if name != reports]
     column = _date_column(table, dated, reports) if chosen is None else table.column(chosen)
     if column == reports:
@@ -43,9 +53,9 @@ def find_periods(
         )
     cells = table.cells
     if pair := _start_and_end(column, dated):
-        found = _between(table, *pair, options)
-        if found is not None:
-            return found
+        bounded = _bounded_periods(table, *pair, options)
+        if bounded is not None:
+            return bounded
     ends, length = parse_dates(cells[column], options, table.notes)
     periods = Periods(column, ends, length)
     weeks = [name for name in cells if name != column and _holds_weeks(cells[name])]
@@ -62,30 +72,32 @@ def find_periods(
 
 def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
     cells = table.cells
-    found = [name for name in dated if not headers.is_as_of(name)]
+    candidates = [name for name in dated if not headers.is_as_of(name)]
     parts = {headers.date_part(name): name for name in cells}
     for wanted in (("year", "month", "day"), ("year", "week"), ("year", "month")):
-        if not found and all(part in parts for part in wanted):
+        if not candidates and all(part in parts for part in wanted):
             names = [parts[part] for part in wanted]
-            pieces = [each(cells[name], label) for name in names]
+            pieces = [map_cells(cells[name], label) for name in names]
             if "week" in wanted and all(len(piece) == 6 for piece in pieces[1][:5]):
                 return names[1]
             joined = ["-".join(row) if all(row) else "" for row in zip(*pieces, strict=True)]
             table.cells = cells.drop(columns=names).assign(**{"-".join(names): joined})
             return "-".join(names)
-    if not found:
-        found = [name for name in cells if headers.date_rank(name) and sample(cells[name])]
-        found = [name for name in found if name != reports] or found
-        found = [name for name in found if not headers.role(name)] or found
-    found = found or [name for name in cells if _holds_weeks(cells[name])]
-    if not found:
+    if not candidates:
+        candidates = [
+            name for name in cells if headers.date_rank(name) and sample_cells(cells[name])
+        ]
+        candidates = [name for name in candidates if name != reports] or candidates
+        candidates = [name for name in candidates if not headers.role(name)] or candidates
+    candidates = candidates or [name for name in cells if _holds_weeks(cells[name])]
+    if not candidates:
         raise InputError(
             f"No column holds dates; the columns are {listed(cells)}. Name it with --date, "
             "and write dates like 2020-01-31 or as day numbers."
         )
-    roles = {name: headers.date_role(name) for name in found}
+    roles = {name: headers.date_role(name) for name in candidates}
     # A column that holds one date throughout says when the file was made.
-    best = [name for name in found if varies(cells[name])] or found
+    best = [name for name in candidates if varies(cells[name])] or candidates
     best = [name for name in best if roles[name] != "version"] or best
     events = [
         name
@@ -97,15 +109,15 @@ def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
     if len(events) == 1 and "report" in roles.values() and "date" not in map(headers.plain, best):
         best = events
     best = [name for name in best if headers.date_rank(name) == max(map(headers.date_rank, best))]
-    for kept, passed in (("end", "start"), (None, "start"), ("event", "report")):
-        if sorted(str(roles[name]) for name in best) == sorted([str(kept), passed]):
-            best = [name for name in best if roles[name] == kept]
+    for preferred, passed_over in (("end", "start"), (None, "start"), ("event", "report")):
+        if sorted(str(roles[name]) for name in best) == sorted([str(preferred), passed_over]):
+            best = [name for name in best if roles[name] == preferred]
     if len(best) > 1:
         raise Question(
             f"Several columns hold dates: {listed(best)}. Choose one with --date.",
             date=max(best, key=lambda name: (cells[name] != "").sum()),
         )
-    if len(found) > 1 and not (len(found) == 2 and _start_and_end(best[0], found)):
+    if len(candidates) > 1 and not (len(candidates) == 2 and _start_and_end(best[0], candidates)):
         table.notes.append(f"Dates come from {best[0]!r} (--date chooses another column).")
     return best[0]
 
@@ -118,12 +130,12 @@ def _start_and_end(column: str, dated: list[str]) -> tuple[str, str] | None:
     return (starts[0], column) if len(starts) == 1 and column in dated else None
 
 
-def _between(table: Table, start: str, end: str, options: DateOptions) -> Periods | None:
+def _bounded_periods(table: Table, start: str, end: str, options: DateOptions) -> Periods | None:
     """None where the two columns are not the bounds of periods, as in a line list."""
-    both = pd.concat([table.cells[start], table.cells[end]]).rename(f"{start} and {end}")
+    both = pd.concat([table.cells[start], table.cells[end]]).rename("the dates")
     notes: list[str] = []
     # Read as one column, so that both share one order of day and month.
-    firsts, lasts = parse_dates(both.rename("the dates"), options, notes)[0].reshape(2, -1)
+    firsts, lasts = parse_dates(both, options, notes)[0].reshape(2, -1)
     pairs = pd.DataFrame({"first": firsts, "last": lasts}).dropna().drop_duplicates()
     pairs = pairs.sort_values(["last", "first"])
     first, last = (pairs[name].to_numpy().astype("datetime64[D]") for name in pairs)
@@ -148,7 +160,7 @@ def _between(table: Table, start: str, end: str, options: DateOptions) -> Period
 
 def _check_one_resolution(table: Table, spans: np.ndarray, lengths: np.ndarray) -> None:
     """Stops where weeks, months and years of the same cases are in one table."""
-    sizes = np.digitize(spans, [3, 20, 60])
+    sizes = np.digitize(spans, [3, 20, 60])  # Days, weeks, months, or longer.
     if lengths.max() < 3 * lengths.min():
         return
     for name, column in table.cells.items():
@@ -165,15 +177,21 @@ def _holds_weeks(cells: pd.Series) -> bool:
     name, pattern = str(cells.name), r"((19|20)\d\d\W?)?(e?w|week )?[0-5]?\d"
     is_named = headers.names_week(name) and not headers.role(name)
     is_named &= "weekly" not in headers.plain(name)
-    return is_named and share(cells, lambda cell: re.fullmatch(pattern, label(cell).lower())) > 0.9
+    return (
+        is_named
+        and share_passing(cells, lambda cell: re.fullmatch(pattern, label(cell).lower())) > 0.9
+    )
 
 
 def _are_week_starts(ends: np.ndarray, weeks: pd.Series, column: str, options: DateOptions) -> bool:
-    numbers = each(weeks, lambda cell: re.sub(r"^\d{4}|\D", "", label(cell)) or "0").astype(int)
+    """Whether the dates are the first days of the numbered weeks beside them."""
+    numbers = map_cells(weeks, lambda cell: re.sub(r"^\d{4}|\D", "", label(cell)) or "0").astype(
+        int
+    )
     pairs = pd.DataFrame({"date": ends, "week": numbers}).dropna().drop_duplicates()[:500]
     stated = options.weeks or headers.week_system(str(weeks.name))
 
-    def fit(days_to_end: int) -> bool:
+    def weeks_match(days_to_end: int) -> bool:
         lasts = [(day + pd.Timedelta(days=days_to_end)).date() for day in pairs["date"]]
         return any(
             np.mean(
@@ -188,34 +206,40 @@ def _are_week_starts(ends: np.ndarray, weeks: pd.Series, column: str, options: D
         )
 
     # In some years a Sunday both ends an ISO week and starts the CDC week of that number.
-    return len(pairs) > 1 and fit(6) and (not fit(0) or headers.date_role(column) == "start")
+    return (
+        len(pairs) > 1
+        and weeks_match(6)
+        and (not weeks_match(0) or headers.date_role(column) == "start")
+    )
 
 
 def _weeks_in_past_years(cells: pd.DataFrame, column: str, notes: list[str]) -> np.ndarray:
     """What to add to week numbers with no year, where the file's order crosses New Year."""
-    weeks = each(cells[column], lambda c: float(label(c)) if label(c).isdigit() else np.nan, float)
-    none = np.zeros(len(cells), int)
+    weeks = map_cells(
+        cells[column], lambda c: float(label(c)) if label(c).isdigit() else np.nan, float
+    )
+    no_shift = np.zeros(len(cells), int)
     if np.isnan(weeks).all() or not 50 <= np.nanmax(weeks) <= 53:
-        return none
+        return no_shift
     labels = [
         cells[name]
         for name in cells
-        if share(cells[name], looks_like_number) < 0.5 or headers.place_rank(name)
+        if share_passing(cells[name], looks_like_number) < 0.5 or headers.place_rank(name)
         if cells[name].nunique() <= len(cells) / 3 and "season" not in headers.plain(name)
     ]
-    series = group_numbers(none, *labels)
+    series = group_numbers(no_shift, *labels)
     steps = pd.Series(weeks).groupby(series).diff()
     direction = 1 if (steps == 1).sum() >= (steps == -1).sum() else -1
-    turns = direction * steps < -26
-    if not turns.any() or (direction * steps[~turns & steps.notna()] >= 0).mean() < 0.9:
-        return none
+    is_new_year = direction * steps < -26  # Back by over half a year.
+    if not is_new_year.any() or (direction * steps[~is_new_year & steps.notna()] >= 0).mean() < 0.9:
+        return no_shift
     notes.append(f"{column!r} starts again at New Year, so the file's order was kept.")
     year = int(max(np.nanmax(weeks), 52))
-    years = turns.groupby(series).cumsum()
+    years = is_new_year.groupby(series).cumsum()
     years = years if direction > 0 else years.groupby(series).transform("max") - years
-    turning = turns.groupby(series).transform("any")
-    last_of_second = weeks[turning & (years == 1)].max()
-    if years.max() == 1 and last_of_second < weeks[turning & (years == 0)].min():
+    crosses_new_year = is_new_year.groupby(series).transform("any")
+    last_of_second = weeks[crosses_new_year & (years == 1)].max()
+    if years.max() == 1 and last_of_second < weeks[crosses_new_year & (years == 0)].min():
         # One season, so a series that lies wholly after New Year is placed there too.
         return year * (weeks <= last_of_second)
     lengths = pd.Series(weeks).groupby(years).max().clip(lower=52)

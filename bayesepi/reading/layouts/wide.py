@@ -9,12 +9,12 @@ import pandas as pd
 from bayesepi.errors import listed
 from bayesepi.reading import headers
 from bayesepi.reading.values import strata
-from bayesepi.reading.values.cells import share
+from bayesepi.reading.values.cells import share_passing
 from bayesepi.reading.values.dates import looks_like_date
 from bayesepi.reading.values.numbers import looks_like_number, numbers_or_nan
 
 COUNTS = "counts"
-# For each measure, the column that holds it for each label.
+# The column for each measure and label, as in {'Cases': {'Guinea': 'Cases_Guinea'}}.
 Grid = dict[str, dict[str, str]]
 
 
@@ -27,18 +27,22 @@ def date_headers(cells: pd.DataFrame) -> list[str]:
     return numbered if all(np.diff([int(name) for name in numbered]) > 0) else []
 
 
-def by_date(labels: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
-    """Each row's counts in turn."""
+def columns_in(grid: Grid) -> list[str]:
+    return [column for columns in grid.values() for column in columns.values()]
+
+
+def melt_dates(labels: pd.DataFrame, counts: pd.DataFrame) -> pd.DataFrame:
+    """A row for each cell of `counts`, beside the labels of the row that it came from."""
     rows = np.repeat(np.arange(len(labels)), counts.shape[1])
     long = labels.astype("category").take(rows)
     long[COUNTS] = pd.Series(counts.to_numpy().ravel(), long.index, object)
     return long
 
 
-def by_label(cells: pd.DataFrame, name: str, grid: Grid) -> pd.DataFrame:
-    """Each label's rows in turn, with the labels in a column called `name`."""
+def melt_labels(cells: pd.DataFrame, name: str, grid: Grid) -> pd.DataFrame:
+    """A copy of the rows for each label in the grid, which goes in a column called `name`."""
     labels = list(dict.fromkeys(label for columns in grid.values() for label in columns))
-    melted = [column for columns in grid.values() for column in columns.values()]
+    melted = columns_in(grid)
     rest = cells.drop(columns=[*melted, name, *grid], errors="ignore").astype("category")
     long = rest.take(np.tile(np.arange(len(cells)), len(labels)))
     long[name] = pd.Categorical(np.repeat(np.array(labels, object), len(cells)))
@@ -52,8 +56,10 @@ def by_label(cells: pd.DataFrame, name: str, grid: Grid) -> pd.DataFrame:
 def find_grid(
     cells: pd.DataFrame, taken: list[str | None], candidates: list[str], has_location: bool
 ) -> tuple[str, Grid, str] | None:
-    """What the headers list ('location', 'age' or 'sex'), where each is, and a note."""
-    numeric = [n for n in cells if n not in taken and share(cells[n], looks_like_number) > 0.5]
+    """What the headers list ('location', 'age' or 'sex'), their `Grid`, and a note."""
+    numeric = [
+        n for n in cells if n not in taken and share_passing(cells[n], looks_like_number) > 0.5
+    ]
     split = {name: _measure_and_label(name) for name in dict.fromkeys(numeric + candidates)}
     if any(headers.role(name) == "cases" and not split[name][1] for name in candidates):
         return None
@@ -61,15 +67,15 @@ def find_grid(
     for name, (measure, label) in split.items():
         if _is_stratum(label) or strata.names_total(label) or strata.is_unknown(label or "x"):
             grid.setdefault(measure, {})[label] = name
-    grid = {key: each for key, each in grid.items() if sum(map(_is_stratum, each)) > 1}
+    grid = {key: columns for key, columns in grid.items() if sum(map(_is_stratum, columns)) > 1}
     # A column left over may be one more stratum, unless it is their sum.
-    is_whole = all(
+    is_complete = all(
         _is_sum(cells[name], cells[[c for t, c in grid[measure].items() if _is_part(t)]])
         for name, (measure, label) in split.items()
         if measure in grid and label not in grid[measure]
         if (name in candidates and not headers.measure(label)) or headers.dimension(name) == "age"
     )
-    if grid and is_whole:
+    if grid and is_complete:
         labels = list(next(iter(grid.values())))
         name = "age" if any(map(strata.age_range, labels)) else "sex"
         name += " (columns)" * (name in cells)
@@ -81,8 +87,8 @@ def find_grid(
         measure, label = split[name]
         if label and not headers.is_total(label) and not headers.is_only_a_measure(label):
             grid.setdefault(measure, {})[label] = name
-    named = {key: each for key, each in grid.items() if key != COUNTS and len(each) > 1}
-    places = list(dict.fromkeys(label for each in named.values() for label in each))
+    named = {key: columns for key, columns in grid.items() if key != COUNTS and len(columns) > 1}
+    places = list(dict.fromkeys(label for columns in named.values() for label in columns))
     # Cases_Guinea is a place's, and cases_pcr is not.
     if named and (len(named) > 1 or not any(place.islower() for place in places)):
         return "location", named, f"Read {listed(named)} for each location: {listed(places)}."
@@ -98,8 +104,8 @@ def _is_part(label: str) -> bool:
 
 
 def _is_sum(column: pd.Series, parts: pd.DataFrame) -> bool:
-    whole = np.nansum([numbers_or_nan(part) for _, part in parts.items()], axis=0)
-    return bool((numbers_or_nan(column) == whole).mean() > 0.9)
+    total = np.nansum([numbers_or_nan(part) for _, part in parts.items()], axis=0)
+    return bool((numbers_or_nan(column) == total).mean() > 0.9)
 
 
 def _is_stratum(label: str) -> bool:
@@ -123,5 +129,5 @@ def _measure_and_label(name: str) -> tuple[str, str]:
 
 
 def _counts_something(word: str) -> bool:
-    kinds = ("daily", "weekly", "tot", "cumul")
-    return bool(headers.role(word)) or word.lower() in ("of", *kinds)
+    qualifiers = ("daily", "weekly", "tot", "cumul")
+    return bool(headers.role(word)) or word.lower() in ("of", *qualifiers)

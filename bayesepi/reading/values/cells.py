@@ -49,14 +49,14 @@ def label(cell: str | float) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def each(cells: Any, function: Callable[[Any], Any], dtype: type = object) -> np.ndarray:
-    """`function` of every cell."""
+def map_cells(cells: Any, function: Callable[[Any], Any], dtype: type = object) -> np.ndarray:
+    """`function` of every cell, called once for each distinct one."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     return np.array([function(cell) for cell in distinct], dtype)[codes]
 
 
-def sample(cells: pd.Series) -> list[str | float]:
-    """About 200 of a column's filled cells, evenly spread."""
+def sample_cells(cells: pd.Series) -> list[str | float]:
+    """About 200 filled cells, evenly spaced: enough to tell what a column holds."""
     values = cells.to_numpy()
     filled = values[:: len(values) // 5000 + 1]
     filled = filled[filled != ""]
@@ -65,9 +65,9 @@ def sample(cells: pd.Series) -> list[str | float]:
     return [cell for cell in filled[:: len(filled) // 200 + 1] if not is_missing(cell)]
 
 
-def share(cells: pd.Series, test: Callable[[Any], Any]) -> float:
+def share_passing(cells: pd.Series, test: Callable[[Any], Any]) -> float:
     """The share of a column's filled cells that pass a test."""
-    return float(np.mean([bool(test(cell)) for cell in sample(cells)] or [False]))
+    return float(np.mean([bool(test(cell)) for cell in sample_cells(cells)] or [False]))
 
 
 def varies(cells: pd.Series) -> bool:
@@ -76,7 +76,7 @@ def varies(cells: pd.Series) -> bool:
 
 
 def group_numbers(*columns: Any) -> np.ndarray:
-    """Numbers from 0 that are equal where every column is."""
+    """Each row's group, from 0. Like `groupby(...).ngroup()`, but with no order promised."""
     numbers = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
@@ -93,6 +93,6 @@ def _renumbered(numbers: np.ndarray) -> np.ndarray:
     return (np.cumsum(used, dtype=np.int32) - 1)[numbers].astype(np.int64)
 
 
-def repeats(groups: np.ndarray) -> int:
+def count_repeats(groups: np.ndarray) -> int:
     """How many rows are not the first of their group."""
     return len(groups) - int(groups.max()) - 1

@@ -25,10 +25,10 @@ class DateOptions:
 
 def week_parts(text: str) -> tuple[str, ...] | None:
     """The year, the marker (such as 'w') and the week."""
-    if found := _WEEK_FIRST.fullmatch(text):
-        return found[3], found[1], found[2]
-    found = _WEEK.fullmatch(text)
-    return found.groups("") if found else None
+    if match := _WEEK_FIRST.fullmatch(text):
+        return match[3], match[1], match[2]
+    match = _WEEK.fullmatch(text)
+    return match.groups("") if match else None
 
 
 def week_end(year: int, week: int, system: str) -> date | None:
@@ -37,6 +37,7 @@ def week_end(year: int, week: int, system: str) -> date | None:
         return None
     fourth = date(year, 1, 4)
     end = fourth + timedelta((6 - (system == "cdc") - fourth.weekday()) % 7 + 7 * (week - 1))
+    # A week belongs to the year of its middle day, so some years have no week 53.
     return end if (end - timedelta(3)).year == year else None
 
 
@@ -58,31 +59,31 @@ def parse_dates(
     numeric = [
         t for t in texts if re.fullmatch(r"-?\d+([.,]\d+)?", t) and not COMPACT_DATE.fullmatch(t)
     ]
-    some = max(sum(map(bool, texts)) / 2, 0.5)
-    marked = sum(bool(week and week[1]) for week in weeks) >= some
+    half = max(sum(map(bool, texts)) / 2, 0.5)
+    has_week_marker = sum(bool(week and week[1]) for week in weeks) >= half
     plausible = [week for week in weeks if week and 1800 < int(week[0]) < 2200]
     is_past_december = any(12 < int(week[2]) < 54 for week in plausible)
-    is_compact = sum(len(text) == 6 for text in numeric) >= some and len(plausible) >= some
+    is_compact = sum(len(text) == 6 for text in numeric) >= half and len(plausible) >= half
     are_weeks = headers.names_week(name) or options.weeks or is_past_december
     period = None
-    if marked or (len(plausible) >= some and are_weeks):
-        found, period = _weeks(weeks, name, options, is_compact, notes), 7
+    if has_week_marker or (len(plausible) >= half and are_weeks):
+        dates, period = _weeks(weeks, name, options, is_compact, notes), 7
     elif is_compact and re.search("month|monat|mes|mois|月", headers.plain(name)):
-        found = [calendar_date(f"{text[:4]}-{text[4:]}", True) for text in texts]
+        dates = [calendar_date(f"{text[:4]}-{text[4:]}", True) for text in texts]
     elif is_compact:
         raise Question(
             f"{name!r} holds numbers like {min(numeric)}, which may be weeks or months. For weeks, "
             "add --weeks iso or --weeks cdc. Write months like 2020-01.",
             weeks="iso",
         )
-    elif len(numeric) >= some:
-        found, period = _numbered(texts, set(numeric), name, notes)
+    elif len(numeric) >= half:
+        dates, period = _numbered(texts, set(numeric), name, notes)
     else:
-        found = _calendar_dates(texts, name, options, notes)
+        dates = _calendar_dates(texts, name, options, notes)
         if headers.names_week_start(name):
-            found, period = [day and day + timedelta(6) for day in found], 7
+            dates, period = [day and day + timedelta(6) for day in dates], 7
             notes.append(f"{name!r} gives each week's first day; dates shown are the last.")
-    return np.array(found, dtype="datetime64[D]")[codes], period
+    return np.array(dates, dtype="datetime64[D]")[codes], period
 
 
 def _weeks(
@@ -114,11 +115,11 @@ def _numbered(
 ) -> tuple[list[date | None], int | None]:
     numbers = {text: float(text.replace(",", ".")) for text in numeric}
     typical, period = np.median(list(numbers.values())), None
-    if typical > 1e8:
-        zero, days = date(1970, 1, 1), 1 / (86_400_000 if typical > 1e11 else 86_400)
+    if typical > 1e8:  # Seconds since 1973; from 1e11, milliseconds.
+        epoch, days_per_unit = date(1970, 1, 1), 1 / (86_400_000 if typical > 1e11 else 86_400)
         notes.append(f"Read {name!r} as Unix time, in UTC.")
-    elif 15_000 < typical < 80_000:
-        zero, days = _EXCEL_ZERO, 1
+    elif 15_000 < typical < 80_000:  # The years 1941 to 2119.
+        epoch, days_per_unit = _EXCEL_ZERO, 1
         notes.append(f"Read {name!r} as Excel's serial dates.")
     elif typical >= 80_000 or (min(numbers.values()) > 1500 and headers.date_part(name) == "year"):
         raise InputError(
@@ -127,12 +128,14 @@ def _numbered(
         )
     else:
         period = 7 if headers.names_week(name) else None
-        zero, days = DAY_ZERO, period or 1
+        epoch, days_per_unit = DAY_ZERO, period or 1
         unit = "week" if period else "day"
-        notes.append(f"{name!r} numbers the {unit}s; {unit} 1 is dated {zero + timedelta(days)}.")
-    offsets = {text: np.floor(number * days + 1e-7) for text, number in numbers.items()}
+        notes.append(
+            f"{name!r} numbers the {unit}s; {unit} 1 is dated {epoch + timedelta(days_per_unit)}."
+        )
+    offsets = {text: np.floor(number * days_per_unit + 1e-7) for text, number in numbers.items()}
     return [
-        zero + timedelta(offsets[text]) if abs(offsets.get(text, np.inf)) < 500_000 else None
+        epoch + timedelta(offsets[text]) if abs(offsets.get(text, np.inf)) < 500_000 else None
         for text in texts
     ], period
 
@@ -149,10 +152,11 @@ def _calendar_dates(
     if not options.order and None not in (
         day for pair in zip(day_first, month_first, strict=True) if any(pair) for day in pair
     ):
-        for text, one, other in zip(texts, day_first, month_first, strict=True):
-            if one != other:
+        for text, as_day_first, as_month_first in zip(texts, day_first, month_first, strict=True):
+            if as_day_first != as_month_first:
                 raise Question(
-                    f"Every date in {name!r} fits both orders: {text} may be {one} or {other}. "
+                    f"Every date in {name!r} fits both orders: {text} may be {as_day_first} or "
+                    f"{as_month_first}. "
                     "Say which with --date-order day-first or --date-order month-first.",
                     date_order=min(readings, key=lambda key: _span(readings[key])),
                 )

@@ -37,5 +37,10 @@ def tidy_names(cells: pd.Series, dates: np.ndarray, notes: list[str]) -> pd.Cate
                 names[other] = names[usual]
     if merged:
         notes.append(f"Names that differ only in spelling were merged: {listed(merged, 6)}.")
-    ordered, positions = np.unique(names, return_inverse=True)
+    return sorted_categorical(names, codes)
+
+
+def sorted_categorical(names: Any, codes: np.ndarray) -> pd.Categorical:
+    """`names[codes]`, where the names may repeat and be in any order."""
+    ordered, positions = np.unique(np.array(names, object), return_inverse=True)
     return pd.Categorical.from_codes(positions[codes], pd.Index(ordered, dtype=object))

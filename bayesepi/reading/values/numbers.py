@@ -47,18 +47,20 @@ def parse_numbers(cells: pd.Series, notes: list[str], decimal: str | None = None
         mark: [np.nan if is_missing(cell) else _number(cell, mark) for cell in distinct]
         for mark in decimal or ".,"
     }
-    whole = {mark: np.array(found) for mark, found in readings.items() if None not in found}
-    if not whole:
-        closest = min(readings.values(), key=lambda found: found.count(None))
+    complete = {
+        mark: np.array(numbers) for mark, numbers in readings.items() if None not in numbers
+    }
+    if not complete:
+        closest = min(readings.values(), key=lambda numbers: numbers.count(None))
         bad = closest.index(None)
         raise InputError(
             f"Row {cells.index[np.argmax(codes == bad)]} of {cells.name!r} holds "
             f"{distinct[bad]!r}, which is not a number like the others. "
             "Correct it, or leave the cell empty if the count is missing."
         )
-    values = next(iter(whole.values()))
-    if len(whole) == 2 and not np.array_equal(whole["."], whole[","], equal_nan=True):
-        values = _settle_thousands(whole["."], whole[","], distinct, str(cells.name), notes)
+    values = next(iter(complete.values()))
+    if len(complete) == 2 and not np.array_equal(complete["."], complete[","], equal_nan=True):
+        values = _settle_thousands(complete["."], complete[","], distinct, str(cells.name), notes)
     if np.isinf(values).any():
         raise InputError(f"{cells.name!r} holds an infinite value. Correct it, or leave it empty.")
     return values[codes].astype(float)
@@ -73,20 +75,20 @@ def numbers_or_nan(cells: pd.Series) -> np.ndarray:
 
 
 def _settle_thousands(
-    pointed: np.ndarray, commaed: np.ndarray, cells: pd.Index, name: str, notes: list[str]
+    with_point: np.ndarray, with_comma: np.ndarray, cells: pd.Index, name: str, notes: list[str]
 ) -> np.ndarray:
-    """Each mark has three digits after it. Counts are whole, so they are taken as thousands."""
-    differs = np.abs(pointed - commaed) > 0
+    """For cells such as '1,234', which fit both styles. Counts are whole, so it is 1234."""
+    differs = np.abs(with_point - with_comma) > 0
     first = int(np.argmax(differs))
-    larger, smaller = (pointed, commaed)
-    if abs(commaed[first]) > abs(pointed[first]):
+    larger, smaller = (with_point, with_comma)
+    if abs(with_comma[first]) > abs(with_point[first]):
         larger, smaller = smaller, larger
     mixed = (np.abs(larger) < np.abs(smaller)).any()
     if mixed or (smaller[differs] % 1 == 0).all():
         raise Question(
             f"In {name!r}, {cells[first]!r} may be {larger[first]:g} or {smaller[first]:g}. "
             "Name the decimal mark with --decimal '.' or --decimal ','.",
-            decimal="," if larger is commaed else ".",
+            decimal="," if larger is with_comma else ".",
         )
     notes.append(f"Read {cells[first]!r} as {larger[first]:.0f} (--decimal sets the mark).")
     return larger

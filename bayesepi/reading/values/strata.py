@@ -26,9 +26,9 @@ _OPEN = r"\+|plus|over|older|above|up|ge|gte?|>=?|≥|以上"
 
 
 def names_total(text: str) -> bool:
-    whole_life = age_range(text) or (1, 1)
-    is_whole = whole_life[0] == 0 and whole_life[1] >= 99
-    return is_whole or headers.is_total(text) or bool(_WHOLE.fullmatch(headers.plain(text)))
+    ages = age_range(text) or (1, 1)
+    is_every_age = ages[0] == 0 and ages[1] >= 99
+    return is_every_age or headers.is_total(text) or bool(_WHOLE.fullmatch(headers.plain(text)))
 
 
 def is_unknown(text: str) -> bool:
@@ -42,26 +42,26 @@ def is_sex(text: str) -> bool:
 @lru_cache(4096)
 def age_range(text: str) -> tuple[float, float] | None:
     """The first and last year of a band such as '15-59', 'A80+' or '<5'. One number is no band."""
-    words = re.sub(_YEARS, "", text.casefold().replace("_", " "))
-    words = re.sub(r"\b(and|or)\b|\s+(?!\d)|(?<!\d)\s+", "", words)
-    if found := re.fullmatch(r"(\d{1,3})(?:[-–~ ]|to|bis|a)(<?)(\d{1,3})", words):
-        first, last = int(found[1]), int(found[3]) - bool(found[2])
+    band = re.sub(_YEARS, "", text.casefold().replace("_", " "))
+    band = re.sub(r"\b(and|or)\b|\s+(?!\d)|(?<!\d)\s+", "", band)
+    if match := re.fullmatch(r"(\d{1,3})(?:[-–~ ]|to|bis|a)(<?)(\d{1,3})", band):
+        first, last = int(match[1]), int(match[3]) - bool(match[2])
         return (first, last) if first <= last else None
-    if found := re.fullmatch(rf"(?:{_OPEN})(\d{{1,3}})|(\d{{1,3}})(?:{_OPEN})", words):
-        return int(found[1] or found[2]), math.inf
-    if found := re.fullmatch(r"(?:<|under|lt|unter|(<=|≤))(\d{1,3})", words):
-        return 0, int(found[2]) - (not found[1])
+    if match := re.fullmatch(rf"(?:{_OPEN})(\d{{1,3}})|(\d{{1,3}})(?:{_OPEN})", band):
+        return int(match[1] or match[2]), math.inf
+    if match := re.fullmatch(r"(?:<|under|lt|unter|(<=|≤))(\d{1,3})", band):
+        return 0, int(match[2]) - (not match[1])
     return None
 
 
-def kind_of(labels: Iterable[str]) -> str | None:
+def age_or_sex(labels: Iterable[str]) -> str | None:
     """'age' or 'sex', where every label is one, a total or unknown."""
     parts = [text for text in labels if not (names_total(text) or is_unknown(text))]
-    for kind, test in (("age", age_range), ("sex", is_sex)):
+    for dimension, test in (("age", age_range), ("sex", is_sex)):
         others = [text for text in parts if not test(text)]
         # One bare number may be infants, or the code for a total.
         if len(others) < len(parts) and len(others) < 2 and all(map(str.isdigit, others)):
-            return kind
+            return dimension
     return None
 
 
@@ -79,4 +79,4 @@ def nested_bands(labels: list[str]) -> list[str] | None:
     inner = [text for text in bands if any(is_inside(text, other) for other in bands)]
     outer = sorted({band for text, band in bands.items() if text not in inner})
     # Bands are often written 0-5, 5-10 without meaning to share an age.
-    return None if any(one[1] > other[0] for one, other in pairwise(outer)) else inner
+    return None if any(younger[1] > older[0] for younger, older in pairwise(outer)) else inner

@@ -1,4 +1,4 @@
-"""The counts and their companions, such as deaths, as numbers of a known kind."""
+"""The counts and their linked streams, such as deaths: their numbers, and whether cumulative."""
 
 import re
 import shlex
@@ -11,19 +11,21 @@ import pandas as pd
 from bayesepi.counts import limits
 from bayesepi.errors import InputError
 from bayesepi.reading import headers
+from bayesepi.reading.assembly.cumulative import infer_kind
 from bayesepi.reading.assembly.dimensions import is_measure
-from bayesepi.reading.assembly.kinds import infer_kind
 from bayesepi.reading.layouts.columns import count_columns
 from bayesepi.reading.layouts.layout import Choices, Layout
 from bayesepi.reading.values.cells import Table, label, varies
 from bayesepi.reading.values.numbers import parse_numbers
 
-_COMPANIONS = ("cases", "deaths", "recovered", "removed", "active", "imported")
+_STREAM_ROLES = ("cases", "deaths", "recovered", "removed", "active", "imported")
 
 
 @dataclass
-class Figures:
-    """`numbers` and `names` are keyed by 'value', by each companion's role, and by `totals`."""
+class Streams:
+    """`numbers` and `names` are keyed by 'value', by each linked stream's role, and by the
+    values of `totals`.
+    """
 
     numbers: dict[str, np.ndarray]
     names: dict[str, str]
@@ -32,28 +34,28 @@ class Figures:
     totals: dict[str, str]
 
 
-def read_figures(
+def read_streams(
     layout: Layout, choices: Choices, imports: str | None, notes: list[str]
-) -> Figures:
+) -> Streams:
     def numbers(name: str, notes: list[str]) -> np.ndarray:
-        return _whole(parse_numbers(layout.cells[name], notes, choices.decimal), name, notes)
+        return _as_integers(parse_numbers(layout.cells[name], notes, choices.decimal), name, notes)
 
     name = _what_is_counted(layout)
     _check_window(name, layout.dates, notes)
     role = headers.role(name)
-    role = "active" if choices.counts == "active" else role if role in _COMPANIONS else "cases"
+    role = "active" if choices.counts == "active" else role if role in _STREAM_ROLES else "cases"
     parts = np.array([numbers(column, notes) for column in layout.values])
     if choices.absent == "zero" and len(parts) > 1:
         parts = np.nan_to_num(parts)
-    found = Figures({"value": parts.sum(axis=0)}, {"value": name}, role, {})
+    streams = Streams({"value": parts.sum(axis=0)}, {"value": name}, role, {})
     if imports is not None:
-        found.numbers["imports"], found.names["imports"] = numbers(imports, notes), imports
+        streams.numbers["imports"], streams.names["imports"] = numbers(imports, notes), imports
     denominator = choices.denominator and Table(layout.cells).column(choices.denominator)
     if denominator and denominator in layout.taken:
         raise InputError(f"--denominator needs a column beside the counts, not {denominator!r}.")
     if denominator:
-        found.numbers["denominator"] = _sizes(layout.cells[denominator], choices.decimal)
-        found.names["denominator"] = denominator
+        streams.numbers["denominator"] = _denominators(layout.cells[denominator], choices.decimal)
+        streams.names["denominator"] = denominator
     others = count_columns(layout.cells, [*layout.taken, imports, denominator])
     for other in [] if denominator else list(filter(headers.is_denominator, others))[:1]:
         notes.append(
@@ -61,22 +63,22 @@ def read_figures(
             f"and fall with it, add --denominator {shlex.quote(other)}."
         )
     for other in others:
-        companion = headers.role(other)
-        if companion in _COMPANIONS and companion != role and companion not in found.names:
+        other_role = headers.role(other)
+        if other_role in _STREAM_ROLES and other_role != role and other_role not in streams.names:
             with suppress(InputError):
-                found.numbers[companion], found.names[companion] = numbers(other, []), other
-    for key, column in list(found.names.items()):
+                streams.numbers[other_role], streams.names[other_role] = numbers(other, []), other
+    for key, column in list(streams.names.items()):
         for other in others:
             is_total = headers.kind(other) in ("cumulative", "total") and other != column
             is_new = headers.kind(column) in ("new", None) and len(layout.values) == 1
             if is_total and is_new and _subject(other) in (_subject(column), ""):
                 with suppress(InputError):
-                    found.numbers[f"{key} total"] = numbers(other, [])
-                    found.totals[key] = f"{key} total"
-    return found
+                    streams.numbers[f"{key} total"] = numbers(other, [])
+                    streams.totals[key] = f"{key} total"
+    return streams
 
 
-def _sizes(cells: pd.Series, decimal: str | None) -> np.ndarray:
+def _denominators(cells: pd.Series, decimal: str | None) -> np.ndarray:
     sizes = parse_numbers(cells, [], decimal)
     if (sizes < 0).any() or not (sizes > 0).any():
         raise InputError(f"--denominator needs numbers of 0 or more, which {cells.name!r} lacks.")
@@ -103,28 +105,29 @@ def _what_is_counted(layout: Layout) -> str:
 
 def _check_window(name: str, dates: np.ndarray, notes: list[str]) -> None:
     """Warns of a moving sum, such as '7-day cases' on every day."""
-    found = re.search(
+    window = re.search(
         r"(?<![\d ]\d)(7|14|28) ?(d|days?|t|tage\w*|j|jours|dias)\b", headers.plain(name)
     )
     steps = np.diff(np.unique(dates)).astype(int)
-    if found and len(steps) and np.median(steps) < int(found[1]):
+    if window and len(steps) and np.median(steps) < int(window[1]):
         notes.append(
-            f"Warning: {name!r} covers {found[1]} days, but the rows are closer than that, so each "
-            "case is in several of them and bands will be too narrow. Give each day's own count."
+            f"Warning: {name!r} covers {window[1]} days, but the rows are closer than that, so "
+            "each case is in several of them and bands will be too narrow. Give each day's own "
+            "count."
         )
 
 
 def find_kinds(
-    rows: pd.DataFrame, figures: Figures, given: str | None, has_periods: bool, notes: list[str]
+    rows: pd.DataFrame, streams: Streams, given: str | None, has_periods: bool, notes: list[str]
 ) -> dict[str, str]:
-    """Whether the counts, and each companion that can be told, are new, cumulative or active."""
-    names, name = figures.names, figures.names["value"]
+    """Whether the counts, and each linked stream, are new, cumulative or active, if clear."""
+    names, name = streams.names, streams.names["value"]
     latest = rows.drop_duplicates(["location", "date"], keep="last") if "as_of" in rows else rows
     # Unmarked columns side by side, such as cases and deaths, are of one kind.
     alike = [
         key for key in list(names)[1:] if not headers.kind(names[key]) and not headers.kind(name)
     ]
-    if given is None and "value" in figures.totals and not headers.kind(name):
+    if given is None and "value" in streams.totals and not headers.kind(name):
         given = "new" if (latest["value"] < latest["value total"]).mean() > 0.5 else None
     kind = given or infer_kind(
         name, latest["value"], latest["location"], notes, latest[alike], has_periods
@@ -137,7 +140,7 @@ def find_kinds(
                 kind if is_alike else infer_kind(names[key], latest[key], latest["location"], [])
             )
     if "denominator" in names:
-        # As a stock it is left as it stands, which suits both reporters and each period's tests.
+        # 'active' values are neither differenced nor pooled, which suits reporters and tests.
         stated = headers.kind(names["denominator"])
         is_total = stated == "cumulative" or (stated == "total" and kind == "cumulative")
         kinds["denominator"] = "cumulative" if is_total else "active"
@@ -170,7 +173,7 @@ def _separate_imports(
     )
 
 
-def _whole(values: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+def _as_integers(values: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
     if np.isnan(values).all():
         raise InputError(f"{name!r} holds no numbers. Choose another column with --value.")
     largest = np.nanmax(np.abs(values))

@@ -12,8 +12,9 @@ from bayesepi.reading.questions import Question
 KINDS = ("new", "cumulative", "active")
 # Daily counts vary by at least this share, so a long run without a fall is not daily counts.
 _LEAST_NOISE = 0.05
+# A real rise can be steady for a month or so. `_too_steady` judges only longer series.
 _LEAST_STEPS = 45
-# A shorter run is a running total if Poisson noise alone would spare it a fall this seldom.
+# A shorter series that never falls is cumulative if that is this unlikely for Poisson counts.
 _LEAST_CHANCE = 1e-3
 
 
@@ -45,14 +46,14 @@ def infer_kind(
             gaps.groupby(places, observed=True).sum()
             < 0.3 * started.groupby(places, observed=True).sum()
         )
-        rising = _Movement(known[known != 0], places[known != 0]).rises
+        rising = _Steps(known[known != 0], places[known != 0]).is_monotone
         gaps &= places.isin(few.index[few].intersection(rising.index[rising]))
         known, places = known[~gaps], places[~gaps]
-    moves = _Movement(known, places)
-    risers = moves.rises.index[moves.rises & moves.moves]
-    others = moves.rises.index[~moves.rises]
+    movement = _Steps(known, places)
+    risers = movement.is_monotone.index[movement.is_monotone & movement.has_risen]
+    others = movement.is_monotone.index[~movement.is_monotone]
     if named == "cumulative":
-        if len(risers) <= len(others) and moves.share_falling > 0.3 and len(moves.steps) > 5:
+        if len(risers) <= len(others) and movement.share_falling > 0.3 and len(movement.steps) > 5:
             raise _ambiguous(name, "is named as a running total, but often falls", "new")
         return named
     rising = places.isin(risers)
@@ -77,19 +78,19 @@ def infer_kind(
     return "cumulative"
 
 
-class _Movement:
-    """How each series moves. Each is judged alone, so one's stray rows cannot sway another."""
+class _Steps:
+    """Whether each series is monotone, but for a tenth of its steps and of its rise."""
 
     def __init__(self, values: pd.Series, series: pd.Series) -> None:
         steps = values.groupby(series, observed=True).diff()
         parts = {"count": steps.notna(), "falls": steps < 0}
         parts |= {"down": -steps.clip(upper=0), "up": steps.clip(lower=0)}
         sums = pd.DataFrame(parts).groupby(series, observed=True).sum()
-        self.steps, self.moves = steps.dropna(), sums["up"] > 0
-        self.rises = sums["falls"] <= (0.1 * sums["count"]).clip(lower=1)
+        self.steps, self.has_risen = steps.dropna(), sums["up"] > 0
+        self.is_monotone = sums["falls"] <= (0.1 * sums["count"]).clip(lower=1)
         # In a long series, one large correction is not a wave.
         is_corrected = (sums["falls"] <= 0.02 * sums["count"]) & (sums["down"] < sums["up"])
-        self.rises &= (sums["down"] <= 0.1 * sums["up"]) | is_corrected
+        self.is_monotone &= (sums["down"] <= 0.1 * sums["up"]) | is_corrected
         self.share_falling = (self.steps < 0).mean()
 
 
@@ -98,28 +99,35 @@ def _too_steady(values: pd.Series, series: pd.Series) -> bool:
     if values.empty or series.value_counts().max() <= _LEAST_STEPS:
         return False
     steps = values.groupby(series, observed=True).diff()
-    spread = np.sqrt(2 * (values.abs() + (_LEAST_NOISE * values) ** 2))
-    close = (steps.abs() < spread / 2) & (values >= 5)
+    step_sd = np.sqrt(2 * (values.abs() + (_LEAST_NOISE * values) ** 2))
+    # Where the trend is small beside the noise, at least 30% of steps in new counts would be falls.
+    close = (steps.abs() < step_sd / 2) & (values >= 5)
     falls = int((steps[close] < 0).sum())
-    return (0.3 * close.sum() - falls) > 3 * math.sqrt(0.21 * close.sum()) and close.sum() >= 25
+    return (0.3 * close.sum() - falls) > 3 * math.sqrt(
+        0.3 * 0.7 * close.sum()
+    ) and close.sum() >= 25
 
 
 def _never_falls(columns: list[pd.Series], series: pd.Series) -> bool:
     """Whether no column ever falls, though as new counts they almost surely would have."""
-    log_chance, roughness, size = 0.0, 0.0, 0.0
+    log_probability, roughness, size = 0.0, 0.0, 0.0
     for column in columns:
         values, places = column[column.notna()], series[column.notna()]
         steps = values.groupby(places, observed=True).diff()
         if (steps < 0).any():
             return False
         # The chance that two Poisson counts with these means come in this order.
-        scores = (steps + 0.5)[values >= 5] / np.sqrt(4 * values[values >= 5])
-        log_chance += sum(math.log1p(-math.erfc(score) / 2) for score in scores.dropna()[:5000])
-        bends = steps.groupby(places, observed=True).diff().groupby(places, observed=True).diff()
-        roughness += (bends**2 / steps.clip(lower=4)).clip(upper=6).sum()
-        size += bends.count()
+        scaled_steps = (steps + 0.5)[values >= 5] / np.sqrt(4 * values[values >= 5])
+        log_probability += sum(
+            math.log1p(-math.erfc(score) / 2) for score in scaled_steps.dropna()[:5000]
+        )
+        third_differences = (
+            steps.groupby(places, observed=True).diff().groupby(places, observed=True).diff()
+        )
+        roughness += (third_differences**2 / steps.clip(lower=4)).clip(upper=6).sum()
+        size += third_differences.count()
     # A smooth curve with no noise at all never falls either. Poisson steps would give about 3.
-    return log_chance < math.log(_LEAST_CHANCE) and roughness > size
+    return log_probability < math.log(_LEAST_CHANCE) and roughness > size
 
 
 def _ambiguous(name: str, reason: str, likeliest: str) -> Question:

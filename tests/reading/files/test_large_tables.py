@@ -5,7 +5,7 @@ import pytest
 
 import bayesepi as be
 from bayesepi.counts import limits
-from bayesepi.reading.files import sources, text
+from bayesepi.reading.files import delimited, sources
 
 DATES = pd.date_range("2020-01-01", periods=60).strftime("%Y-%m-%d")
 LINES = [f'{date},"Place ""{n}"", x", {n}' for n in range(30) for date in DATES]
@@ -19,7 +19,7 @@ def test_blocks_give_the_cells_and_row_numbers_that_rows_do(tmp_path, monkeypatc
     lines = ["A title", "", "date,location,new", *LINES[:1200], odd, *LINES[1200:]]
     (tmp_path / "a.csv").write_bytes(ending.join(lines).encode())
     by_rows = sources.load_table(tmp_path / "a.csv").cells
-    monkeypatch.setattr(text, "_BLOCK_BYTES", 2**12)
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 2**12)
     blocks = []
     pd.testing.assert_frame_equal(
         sources.load_table(tmp_path / "a.csv", watch=blocks.append).cells, by_rows

@@ -14,6 +14,7 @@ import numpy as np
 from bayesepi.counts import limits
 from bayesepi.errors import InputError
 
+# The size of Arrow's blocks. A file smaller than one is not worth importing Arrow for.
 _BLOCK_BYTES = 2**22
 
 
@@ -22,6 +23,7 @@ class Rows:
 
     def __init__(self, content: bytes) -> None:
         head = content[:200_000].decode(errors="ignore")
+        # Excel lets a first line such as "sep=;" name the delimiter.
         declared = re.match(r'"?sep=(.)"?[\r\n]', head)
         self._content = content[len(declared[0].encode()) - 1 :] if declared else content
         with _csv_errors():
@@ -30,9 +32,9 @@ class Rows:
             lines = content.count(b"\n") or content.count(b"\r")
             limits.check_cells(content.count(self._delimiter.encode()) + lines)
         self._rows = _reader(io.TextIOWrapper(io.BytesIO(self._content), "utf-8"), self._delimiter)
-        self._rest = self._each()
+        self._rest = self._checked_rows()
 
-    def _each(self) -> Iterator[list[str]]:
+    def _checked_rows(self) -> Iterator[list[str]]:
         with _csv_errors():
             yield from self._rows
 
@@ -44,8 +46,10 @@ class Rows:
 
         Arrow is some five times as quick as `csv`, but stricter. Iterate for what it leaves.
         """
-        mark, content = self._delimiter, self._content
-        is_plain = mark.isascii() and mark != " " and f'{mark} "'.encode() not in content
+        delimiter, content = self._delimiter, self._content
+        is_plain = (
+            delimiter.isascii() and delimiter != " " and f'{delimiter} "'.encode() not in content
+        )
         if len(content) < _BLOCK_BYTES or not is_plain:
             return
         import pyarrow as pa
@@ -58,7 +62,7 @@ class Rows:
                 pa.py_buffer(content)[last.end() :],
                 arrow.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=False),
                 arrow.ParseOptions(
-                    delimiter=mark, newlines_in_values=True, ignore_empty_lines=False
+                    delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
                 ),
                 arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             ):
@@ -85,7 +89,7 @@ def _reader(lines: io.TextIOBase, delimiter: str) -> Any:
 
 
 def _delimiter(sample: str) -> str:
-    """The one that splits the most lines into the same number of cells."""
+    """The delimiter that splits the most lines into the same number of cells."""
 
     def agreeing_lines(delimiter: str) -> int:
         rows = islice(_reader(io.StringIO(sample, newline=None), delimiter), 300)

@@ -156,8 +156,8 @@ def test_value_adds_columns():
 def test_places_that_share_a_name_stay_apart():
     ohio, utah = long("county", Hill=A, Port=B), long("county", Hill=C, Vale=B)
     table = pd.concat([ohio.assign(region="Ohio"), utah.assign(region="Utah")])
-    found = totals(be.read_counts(table, location="county"))
-    assert found == {
+    by_county = totals(be.read_counts(table, location="county"))
+    assert by_county == {
         "Hill (Ohio)": A.sum(),
         "Hill (Utah)": C.sum(),
         "Port": B.sum(),

@@ -23,7 +23,7 @@ def names_beside(
     """Each code's name, from the column that best tells the places apart; or nothing."""
     if not _mostly_codes(places.categories):
         return {}
-    found = []
+    candidates = []
     for column in (name for name in cells if name not in taken):
         rest, says_name = _NAME.subn("", headers.plain(column))
         if rest.strip() and not headers.place_rank(rest):
@@ -31,13 +31,14 @@ def names_beside(
         pairs = pd.DataFrame({"code": places, "name": cells[column].to_numpy()}).drop_duplicates()
         pairs = pairs.assign(name=[" ".join(label(cell).split()) for cell in pairs["name"]])
         pairs = pairs[[not is_missing(name) for name in pairs["name"]]]
-        # A place may be renamed, but one with many names has parts, and these are theirs.
+        # A few codes may have been renamed. If many have several names, the column holds
+        # smaller places, such as the counties of each state.
         names = pairs.drop_duplicates("code", keep="last").set_index("code")["name"]
         if not len(names) or len(pairs) > 1.2 * len(names) or _mostly_codes(names):
             continue
-        # Counties share names, but far fewer than share a state.
+        # A few counties share a name. If most codes do, the column holds larger places.
         distinct = names.nunique()
         if distinct > len(names) / 2 and (says_name or distinct > 1):
-            found.append(((distinct, bool(says_name)), names))
-    best = max(found, key=lambda each: each[0])[1] if found else {}
+            candidates.append(((distinct, bool(says_name)), names))
+    best = max(candidates, key=lambda candidate: candidate[0])[1] if candidates else {}
     return {str(code): name for code, name in best.items() if name != code}
