@@ -27,6 +27,7 @@ from bayesepi.results.predictions.outlook import Periods
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Bootstrap resamples: 50 fall beyond each end of a 95% interval.
 _RESAMPLES = 2000
 
 log = logging.getLogger("bayesepi")
@@ -122,14 +123,14 @@ def name_models(models: Any) -> dict[str, Model]:
     """Models by label, from one, a list or a mapping."""
     if isinstance(models, Mapping):
         return {str(label): as_model(model) for label, model in models.items()}
-    found = [
+    resolved = [
         as_model(model) for model in (models if isinstance(models, list | tuple) else [models])
     ]
-    if len({model.name for model in found}) < len(found):
+    if len({model.name for model in resolved}) < len(resolved):
         raise InputError(
             "A model is named twice. Name each once, or pass a dict of labels to models."
         )
-    return {model.name: model for model in found}
+    return {model.name: model for model in resolved}
 
 
 def choose_origins(
@@ -143,8 +144,8 @@ def choose_origins(
         raise InputError(f"The number of origins must be 1 or more, not {origins}.")
     possible, is_vintages = _possible_origins(counts)
     if not is_vintages:
-        whole = possible[possible <= _last_date(counts) - DAY * horizon]
-        possible = whole if len(whole) else possible[:1]
+        scorable = possible[possible <= _last_date(counts) - DAY * horizon]
+        possible = scorable if len(scorable) else possible[:1]
         weekly = possible[(possible[-1:] - possible).astype(int) % 7 == 0]
         possible = weekly if len(weekly) >= min(origins, 2) else possible
     picks = np.round(np.linspace(len(possible) - 1, 0, min(origins, len(possible)))).astype(int)
@@ -152,15 +153,15 @@ def choose_origins(
 
 
 def recent_origins(counts: Counts, number: int, horizon: int) -> list[np.datetime64]:
-    """A horizon apart, so that forecasts do not overlap; closer, to stay in the later half."""
+    """The latest origins, a horizon apart, or closer if that keeps them in the later half."""
     if number < 1:
         raise InputError(f"--track-record is a number of past dates, 1 or more, and not {number}.")
-    (possible, _), found = _possible_origins(counts), [_last_date(counts)]
-    room = int((found[0] - possible[0]) / DAY) // (2 * 7 * number)
-    apart = DAY * 7 * min(max(room, 1), -(-horizon // 7))
-    while len(found) <= number and possible[0] <= found[-1] - apart:
-        found.append(possible[possible <= found[-1] - apart][-1])
-    return sorted(found[1:]) or [possible[0]]
+    (possible, _), dates = _possible_origins(counts), [_last_date(counts)]
+    weeks_available = int((dates[0] - possible[0]) / DAY) // (2 * 7 * number)
+    spacing = DAY * 7 * min(max(weeks_available, 1), -(-horizon // 7))
+    while len(dates) <= number and possible[0] <= dates[-1] - spacing:
+        dates.append(possible[possible <= dates[-1] - spacing][-1])
+    return sorted(dates[1:]) or [possible[0]]
 
 
 def _last_date(counts: Counts) -> np.datetime64:
@@ -168,10 +169,11 @@ def _last_date(counts: Counts) -> np.datetime64:
 
 
 def _possible_origins(counts: Counts) -> tuple[np.ndarray, bool]:
-    """Dates with enough counts before them; and whether they are those of a few versions."""
+    """Dates with enough counts before them, and whether they are the dates of a few vintages."""
     dates = np.unique(counts.rows["date"].to_numpy().astype("datetime64[D]"))
     started = counts.rows.loc[counts.rows["value"] > 0, "date"].min()
     later = dates[dates >= started] if pd.notna(started) else dates[:0]
+    # The first origin leaves a fit two weeks of days if there is room, and a quarter of the counts.
     earliest = later[max(LEAST_POINTS, min(13, len(later) // 2), len(later) // 4) :]
     possible, is_vintages = earliest[earliest < dates[-1]], False
     if "as_of" in counts.rows:
@@ -264,7 +266,7 @@ def run_backtest(
             failures += [(label, name, origin, reason) for name, reason in result.failures.items()]
             table = score_known(result.forecast(periods.horizon, every=periods.every), settled)
             if len(table):
-                ends = table["location"].map({one.location: one.end for one in known})
+                ends = table["location"].map({series.location: series.end for series in known})
                 table.insert(1, "origin", origin)
                 table.insert(3, "horizon", (table["date"] - pd.to_datetime(ends)).dt.days)
                 table.insert(0, "model", label)

@@ -24,6 +24,7 @@ from bayesepi.inference.member import Member
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.sampling import sample
 
+# Each refit costs a whole fit. With more bad points than this, leave-future-out is the better tool.
 MOST_REFITS = 10
 
 log = logging.getLogger("bayesepi")
@@ -63,10 +64,10 @@ def compare(
     >>> list(be.compare(fits).columns[:5])
     ['location', 'model', 'elpd_loo', 'se', 'elpd_diff']
     """
-    named = dict(fits) if isinstance(fits, Mapping) else {one.model.name: one for one in fits}
-    if len(named) < max(len(fits), 2) or not all(isinstance(one, Fit) for one in named.values()):
+    named = dict(fits) if isinstance(fits, Mapping) else {fit.model.name: fit for fit in fits}
+    if len(named) < max(len(fits), 2) or not all(isinstance(fit, Fit) for fit in named.values()):
         raise InputError("compare needs two or more fits, each under its own name in a dict.")
-    lacking = [label for label, one in named.items() if not one.model.has_likelihood]
+    lacking = [label for label, fit in named.items() if not fit.model.has_likelihood]
     if lacking and not leave_future_out:
         raise InputError(
             f"LOO needs a likelihood for each row, and there is none for {listed(lacking)}. "
@@ -77,7 +78,7 @@ def compare(
     order = "elpd_loo"
     if leave_future_out:
         table, order = (
-            table.merge(_future_table(named, leave_future_out, nowcast), how="left"),
+            table.merge(_lfo_table(named, leave_future_out, nowcast), how="left"),
             "elpd_lfo",
         )
     table = table.sort_values(["location", order], ascending=[True, False], ignore_index=True)
@@ -88,10 +89,10 @@ def _shared_locations(fits: dict[str, Fit]) -> list[str]:
     (first_label, first), *others = fits.items()
     for label, other in others:
         same = set(first.counts.locations) == set(other.counts.locations) and all(
-            one.is_stock == other.counts[one.location].is_stock
-            and np.array_equal(one.dates, other.counts[one.location].dates)
-            and np.array_equal(one.values, other.counts[one.location].values, equal_nan=True)
-            for one in first.counts
+            series.is_stock == other.counts[series.location].is_stock
+            and np.array_equal(series.dates, other.counts[series.location].dates)
+            and np.array_equal(series.values, other.counts[series.location].values, equal_nan=True)
+            for series in first.counts
         )
         if not same:
             raise InputError(
@@ -99,7 +100,7 @@ def _shared_locations(fits: dict[str, Fit]) -> list[str]:
                 "scores cannot be compared. Fit both to the same counts."
             )
     shared = [
-        name for name in first.locations if all(name in one.locations for one in fits.values())
+        name for name in first.locations if all(name in fit.locations for fit in fits.values())
     ]
     if not shared:
         raise InputError("No location was fitted by every model. See each fit's diagnostics.")
@@ -135,24 +136,31 @@ def _sole_member(fit: Fit, location: str) -> Member:
 
 
 def _loo_table(fits: dict[str, Fit], location: str, refit: bool) -> pd.DataFrame:
-    able = {label: one for label, one in fits.items() if one.model.has_likelihood}
-    results = {label: psis_loo(_sole_member(one, location)) for label, one in able.items()}
-    refits = {k: _refit_worst(results[k], one, location) for k, one in able.items() if refit}
+    with_likelihood = {label: fit for label, fit in fits.items() if fit.model.has_likelihood}
+    results = {
+        label: psis_loo(_sole_member(fit, location)) for label, fit in with_likelihood.items()
+    }
+    refits = {
+        label: _refit_worst(results[label], fit, location)
+        for label, fit in with_likelihood.items()
+        if refit
+    }
     statuses = {
-        k: one.diagnostics.set_index("location").loc[location, "status"] for k, one in fits.items()
+        label: fit.diagnostics.set_index("location").loc[location, "status"]
+        for label, fit in fits.items()
     }
     return loo_table(location, statuses, results, refits)
 
 
-def _future_table(fits: dict[str, Fit], origins: int, nowcast: bool) -> pd.DataFrame:
+def _lfo_table(fits: dict[str, Fit], origins: int, nowcast: bool) -> pd.DataFrame:
     first = next(iter(fits.values()))
     step = max(series.step for series in first.counts)
     periods = {"horizon": 7, "every": "week"} if 7 % step == 0 else {"horizon": step}
     tables = {}
-    for label, one in fits.items():
-        settings: dict[str, Any] = asdict(results_of(one).sampling) | periods
+    for label, fit in fits.items():
+        settings: dict[str, Any] = asdict(results_of(fit).sampling) | periods
         scores = backtest(
-            one.counts, {"fit": one.model}, origins=origins, nowcast=nowcast, **settings
+            fit.counts, {"fit": fit.model}, origins=origins, nowcast=nowcast, **settings
         ).scores
         tables[label] = scores[scores["model"] == "fit"].set_index(["location", "origin"])[
             "log_score"

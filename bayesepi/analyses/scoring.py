@@ -38,7 +38,8 @@ def score(forecast: Forecast, counts: Counts) -> pd.DataFrame:
 
 
 def score_known(forecast: Forecast, counts: Counts) -> pd.DataFrame:
+    """As `score`, but empty where the counts cover none of the periods."""
     names = sorted(set(forecast.locations) & set(counts.locations))
-    each = (score_outlook(outlooks_of(forecast)(name), counts[name]) for name in names)
-    tables = [table for table in each if len(table)]
+    scored = (score_outlook(outlooks_of(forecast)(name), counts[name]) for name in names)
+    tables = [table for table in scored if len(table)]
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesepi.errors import InputError
 
+# Far beyond any acute infection. A longer delay is a mistake in units or in the log scale.
 LONGEST_DAYS = 1000
 
 
@@ -53,8 +54,8 @@ class Delay:
     @property
     def mean(self) -> float:
         """The mean, in days."""
-        chances = self.probabilities()
-        return float(chances @ np.arange(len(chances)))
+        pmf = self.probabilities()
+        return float(pmf @ np.arange(len(pmf)))
 
     def __add__(self, other: "Delay") -> "Delay":
         if not isinstance(other, Delay):
@@ -111,13 +112,13 @@ class Probabilities(Delay):
             raise InputError(
                 f"A delay's probabilities add up to {values.sum():.3g}. Scale them to add up to 1."
             )
-        self._chances = values
+        self._pmf = values
 
     def spec(self, precision: str = "") -> str:
-        return f"probabilities([{', '.join(format(p, precision) for p in self._chances.tolist())}])"
+        return f"probabilities([{', '.join(format(p, precision) for p in self._pmf.tolist())}])"
 
     def probabilities(self) -> np.ndarray:
-        return self._chances / self._chances.sum()
+        return self._pmf / self._pmf.sum()
 
 
 class Point(Delay):

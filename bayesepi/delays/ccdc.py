@@ -11,7 +11,7 @@ from bayesepi.delays.families import Gamma, LogNormal, NormalMixture, Weibull
 _around = priors.LogNormal.around
 
 
-def _bells(*terms: tuple[float, float, float]) -> NormalMixture:
+def _gaussian_sum(*terms: tuple[float, float, float]) -> NormalMixture:
     """From the paper's form, height × exp(−((t − centre) / width)²)."""
     return NormalMixture(
         [height * width * math.sqrt(math.pi) for height, _, width in terms],
@@ -20,8 +20,8 @@ def _bells(*terms: tuple[float, float, float]) -> NormalMixture:
     )
 
 
-# f1, as printed, and as a gamma of the same mean and spread that rests on about six pairs.
-CCDC_SERIAL_INTERVAL_MIXTURE = _bells(
+# The paper's f1: as printed, and as a gamma of the same mean and sd, from about six pairs of cases.
+CCDC_SERIAL_INTERVAL_MIXTURE = _gaussian_sum(
     (0.04186, 5.717, 3.928), (0.09397, 5.213, 6.844), (-0.07311, 1.357, 2.675)
 )
 CCDC_SERIAL_INTERVAL = Gamma(mean=_around(7.45, 0.19), sd=_around(3.25, 0.3))

@@ -16,8 +16,9 @@ from bayesepi.delays.families import Gamma
 from bayesepi.errors import unknown
 
 _around = priors.LogNormal.around
-# Where a study gives only the mean: the standard deviation as a share of it.
-_USUAL_SPREAD = 0.5
+# The sd over the mean, where a study gives only the mean. The generation times below that have
+# both range from 0.2 to 0.6.
+_ASSUMED_CV = 0.5
 ASSUMED_DISEASE = "covid19"
 
 
@@ -45,15 +46,15 @@ def _disease(
     report: tuple[float, float] | None = None,
     credible_r0: float = 6.0,
 ) -> Disease:
-    """Each pair is a mean and a standard deviation in days. `width` is that of the first mean."""
+    """Each pair is a mean and an sd in days. `width` is the log sd of the first mean's prior."""
     (mean, sd), (onset, onset_sd) = generation, incubation
     assumptions = [assumed] * bool(assumed) + ["the generation time's sd"] * (sd is None)
     assumptions += ["the incubation's sd"] * (onset_sd is None) + ["onset to report"] * (not report)
-    spread = _around(sd, 0.15) if sd else _around(_USUAL_SPREAD * mean, 0.3)
-    later, later_sd = report or (3.0, 2.0)
-    delay = Gamma(mean=_around(onset, 0.15), sd=onset_sd or _USUAL_SPREAD * onset)
-    delay_to_report = delay + Gamma(mean=_around(later, 0.3), sd=later_sd)
-    generation_time = Gamma(mean=_around(mean, width), sd=spread)
+    sd_prior = _around(sd, 0.15) if sd else _around(_ASSUMED_CV * mean, 0.3)
+    to_report, to_report_sd = report or (3.0, 2.0)
+    to_onset = Gamma(mean=_around(onset, 0.15), sd=onset_sd or _ASSUMED_CV * onset)
+    delay_to_report = to_onset + Gamma(mean=_around(to_report, 0.3), sd=to_report_sd)
+    generation_time = Gamma(mean=_around(mean, width), sd=sd_prior)
     return Disease(
         name, generation_time, delay_to_report, sources, "; ".join(assumptions), credible_r0
     )
@@ -220,15 +221,15 @@ def list_diseases() -> pd.DataFrame:
     """
     rows = [
         (
-            one.name,
-            round(one.generation_time.mean, 1),
-            round(one.delay.mean, 1),
-            str(one.generation_time),
-            str(one.delay),
-            one.sources,
-            one.assumed,
+            disease.name,
+            round(disease.generation_time.mean, 1),
+            round(disease.delay.mean, 1),
+            str(disease.generation_time),
+            str(disease.delay),
+            disease.sources,
+            disease.assumed,
         )
-        for one in _ALL
+        for disease in _ALL
     ]
     columns = ["name", "generation_days", "delay_days", "generation_time", "delay"]
     return pd.DataFrame(rows, columns=[*columns, "sources", "assumed"])

@@ -124,8 +124,8 @@ class Continuous(Delay):
         length = int((self.cdf(np.arange(LONGEST_DAYS)) < 1 - 1e-7).sum()) + 1
         nodes, weights = np.polynomial.legendre.leggauss(64)
         averages = self.cdf(np.arange(length)[:, None] + (nodes + 1) / 2) @ weights / 2
-        chances = np.maximum(np.diff(averages, prepend=0), 0)
-        return chances / chances.sum()
+        pmf = np.maximum(np.diff(averages, prepend=0), 0)
+        return pmf / pmf.sum()
 
     def probabilities(self) -> np.ndarray:
         return self._probabilities.copy()
@@ -156,17 +156,17 @@ class LogNormal(Continuous):
         super().__init__(mu=mu, sigma=sigma, mean=mean, sd=sd)
 
     @staticmethod
-    def _score(days: Array, values: dict[str, Array]) -> Array:
+    def _z_score(days: Array, values: dict[str, Array]) -> Array:
         if "mu" in values:
             return (xp.log(days) - values["mu"]) / values["sigma"]
         variance = xp.log1p((values["sd"] / values["mean"]) ** 2)
         return (xp.log(days) - xp.log(values["mean"]) + variance / 2) / xp.sqrt(variance)
 
     def distribution(self, days: np.ndarray, **values: Any) -> np.ndarray:
-        return special.ndtr(self._score(days, values))
+        return special.ndtr(self._z_score(days, values))
 
     def density(self, days: Array, **values: Array) -> Array:
-        return xp.exp(-0.5 * self._score(days, values) ** 2) / days
+        return xp.exp(-0.5 * self._z_score(days, values) ** 2) / days
 
 
 class Gamma(Continuous):
@@ -240,6 +240,7 @@ class Weibull(Continuous):
                     "A weibull delay needs shape and scale, or a mean and sd that are numbers."
                 )
             self._checked("mean", mean), self._checked("sd", sd)
+            # The squared coefficient of variation depends on the shape alone, so invert that.
             shapes = np.geomspace(200, 0.1, 20_000)
             ratios = special.gamma(1 + 2 / shapes) / special.gamma(1 + 1 / shapes) ** 2 - 1
             shape = float(np.interp((sd / mean) ** 2, ratios, shapes))
@@ -261,7 +262,7 @@ class NormalMixture(Continuous):
     Parameters
     ----------
     weights, means, sds : sequence of float or Prior
-        An entry for each term. A weight may be negative, as in a fitted sum of bells.
+        An entry for each term. A weight may be negative, as in a fitted sum of Gaussians.
     """
 
     family = "normalmixture"
@@ -282,19 +283,19 @@ class NormalMixture(Continuous):
         return f"{self.family}({', '.join(name + '=[' + ', '.join(t) + ']' for name, t in lists)})"
 
     def density(self, days: Array, **values: Array) -> Array:
-        bells = (
+        components = (
             values[f"weight{n}"]
             / (values[f"sd{n}"] * math.sqrt(2 * math.pi))
             * xp.exp(-0.5 * ((days - values[f"centre{n}"]) / values[f"sd{n}"]) ** 2)
             for n in range(1, len(values) // 3 + 1)
         )
-        return xp.maximum(sum(bells), 0.0)
+        return xp.maximum(sum(components), 0.0)
 
     def distribution(self, days: np.ndarray, **values: Any) -> np.ndarray:
         terms = range(1, len(values) // 3 + 1)
-        reach = max(max(values[f"centre{n}"] + 8 * values[f"sd{n}"] for n in terms), 1)
-        edges = np.linspace(0, reach, 20_001)
+        longest = max(max(values[f"centre{n}"] + 8 * values[f"sd{n}"] for n in terms), 1)
+        edges = np.linspace(0, longest, 20_001)
         masses = np.cumsum(self.density((edges[1:] + edges[:-1]) / 2, **values))
-        if not masses[-1] * reach / 20_000 > 1e-6:
+        if not masses[-1] * longest / 20_000 > 1e-6:
             raise InputError("The normal mixture has no mass on positive days. Check its means.")
         return np.interp(days, edges, np.concatenate([[0], masses / masses[-1]]))

@@ -9,9 +9,9 @@ from bayesepi.errors import InputError
 from bayesepi.specs import parse_spec
 
 NO_DELAY = Point(0)
-_MAKERS = {
-    kind.__name__.lower(): kind
-    for kind in (Gamma, LogNormal, Weibull, NormalMixture, Point, Probabilities)
+_FAMILIES = {
+    family.__name__.lower(): family
+    for family in (Gamma, LogNormal, Weibull, NormalMixture, Point, Probabilities)
 }
 
 
@@ -28,14 +28,14 @@ def as_delay(value: Any) -> Delay:
     >>> be.delays.as_delay("lognormal(1.4, 0.6) + point(2)")
     lognormal(mu=1.4, sigma=0.6) + point(2)
     """
-    read = getattr(value, "delay", value)
+    delay = getattr(value, "delay", value)
     if isinstance(value, str):
         if value.strip().lower() == "none":
             return NO_DELAY
-        read = parse_spec(value, "delay", _MAKERS, priors.FAMILIES, "gamma(mean=5, sd=2)")
-    if not isinstance(read, Delay):
+        delay = parse_spec(value, "delay", _FAMILIES, priors.FAMILIES, "gamma(mean=5, sd=2)")
+    if not isinstance(delay, Delay):
         raise InputError(
             f"{value!r} is not a delay. Use one from bayesepi.delays, "
             "or text like 'gamma(mean=5, sd=2)' or 'point(5)'."
         )
-    return read
+    return delay

@@ -2,7 +2,7 @@
 
     log λ(t) = level + a random walk + ∫ slope + weekday + noise,    slope is an AR(1)
 
-Its scales are averaged over a grid, by their evidence. A count is Poisson around a known share
+Its scales are integrated out over a grid. A count is Poisson around a known share
 of λ, under a Laplace approximation.
 """
 
@@ -11,85 +11,98 @@ import itertools
 import numpy as np
 from scipy import linalg, special
 
+# The slope's correlation time: a judgement that a growth rate lasts about three weeks.
 _SLOPE_DAYS = 21.0
 # Standard deviations: of the daily slope, the walk's daily step, the weekdays, and one period.
 _GRID = np.array(
     list(itertools.product([0.015, 0.05, 0.15], [0.01, 0.05], [0.02, 0.3], [0.03, 0.1, 0.25, 0.6]))
 )
-_USUAL = np.array([0.05, 0.03, 0.3, 0.2])
-# A true bend in the level looks like a change in the delays, so the level's smoothness has only
-# this share of its due say in them. That still reins in delays that are barely known.
-_TEMPER = 0.25
-_FIRST_LEVEL, _NEWTON_STEPS = 3, 6
+# The Laplace approximation is found once, at these scales within the grid's range.
+_TYPICAL_SCALES = np.array([0.05, 0.03, 0.3, 0.2])
+# Smoothness of the level is evidence about the reported shares, but a real turn in the epidemic
+# mimics a change in delays. So the shares' covariance is scaled by this when they are updated.
+_SHIFT_WEIGHT = 0.25
+# Vague, for log counts that have been centred.
+_INTERCEPT_SD = 3
+# The search for the mode starts at the observed log rates, so it needs few steps.
+_NEWTON_STEPS = 6
 
 
-def _parts(days: np.ndarray) -> np.ndarray:
-    """The covariance of each part, for a scale of 1."""
+def _kernels(days: np.ndarray) -> np.ndarray:
+    """The covariances of the integrated slope, the walk, the weekdays and the noise, at scale 1."""
     times = (days - days[0]) / _SLOPE_DAYS
-    earlier, apart = np.minimum.outer(times, times), np.abs(np.subtract.outer(times, times))
-    faded = np.exp(-times)
-    slope = 2 * earlier + np.add.outer(faded, faded) - np.exp(-apart) - 1
+    earlier, lag = np.minimum.outer(times, times), np.abs(np.subtract.outer(times, times))
+    decay = np.exp(-times)
+    slope = 2 * earlier + np.add.outer(decay, decay) - np.exp(-lag) - 1
     same_weekday = np.subtract.outer(days, days) % 7 == 0
-    return np.array([_SLOPE_DAYS**2 * slope, _SLOPE_DAYS * earlier, same_weekday, apart == 0])
+    return np.array([_SLOPE_DAYS**2 * slope, _SLOPE_DAYS * earlier, same_weekday, lag == 0])
 
 
-def _covariance(parts: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    return _FIRST_LEVEL**2 + np.tensordot(scales**2, parts, 1)
+def _covariance(kernels: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    return _INTERCEPT_SD**2 + np.tensordot(scales**2, kernels, 1)
 
 
-def _by_scales(days: np.ndarray, logs: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def _log_marginals(days: np.ndarray, logs: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """The log density of each row of `logs` (a column each), for each row of the grid."""
-    parts, found = _parts(days), []
+    kernels, log_densities = _kernels(days), []
     for scales in _GRID:
-        lower = np.linalg.cholesky(_covariance(parts, scales) + noise)
-        standard = linalg.solve_triangular(lower, logs.T, lower=True, check_finite=False)
-        found.append(-(standard**2).sum(axis=0) / 2 - np.log(np.diag(lower)).sum())
-    return np.array(found)
+        cholesky = np.linalg.cholesky(_covariance(kernels, scales) + noise)
+        whitened = linalg.solve_triangular(cholesky, logs.T, lower=True, check_finite=False)
+        log_densities.append(-(whitened**2).sum(axis=0) / 2 - np.log(np.diag(cholesky)).sum())
+    return np.array(log_densities)
 
 
-def log_evidence(days: np.ndarray, logs: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """For each row of log rates, whose errors have these variances."""
-    return special.logsumexp(_by_scales(days, logs - logs[:, :1], np.diag(errors)), axis=0)
+def log_evidence(days: np.ndarray, logs: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """The log marginal likelihood of each row of log rates, observed with these variances."""
+    return special.logsumexp(_log_marginals(days, logs - logs[:, :1], np.diag(variances)), axis=0)
 
 
 def draw_levels(
     days: np.ndarray,
     counts: np.ndarray,
     shares: np.ndarray,
-    doubts: np.ndarray,
+    share_variances: np.ndarray,
     shifts: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Posterior draws of log λ on `days`, and of the `shifts`.
 
-    Those are prior draws of how far each log share is below that of `shares`. Each log share also
-    has an error of its own, with the variance `doubts`. A count that is NaN says nothing.
+    `shares` are the expected shares reported so far, and `shifts` are prior draws of how far their
+    logs are too high. `share_variances` are of further, independent errors. NaN counts are skipped.
     """
-    parts, seen, count = _parts(days), ~np.isnan(counts), len(shifts)
-    counts, shares, doubts = counts[seen], shares[seen], doubts[seen]
+    kernels, observed, count = _kernels(days), ~np.isnan(counts), len(shifts)
+    counts, shares, share_variances = counts[observed], shares[observed], share_variances[observed]
     centre = np.log((counts.sum() + 0.5) / shares.sum())
     logs = np.log((counts + 0.5) / (shares + 0.5 * np.exp(-centre))) - centre
-    usual = _covariance(parts, _USUAL)[np.ix_(seen, seen)] + np.diag(doubts)
+    typical_covariance = _covariance(kernels, _TYPICAL_SCALES)[
+        np.ix_(observed, observed)
+    ] + np.diag(share_variances)
     for _ in range(_NEWTON_STEPS):
         means = shares * np.exp(centre + logs) + 1e-6
         working = logs + counts / means - 1
-        smoothed = usual @ np.linalg.solve(usual + np.diag(1 / means), working)
+        smoothed = typical_covariance @ np.linalg.solve(
+            typical_covariance + np.diag(1 / means), working
+        )
         logs = logs + np.clip(smoothed - logs, -1.5, 1.5)
-    errors, together = 1 / means + doubts, _TEMPER * shifts[:, seen].T @ shifts / count
-    noise = np.diag(errors) + together[:, seen]
-    weights = special.softmax(_by_scales(days[seen], working[None], noise)[:, 0])
-    picks, levels, shifts = (
-        rng.choice(len(_GRID), count, p=weights),
-        np.empty(shifts.shape),
-        shifts.copy(),
+    variances, shift_covariance = (
+        1 / means + share_variances,
+        _SHIFT_WEIGHT * shifts[:, observed].T @ shifts / count,
     )
+    noise = np.diag(variances) + shift_covariance[:, observed]
+    weights = special.softmax(_log_marginals(days[observed], working[None], noise)[:, 0])
+    picks = rng.choice(len(_GRID), count, p=weights)
+    levels, shifts = np.empty(shifts.shape), shifts.copy()
     for pick in np.unique(picks):
         # Matheron's rule: draws from the prior, moved by how far they miss the counts.
-        rows, covariance = picks == pick, _covariance(parts, _GRID[pick])
+        rows, covariance = picks == pick, _covariance(kernels, _GRID[pick])
         normals = rng.standard_normal((2, rows.sum(), len(days)))
         prior = normals[0] @ np.linalg.cholesky(covariance).T
-        misses = working - (prior - shifts[rows])[:, seen] - normals[1][:, seen] * np.sqrt(errors)
-        pulls = np.linalg.solve(covariance[np.ix_(seen, seen)] + noise, misses.T).T
-        levels[rows] = prior + pulls @ covariance[seen]
-        shifts[rows] -= pulls @ together
+        residuals = (
+            working
+            - (prior - shifts[rows])[:, observed]
+            - normals[1][:, observed] * np.sqrt(variances)
+        )
+        solved = np.linalg.solve(covariance[np.ix_(observed, observed)] + noise, residuals.T).T
+        levels[rows] = prior + solved @ covariance[observed]
+        shifts[rows] -= solved @ shift_covariance
     return centre + levels, shifts

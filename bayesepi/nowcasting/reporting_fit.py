@@ -37,13 +37,13 @@ class ReportingFit:
 
     @property
     def doubts(self) -> list[str]:
-        found = [
-            words
+        reasons = [
+            reason
             for _, posterior in self.pools.values()
-            for words in (posterior.note, *posterior.diagnostics.doubts)
+            for reason in (posterior.note, *posterior.diagnostics.doubts)
         ]
         return [
-            f"{WARNING}take the nowcast as rough: {why}." for why in dict.fromkeys(found) if why
+            f"{WARNING}take the nowcast as rough: {why}." for why in dict.fromkeys(reasons) if why
         ]
 
     def _rates(self, location: str, count: int) -> Rates:
@@ -68,14 +68,14 @@ class ReportingFit:
         problem, ages = rates.problem, np.arange(history.oldest)
         place, tables = problem.names.index(location), []
         for block in np.unique(problem.added["block"]):
-            same = np.ones(len(ages), int)
-            cells = Cells(place * same, block * same, ages, same, -same, same)
+            ones = np.ones(len(ages), int)
+            cells = Cells(place * ones, block * ones, ages, ones, -ones, ones)
             hazards = bounded(rates.added(cells))
             if problem.has_withdrawals:
                 hazards = hazards - bounded(rates.withdrawals(cells))
             shares = np.exp(-hazards[:, ::-1].cumsum(axis=1)[:, ::-1])
-            ends = np.quantile(shares, [0.025, 0.5, 0.975], axis=0)
-            values = block_ends(history)[block], ages + history.shortest, *ends
+            quantiles = np.quantile(shares, [0.025, 0.5, 0.975], axis=0)
+            values = block_ends(history)[block], ages + history.shortest, *quantiles
             tables.append(pd.DataFrame(dict(zip(columns, values, strict=True))))
         table = pd.concat(tables, ignore_index=True)
         return table[(table["delay"] - history.shortest) % min(history.step, history.gap) == 0]

@@ -42,14 +42,14 @@ def test_intervals_widen_with_autocorrelation():
 
 def test_four_clear_groups_get_their_names():
     centres = np.repeat([(0, 0.9), (0, 0.1), (60, 0.9), (60, 0.1)], 5, axis=0)
-    found = response.classify(centres + np.random.default_rng(0).normal(0, [3, 0.03], (20, 2)))
-    assert [response.CLASSES[n] for n in found[::5]] == [
+    classes = response.classify(centres + np.random.default_rng(0).normal(0, [3, 0.03], (20, 2)))
+    assert [response.CLASSES[n] for n in classes[::5]] == [
         "early/effective",
         "early/ineffective",
         "late/effective",
         "late/ineffective",
     ]
-    assert (found.reshape(4, 5).std(axis=1) == 0).all()
+    assert (classes.reshape(4, 5).std(axis=1) == 0).all()
 
 
 def test_a_step_in_the_detection_rate_is_recovered():
@@ -60,9 +60,9 @@ def test_a_step_in_the_detection_rate_is_recovered():
     fit = be.fit(
         daily(noisy((infections * rates)[6:])), be.Detection(priors={"contagion": 2.5}), draws=QUICK
     )
-    found = fit.states().query("state == 'detection_rate' and quantile == 0.5")["value"].to_numpy()
-    assert found[10:25].mean() == pytest.approx(0.45, abs=0.04)
-    assert found[48:63].mean() == pytest.approx(0.7, abs=0.04)
+    rates = fit.states().query("state == 'detection_rate' and quantile == 0.5")["value"].to_numpy()
+    assert rates[10:25].mean() == pytest.approx(0.45, abs=0.04)
+    assert rates[48:63].mean() == pytest.approx(0.7, abs=0.04)
 
 
 def test_the_example_through_the_command(cli, tmp_path):

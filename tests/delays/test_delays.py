@@ -66,8 +66,8 @@ def test_sampled_delays_agree_with_fixed_ones_at_their_medians(delay):
     medians = {
         name: np.full((1, 1), prior.quantile(0.5)) for name, prior in declared.priors.items()
     }
-    found = delay_stages(DrawScope({}, medians, 1, 0), "delay", delay)[-1][0]
-    np.testing.assert_allclose(found[:20], delay.probabilities()[:20], atol=2e-4)
+    pmf = delay_stages(DrawScope({}, medians, 1, 0), "delay", delay)[-1][0]
+    np.testing.assert_allclose(pmf[:20], delay.probabilities()[:20], atol=2e-4)
     assert delays.as_delay(delay.spec()) == delay
     assert delay.is_uncertain
     assert not delay.fixed().is_uncertain

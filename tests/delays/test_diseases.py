@@ -22,11 +22,11 @@ def test_each_disease_has_uncertain_delays_a_source_and_its_assumptions(cli):
         "mers",
     }
     assert wanted | {"covid19-alpha", "covid19-delta", "covid19-omicron"} < set(table["name"])
-    for one in table.itertuples():
-        assert be.delays.as_delay(one.generation_time).is_uncertain
-        assert be.delays.as_delay(one.delay).is_uncertain
-        assert re.search(r"(19|20)\d\d", one.sources)
-        assert f"\n{one.name} " in f"\n{printed}"
+    for row in table.itertuples():
+        assert be.delays.as_delay(row.generation_time).is_uncertain
+        assert be.delays.as_delay(row.delay).is_uncertain
+        assert re.search(r"(19|20)\d\d", row.sources)
+        assert f"\n{row.name} " in f"\n{printed}"
         assert "Assumed: ." not in printed
 
 
@@ -34,9 +34,9 @@ def test_generation_times_are_the_published_ones():
     published = pd.read_csv(shared("reference/disease_delays.csv"))
     times = published[published["quantity"].str.match("generation_time|serial_interval")]
     derived = {"covid19", "influenza", "cholera", "dengue"}
-    for one in (one for one in be.list_diseases().itertuples() if one.name not in derived):
-        means = times.loc[times["disease"].str.startswith(one.name), "mean"]
-        assert np.isclose(means, one.generation_days, atol=0.06).any(), one.name
+    for row in (row for row in be.list_diseases().itertuples() if row.name not in derived):
+        means = times.loc[times["disease"].str.startswith(row.name), "mean"]
+        assert np.isclose(means, row.generation_days, atol=0.06).any(), row.name
 
 
 @pytest.mark.parametrize(

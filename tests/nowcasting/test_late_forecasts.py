@@ -95,7 +95,7 @@ def test_a_backtest_sees_no_later_report_and_scores_no_incomplete_count():
     is_later = cases["report_date"] > "2024-02-10"
     padded = pd.concat([cases, cases[is_later & (cases["onset_date"] <= "2024-02-10")]])
     scores = [
-        be.backtest(each, "baseline", origins=["2024-02-10"]).scores for each in (cases, padded)
+        be.backtest(source, "baseline", origins=["2024-02-10"]).scores for source in (cases, padded)
     ]
     assert list(scores[0]["median"][:14]) == list(scores[1]["median"][:14])
     assert pd.Timestamp("2024-02-24") < scores[0]["date"].max() < pd.Timestamp("2024-03-01")

@@ -25,9 +25,9 @@ def increments(cases):
 
 
 def versions(cases, days):
-    each = [known_by(cases, day)["onset_date"].value_counts().reset_index() for day in days]
+    tables = [known_by(cases, day)["onset_date"].value_counts().reset_index() for day in days]
     stamps = pd.Timestamp("2024-01-01") + pd.to_timedelta(list(days), "D")
-    table = pd.concat(each, keys=stamps, names=["as_of", None]).reset_index(0)
+    table = pd.concat(tables, keys=stamps, names=["as_of", None]).reset_index(0)
     return table.rename(columns={"count": "new_cases"})
 
 
@@ -127,8 +127,8 @@ def test_a_small_location_borrows_the_delays_of_the_others():
         return rng.poisson(4, len(onsets))
 
     sizes = zip("ABCDEF", (1, 50, 60, 70, 80, 90), strict=True)
-    each = {name: line_list(np.full(50, size), delay, size) for name, size in sizes}
-    cases = known_by(pd.concat(each, names=["region", None]).reset_index(0), 49)
+    tables = {name: line_list(np.full(50, size), delay, size) for name, size in sizes}
+    cases = known_by(pd.concat(tables, names=["region", None]).reset_index(0), 49)
 
     pooled, alone = (
         be.nowcast(table).delays().query("location == 'A' and delay == 3").iloc[-1]
@@ -250,5 +250,5 @@ def test_one_large_correction_does_not_widen_the_bands(made):
     fix = {"onset_date": "2024-01-10", "report_date": "2024-03-10", "new_cases": -60}
     fix |= {name: pd.Timestamp(fix[name]) for name in SO_FAR}
     draws = be.nowcast(pd.concat([increments(SO_FAR), pd.DataFrame([fix])])).draws()
-    lowest = [each.iloc[:, -7:].sum(axis=1).quantile(0.025) for each in (draws, made.draws())]
+    lowest = [paths.iloc[:, -7:].sum(axis=1).quantile(0.025) for paths in (draws, made.draws())]
     assert lowest[0] == pytest.approx(lowest[1], rel=0.1)

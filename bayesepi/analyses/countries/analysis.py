@@ -26,7 +26,9 @@ CAVEAT = (
     "The classes describe reported data under the stated weights. They are no causal verdict on "
     "any policy: testing, reporting and chance differ between countries too."
 )
+# Each is a fit of its own, so a table of the whole world would take too long.
 DETECTED_BY_DEFAULT = 20
+# One for each class.
 _LEAST_COUNTRIES = 4
 _LACKS = {"recovered": "a usable recovered series", "haq": "an HAQ index", "gdp": "GDP per head"}
 

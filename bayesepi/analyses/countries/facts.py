@@ -26,8 +26,9 @@ _RANGES: dict[str, tuple[float, float]] = {
     "latitude": (-90, 90),
     "longitude": (-180, 360),
     "haq": (1e-9, 100),
+    "population": (1, np.inf),
+    "gdp": (1e-9, np.inf),
 }
-_RANGES |= {"population": (1, np.inf), "gdp": (1e-9, np.inf)}
 
 
 def read_facts(source: Source, notes: list[str]) -> pd.DataFrame:
@@ -84,10 +85,10 @@ def outcomes(
         given, daily = table.loc[series.location], np.nan_to_num(series.daily())
         with_cases = np.flatnonzero(daily > 0)
         first = series.date_of(with_cases[0]) if len(with_cases) else np.datetime64("NaT", "D")
-        healed = _total(series, "recovered", recovered, given["recovered"])
-        dead = _total(series, "deaths", deaths, given["deaths"])
+        recoveries = _total(series, "recovered", recovered, given["recovered"])
+        death_toll = _total(series, "deaths", deaths, given["deaths"])
         # Recoveries far below deaths mean that they were not being counted.
-        is_counted = healed > 0 and not healed < dead / 2
+        is_counted = recoveries > 0 and not recoveries < death_toll / 2
         rows.append(
             {
                 "first_case": series.start if series.opening else first,
@@ -95,8 +96,8 @@ def outcomes(
                 "days_with_cases": len(with_cases),
                 # A week's mean, so that one backlog is not taken for the peak.
                 "peak": pd.Series(daily).rolling(7, min_periods=1).sum().max() / 7,
-                "deaths": dead,
-                "recovered": healed if is_counted else np.nan,
+                "deaths": death_toll,
+                "recovered": recoveries if is_counted else np.nan,
             }
         )
     return table.drop(columns=["deaths", "recovered"]).join(pd.DataFrame(rows, index=table.index))

@@ -7,7 +7,8 @@ from bayesepi.counts.table import Counts
 from bayesepi.modelling.scope import generator
 
 NEEDS = ("cases", "latitude", "longitude", "gdp")
-EARTH_RADIUS_KM = 6378.0
+EARTH_RADIUS_KM = 6378.0  # At the equator.
+# Bootstrap resamples: few, since every link has its own.
 _RESAMPLES = 400
 _COLUMNS = ["location", "linked", "distance_km", "affinity", "spearman", "lower", "upper"]
 
@@ -26,14 +27,14 @@ def spearman(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         pd.DataFrame(np.atleast_2d(values)).rank(axis=1).to_numpy() for values in (first, second)
     ]
     left, right = (values - values.mean(axis=1, keepdims=True) for values in ranks)
-    spread = np.sqrt((left**2).sum(axis=1) * (right**2).sum(axis=1))
-    return (left * right).sum(axis=1) / np.where(spread > 0, spread, np.nan)
+    norms = np.sqrt((left**2).sum(axis=1) * (right**2).sum(axis=1))
+    return (left * right).sum(axis=1) / np.where(norms > 0, norms, np.nan)
 
 
 def spearman_interval(
     first: np.ndarray, second: np.ndarray, rng: np.random.Generator
 ) -> list[float]:
-    """The correlation and its 95% interval. Blocks of days are resampled, as neighbours agree."""
+    """The correlation and its 95% interval. A block bootstrap allows for autocorrelation."""
     days = len(first)
     if days < 14 or np.isnan(estimate := spearman(first, second)[0]):
         return [np.nan] * 3
@@ -51,14 +52,16 @@ def daily_cases(cases: Counts, location: str) -> pd.Series:
 def link_table(table: pd.DataFrame, cases: Counts, count: int, seed: int) -> pd.DataFrame:
     """Each country's `count` strongest links: (its development / theirs) / distance."""
     distances = great_circle_km(table["latitude"].to_numpy(), table["longitude"].to_numpy())
-    wealth = table["gdp"].to_numpy()
-    affinities = np.divide.outer(wealth, wealth) / np.maximum(distances, 1)
+    gdp = table["gdp"].to_numpy()
+    affinities = np.divide.outer(gdp, gdp) / np.maximum(distances, 1)
     daily = pd.DataFrame({name: daily_cases(cases, name) for name in table.index})
     rows = []
-    for here, name in enumerate(table.index):
-        for there in [n for n in np.argsort(-affinities[here]) if n != here][:count]:
-            other = table.index[there]
+    for row, name in enumerate(table.index):
+        for column in [n for n in np.argsort(-affinities[row]) if n != row][:count]:
+            other = table.index[column]
             first, second = daily[[name, other]].dropna().to_numpy().T
-            together = spearman_interval(first, second, generator(seed, *sorted([name, other])))
-            rows.append([name, other, distances[here, there], affinities[here, there], *together])
+            correlation = spearman_interval(first, second, generator(seed, *sorted([name, other])))
+            rows.append(
+                [name, other, distances[row, column], affinities[row, column], *correlation]
+            )
     return pd.DataFrame(rows, columns=_COLUMNS)

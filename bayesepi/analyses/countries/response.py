@@ -9,9 +9,11 @@ from scipy.cluster.vq import ClusterError, kmeans2
 
 CLASSES = ("early/effective", "early/ineffective", "late/effective", "late/ineffective")
 NEEDS = ("cases", "population", "haq", "deaths", "recovered")
+# Gives the probability of a class to within about 0.016.
 WEIGHT_DRAWS = 1000
 # The corner of (first case, score) that each class is named for.
 _CORNERS = np.array([(-1, 1), (-1, -1), (1, 1), (1, -1)])
+# From the paper's formula for difficulty.
 _OFFSET = np.exp(-0.657)
 LARGEST_DIFFICULTY = 1 / (2 - _OFFSET) - 1 / (3 - _OFFSET)
 
@@ -27,20 +29,20 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 
 def score_draws(table: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
     """effect^w × difficulty^(1 − w), with b ~ Dirichlet(2, 2, 2, 2) and w ~ Beta(8, 2)."""
-    signs = [
+    raw_indicators = [
         -table["days_with_cases"],
         table["recovered"] / table["cases"] / table["haq"],
         -table["deaths"] / table["cases"] * table["haq"],
         -table["peak"] / table["population"],
     ]
-    indicators = _standardised(np.transpose(signs))
+    indicators = _standardised(np.transpose(raw_indicators))
     effects = rng.dirichlet(np.full(4, 2), WEIGHT_DRAWS) @ indicators.T
     # The paper's constant C: the worst effect sits a little above 0, and the best at 1.
     effects = effects - effects.min(axis=1, keepdims=True) + 0.1
     effects /= effects.max(axis=1, keepdims=True)
-    hardness = difficulty(table["population"].to_numpy()) / LARGEST_DIFFICULTY
+    relative_difficulty = difficulty(table["population"].to_numpy()) / LARGEST_DIFFICULTY
     weight = rng.beta(8, 2, (WEIGHT_DRAWS, 1))
-    return effects**weight * hardness ** (1 - weight)
+    return effects**weight * relative_difficulty ** (1 - weight)
 
 
 def classify(points: np.ndarray) -> np.ndarray:
@@ -64,19 +66,19 @@ def response_table(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFram
     scores = score_draws(table, rng)
     first = (table["first_case"] - table["first_case"].min()).dt.days.to_numpy()
     classes = np.array([classify(np.column_stack([first, row])) for row in scores])
-    chances = np.array([(classes == number).mean(axis=0) for number in range(4)])
+    probabilities = np.array([(classes == number).mean(axis=0) for number in range(4)])
     ranks = pd.DataFrame(-scores).rank(axis=1, method="min").to_numpy()
     columns = {
         "location": table.index,
         "score": np.median(scores, axis=0),
-        "class": np.array(CLASSES)[chances.argmax(axis=0)],
+        "class": np.array(CLASSES)[probabilities.argmax(axis=0)],
         "score_lower": np.quantile(scores, 0.025, axis=0),
         "score_upper": np.quantile(scores, 0.975, axis=0),
     }
     for name, level in (("rank", 0.5), ("rank_lower", 0.025), ("rank_upper", 0.975)):
         columns[name] = np.quantile(ranks, level, axis=0, method="nearest").astype(int)
     columns |= {
-        f"p_{name.replace('/', '_')}": row for name, row in zip(CLASSES, chances, strict=True)
+        f"p_{name.replace('/', '_')}": row for name, row in zip(CLASSES, probabilities, strict=True)
     }
     columns["first_case"] = table["first_case"].to_numpy()
     return pd.DataFrame(columns).sort_values("score", ascending=False, ignore_index=True)

@@ -115,8 +115,8 @@ def fit_delay(
     --------
     >>> onset = np.floor(np.random.default_rng(0).gamma(9, 5 / 9, 60) + 0.5)
     >>> cases = pd.DataFrame({"onset_start": onset, "onset_end": onset + 1})
-    >>> found = be.fit_delay(cases.assign(exposure_start=0, exposure_end=1), ["gamma"], draws=150)
-    >>> round(found.delay.mean)
+    >>> fitted = be.fit_delay(cases.assign(exposure_start=0, exposure_end=1), ["gamma"], draws=150)
+    >>> round(fitted.delay.mean)
     5
     """
     sampling = Sampling(seed, draws, engine)
@@ -129,27 +129,33 @@ def fit_delay(
     for family in families:
         problem = DelayProblem(DelayFamily(family=family), windows)
         posterior = sample(problem, sampling)
-        values = {name: each.reshape(-1, 1) for name, each in posterior.parameters.items()}
+        values = {name: samples.reshape(-1, 1) for name, samples in posterior.parameters.items()}
         scope = problem.scope(values, posterior.diagnostics.draws, seed)
         problem.define(scope)
         results[family] = loo_of(posterior, scope.log_likelihood("windows"))
-        found = problem.moments(scope) | {name: each[:, 0] for name, each in values.items()}
+        quantities = problem.moments(scope) | {
+            name: samples[:, 0] for name, samples in values.items()
+        }
         rows += [
-            {"model": family, "parameter": name, **interval(each)} for name, each in found.items()
+            {"model": family, "parameter": name, **interval(samples)}
+            for name, samples in quantities.items()
         ]
         delays[family] = FAMILIES[family](
-            **{name: _matching(name, each) for name, each in values.items()}
+            **{name: _prior_from_draws(name, samples) for name, samples in values.items()}
         )
         statuses[family] = posterior.diagnostics.status
         notes += filter(None, [posterior.note])
         notes += [f"{family} is unreliable: {doubt}." for doubt in posterior.diagnostics.doubts]
     table = pd.DataFrame(
-        [{"model": k, **row, "status": statuses[k]} for k, row in loo_rows(results).items()]
+        [
+            {"model": family, **row, "status": statuses[family]}
+            for family, row in loo_rows(results).items()
+        ]
     )
     table = table.sort_values("elpd_loo", ascending=False, ignore_index=True)
     return DelayFit(delays, table, notes, pd.DataFrame(rows))
 
 
-def _matching(name: str, draws: np.ndarray) -> priors.Prior:
+def _prior_from_draws(name: str, draws: np.ndarray) -> priors.Prior:
     family, values = (priors.Normal, draws) if name == "mu" else (priors.LogNormal, np.log(draws))
     return family(float(f"{values.mean():.4g}"), float(f"{values.std():.3g}"))

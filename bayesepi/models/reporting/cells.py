@@ -12,23 +12,27 @@ import pandas as pd
 from bayesepi.counts.series import DAY
 from bayesepi.counts.triangle import History
 
-# The first age of each band, in days. The first `WEEKDAY_BANDS` are split by weekday.
+# A count's age is the days since it could first have been reported. These are the first ages of
+# the bands, which widen as the hazard flattens. The first `WEEKDAY_BANDS` are split by weekday.
 BANDS = np.array([0, 1, 2, 3, 4, 5, 6, 7, 10, 14, 21, 35, 56, 84, 126, 182, 270])
 WEEKDAY_BANDS = 5
 # Blocks of report dates begin this many days ago, and widen into the past.
 _BLOCK_STARTS = np.array([7, 14, 21, 35, 56, 91])
 BLOCKS = len(_BLOCK_STARTS) + 1
+# Only the last eight weeks are split by weekday, which keeps the cells few.
 _WEEKDAY_DAYS = 56
-# The days ahead on which the future's steps end: single days, and then a block for each step.
+# Future reports are drawn in steps that end this many days ahead. The first week's daily steps
+# share a block of drift, and each later step has its own.
 _STEP_ENDS = np.array([*range(1, 8), 14, 21, 28, 42, 56, 84, 140, 252, 10**5])
 FUTURE_BLOCKS = len(_STEP_ENDS) - 6
-# A cell's changes are capped at this many times this quantile of its band, given enough cells.
+# A cell's rate is capped at 4 times the 85th percentile of its band, if that has 5 cells: a
+# judgement of what is beyond ordinary bursts.
 _MOST_TIMES, _USUAL_LEVEL, _LEAST_CELLS = 4, 0.85, 5
 
 
 @dataclass(frozen=True)
 class Cells:
-    """In each cell, counts of the age `young` grow older by `span` days.
+    """Each cell holds the changes in counts between the ages `young` and `young + span`.
 
     `weekday` is that of the later version, or −1 for a mix. `days` is how many days of reports
     it holds. Blocks are numbered from the oldest, and those from `BLOCKS` on are in the future.
@@ -59,11 +63,11 @@ def changes(history: History, names: list[str]) -> pd.DataFrame:
     """A row for each count in each pair of versions, with the number `before` and `after`."""
     tables = []
     for place, name in enumerate(names):
-        one = history.triangles[name]
-        ages = np.maximum(one.delays - history.shortest, 0)
-        before, after = one.known[:, :-1], one.known[:, 1:]
+        triangle = history.triangles[name]
+        ages = np.maximum(triangle.delays - history.shortest, 0)
+        before, after = triangle.known[:, :-1], triangle.known[:, 1:]
         kept = (before + after > 0) & (ages[:, :-1] < np.minimum(ages[:, 1:], history.oldest))
-        version = one.versions[1:][np.nonzero(kept)[1]]
+        version = triangle.versions[1:][np.nonzero(kept)[1]]
         columns = {"before": before, "after": after, "young": ages[:, :-1], "span": np.diff(ages)}
         table = pd.DataFrame({key: values[kept] for key, values in columns.items()})
         ago = (history.now - version).astype(int)
