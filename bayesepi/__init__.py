@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayesepi import delays, math, priors, scores
+    from bayesepi import blocks, delays, math, priors, scores
     from bayesepi.analyses.backtesting import Backtest, backtest
     from bayesepi.analyses.comparing import compare
     from bayesepi.analyses.countries.analysis import CountryComparison, compare_countries
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from bayesepi.models.auto.model import Auto
     from bayesepi.models.catalogue import list_models
     from bayesepi.models.compartments.network import NetworkSIRS
-    from bayesepi.models.compartments.sir import SEIR, SIR, SLIR
+    from bayesepi.models.compartments.sir import SEIR, SIR
+    from bayesepi.models.compartments.slir import SLIR
     from bayesepi.models.curves.growth_curve import GrowthCurve
     from bayesepi.models.curves.pssir import PSSIR
     from bayesepi.models.curves.yan import BackSkewed, Connection, FrontSkewed, Logistic, TanhSeries
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     from bayesepi.reading.examples import example, example_facts, examples
     from bayesepi.reading.reader import read_counts
 
-_SUBMODULES = ("delays", "math", "priors", "scores")
+_SUBMODULES = ("blocks", "delays", "math", "priors", "scores")
 _HOMES = {
     "analyses.countries.analysis": "CountryComparison compare_countries",
     "reading.examples": "example example_facts examples",
@@ -57,7 +58,8 @@ _HOMES = {
     "api.fit": "Fit",
     "api.nowcast": "Nowcast nowcast",
     "models.weekly.baseline": "Baseline",
-    "models.compartments.sir": "SEIR SIR SLIR",
+    "models.compartments.sir": "SEIR SIR",
+    "models.compartments.slir": "SLIR",
     "models.curves.yan": "BackSkewed Connection FrontSkewed Logistic TanhSeries",
     "models.curves.growth_curve": "GrowthCurve",
     "models.renewal.detection": "Detection",
@@ -113,6 +115,7 @@ __all__ = [
     "TanhSeries",
     "Trend",
     "backtest",
+    "blocks",
     "compare",
     "compare_countries",
     "delays",

@@ -1,7 +1,7 @@
 """Array functions that take PyTensor variables or NumPy draws, so an equation is written once.
 
-In a PyMC graph a parameter is a scalar and a trajectory a vector. Over draws they have shapes
-(draws, 1) and (draws, days). Code that works along the last axis serves both.
+Days run along the last axis, and any axes before it are draws, locations or both. A parameter is a
+scalar in a graph of one location; anywhere else it has a last axis of length 1, to broadcast.
 """
 
 import importlib
@@ -46,28 +46,57 @@ sigmoid = _elementwise("sigmoid", special.expit, "1 / (1 + e^(−x))")
 softplus = _elementwise("softplus", lambda value: np.logaddexp(0.0, value), "ln(1 + e^x)")
 
 
+def _is_graph_vector(values: Array) -> bool:
+    return is_symbolic(values) and values.ndim <= 1
+
+
 def total(values: Array) -> Array:
     """The sum along the last axis, shaped like a parameter."""
-    return values.sum() if is_symbolic(values) else np.sum(values, axis=-1, keepdims=True)
+    if _is_graph_vector(values):
+        return values.sum()
+    return _module_for(values).sum(values, axis=-1, keepdims=True)
 
 
 def cumulative(values: Array) -> Array:
     return _module_for(values).cumsum(values, axis=-1)
 
 
+def differences(values: Array) -> Array:
+    """The inverse of `cumulative`."""
+    return values - join(0.0, values[..., :-1])
+
+
 def item(values: Array, index: int) -> Array:
     """One entry along the last axis, shaped like a parameter."""
-    return values[index] if is_symbolic(values) else values[..., [index]]
+    return values[index] if _is_graph_vector(values) else values[..., index][..., None]
+
+
+def arange(start: Array, stop: Array) -> Array:
+    return _module_for(start, stop).arange(start, stop)
+
+
+def zeros(length: Array) -> Array:
+    return _module_for(length).zeros((length,))
+
+
+def leading_zeros(*paths: Array) -> Array:
+    """Symbolic zeros with a last axis of length 1, which broadcast any of these to the others."""
+    tensor = _module_for(*paths)
+    return sum(tensor.zeros_like(path.sum(axis=-1, keepdims=True)) for path in paths)
 
 
 def join(*parts: Array) -> Array:
-    """Parameters and vectors end to end, as one vector."""
-    if is_symbolic(*parts):
-        tensor = _module_for(*parts)
-        pieces = [tensor.as_tensor(part).astype("float64") for part in parts]
-        if all(piece.ndim == 0 for piece in pieces):
-            return tensor.stack(pieces)
-        return tensor.concatenate([tensor.atleast_1d(piece) for piece in pieces])
-    arrays = [np.atleast_1d(np.asarray(part, dtype=float)) for part in parts]
-    draws = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-    return np.concatenate([np.broadcast_to(a, (*draws, a.shape[-1])) for a in arrays], axis=-1)
+    """Parameters and paths end to end, along the last axis."""
+    if not is_symbolic(*parts):
+        arrays = [np.atleast_1d(np.asarray(part, dtype=float)) for part in parts]
+        leading = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+        return np.concatenate([np.broadcast_to(a, (*leading, a.shape[-1])) for a in arrays], -1)
+    tensor = _module_for(*parts)
+    pieces = [tensor.as_tensor(part).astype("float64") for part in parts]
+    if all(piece.ndim == 0 for piece in pieces):
+        return tensor.stack(pieces)
+    pieces = [tensor.atleast_1d(piece) for piece in pieces]
+    if any(piece.ndim > 1 for piece in pieces):
+        padding = leading_zeros(*pieces)
+        pieces = [piece + padding for piece in pieces]
+    return tensor.concatenate(pieces, axis=-1)

@@ -55,7 +55,7 @@ def test_no_package_uses_anothers_private_names():
 
 
 def public_names():
-    for module in (be, be.priors, be.delays, be.scores, be.math):
+    for module in (be, be.blocks, be.priors, be.delays, be.scores, be.math):
         for name in module.__all__:
             value = getattr(module, name)
             if callable(value):

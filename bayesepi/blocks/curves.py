@@ -10,21 +10,47 @@ from bayesepi.arrays import Array
 
 
 class Curve:
-    """Cumulative cases against time in days. `size` is the limit, Pmax."""
+    """Cumulative cases P against time in days. `size` is the limit, Pmax.
+
+    Parameters broadcast against the times, so one for each region is a column.
+    """
 
     size: Array
 
     def cumulative(self, time: Array) -> Array:
+        """P(t).
+
+        Parameters
+        ----------
+        time : array
+        """
         raise NotImplementedError
 
     def increment(self, start: Array, end: Array) -> Array:
+        """P(end) − P(start). A day's cases are `increment(days - 1, days)`.
+
+        Parameters
+        ----------
+        start, end : array
+        """
         return xp.maximum(self.cumulative(end) - self.cumulative(start), 0.0)
 
     def derivative(self, time: Array) -> Array:
+        """P′(t).
+
+        Parameters
+        ----------
+        time : array
+        """
         return self.increment(time - 5e-4, time + 5e-4) / 1e-3
 
     def time_reaching(self, share: float) -> Array:
-        """When P reaches this share of Pmax."""
+        """When P reaches this share of Pmax. It works on NumPy draws only.
+
+        Parameters
+        ----------
+        share : float
+        """
         low = np.zeros(np.shape(self.cumulative(0.0))) - 1e4
         high = -low
         for _ in range(40):
@@ -34,7 +60,8 @@ class Curve:
         return high
 
     def inflection(self) -> Array:
-        """When P rises fastest, found on a grid that closes in, since there may be two humps."""
+        """When P rises fastest. It works on NumPy draws only."""
+        # On a grid that closes in, since there may be two humps.
         low, high = self.time_reaching(0.02), self.time_reaching(0.98)
         for points in (41, 11, 11, 11, 11):
             grid = low + (high - low) * np.linspace(0, 1, points)
@@ -51,25 +78,42 @@ def _sigmoid_gain(before: Array, after: Array) -> Array:
 
 @dataclass
 class Logistic(Curve):
-    """Pmax / (1 + e^(−rate × (t − t0))), where rate is the paper's 2α."""
+    """Yan Kun's symmetric curve: P(t) = Pmax / (1 + e^(−2α(t − t0))).
+
+    Parameters
+    ----------
+    size, midpoint, rate : number or array
+        Pmax, t0 and 2α.
+
+    Examples
+    --------
+    >>> be.blocks.Logistic(size=1000, midpoint=20, rate=0.2).cumulative(20).item()
+    500.0
+    """
 
     size: Array
     midpoint: Array
     rate: Array
 
-    def log_odds(self, time: Array) -> Array:
+    def _log_odds(self, time: Array) -> Array:
         return self.rate * (time - self.midpoint)
 
     def cumulative(self, time: Array) -> Array:
-        return self.size * xp.sigmoid(self.log_odds(time))
+        return self.size * xp.sigmoid(self._log_odds(time))
 
     def increment(self, start: Array, end: Array) -> Array:
-        return self.size * _sigmoid_gain(self.log_odds(start), self.log_odds(end))
+        return self.size * _sigmoid_gain(self._log_odds(start), self._log_odds(end))
 
 
 @dataclass
 class FrontSkewed(Logistic):
-    """A fast rise and a slow fall: `rate` is 2α1, `other_rate` α1 + α2 and `weight` κ."""
+    """A fast rise and a slow fall: P = Pmax / (1 + κ e^(−2α₁x) + (1 − κ) e^(−(α₁ + α₂)x)).
+
+    Parameters
+    ----------
+    size, midpoint, rate, other_rate, weight : number or array
+        Pmax, t0, 2α₁, α₁ + α₂ and κ, where x = t − t0.
+    """
 
     other_rate: Array
     weight: Array
@@ -80,20 +124,32 @@ class FrontSkewed(Logistic):
         mixture = self.weight * xp.sigmoid(-gap) + (1 - self.weight) * xp.sigmoid(gap)
         return self.rate * lead + xp.softplus(gap) + xp.log(mixture)
 
-    def log_odds(self, time: Array) -> Array:
+    def _log_odds(self, time: Array) -> Array:
         return -self._log_mixture(self.midpoint - time)
 
 
 class BackSkewed(FrontSkewed):
-    """The mirror image: a slow rise and a fast fall. `weight` is ρ."""
+    """A slow rise and a fast fall: P = Pmax − Pmax / (1 + ρ e^(2α₁x) + (1 − ρ) e^((α₁ + α₂)x)).
 
-    def log_odds(self, time: Array) -> Array:
+    Parameters
+    ----------
+    size, midpoint, rate, other_rate, weight : number or array
+        Pmax, t0, 2α₁, α₁ + α₂ and ρ, where x = t − t0.
+    """
+
+    def _log_odds(self, time: Array) -> Array:
         return self._log_mixture(time - self.midpoint)
 
 
 @dataclass
 class TanhSeries(Curve):
-    """P0 (1 + Σ γ tanh β(t − t0)): a sum of logistic waves of size 2γP0 and rate 2β."""
+    """A sum of symmetric waves: P = P0 (1 + Σ γ tanh β(t − t0)).
+
+    Parameters
+    ----------
+    waves : sequence of Logistic
+        Each of size 2γP0 and rate 2β.
+    """
 
     waves: Sequence[Logistic]
 
@@ -109,10 +165,14 @@ class TanhSeries(Curve):
 
 @dataclass
 class Connection(Curve):
-    """P0 + A (e^(α1 x) − e^(−α2 x)) / (2 cosh α3 x), with P0 = A = size / 2.
+    """Two exponential arms: P = P0 + A (e^(α₁x) − e^(−α₂x)) / (2 cosh α₃x), where x = t − t0.
 
-    `rate` is 2α3, `late_excess` α1 − α3 and `early_excess` α2 − α3. It saturates, at `size`,
-    only where `late_excess` is 0.
+    Parameters
+    ----------
+    size, midpoint, rate : number or array
+        2 P0 = 2 A, t0 and 2α₃.
+    late_excess, early_excess : number or array
+        α₁ − α₃ and α₂ − α₃. The curve levels off, at `size`, only if the first is 0.
     """
 
     size: Array

@@ -8,38 +8,14 @@
 The steps are those of `ode.integrate`, which reads any table of flows and is ten times slower.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-
 import numpy as np
 
-from bayesepi import arrays as xp
-from bayesepi.arrays import Array
 from bayesepi.kernels.compiling.kernel import Kernel, Vector, exact_helper
-from bayesepi.kernels.ode import FASTEST, MOST_STEPS, TALLIES, steps_for
+from bayesepi.kernels.ode import FASTEST, MOST_STEPS, steps_for
 
-RATES = ("transmission", "low_risk_transmission", "uptake", "onset", "removal", "turnover")
 _FEW = 1e-4
 # S, X, I, R and the two tallies; or a value for each of the rates.
 Six = tuple[float, float, float, float, float, float]
-
-
-@dataclass(frozen=True)
-class FourCompartments:
-    """`between` names X, if there is one. Cases are counted as they enter I."""
-
-    between: str | None = None
-    transmits: bool = False
-
-    def solve(self, start: Array, rates: Mapping[str, Array], days: int) -> dict[str, Array]:
-        """Each compartment at the end of each day, and each day's tallies, from daily rates."""
-        start = xp.join(start)
-        if self.between is None:
-            start = xp.join(start[..., :1], 0.0, start[..., 1:])
-        each = [rates.get(name, [0.0]) for name in RATES]
-        flat = spread(start, *each, [self.between == "exposed", self.transmits])
-        names = ("susceptible", self.between, "infected", "removed", *TALLIES)
-        return {name: flat[..., n * days : (n + 1) * days] for n, name in enumerate(names) if name}
 
 
 @exact_helper
@@ -149,7 +125,7 @@ def _column(table: Vector, first: int, stride: int) -> Six:
 
 
 @Kernel
-def spread(
+def solve(
     start: Vector,
     alpha: Vector,
     beta: Vector,
@@ -184,8 +160,8 @@ def _gain(by_rate: Vector, day: int, rate: float, gradient: float) -> None:
     by_rate[min(day, by_rate.size - 1)] += gradient if rate < FASTEST else 0.0
 
 
-@spread.adjoint(7)
-def _spread_adjoint(
+@solve.adjoint(7)
+def _solve_adjoint(
     start: Vector,
     alpha: Vector,
     beta: Vector,

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from bayesepi.arrays import Array
 from bayesepi.kernels.compiling.kernel import Kernel, Vector, allocating_helper, exact_helper
 from bayesepi.kernels.compiling.special import digamma, exp, log, log1p, log_gamma
 
@@ -77,11 +76,11 @@ def _apply_break_adjoint(
 
 @Kernel
 def period_sums(daily: Vector, ends: Vector, lengths: Vector) -> Vector:
-    """The sum over the `lengths[i]` days that close with day `ends[i]`."""
+    """The sum over the `lengths[i]` days that close with day `ends[i]`; NaN if any is lacking."""
     sums = np.zeros(ends.size)
     for i in range(ends.size):
         for t in range(int(ends[i] - lengths[i]) + 1, int(ends[i]) + 1):
-            sums[i] += daily[t]
+            sums[i] += daily[t] if 0 <= t < daily.size else np.nan
     return sums
 
 
@@ -91,7 +90,7 @@ def _period_sums_adjoint(
 ) -> tuple:
     gradient = np.zeros(daily.size)
     for i in range(ends.size):
-        for t in range(int(ends[i] - lengths[i]) + 1, int(ends[i]) + 1):
+        for t in range(max(int(ends[i] - lengths[i]) + 1, 0), min(int(ends[i]) + 1, daily.size)):
             gradient[t] += pull[i]
     return (gradient,)
 
@@ -114,16 +113,6 @@ def _is_even(lengths: Vector) -> bool:
     return lengths.size > 0 and uneven == 0
 
 
-def count_log_likelihood(means: Array, noise: Array, counts: Array, lengths: Array) -> Array:
-    """Negative binomial, mixed with a rare geometric count for dumps and lapses.
-
-    `noise` holds one day's extra coefficient of variation (0 for Poisson) and the chance of an
-    outlier. An outlier's mean is the period's own plus two days' worth.
-    """
-    # The factorials have a kernel of their own, so that the engine works them out only once.
-    return count_terms(means, noise, counts, lengths, log_factorials(counts))
-
-
 @Kernel
 def log_factorials(counts: Vector) -> Vector:
     result = np.empty(counts.size)
@@ -136,6 +125,10 @@ def log_factorials(counts: Vector) -> Vector:
 def count_terms(
     means: Vector, noise: Vector, counts: Vector, lengths: Vector, factorials: Vector
 ) -> Vector:
+    """The log probability of each count: see `blocks.observe_counts`.
+
+    `noise` holds the overdispersion and the outlier share, and `lengths` each period's days.
+    """
     # Several short loops, since one long one would not fit in the vector registers.
     result, precision = np.empty(counts.size), 1 / noise[0] ** 2
     usual_weight, dump_weight = log1p(-noise[1]), log(noise[1])
@@ -204,16 +197,6 @@ def _count_terms_adjoint(
         slope = pull[i] * ((1 - dump) * usual + dump * (count - wide) / (1 + wide)) / mean
         by_mean[i] = slope if means[i] < LARGEST_MEAN else 0.0
     return by_mean, by_noise
-
-
-def draw_counts(rng: np.random.Generator, means: Vector, noise: Vector, lengths: Vector) -> Vector:
-    """Counts from the distribution of `count_log_likelihood`."""
-    means = np.minimum(np.nan_to_num(means, nan=0.0), LARGEST_MEAN) + SMALLEST_MEAN
-    shape = lengths / np.maximum(noise[..., :1], 1e-6) ** 2
-    factors = rng.gamma(np.broadcast_to(shape, means.shape)) / shape
-    dumps = rng.exponential(size=means.shape) * (1 + DUMP_DAYS / lengths)
-    factors = np.where(rng.random(means.shape) < noise[..., 1:], dumps, factors)
-    return rng.poisson(np.minimum(means * factors, LARGEST_MEAN)).astype(float)
 
 
 @Kernel

@@ -17,14 +17,15 @@ def autoregress(shocks: Vector, persistence: Vector) -> Vector:
     return path
 
 
-@autoregress.adjoint(1)
+@autoregress.adjoint(2)
 def _autoregress_adjoint(shocks: Vector, persistence: Vector, path: Vector, pull: Vector) -> tuple:
-    gradient = np.zeros(shocks.size)
+    gradient, by_persistence = np.zeros(shocks.size), np.zeros(persistence.size)
     carried = 0.0
     for k in range(shocks.size - 1, -1, -1):
+        by_persistence[0] += carried * path[k]
         carried = persistence[0] * carried + pull[k]
         gradient[k] = carried
-    return (gradient,)
+    return gradient, by_persistence
 
 
 @Kernel
@@ -52,6 +53,16 @@ def _interpolate_adjoint(knots: Vector, positions: Vector, path: Vector, pull: V
     gradient[left + 1] += right
     gradient[knots.size - 1] += gradient[knots.size]
     return (gradient[: knots.size],)
+
+
+@Kernel
+def count_passed(changes: Vector, days: Vector) -> Vector:
+    """How many of the changes have come by each day. It has no gradient."""
+    passed = np.zeros(days.size)
+    for k in range(changes.size):
+        for t in range(days.size):
+            passed[t] += days[t] >= changes[k]
+    return passed
 
 
 @Kernel

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.kernels.compiling.kernel import Kernel, Vector
 from bayesepi.kernels.compiling.special import exp
@@ -42,11 +41,6 @@ def _discount_adjoint(growth: Vector, weights: Vector, result: Vector, pull: Vec
     return by_growth, by_weight
 
 
-def discount_one(growth: Array, weights: Array) -> Array:
-    """`discount` for a single growth rate, shaped like a parameter."""
-    return xp.item(discount(growth, weights), 0)
-
-
 @Kernel
 def renew(
     reproduction: Vector,
@@ -78,7 +72,7 @@ def renew(
     return infections
 
 
-@renew.adjoint(5)
+@renew.adjoint(6)
 def _renew_adjoint(
     reproduction: Vector,
     history: Vector,
@@ -94,7 +88,7 @@ def _renew_adjoint(
     places, left = places_for(generation.size), np.zeros(infections.size)
     onward, backward = lag_weights(generation, places)
     infectious, by_pressure = np.zeros(places + left.size), np.zeros(left.size + places)
-    susceptible, by_susceptible = population[1], 0.0
+    susceptible, by_susceptible, by_population = population[1], 0.0, np.zeros(2)
     for t in range(infections.size):
         infectious[places + t] = infections[t] * active_share[t]
         susceptible -= infections[t] if t >= history.size else 0.0
@@ -112,9 +106,11 @@ def _renew_adjoint(
         by_force = by_infection * left[t] / population[0]
         by_import[day] = by_force
         by_reproduction[day] = by_force * from_earlier(backward, infectious, t)
+        by_population[0] -= by_reproduction[day] * reproduction[day] + by_force * imports[day]
         by_pressure[t] = by_force * reproduction[day]
     by_generation = by_lag(generation.size, by_pressure, infectious, places)
-    return by_reproduction, by_history, by_generation, by_import, by_share
+    by_population[0], by_population[1] = by_population[0] / population[0], by_susceptible
+    return by_reproduction, by_history, by_generation, by_import, by_share, by_population
 
 
 def growth_rate(log_r: Array, weights: np.ndarray) -> np.ndarray:

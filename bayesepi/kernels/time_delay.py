@@ -8,15 +8,8 @@ import math
 
 import numpy as np
 
-from bayesepi import arrays as xp
-from bayesepi.arrays import Array
 from bayesepi.kernels.compiling.kernel import Kernel, Vector, helper
 from bayesepi.kernels.lags import by_lag, from_earlier, from_later, lag_weights, places_for
-
-
-def still_waiting(probabilities: Array) -> Array:
-    """The chance that a delay is at least 0, 1, 2, ... days."""
-    return xp.cumulative(probabilities[..., ::-1])[..., ::-1]
 
 
 @helper

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.arrays import Array
+from bayesepi.blocks.delays import generation_from_lag_0
 from bayesepi.counts.series import Series
 from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.delays.diseases import disease_named
 from bayesepi.delays.parsing import NO_DELAY
 from bayesepi.errors import InputError, listed
-from bayesepi.modelling.delay_terms import generation_weights
 from bayesepi.modelling.docstrings import inherit_parameters
+from bayesepi.modelling.parts import Part
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.results import Description, Scenario
 from bayesepi.modelling.scope import Scope
@@ -56,21 +57,20 @@ class Model:
     pooled: ClassVar[bool] = False
     # Whether it has a likelihood for the rows as reported, which LOO needs.
     has_likelihood: ClassVar[bool] = False
-    # For stock PyMC, since the engine finds its own: the steps to take for each draw that is kept,
+    # Only stock PyMC needs these two; the engine adapts. It keeps one draw in `thinning`.
     thinning: ClassVar[int] = 1
-    # and the acceptance rate to aim for. A higher one means smaller steps.
     target_accept: ClassVar[float] = 0.9
-    # Whether it has an R0 and Rt of its own. If not, they come from the spread model.
+    # Whether it has an R0 and Rt of its own. If not, they come from the Rt model.
     has_own_r: ClassVar[bool] = True
     # Whether it reads the counts' leading signal.
     uses_leading: ClassVar[bool] = False
     # Whether its members' weekly quantiles are averaged. If not, their draws are pooled.
     blends: ClassVar[bool] = False
-    # The weeks ahead that it speaks for. Past them, its weight in a blend fades.
+    # The weeks ahead that it forecasts well. Past them, its weight in a blend fades.
     reach: ClassVar[float] = np.inf
-    # Raised by any change to what its parameters mean or predict: see storage/retired.py.
+    # Raised by any change to what its parameters mean or predict: see outputs/storage/retired.py.
     definition: ClassVar[int] = 2
-    # The parts of a `Scenario` that it can follow.
+    # The fields of a `Scenario` that it can follow.
     levers: ClassVar[frozenset[str]] = frozenset()
 
     priors: Mapping[str, Any] = field(default_factory=dict, hash=False)
@@ -101,16 +101,14 @@ class Model:
 
     @property
     def is_built_in(self) -> bool:
-        """Whether all its code is bayesepi's own, that of any model among its options included."""
-        return type(self).__module__.startswith("bayesepi.") and all(
-            inner.is_built_in for inner in _models_in(list(self.options().values()))
-        )
+        """Whether all its code is bayesepi's own, that of the values among its options included."""
+        return all(type(part).__module__.startswith("bayesepi.") for part in _parts_of(self))
 
     @property
     def corrects_truncation(self) -> bool:
         """Whether it, or a model among its options, was told how the last counts fill in."""
-        inner = _models_in(list(self.options().values()))
-        return "truncation" in self.options() or any(each.corrects_truncation for each in inner)
+        models = [part for part in _parts_of(self) if isinstance(part, Model)]
+        return any("truncation" in model.options() for model in models)
 
     def with_priors(self, **priors: Any) -> Self:
         """A copy with these priors replaced.
@@ -124,13 +122,13 @@ class Model:
 
     def options(self) -> dict[str, Any]:
         """The settings that differ from the defaults."""
-        found = {}
+        changed = {}
         for item in fields(self):
             default = item.default if item.default_factory is MISSING else item.default_factory()
             value = getattr(self, item.name)
             if value != default:
-                found[item.name] = dict(value) if isinstance(value, Mapping) else value
-        return found
+                changed[item.name] = dict(value) if isinstance(value, Mapping) else value
+        return changed
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self.options())
@@ -146,7 +144,7 @@ class Model:
         return as_delay(self.generation_time or disease_named(series.disease).generation_time)
 
     def generation_weights(self, scope: Scope, series: Series) -> Array:
-        """Daily probabilities of the generation time, with any uncertain parameters from `scope`.
+        """The generation time's pmf from lag 0, with any uncertain parameters from `scope`.
 
         Parameters
         ----------
@@ -154,10 +152,10 @@ class Model:
         series : Series
             One location of a `Counts`.
         """
-        return generation_weights(scope, self.generation_time_for(series))
+        return generation_from_lag_0(scope, self.generation_time_for(series))
 
     def spread_delay(self) -> Delay:
-        """The delay from infection to report that the spread model is to allow for."""
+        """The delay from infection to report that the Rt model is to allow for."""
         return NO_DELAY
 
     def latest(self) -> "Model":
@@ -280,11 +278,14 @@ class Model:
         printer.text(str(self))
 
 
-def _models_in(value: Any) -> list[Model]:
+def _parts_of(value: Any) -> list[Model | Part]:
+    """The models and parts that it is or holds, at any depth."""
+    if isinstance(value, Model | Part):
+        return [value, *_parts_of([getattr(value, item.name) for item in fields(value)])]
     if isinstance(value, Mapping | list | tuple):
         items = value.values() if isinstance(value, Mapping) else value
-        return [model for item in items for model in _models_in(item)]
-    return [value] if isinstance(value, Model) else []
+        return [part for item in items for part in _parts_of(item)]
+    return []
 
 
 def _rebuild(kind: type[Model], options: dict[str, Any]) -> Model:

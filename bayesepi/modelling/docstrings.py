@@ -11,11 +11,11 @@ def _parts(kind: type) -> tuple[str, dict[str, str], str]:
     """A numpydoc docstring as its opening, its parameters by name, and its later sections."""
     text = inspect.cleandoc(vars(kind).get("__doc__") or "")
     opening, heading, rest = text.partition(_HEADING)
-    found = _NEXT_SECTION.search(rest if heading else opening)
+    later_heading = _NEXT_SECTION.search(rest if heading else opening)
     if not heading:
-        cut = found.start() if found else len(text)
+        cut = later_heading.start() if later_heading else len(text)
         return text[:cut], {}, text[cut:]
-    cut = found.start() if found else len(rest)
+    cut = later_heading.start() if later_heading else len(rest)
     entries = re.split(r"\n(?=\w)", rest[:cut].strip())
     return opening, {entry.split(" :")[0]: entry for entry in entries}, rest[cut:]
 

@@ -1,7 +1,7 @@
-"""Models and their options as JSON data."""
+"""Models and their options as JSON data, and as the key of a cached density."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.errors import MissingModelError
 from bayesepi.modelling.base import Assignment, Model
+from bayesepi.modelling.parts import KNOWN_PARTS, Part
 from bayesepi.modelling.phases import Phases
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.results import Scenario
@@ -63,6 +64,8 @@ def encode(value: Any) -> Any:
         return {"prior" if isinstance(value, Prior) else "delay": value.spec()}
     if isinstance(value, Phases):
         return {"phases": value.at, "pooling": value.pooling}
+    if isinstance(value, Part):
+        return {"part": type(value).__name__, "fields": encode(_fields_of(value))}
     if isinstance(value, Mapping):
         return {"pairs": [[key, encode(item)] for key, item in value.items()]}
     if isinstance(value, list | tuple):
@@ -84,6 +87,13 @@ def decode(value: Any, class_of: Callable[[Any], type[Model]]) -> Any:
         return class_of(value)(**options)
     if "phases" in value:
         return Phases(value["phases"], value["pooling"])
+    if "part" in value:
+        if value["part"] not in KNOWN_PARTS:
+            raise MissingModelError(
+                f"The fit's model has a part {value['part']}, which is not built in. Define or "
+                "import its class before loading."
+            )
+        return KNOWN_PARTS[value["part"]](**decode(value["fields"], class_of))
     if "pairs" in value:
         return {key: decode(item, class_of) for key, item in value["pairs"]}
     if "unsaved" in value:
@@ -92,3 +102,23 @@ def decode(value: Any, class_of: Callable[[Any], type[Model]]) -> Any:
             "Fit the model again."
         )
     return as_prior(value["prior"]) if "prior" in value else as_delay(value["delay"])
+
+
+def _fields_of(part: Part) -> dict[str, Any]:
+    return {item.name: getattr(part, item.name) for item in fields(part)}
+
+
+def structure_of(value: Any) -> Any:
+    """What shapes a graph in a model or a part: all but the numbers, dates and delays in it.
+
+    Those reach the graph as data, so one cached density serves for any of them.
+    """
+    if isinstance(value, Model | Part):
+        given = value.options() if isinstance(value, Model) else _fields_of(value)
+        choices = ((name, structure_of(option)) for name, option in given.items())
+        return type(value), tuple(pair for pair in choices if pair[1] is not None)
+    if isinstance(value, Phases):
+        return value.pooling
+    if isinstance(value, list | tuple):
+        return tuple(map(structure_of, value))
+    return value if isinstance(value, bool | int | str) else None

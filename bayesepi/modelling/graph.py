@@ -9,8 +9,9 @@ import pandas as pd
 
 from bayesepi.arrays import Array
 from bayesepi.backends import import_pymc, import_pytensor
-from bayesepi.modelling.scope import Axis, Likelihood, Scope
-from bayesepi.priors import REAL, Bounds, Normal, Prior
+from bayesepi.blocks.parameters import random_variable
+from bayesepi.modelling.scope import Axis, Likelihood, Parameter, Scope
+from bayesepi.priors import Prior
 
 pm = import_pymc()
 
@@ -30,7 +31,7 @@ class GraphScope(Scope):
         super().__init__(replacements)
         self.model = pm.Model()
 
-    def _dims(self, *axes: Axis | None) -> tuple[str, ...] | None:
+    def _dims(self, *axes: Axis) -> tuple[str, ...] | None:
         return None
 
     def observe(
@@ -50,22 +51,18 @@ class GraphScope(Scope):
     def _data(self, name: str, values: np.ndarray) -> Array:
         return self.model[name] if name in self.model.named_vars else pm.Data(name, values)
 
-    def _sample(
-        self,
-        name: str,
-        prior: Prior,
-        arguments: dict[str, Array],
-        bounds: Bounds,
-        axis: Axis | None,
-    ) -> Array:
-        extent = {"shape": () if axis is None else (self._sizes[name],), "dims": self._dims(axis)}
-        if isinstance(prior, Normal) and bounds != REAL:
-            lower, upper = (end if np.isfinite(end) else None for end in bounds)
-            return pm.TruncatedNormal(name, **arguments, lower=lower, upper=upper, **extent)
-        return getattr(pm, type(prior).__name__)(name, **arguments, **extent)
+    def _extent(self, name: str, parameter: Parameter) -> dict[str, Any]:
+        axes = parameter.axis.dimensions if parameter.axis else ()
+        return {"shape": self._shapes[name], "dims": self._dims(*axes)}
 
-    def _shocks(self, name: str, spread: Array, axis: Axis) -> Array:
-        return pm.Normal(name, 0.0, spread, shape=(self._sizes[name],), dims=self._dims(axis))
+    def _sample(
+        self, name: str, prior: Prior, arguments: dict[str, Array], parameter: Parameter
+    ) -> Array:
+        extent = self._extent(name, parameter)
+        return random_variable(name, prior, parameter.bounds, **arguments, **extent)
+
+    def _innovations(self, name: str, sd: Array, parameter: Parameter) -> Array:
+        return pm.Normal(name, 0.0, sd, **self._extent(name, parameter))
 
 
 class LabelledScope(GraphScope):
@@ -74,12 +71,11 @@ class LabelledScope(GraphScope):
     def length(self, name: str, size: int) -> int:
         return size
 
-    def _dims(self, *axes: Axis | None) -> tuple[str, ...] | None:
-        present = [axis for axis in axes if axis is not None]
-        for axis in present:
+    def _dims(self, *axes: Axis) -> tuple[str, ...] | None:
+        for axis in axes:
             if axis.name not in self.model.coords:
                 self.model.add_coord(axis.name, pd.Index(axis.labels))
-        return tuple(axis.name for axis in present) or None
+        return tuple(axis.name for axis in axes) or None
 
     def derive(self, name: str, value: Array, *axes: Axis) -> None:
         shaped = import_pytensor().tensor.reshape(

@@ -1,6 +1,5 @@
 """Hierarchical phases: rates that hold for a while, then change by a learnt amount."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,18 +7,22 @@ import numpy as np
 import pandas as pd
 
 from bayesepi import arrays as xp
+from bayesepi import blocks
 from bayesepi.arrays import Array
+from bayesepi.blocks.time_varying import phase_offsets
 from bayesepi.counts.dates import as_date
 from bayesepi.errors import InputError, unknown
-from bayesepi.kernels.paths import interpolate, smooth_steps, sums_to
+from bayesepi.modelling.reparameterisation import Coordinates
+from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import Axis, Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import POSITIVE, Fixed, Gamma, LogNormal
 
 POOLINGS = ("shared", "walk", "none", "complete")
+# With no pooling, a phase's prior is this many times as wide as the hierarchy's would be.
 _UNPOOLED_WIDENING = 5
 _MONTH = 30
-# Of the bend that keeps a phase's length above 0.
+# Of the softplus that keeps a phase's length above 0, in the sampler's coordinates.
 _SHARPNESS = 6
 
 
@@ -64,24 +67,16 @@ def as_phases(value: Any) -> Phases | None:
     return value if value is None or isinstance(value, Phases) else Phases(value)
 
 
-def steps(values: Array) -> Array:
-    """The inverse of a cumulative sum."""
-    return values - xp.join(0.0, values[..., :-1])
-
-
-def _by_change_points(coordinate: Array) -> tuple[Array, Array]:
-    """Log lengths, from each change point's shift from even spacing and then their log scale.
-
-    The counts pin down change points, and not the lengths whose ratios give them.
-    """
-    gaps = _SHARPNESS * (1 + steps(xp.join(coordinate[..., :-1], 0.0)))
-    slopes = _SHARPNESS * xp.sigmoid(gaps) / xp.softplus(gaps)
-    log_volume = xp.total(xp.log(slopes)) + xp.log(xp.total(1 / slopes))
-    return xp.item(coordinate, -1) + xp.log(xp.softplus(gaps) / _SHARPNESS), log_volume
+def rates_vary(phases: Phases | None) -> bool:
+    return phases is not None and phases.pooling != "complete"
 
 
 class Schedule:
-    """Phases laid over a timeline. With no phases there is just one, and values stay scalars."""
+    """Phases laid over a timeline. With no phases there is just one, and values stay scalars.
+
+    Days start `lead` days before the counts. With `restarts`, a forecast's months begin on its
+    first day, and not on the first of the month.
+    """
 
     def __init__(
         self,
@@ -91,28 +86,28 @@ class Schedule:
         lead: int = 0,
         restarts: bool = False,
     ) -> None:
-        """`restarts` has a forecast's months begin on its first day, and holds `accumulated`."""
         self.phases, self.scope, self.timeline, self.restarts = phases, scope, timeline, restarts
-        self.days = timeline.day_numbers(scope, lead)
+        self.days, self.varies = timeline.day_numbers(scope, lead), rates_vary(phases)
+        # Of the counts' phases. Those of a forecast follow them in `starts`, and have no label.
         self.labels: list[str] = []
-        self.changes: Array = None
+        # The counts' change points, where they are estimated. `starts` then spaces them evenly.
+        self.estimated: Array = None
         if phases is None:
             return
-        starts = self._past_starts(phases)
-        self.labels = [str(timeline.series.date_of(day)) for day in starts]
-        later = self._later_starts(phases, starts)
-        self.count = len(starts) + len(later)
-        self._starts = np.concatenate([starts, later])
+        past = self._past_starts(phases)
+        later = self._later_starts(phases, past)
+        self.starts, self.pooling = np.concatenate([past, later]), phases.pooling
         if isinstance(phases.at, int):
             self.labels = [str(number) for number in range(1, phases.at + 1)]
+            # Gamma lengths over their sum: a Dirichlet prior that keeps change points apart.
             lengths = scope.sample("phase_lengths", Gamma(6, 6), axis=self.axis)
-            scope.chart("phase_lengths", _by_change_points)
+            scope.reparameterise(_sample_change_points)
             edges = xp.cumulative(lengths) / xp.total(lengths)
-            self.changes = edges[..., :-1] * scope.data("span", timeline.series.span)
-            self.all_changes = xp.join(self.changes, later) if len(later) else self.changes
+            self.estimated = edges[..., :-1] * scope.data("span", timeline.series.span)
+            self._change_points = xp.join(self.estimated, later) if len(later) else self.estimated
         else:
-            index = np.searchsorted([*starts[1:], *later], np.arange(-lead, timeline.days), "right")
-            self.index = scope.data("phase_of_day", index)
+            self.labels = [str(timeline.series.date_of(day)) for day in past]
+            self._change_points = scope.data("change_points", self.starts[1:])
 
     @property
     def axis(self) -> Axis | None:
@@ -121,7 +116,7 @@ class Schedule:
 
     @property
     def _with_later(self) -> Axis:
-        later = self.timeline.series.date_of(self._starts[len(self.labels) :])
+        later = self.timeline.series.date_of(self.starts[len(self.labels) :])
         return Axis("phase", [*self.labels, *map(str, later)])
 
     def _calendar_starts(self, at: str, days: int) -> np.ndarray:
@@ -170,117 +165,64 @@ class Schedule:
         pace = max(span // len(past), 1)
         return np.arange(max(past[-1] + pace, span), days, pace)
 
-    def offsets(self, name: str, spread: float, centring: float) -> Array:
-        """Each phase's departure d(k) from the central value. σ is learnt, and is about `spread`.
+    def offsets(self, name: str, typical_sd: float, centring: float) -> Array:
+        """Each phase's departure d(k) from the central value. σ is learnt, around `typical_sd`.
 
         shared: d(k) ~ Normal(0, σ).  walk: d(k) ~ Normal(d(k − 1), σ).  none: σ is fixed, and wide.
         """
         if self.phases is None:
             return 0.0
-        if self.phases.pooling == "complete":
-            return self.scope.data("no_offsets", np.zeros(self.count))
-        pooled = self.phases.pooling != "none"
-        prior = LogNormal.around(spread, 0.5) if pooled else Fixed(_UNPOOLED_WIDENING * spread)
-        scale = self.scope.sample(f"{name}_phase_spread", prior, POSITIVE)
-        shocks = self.scope.shocks(f"{name}_phases", scale, self._with_later, centring)
-        return self.departures(shocks)
+        if self.pooling == "complete":
+            return self.scope.data("no_offsets", np.zeros(len(self.starts)))
+        wide = Fixed(_UNPOOLED_WIDENING * typical_sd)
+        prior = wide if self.pooling == "none" else LogNormal.around(typical_sd, 0.5)
+        sd = self.scope.sample(f"{name}_phase_spread", prior, POSITIVE)
+        innovations = self.scope.innovations(f"{name}_phases", sd, self._with_later, centring)
+        return phase_offsets(innovations, self.pooling)
 
-    def departures(self, shocks: Array) -> Array:
-        return xp.cumulative(shocks) if self.is_walk else shocks
-
-    def vary(self, name: str, centre: Array, spread: float = 0.25, centring: float = 0.8) -> Array:
+    def vary(self, name: str, centre: Array, typical_sd: float, centring: float) -> Array:
         """A positive rate for each phase: centre × e^d(k)."""
-        return (
-            centre if self.phases is None else centre * xp.exp(self.offsets(name, spread, centring))
-        )
-
-    @property
-    def varies(self) -> bool:
-        return self.phases is not None and self.phases.pooling != "complete"
-
-    @property
-    def is_walk(self) -> bool:
-        return self.phases is not None and self.phases.pooling == "walk"
-
-    def shock_days(self, days: np.ndarray) -> np.ndarray:
-        """For phases with known starts: whether each one's shock is in `offsets` on these days."""
-        phase = np.searchsorted(self._starts[1:], days, "right")
-        return self.departures(np.eye(self.count))[:, phase] > 0
-
-    def align(self, name: str, centre: Array) -> None:
-        """Has the sampler move in centre + `offsets`, as far as that needs no new scale."""
-
-        def of_shocks() -> Array:
-            return centre * self.scope.data(
-                "moved_phases", np.arange(self.count) < 1 if self.is_walk else np.ones(self.count)
-            )
-
-        self.scope.align(f"{name}_phases", of_shocks)
-
-    def chart(self, name: str, departures: Callable[[Array], tuple[Array, Array]]) -> None:
-        """As `Scope.chart`, for a function that gives the result of `offsets`."""
-
-        def shocks(coordinate: Array) -> tuple[Array, Array]:
-            values, log_volume = departures(coordinate)
-            return steps(values) if self.is_walk else values, log_volume
-
-        self.scope.chart(f"{name}_phases", shocks)
-
-    def ends(self, evenly: bool = False) -> Array:
-        """The day after each phase of the counts. `evenly` puts change points at even spaces.
-
-        Where the rates do not vary, the first days stand for all.
-        """
-        span = self.timeline.series.span
-        if not self.varies:
-            return self.scope.data("phase_ends", [min(max(span // 8, 3), span)])
-        known = self.scope.data("phase_ends", [*self._starts[1 : len(self.labels)], span])
-        return known if evenly or self.changes is None else xp.join(self.changes, known[..., -1:])
-
-    def typical(self, daily: Array, evenly: bool = False) -> Array:
-        """The mean of daily values up to each of the `ends`."""
-        means = steps(sums_to(daily, self.ends(evenly))) / steps(self.ends(evenly))
-        return means if self.varies else xp.item(means, 0)
-
-    def daily(self, values: Array, varies: bool = True) -> Array:
-        if self.phases is None or not varies:
-            return values * (1 + 0 * self.days)
-        if self.changes is None:
-            return interpolate(values, self.index)
-        return smooth_steps(values, self.all_changes, self.days)
-
-    def accumulated(self, rates: Array) -> Array:
-        """∫ rate dt, from day 0 to the middle of each phase's counts, or of the last with any."""
         if self.phases is None:
-            return 0.0
-        starts, span = self._starts, self.timeline.series.span
-        lengths = np.diff(starts, append=starts[-1])
-        past = starts[starts < span]
-        halves = np.full(len(starts), span / len(past) / 2)
-        halves[: len(past)] = np.diff(past, append=span) / 2
-        whole = xp.cumulative(rates * self.scope.data("phase_days", lengths))
-        found = whole - rates * self.scope.data("days_after_middle", lengths - halves)
-        if self.restarts and len(past) < len(starts):
-            found[..., len(past) :] = found[..., [len(past) - 1]]
-        return found
+            return centre
+        return centre * xp.exp(self.offsets(name, typical_sd, centring))
+
+    def daily(self, values: Array) -> Array:
+        """From a value for each phase to one for each day."""
+        if self.phases is None:
+            return values + 0 * self.days
+        smooth = self.estimated is not None
+        return blocks.piecewise(values, self._change_points, self.days, smooth=smooth)
 
     def first(self, values: Array) -> Array:
         return values if self.phases is None else xp.item(values, 0)
 
-    def report(self, description: Any, values: dict[str, np.ndarray]) -> None:
+    def report(self, description: Description, values: dict[str, np.ndarray]) -> None:
         """Adds values to a description, by phase where there are phases."""
         if self.phases is None:
             description.quantities |= values
             return
         description.phases = self.labels
         count = len(self.labels)
-        description.by_phase |= {name: each[:, :count] for name, each in values.items()}
-        if self.changes is not None:
-            description.by_phase["start_day"] = xp.join(0.0, self.changes)
+        description.by_phase |= {name: draws[:, :count] for name, draws in values.items()}
+        if self.estimated is not None:
+            description.by_phase["start_day"] = xp.join(0.0, self.estimated)
 
     def averages(self, daily: np.ndarray) -> np.ndarray:
         """The mean of daily values over the fitted days of each phase."""
-        lead, count = len(self.days) - self.timeline.days, len(self.labels)
+        lead, indicators = len(self.days) - self.timeline.days, np.eye(len(self.starts))
         fitted = slice(lead, lead + self.timeline.series.span)
-        weights = [self.daily(np.eye(self.count)[phase])[..., fitted] for phase in range(count)]
+        weights = [self.daily(row)[..., fitted] for row in indicators[: len(self.labels)]]
         return xp.join(*(xp.total(daily[:, fitted] * w) / xp.total(w) for w in weights))
+
+
+def _sample_change_points(coordinates: Coordinates) -> None:
+    """The counts pin down the change points, and not the lengths whose ratios give them."""
+
+    def log_lengths(coordinate: Array) -> tuple[Array, Array]:
+        """From each change point's shift from even spacing, and last the lengths' log scale."""
+        gaps = _SHARPNESS * (1 + xp.differences(xp.join(coordinate[..., :-1], 0.0)))
+        slopes = _SHARPNESS * xp.sigmoid(gaps) / xp.softplus(gaps)
+        log_jacobian = xp.total(xp.log(slopes)) + xp.log(xp.total(1 / slopes))
+        return xp.item(coordinate, -1) + xp.log(xp.softplus(gaps) / _SHARPNESS), log_jacobian
+
+    coordinates.transform("phase_lengths", log_lengths)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesepi.counts.table import Counts
 from bayesepi.errors import unknown
-from bayesepi.modelling.reparameterisation import Reparameterisation
+from bayesepi.modelling.reparameterisation import Reparameterisation, reparameterisations
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Draws, DrawScope, Scope
 
@@ -53,7 +53,7 @@ class Problem:
         raise NotImplementedError
 
     def quantiles_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray | None:
-        """Of log(1 + weekly total), as (weeks, knots), where that is quicker than `future`."""
+        """Quantiles of log(1 + weekly total), as (weeks, knots), if quicker than `future`."""
         return None
 
     def describe(self, location: str, scope: DrawScope) -> Description:
@@ -70,9 +70,9 @@ class Problem:
     def trace(self) -> DrawScope:
         """The parameters and data that sampling needs, found without PyMC."""
         scope = self.scope({}, 1, 0)
-        scope.reparameterisations = {}
         with np.errstate(all="ignore"):
             self.define(scope)
+            scope.reparameterisations = reparameterisations(scope)
         return scope
 
     @cached_property
@@ -101,12 +101,10 @@ class Problem:
         return scope.model
 
     def build_for_export(self) -> tuple["pymc.Model", dict[str, Reparameterisation]]:
-        """The priors and likelihood alone, for counts of any length, and the sampler's offsets."""
+        """The priors and likelihood, for counts of any length, and the sampler's coordinates."""
         from bayesepi.modelling.graph import GraphScope
 
         scope = GraphScope(self.model.priors)
-        reparameterisations: dict[str, Reparameterisation] = {}
-        scope.reparameterisations = reparameterisations
         with scope.model:
             self.define(scope)
-        return scope.model, reparameterisations
+            return scope.model, reparameterisations(scope)

@@ -1,8 +1,8 @@
-"""Models of one location that have a latent process, and the shared observation model on top."""
+"""Models that are a latent process, composed with the streams that show it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,21 +12,32 @@ from bayesepi.counts.series import DAY, LEAST_POINTS, Series
 from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.errors import InputError, unknown
+from bayesepi.modelling import outcomes
 from bayesepi.modelling.base import Model
-from bayesepi.modelling.observation import FlowStream, Reporting, StockStream, Stream
-from bayesepi.modelling.present_wave import present_peak
+from bayesepi.modelling.encoding import structure_of
+from bayesepi.modelling.observation.effects import (
+    Backlogs,
+    Effect,
+    ProcessNoise,
+    Truncation,
+    Weekdays,
+)
+from bayesepi.modelling.observation.incidence import Incidence
+from bayesepi.modelling.observation.prevalence import ObservedPrevalence, Prevalence
+from bayesepi.modelling.observation.stream import MAIN, Observed, Stream, StreamScope
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.results import Description, Paths, Scenario
 from bayesepi.modelling.scope import Axis, DrawScope, Scope
 from bayesepi.modelling.timeline import Timeline
 
 WORLD_POPULATION = 1e10
+# How far an outbreak is run on, to find its peak and final size.
 _DAYS_TO_THE_END = 365
 
 
 @dataclass
 class Trajectory:
-    """Expected values for each day, by role: `cases`, and perhaps `active`, `deaths` and others.
+    """A latent process at one location: a daily path for each kind of stream, such as `cases`.
 
     `r0` gives a value, or one for each of the `phases`. `describe` is called on draws only, so it
     may use any NumPy.
@@ -38,17 +49,16 @@ class Trajectory:
     # Cases expected after the last day, where the model is sure to end.
     remainder: Callable[[], Array] | None = None
     phases: Axis | None = None
-    # By role, how firmly process noise is held to the total so far, from 0 to the default of 1.
-    holds: dict[str, float] = field(default_factory=dict)
 
-    def of(self, role: str) -> Array:
-        """A model with only cases treats any count, such as deaths, as its cases."""
-        return self.daily[role if role in self.daily else "cases"]
+    def of(self, kind: str) -> Array:
+        if kind not in self.daily:
+            raise unknown("kind of stream in this model named", kind, self.daily)
+        return self.daily[kind]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ProcessModel(Model):
-    """A latent process under the shared observation model.
+    """A latent process, and the streams that show it.
 
     Parameters
     ----------
@@ -65,6 +75,7 @@ class ProcessModel(Model):
     """
 
     has_likelihood: ClassVar[bool] = True
+    # Whether its main series may be a prevalence, such as active cases.
     takes_stocks: ClassVar[bool] = False
     stock_noise_fades: ClassVar[bool] = True
     # Whether it describes one whole outbreak, and so has a peak and a final size.
@@ -94,6 +105,51 @@ class ProcessModel(Model):
             The days to cover.
         """
         raise NotImplementedError
+
+    def pooled_process(self, scope: Scope, timelines: Sequence[Timeline]) -> list[Trajectory]:
+        """A `Trajectory` for each location. A `pooled` model writes this, and not `process`.
+
+        Parameters
+        ----------
+        scope : Scope
+            Gives the parameters and data.
+        timelines : sequence of Timeline
+            One for each location, all over the same days.
+        """
+        return [self.process(scope, timeline) for timeline in timelines]
+
+    def streams(self, series: Series) -> list[Stream]:
+        """What is observed: the main series, and then each of the `companions`.
+
+        Parameters
+        ----------
+        series : Series
+            One location of a `Counts`.
+        """
+        return [
+            self._stream(name, counts, series)
+            for name, counts in {MAIN: series, **self.companions(series)}.items()
+        ]
+
+    def _stream(self, name: str, counts: Series, main: Series) -> Stream:
+        if counts.is_stock:
+            return Stream(name, "active", Prevalence(self.stock_noise_fades))
+        # A backlog is one of cases, or of whatever the user is fitting.
+        reporting: list[Effect] = [Weekdays()] if self.weekdays else []
+        reporting += [Backlogs()] if name == MAIN or counts.role == "cases" else []
+        reporting += [Truncation(as_delay(self.truncation))] if self.truncation is not None else []
+        effects = (ProcessNoise(self._anchoring(counts.role, main)),) if self.process_noise else ()
+        overdispersed = self.observation != "poisson"
+        observation = Incidence(effects, tuple(reporting), overdispersed, self.outliers)
+        return Stream(name, self._kind(name, counts.role), observation)
+
+    def _kind(self, name: str, role: str) -> str:
+        """A model of a single curve fits it to the main series, even if that counts deaths."""
+        return "cases" if name == MAIN else role
+
+    def _anchoring(self, role: str, main: Series) -> float:
+        """See `ProcessNoise`."""
+        return 1.0
 
     def companions(self, series: Series) -> dict[str, Series]:
         """The other series of the file that are fitted too, by role.
@@ -131,133 +187,156 @@ def within(companion: Series, main: Series) -> Series | None:
     return inside if inside.known.sum() >= LEAST_POINTS and (inside.values > 0).any() else None
 
 
+def _on_shared_days(counts: Counts, model: str) -> dict[str, Series]:
+    """Each location's counts, from the first case in any of them."""
+    first = min(series.for_fitting().dates[0] for series in counts)
+    whole = [series.adjusted().pooled() for series in counts]
+    shared = {series.location: series.select(series.dates >= first) for series in whole}
+    if len({(series.start, series.end) for series in shared.values()}) > 1:
+        raise InputError(
+            f"{model} fits its locations together, so their counts must start and end on the same "
+            "dates. Keep only the dates that they share."
+        )
+    return shared
+
+
+@dataclass
+class _Run:
+    """The model at one location. The first stream is the main one."""
+
+    trajectory: Trajectory
+    streams: list[Observed]
+
+
 class ProcessProblem(Problem):
     model: ProcessModel
     forecast_batch = 1000
 
     def __init__(self, model: ProcessModel, counts: Counts) -> None:
         super().__init__(model, counts)
-        (self.main,) = self.series.values()
-        self.reported_days = counts[self.main.location].start, self.main.end
-        model.check(self.main)
-        self.companions = model.companions(self.main)
+        if len(self.series) > 1:
+            self.series = _on_shared_days(counts, model.name)
+        self.first_reports = {series.location: series.start for series in counts}
+        self.streams: dict[str, list[tuple[Stream, Series]]] = {}
+        for location, main in self.series.items():
+            model.check(main)
+            available = {MAIN: main, **model.companions(main)}
+            streams = model.streams(main)
+            for name in {stream.name for stream in streams} - available.keys():
+                raise unknown(f"series in {location!r} for the stream", name, available)
+            self.streams[location] = [(stream, available[stream.name]) for stream in streams]
 
-    def _run(self, scope: Scope, timeline: Timeline) -> tuple[Trajectory, list[Stream]]:
-        model, trajectory = self.model, self.model.process(scope, timeline)
-        truncation = None if model.truncation is None else as_delay(model.truncation)
-        poisson = model.observation == "poisson"
-        how = Reporting(
-            model.process_noise,
-            model.weekdays,
-            model.outliers,
-            poisson,
-            truncation,
-            model.stock_noise_fades,
-        )
-        streams: list[Stream] = []
-        for name, series in {"counts": self.main, **self.companions}.items():
-            daily = trajectory.of(series.role)
-            if series.is_stock:
-                streams.append(
-                    StockStream(scope, name, series, timeline, trajectory.daily["active"], how)
-                )
-            else:
-                hold = trajectory.holds.get(series.role, 1.0)
-                streams.append(FlowStream(scope, name, series, timeline, daily, how, hold))
-        return trajectory, streams
+    def structure(self) -> object:
+        return [[structure_of(stream) for stream, _ in each] for each in self.streams.values()]
 
-    def define(self, scope: Scope) -> tuple[Trajectory, list[Stream]]:
-        return self._run(scope, Timeline(self.main, left_out=self.left_out))
+    def _run(self, scope: Scope, horizon: int = 0, **options: Any) -> dict[str, _Run]:
+        timelines = [Timeline(series, horizon, **options) for series in self.series.values()]
+        trajectories, runs = self.model.pooled_process(scope, timelines), {}
+        for number, (timeline, trajectory) in enumerate(zip(timelines, trajectories, strict=True)):
+            location, prefix = timeline.series.location, f"location{number}_" * (len(timelines) > 1)
+            runs[location] = _Run(trajectory, [])
+            for stream, series in self.streams[location]:
+                where = StreamScope(scope, prefix + stream.name, series, timeline)
+                daily = trajectory.of(stream.kind)
+                runs[location].streams.append(stream.observation.observe(where, daily))
+        return runs
 
-    def derive(self, scope: Scope, defined: tuple[Trajectory, list[Stream]]) -> None:
-        trajectory, streams = defined
-        scope.derive("r0", trajectory.r0(), *filter(None, [trajectory.phases]))
-        for stream in streams:
-            scope.derive(f"expected_{stream.name}", stream.expected_rows(), stream.axis)
+    def define(self, scope: Scope) -> dict[str, _Run]:
+        return self._run(scope, left_out=self.left_out)
+
+    def derive(self, scope: Scope, defined: dict[str, _Run]) -> None:
+        runs = list(defined.values())
+        axes = [Axis("location", list(defined))] if len(runs) > 1 else []
+        axes += filter(None, [runs[0].trajectory.phases])
+        scope.derive("r0", xp.join(*(run.trajectory.r0() for run in runs)), *axes)
+        for observed in (observed for run in runs for observed in run.streams):
+            stream = observed.stream
+            scope.derive(f"expected_{stream.name}", observed.expected_rows(), stream.axis)
 
     def fitted(self, location: str, scope: DrawScope) -> Paths:
-        return Paths(*self.define(scope)[1][0].fitted(scope))
+        return Paths(*self.define(scope)[location].streams[0].fitted(scope))
 
     def future(
         self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
     ) -> Paths:
-        actual, (stream, *_) = self._run(scope, Timeline(self.main, days))
+        actual, series = self._run(scope, days)[location], self.series[location]
+        main = actual.streams[0]
         if scenario is None:
-            return Paths(*stream.future(scope, stream.expected))
-        changed, (other, *_) = self._run(scope.twin(), Timeline(self.main, days, scenario))
-        if self.main.is_stock:
-            difference = actual.daily["cases"] - changed.daily["cases"]
-            return Paths(*stream.future(scope, other.expected), averted=xp.total(difference))
-        past = slice(self.main.span)
+            return Paths(*main.future(scope))
+        changed = self._run(scope.twin(), days, scenario=scenario)[location]
+        other = changed.streams[0]
+        if series.is_stock:
+            difference = actual.trajectory.of("cases") - changed.trajectory.of("cases")
+            return Paths(*main.future(scope, other), averted=xp.total(difference))
+        past = slice(series.span)
         # Scaled to the counts as reported, so that no more are averted than there were.
-        reported = np.nansum(self.main.values)
-        ratio = xp.total(other.expected[:, past]) / xp.total(stream.expected[:, past])
-        later = xp.total((stream.expected - other.expected)[:, past.stop :])
-        change = np.round(reported * (ratio - 1))
-        return Paths(*stream.future(scope, other.expected), change, later - change)
+        ratio = xp.total(other.expected[:, past]) / xp.total(main.expected[:, past])
+        change_so_far = np.round(np.nansum(series.values) * (ratio - 1))
+        averted_later = xp.total((main.expected - other.expected)[:, past.stop :])
+        return Paths(*main.future(scope, other), change_so_far, averted_later - change_so_far)
 
     def describe(self, location: str, scope: DrawScope) -> Description:
-        main, span = self.main, self.main.span
-        timeline = Timeline(main, _DAYS_TO_THE_END if self.model.is_one_outbreak else 1)
-        trajectory, streams = self._run(scope, timeline)
-        stream = streams[0]
-        description = trajectory.describe()
-        description.rt = description.rt[:, :span]
-        description.states = {name: path[:, :span] for name, path in description.states.items()}
-        description.uninformed_days += main.unsure_days
-        description.expected = stream.expected[:, :span]
-        found: dict[str, np.ndarray] = {}
-        if self.model.is_one_outbreak:
-            found |= self._ending(scope, trajectory, stream, description.notes)
-        if "active" in trajectory.daily:
-            smooth = trajectory.daily["active"]
-            loads = [one.load() for one in streams if isinstance(one, StockStream)]
-            load = loads[0] if loads else smooth
-            found |= self._peak(trajectory, smooth, "smooth_peak_load", "smooth_peak_load_day")
-            found |= self._peak(trajectory, load, "peak_load", "peak_load_day")
-            if trajectory.phases and self.model.peaks_by_wave and "peak_load_day" in found:
-                found["peak_load_passed"] = 1.0 * (found["peak_load_day"] < span - 1)
-        description.quantities = found | description.quantities
-        description.mechanism = trajectory.of(main.role)[..., :span]
-        outside = [d for d in main.breaks if not self.reported_days[0] < d <= self.reported_days[1]]
+        series, is_one_outbreak = self.series[location], self.model.is_one_outbreak
+        run = self._run(scope, _DAYS_TO_THE_END if is_one_outbreak else 1)[location]
+        description, past = run.trajectory.describe(), np.s_[..., : series.span]
+        path = run.trajectory.of(self.streams[location][0][0].kind)
+        description.rt, description.mechanism = description.rt[past], path[past]
+        description.states = {name: state[past] for name, state in description.states.items()}
+        description.expected = run.streams[0].expected[past]
+        description.uninformed_days += series.unsure_days
+        quantities: dict[str, np.ndarray] = {}
+        if is_one_outbreak:
+            quantities |= self._peak(run, path, "peak_height", "peak_day")
+            quantities |= self._final_size(scope, run, path, description.notes)
+        if "active" in run.trajectory.daily:
+            quantities |= self._peak_load(run)
+        description.quantities = quantities | description.quantities
+        outside = [d for d in series.breaks if not self.first_reports[location] < d <= series.end]
         description.notes += [f"The break on {day} is outside the counts." for day in outside]
         return description
 
-    def _ending(
-        self, scope: DrawScope, trajectory: Trajectory, stream: Stream, notes: list[str]
+    def _final_size(
+        self, scope: DrawScope, run: _Run, path: np.ndarray, notes: list[str]
     ) -> dict[str, np.ndarray]:
-        """The peak and the final size, where the outbreak has them within a year."""
-        main = self.main
-        path = trajectory.of(main.role)
-        found = self._peak(trajectory, path, "peak_height", "peak_day")
-        cases = main.companions.get("cases") if main.is_stock else main
+        """Nothing, if there is no count of cases so far or the outbreak may not end in a year."""
+        main, trajectory = run.streams[0], run.trajectory
+        series = main.stream.series
+        cases = series.companions.get("cases") if series.is_stock else series
         if cases is None:
-            return found
-        if main.is_stock:
-            to_come = xp.total(trajectory.daily["cases"][:, main.span :])
-        else:
-            to_come = xp.total(stream.future(scope, stream.expected)[0])
+            return {}
+        later = (
+            trajectory.of("cases")[:, series.span :] if series.is_stock else main.future(scope)[0]
+        )
+        to_come = xp.total(later)
         if trajectory.remainder is not None:
             to_come = to_come + trajectory.remainder()
-        elif (path[:, -1] > np.maximum(0.01 * path.max(1), 0.1)).mean() > 0.25:
+        elif not outcomes.has_ended(path):
             notes.append("The outbreak may not end within a year, so no final size is given.")
-            return found
-        ceiling = max(main.population or WORLD_POPULATION, cases.total)
-        return found | {"final_size": np.minimum(cases.total + to_come, ceiling)}
-
-    def _peak(
-        self, trajectory: Trajectory, path: np.ndarray, height: str, day: str
-    ) -> dict[str, np.ndarray]:
-        """Nothing, if the path is often still rising at its end. Phases may bring other waves."""
-        by_wave = trajectory.phases is not None and self.model.peaks_by_wave
-        days = present_peak(path, self.main.span) if by_wave else path.argmax(1)
-        if (days == path.shape[1] - 1).mean() > 0.25:
             return {}
-        return {height: np.take_along_axis(path, days[:, None], 1), day: days[:, None]}
+        ceiling = max(series.population or WORLD_POPULATION, cases.total)
+        return {"final_size": np.minimum(cases.total + to_come, ceiling)}
+
+    def _peak_load(self, run: _Run) -> dict[str, np.ndarray]:
+        """The peak of active cases: of the model's own curve, and as they are reported."""
+        smooth, span = run.trajectory.of("active"), run.streams[0].stream.series.span
+        reported = [s.likely_counts() for s in run.streams if isinstance(s, ObservedPrevalence)]
+        peaks = self._peak(run, smooth, "smooth_peak_load", "smooth_peak_load_day")
+        peaks |= self._peak(run, reported[0] if reported else smooth, "peak_load", "peak_load_day")
+        if self._has_waves(run) and "peak_load_day" in peaks:
+            peaks["peak_load_passed"] = 1.0 * (peaks["peak_load_day"] < span - 1)
+        return peaks
+
+    def _has_waves(self, run: _Run) -> bool:
+        return run.trajectory.phases is not None and self.model.peaks_by_wave
+
+    def _peak(self, run: _Run, path: np.ndarray, height: str, day: str) -> dict[str, np.ndarray]:
+        span = run.streams[0].stream.series.span
+        days = outcomes.present_peak(path, span) if self._has_waves(run) else path.argmax(1)
+        return outcomes.peak(path, days, height, day)
 
 
 def as_cases(timeline: Timeline) -> Timeline:
-    """For scaling priors: the new cases beside a stock, where the file has them."""
+    """For scaling priors: the new cases beside active ones, where the file has them."""
     series = timeline.series
     cases = series.companions.get("cases") if series.is_stock else None
     inside = None if cases is None else within(cases, series)

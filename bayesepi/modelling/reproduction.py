@@ -5,19 +5,30 @@ from collections.abc import Callable
 import numpy as np
 
 from bayesepi import arrays as xp
+from bayesepi import blocks
 from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
-from bayesepi.kernels.paths import convolve
-from bayesepi.kernels.renewal import growth_rate
+from bayesepi.delays import Delay, as_delay
+from bayesepi.delays.diseases import disease_named
+from bayesepi.kernels.renewal import discount, growth_rate
 from bayesepi.modelling.base import Model
 
 ASSUMED = "assumed, as for early COVID-19"
 
 
-def implied_rt(infections: np.ndarray, weights: np.ndarray, lead: int) -> np.ndarray:
-    """Rt = I(t) / Σ w(k) I(t − k), for each day after the first `lead`, which serve as history."""
-    pressure = convolve(infections, weights, np.arange(lead, infections.shape[-1]))
-    return infections[:, lead:] / np.maximum(pressure, 1e-300)
+def implied_rt(infections: Array, generation: Array, start: int) -> Array:
+    """Rt = I(t) / Σ w(k) I(t − k), from day `start` on. The generation time w is from lag 0."""
+    infectiousness = blocks.convolve(infections, generation, start=start)
+    return infections[..., start:] / xp.maximum(infectiousness, 1e-300)
+
+
+def r_from_growth(growth: Array, generation: Array) -> Array:
+    """R = 1 / Σ w(k) e^(−rk), for one growth rate r: the Euler–Lotka equation."""
+    return 1 / xp.item(discount(growth, generation), 0)
+
+
+def reporting_delay(given: Delay | str | None, series: Series) -> Delay:
+    return as_delay(given or disease_named(series.disease).delay)
 
 
 def generation_time_words(model: Model, series: Series) -> str:
@@ -31,11 +42,6 @@ def generation_time_words(model: Model, series: Series) -> str:
     return f"{words} ({ASSUMED}: set --disease or --generation-time)"
 
 
-def implied_growth(rt: np.ndarray, weights: np.ndarray) -> Callable[[int], np.ndarray]:
-    """For a day, the growth rate r at which 1 / Rt = Σ w(k) e^(−rk): the Euler–Lotka equation."""
-    return lambda day: growth_rate(np.log(np.clip(rt[:, [day]], 1e-6, 1e6)), weights)
-
-
-def same_day_factor(reproduction: Array, weights: Array) -> Array:
-    """The factor 1 / (1 − R w(0)) by which same-day transmission multiplies a day's infections."""
-    return 1 / xp.maximum(1 - reproduction * xp.item(weights, 0), 1e-3)
+def implied_growth(rt: np.ndarray, generation: np.ndarray) -> Callable[[int], np.ndarray]:
+    """For a day, the growth rate that goes with its Rt: the inverse of `r_from_growth`."""
+    return lambda day: growth_rate(np.log(np.clip(rt[:, [day]], 1e-6, 1e6)), generation)

@@ -1,8 +1,9 @@
 """Where a model gets its parameters and data.
 
-A model is one function of a scope. Run on a `DrawScope` it computes with NumPy over draws; run on
-the scope in `graph.py` it writes the PyMC model. Every number that depends on the counts or on a
-setting must pass through `data`, or a compiled model would carry it over to other counts.
+A model is one function of a scope. Run on the scope in `graph.py` it writes the PyMC model; run on
+a `DrawScope` it computes with NumPy over draws, and so forecasts. Every number that depends on the
+counts or on a setting must pass through `data`, which is `pm.Data`: otherwise the cached density
+would carry it over to other counts.
 """
 
 import copy
@@ -13,10 +14,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesepi import arrays as xp
 from bayesepi.arrays import Array, is_symbolic
-from bayesepi.modelling.reparameterisation import Chart, Reparameterisation, Shift
-from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, Normal, Prior
+from bayesepi.priors import REAL, Bounds, Fixed, Normal, Prior
 
 Draws = dict[str, np.ndarray]
 
@@ -40,15 +39,29 @@ class Axis:
 
     name: str
     labels: Any
+    # The two axes of a matrix, whose entries are labelled as if it were flattened.
+    factors: tuple["Axis", ...] = ()
 
     @property
     def size(self) -> int:
         return len(self.labels)
 
+    @property
+    def dimensions(self) -> tuple["Axis", ...]:
+        return self.factors or (self,)
+
+    def by(self, rows: "Axis") -> "Axis":
+        """This axis again for each of the `rows`, such as locations.
+
+        The rows vary fastest, so that the knots of a forecast come after all those of the fit.
+        """
+        labels = [f"{label}, {row}" for label in self.labels for row in rows.labels]
+        return Axis(f"{self.name}_by_{rows.name}", labels, (self, rows))
+
 
 @dataclass(frozen=True)
 class Parameter:
-    """A sampled value, or a vector of them along `axis`. Shocks have no prior of their own."""
+    """A sampled value, or one for each entry of `axis`. Innovations have no prior of their own."""
 
     prior: Prior | None
     bounds: Bounds
@@ -57,6 +70,11 @@ class Parameter:
     @property
     def size(self) -> int | None:
         return None if self.axis is None else self.axis.size
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """In the PyMC model. Draws are kept flat."""
+        return tuple(axis.size for axis in self.axis.dimensions) if self.axis else ()
 
     def constrain(self, free: np.ndarray) -> np.ndarray:
         """From the sampler's unbounded space, by PyMC's default transforms."""
@@ -73,26 +91,33 @@ class Parameter:
 
 
 class Scope:
-    """The declarations that a model makes."""
+    """The declarations that a model makes. `replacements` are the user's priors, by name."""
 
     def __init__(self, replacements: Mapping[str, Prior]) -> None:
         self.replacements = replacements
         self.priors: dict[str, Prior] = {}
         self.bounds: dict[str, Bounds] = {}
         self.parameters: dict[str, Parameter] = {}
-        self._made: dict[str, Array] = {}
-        self._sizes: dict[str, Any] = {}
         self.inputs: dict[str, np.ndarray] = {}
-        # Only the sampler needs these, so they are worked out only where this is not None.
-        self.reparameterisations: dict[str, Reparameterisation] | None = None
         self.derived: dict[str, tuple[Array, tuple[Axis, ...]]] = {}
+        # For innovations: the standard deviation as sampled, and the factor that then scales them.
         self.shock_spreads: dict[str, Array] = {}
-        self._shock_units: dict[str, Array] = {}
+        self.innovation_scales: dict[str, Array] = {}
+        # The calls that `reparameterise` has put off, and what they gave, once they are made.
+        self.deferred: list[tuple[Callable[..., None], tuple[Any, ...]]] = []
+        self.reparameterisations: dict[str, Any] = {}
+        self._values: dict[str, Array] = {}
+        self._shapes: dict[str, tuple[Any, ...]] = {}
 
     def data(self, name: str, values: Any) -> Array:
-        """A known number or vector."""
+        """A known number or array."""
         self.inputs[name] = np.asarray(values, dtype=float)
         return self._data(name, self.inputs[name])
+
+    def length(self, name: str, size: int) -> Any:
+        """A known whole number, to slice with."""
+        value = self.data(name, size)
+        return value.astype("int64") if is_symbolic(value) else size
 
     def sample(
         self, name: str, prior: Prior, bounds: Bounds | None = None, axis: Axis | None = None
@@ -100,107 +125,59 @@ class Scope:
         """A parameter, under `prior` unless the user replaced it.
 
         `bounds` is its valid range, by default the support of `prior`. With an `axis` it is a
-        vector of independent values.
+        vector of independent values, or with `axis.by(rows)` a matrix of (rows, axis).
         """
-        if bounds is None:
-            bounds = prior.support
-        if name in self._made:
-            return self._made[name]
-        self.bounds[name] = bounds
-        prior = self.priors[name] = self.replacements.get(name, prior)
-        prior.check_within(name, bounds)
+        if name not in self._values:
+            bounds = self.bounds[name] = prior.support if bounds is None else bounds
+            prior = self.priors[name] = self.replacements.get(name, prior)
+            prior.check_within(name, bounds)
+            self._values[name] = self._declare_under(name, prior, bounds, axis)
+        return _with_rows_first(self._values[name], axis)
+
+    def _declare_under(self, name: str, prior: Prior, bounds: Bounds, axis: Axis | None) -> Array:
+        parameter = Parameter(prior, bounds if isinstance(prior, Normal) else prior.support, axis)
         if isinstance(prior, Fixed):
-            return self.data(name, prior.value if axis is None else np.full(axis.size, prior.value))
-        limits = bounds if isinstance(prior, Normal) else prior.support
+            return self.data(name, np.full(parameter.shape, prior.value))
         arguments = {
             key: self.data(f"{name}_prior_{key}", value) for key, value in prior.arguments().items()
         }
-        self._declare(name, Parameter(prior, limits, axis))
-        self._made[name] = self._sample(name, prior, arguments, limits, axis)
-        return self._made[name]
+        self._declare(name, parameter)
+        return self._sample(name, prior, arguments, parameter)
 
-    def shocks(self, name: str, spread: Array, axis: Axis, centring: float = 0.5) -> Array:
-        """Independent Normal(0, spread) values.
+    def innovations(self, name: str, sd: Array, axis: Axis, centring: float = 0.5) -> Array:
+        """Independent Normal(0, sd) values, partly non-centred.
 
-        They are sampled as x ~ Normal(0, spread^c), and scaled by spread^(1 − c). `centring`, c,
-        changes only the sampler's work: near 1 suits values that the data pin down, and near 0
-        values that they do not.
+        They are sampled as Normal(0, sd^c), and scaled by sd^(1 − c). `centring`, c, changes only
+        the sampler's work: near 1 suits values that the data pin down, and near 0 the others.
         """
-        sampled_spread = spread ** self.data(f"{name}_centring", centring)
+        sampled_sd = self.shock_spreads[name] = sd ** self.data(f"{name}_centring", centring)
+        scale = self.innovation_scales[name] = sd / sampled_sd
         self._declare(name, Parameter(None, REAL, axis))
-        unit = self._shock_units[name] = spread / sampled_spread
-        self.shock_spreads[name] = sampled_spread
-        self._made[name] = self._shocks(name, sampled_spread, axis)
-        return self._made[name] * unit
+        self._values[name] = self._innovations(name, sampled_sd, self.parameters[name])
+        rows = _with_rows_first(self._values[name], axis)
+        return rows * (scale[..., None] if axis.factors else scale)
 
-    def spread_of(self, name: str) -> Array:
-        """The `spread` that these shocks were given."""
-        return self.shock_spreads[name] * self._shock_units[name]
+    def _declare(self, name: str, parameter: Parameter) -> None:
+        self.parameters[name] = parameter
+        sizes = enumerate(parameter.shape)
+        self._shapes[name] = tuple(self.length(f"{name}_size{n}", size) for n, size in sizes)
 
-    def align(self, name: str, offset: Callable[[], Array], steep: bool = False) -> None:
-        """Says that the counts pin down log(`name`) + offset, or for shocks `name` + offset.
-
-        The sampler then moves in that sum, which straightens a curved ridge and leaves the
-        posterior as it was. The offset must not depend on `name`, nor on anything aligned later.
-        `steep` marks a cliff where the sum is near 0, which the sampler crosses in smaller steps.
-        """
-        if self.reparameterisations is None or name not in self.parameters:
-            return
-        if name in self._shock_units:
-            self.reparameterisations[name] = Shift(offset() / self._shock_units[name], steep)
-        elif self.parameters[name].bounds == POSITIVE:
-            self.reparameterisations[name] = Shift(offset(), steep)
-
-    def chart(self, name: str, values: Callable[[Array], tuple[Array, Array]]) -> None:
-        """Has the sampler move in z, from which shocks or an unconstrained value are worked out.
-
-        `values(z)` must be one-to-one, and give them with the log determinant of its Jacobian. A z
-        of 0 should suit the counts. It may depend on the same as an offset of `align`.
-        """
-        if self.reparameterisations is None or name not in self.parameters:
-            return
-        coordinate = self._coordinate(name)
-        found, log_volume = values(coordinate)
-        if (unit := self._shock_units.get(name)) is not None:
-            found, log_volume = found / unit, log_volume - self._sizes[name] * xp.log(unit)
-        self.reparameterisations[name] = Chart(coordinate, found, log_volume)
-
-    def align_pair(self, name: str, other: str, log_size: Callable[[Array], Array]) -> None:
-        """Says that the counts pin down `name` × e^log_size(`other` / `name`).
-
-        The sampler then moves in the logs of that and of the ratio.
-        """
-        pair = [self.parameters.get(each) for each in (name, other)]
-        if self.reparameterisations is None or not all(
-            one and one.bounds == POSITIVE for one in pair
-        ):
-            return
-        medians = [self.priors[each].quantile(np.array(0.5), POSITIVE) for each in (name, other)]
-        coordinate = self._coordinate(other)
-        log_ratio = coordinate + self.data(f"{other}_log_ratio", np.log(medians[1] / medians[0]))
-        self.reparameterisations[name] = Shift(log_size(xp.exp(log_ratio)), steep=False)
-        value = xp.log(self._made[name]) + log_ratio
-        self.reparameterisations[other] = Chart(coordinate, value, 0 * xp.total(coordinate))
-
-    def _coordinate(self, name: str) -> Array:
-        made = self._made[name]
-        return made.type() if is_symbolic(made) else np.zeros_like(made)
+    def value(self, name: str) -> Array:
+        """A parameter that has been declared, as it is sampled."""
+        return self._values[name]
 
     def with_value(self, name: str, value: Array) -> Self:
         """A view of this scope in which a parameter has the given value."""
         view = copy.copy(self)
-        view._made = self._made | {name: value}
+        view._values = self._values | {name: value}
         return view
 
-    def length(self, name: str, size: int) -> Any:
-        """A known whole number, to slice with."""
-        value = self.data(name, size)
-        return value.astype("int64") if is_symbolic(value) else size
+    def reparameterise(self, function: Callable[..., None], *arguments: Any) -> None:
+        """Has the engine call `function(coordinates, *arguments)`, once all is declared.
 
-    def _declare(self, name: str, parameter: Parameter) -> None:
-        self.parameters[name] = parameter
-        if parameter.size is not None:
-            self._sizes[name] = self.length(f"{name}_size", parameter.size)
+        It changes how the sampler moves and not the model: see `reparameterisation.py`.
+        """
+        self.deferred.append((function, arguments))
 
     def observe(
         self, name: str, likelihood: Likelihood, axis: Axis, values: Any, *inputs: Array
@@ -216,17 +193,17 @@ class Scope:
         raise NotImplementedError
 
     def _sample(
-        self,
-        name: str,
-        prior: Prior,
-        arguments: dict[str, Array],
-        bounds: Bounds,
-        axis: Axis | None,
+        self, name: str, prior: Prior, arguments: dict[str, Array], parameter: Parameter
     ) -> Array:
         raise NotImplementedError
 
-    def _shocks(self, name: str, spread: Array, axis: Axis) -> Array:
+    def _innovations(self, name: str, sd: Array, parameter: Parameter) -> Array:
         raise NotImplementedError
+
+
+def _with_rows_first(values: Array, axis: Axis | None) -> Array:
+    """PyMC holds a matrix as (time, location), and the blocks take time last."""
+    return values.swapaxes(-1, -2) if axis and axis.factors else values
 
 
 class DrawScope(Scope):
@@ -273,32 +250,28 @@ class DrawScope(Scope):
         return values
 
     def _complete(
-        self, name: str, axis: Axis | None, fresh: Callable[[tuple[int, int]], Array]
+        self, name: str, parameter: Parameter, fresh: Callable[[tuple[int, int]], Array]
     ) -> Array:
-        wanted = 1 if axis is None else axis.size
+        wanted = parameter.size or 1
         known = self.given.get(name, np.empty((self.count, 0)))[:, :wanted]
         if known.shape[1] < wanted:
             # Filled a column at a time, so that a longer horizon leaves earlier days unchanged.
             known = np.hstack([known, fresh((wanted - known.shape[1], self.count))])
         self.values[name] = known
-        return known
+        return known.reshape(len(known), *(parameter.shape or (1,)))
 
     def _sample(
-        self,
-        name: str,
-        prior: Prior,
-        arguments: dict[str, Array],
-        bounds: Bounds,
-        axis: Axis | None,
+        self, name: str, prior: Prior, arguments: dict[str, Array], parameter: Parameter
     ) -> Array:
-        return self._complete(
-            name, axis, lambda shape: prior.quantile(self.generator(name).random(shape).T, bounds)
-        )
-
-    def _shocks(self, name: str, spread: Array, axis: Axis) -> Array:
         def fresh(shape: tuple[int, int]) -> Array:
-            # Where each shock has a spread of its own, the missing ones are the last.
-            last = np.atleast_1d(spread)[..., -shape[0] :]
+            return prior.quantile(self.generator(name).random(shape).T, parameter.bounds)
+
+        return self._complete(name, parameter, fresh)
+
+    def _innovations(self, name: str, sd: Array, parameter: Parameter) -> Array:
+        def fresh(shape: tuple[int, int]) -> Array:
+            # Where each has a standard deviation of its own, the missing ones are the last.
+            last = np.atleast_1d(sd)[..., -shape[0] :]
             return last * self.generator(name).standard_normal(shape).T
 
-        return self._complete(name, axis, fresh)
+        return self._complete(name, parameter, fresh)

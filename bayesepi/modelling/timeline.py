@@ -89,5 +89,5 @@ class Timeline:
         return float(np.log(self.level[last] / self.level[0]) / last)
 
     def centring(self, sparse: float, plentiful: float) -> float:
-        """A `centring` for shocks: from `sparse` at 2 cases a day to `plentiful` at 400."""
+        """A `centring` for innovations: from `sparse` at 2 cases a day to `plentiful` at 400."""
         return float(np.interp(np.log1p(np.median(self.level)), [1, 6], [sparse, plentiful]))

@@ -1,4 +1,4 @@
-"""A file for each family that a user can name, and here the list of those names."""
+"""The models that a user can name."""
 
 from dataclasses import fields
 from typing import Any
@@ -9,7 +9,8 @@ from bayesepi.errors import InputError, listed, unknown
 from bayesepi.modelling.base import KNOWN_MODELS, Model
 from bayesepi.models.auto.model import Auto
 from bayesepi.models.compartments.network import NetworkSIRS
-from bayesepi.models.compartments.sir import SEIR, SIR, SLIR
+from bayesepi.models.compartments.sir import SEIR, SIR
+from bayesepi.models.compartments.slir import SLIR
 from bayesepi.models.curves.pssir import PSSIR
 from bayesepi.models.curves.yan import BackSkewed, Connection, FrontSkewed, Logistic, TanhSeries
 from bayesepi.models.renewal.detection import Detection

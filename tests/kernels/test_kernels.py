@@ -9,11 +9,13 @@ from scipy import special, stats
 
 import bayesepi
 from bayesepi import delays
+from bayesepi.blocks.delays import survival
+from bayesepi.blocks.observation import count_log_likelihood, draw_counts
 from bayesepi.kernels import four_compartments, ode, paths, regression, renewal, time_delay
 from bayesepi.kernels import observation as reporting
 from bayesepi.kernels.compiling.kernel import Kernel
 from bayesepi.models.compartments import network_equations as network
-from bayesepi.models.compartments import slir_equilibria as compartments
+from bayesepi.models.compartments import reparameterisation as compartments
 from bayesepi.models.curves import removals as pssir
 from bayesepi.models.reporting import kernels as late_reports
 
@@ -27,7 +29,7 @@ INCUBATION, CONFIRMATION, SERIAL = (
         delays.CCDC_SERIAL_INTERVAL,
     )
 )
-WAITING = time_delay.still_waiting(CONFIRMATION)
+WAITING = survival(CONFIRMATION)
 ISOLATION = np.where(np.arange(DAYS) > 25, 0.45, 0.0)
 
 
@@ -71,7 +73,7 @@ GRADIENT_CASES = [
     ),
     (time_delay.isolate, [some(DAYS, 2, 3), ISOLATION, WAITING, WAITING, SERIAL, [4, 0], [0.05]]),
     *(
-        (four_compartments.spread, [[0.6, 0.3, 0.1, 0], *some((5, 6), 0.05, most), [0.1], form])
+        (four_compartments.solve, [[0.6, 0.3, 0.1, 0], *some((5, 6), 0.05, most), [0.1], form])
         for form, most in (([0, 0], 0.4), ([1, 0], 0.9), ([1, 1], 3))
     ),
     (ode.integrate, [some(6, 0.1, 0.2), some(3 * 5), NETWORK.table()]),
@@ -117,7 +119,7 @@ def test_every_kernel_has_a_gradient_case():
     }
 
 
-def transcribed(beta, entering, leaving, serial, ill_share):
+def transcribed(beta, entering, leaving, serial, ill_share, isolation=ISOLATION):
     """The paper's running totals I, J and G, one day at a time."""
     infected, confirmed, isolated = np.zeros((3, DAYS + 1))
     at_large, new, taken = np.zeros((3, DAYS))
@@ -129,7 +131,7 @@ def transcribed(beta, entering, leaving, serial, ill_share):
             pressure = sum(
                 serial[t - s] * max(infected[s + 1] - max(infected[s], gone), 0) for s in range(t)
             )
-        new[t], taken[t] = beta * pressure if t else 4, ISOLATION[t] * at_large[t]
+        new[t], taken[t] = beta * pressure if t else 4, isolation[t] * at_large[t]
         infected[t + 1] = infected[t] + new[t]
         confirmed[t + 1] = confirmed[t] + ill_share * np.convolve(new, CONFIRMATION)[t]
         isolated[t + 1] = isolated[t] + np.convolve(taken, entering - leaving)[t]
@@ -149,7 +151,7 @@ TIME_DELAY_FORMS = {
 @pytest.mark.parametrize("form", TIME_DELAY_FORMS)
 def test_time_delay_kernel_follows_the_paper_and_conserves_people(form):
     beta, entering, leaving, serial, share = TIME_DELAY_FORMS[form]
-    held = time_delay.still_waiting(leaving) - time_delay.still_waiting(entering)
+    held = survival(leaving) - survival(entering)
     flat = time_delay.isolate(
         np.full(DAYS, beta),
         ISOLATION,
@@ -171,11 +173,30 @@ def test_time_delay_kernel_follows_the_paper_and_conserves_people(form):
     assert flat.min() >= -1e-9
 
 
+@pytest.mark.parametrize("form", TIME_DELAY_FORMS)
+def test_the_time_delay_block_follows_the_paper(form):
+    beta, onset, release, serial, share = TIME_DELAY_FORMS[form]
+    outbreak = bayesepi.blocks.time_delay(
+        np.full(DAYS, beta),
+        ISOLATION / 10,  # So that A stays clear of 0, where the block rounds it off.
+        CONFIRMATION,
+        seed=4,
+        onset=onset,
+        release=release,
+        generation=None if serial is None else serial[1:],
+        confirmed_share=share,
+    )
+    new, at_large, confirmed = transcribed(*TIME_DELAY_FORMS[form], ISOLATION / 10)
+    np.testing.assert_allclose(outbreak["infections"], new, rtol=1e-4)
+    np.testing.assert_allclose(outbreak["at_large"], at_large, rtol=1e-4)
+    np.testing.assert_allclose(
+        outbreak["confirmations"][:-1], np.diff(confirmed), rtol=1e-4, atol=1e-9
+    )
+
+
 def test_point_delays_give_the_reduced_equation():
     beta, rate, share, confirm, release = 0.3, 0.1, 0.9, 7, 4
-    waiting, held = (
-        time_delay.still_waiting(delays.Point(days).probabilities()) for days in (confirm, release)
-    )
+    waiting, held = (survival(delays.Point(days).probabilities()) for days in (confirm, release))
     flat = time_delay.isolate(
         np.full(DAYS, beta), np.full(DAYS, rate), share * waiting, held, [0], [4, 1 - share], [1e-9]
     )
@@ -241,22 +262,19 @@ def test_likelihoods_match_scipy():
     floored, shape = means + reporting.SMALLEST_MEAN, lengths / 0.3**2
     usual = stats.nbinom.pmf(counts, shape, shape / (shape + floored))
     dump = stats.geom.pmf(counts + 1, 1 / (1 + floored * (1 + 2 / lengths)))
-    found = reporting.count_log_likelihood(means, [0.3, 0.02], counts, lengths)
+    found = count_log_likelihood(counts, means, 0.3, 0.02, lengths)
     np.testing.assert_allclose(found, np.log(0.98 * usual + 0.02 * dump), atol=1e-6)
-    found = reporting.count_log_likelihood(means[:3], [0.3, 0.02], counts[:3], lengths[:3])
+    found = count_log_likelihood(counts[:3], means[:3], 0.3, 0.02)
     np.testing.assert_allclose(found, np.log(0.98 * usual + 0.02 * dump)[:3], atol=1e-6)
-    found = reporting.count_log_likelihood(means, [0, 0], counts, lengths)
+    found = count_log_likelihood(counts, means, 0, 0, lengths)
     np.testing.assert_allclose(found, stats.poisson.logpmf(counts, floored), atol=1e-5)
     found = regression.student_log_density(means[:3], np.log([1, 2, 3]), [4.5])
     np.testing.assert_allclose(found, stats.t.logpdf(means[:3], 4.5, scale=[1, 2, 3]))
 
 
 def test_simulated_counts_follow_the_likelihood():
-    noise, values = np.array([0.4, 0.1]), np.arange(30)
-    draws = reporting.draw_counts(
-        np.random.default_rng(0), np.full(200_000, 6.0), noise, np.ones(1)
-    )
-    chances = np.exp(reporting.count_log_likelihood(np.full(30, 6), noise, values, np.ones(30)))
+    draws = draw_counts(np.random.default_rng(0), np.full(200_000, 6.0), 0.4, 0.1, 1)
+    chances = np.exp(count_log_likelihood(np.arange(30), 6, 0.4, 0.1))
     np.testing.assert_allclose(
         np.bincount(draws.astype(int))[:30] / len(draws), chances, atol=0.003
     )

@@ -5,15 +5,15 @@ import pytest
 from helpers import daily, rt_at
 
 import bayesepi as be
+from bayesepi.blocks.delays import from_lag_1, generation_from_lag_0
 from bayesepi.kernels.renewal import discount, growth_rate
-from bayesepi.modelling.delay_terms import from_next_day, generation_weights
 from bayesepi.modelling.scope import DrawScope
 
 CASES = [(5, 5), (6.5, 3), (2, 1), (2, 2)]
 
 
 def weights_of(delay):
-    return np.ravel(generation_weights(DrawScope({}, {}, 1, 0), delay))
+    return np.ravel(generation_from_lag_0(DrawScope({}, {}, 1, 0), delay))
 
 
 @pytest.mark.parametrize(("mean", "sd"), CASES)
@@ -32,8 +32,7 @@ def test_euler_lotka(mean, sd, growth):
 def test_the_mean_is_kept_with_or_without_day_0(mean, sd):
     uncertain = be.delays.Gamma(be.priors.LogNormal.around(mean, 1e-9), sd)
     for weights in map(weights_of, (be.delays.Gamma(mean, sd), uncertain)):
-        later = from_next_day(weights)
-        assert later[0] == 0
+        later = np.append(0, from_lag_1(weights))
         for each in (weights, later):
             assert each.min() >= 0
             assert each.sum() == pytest.approx(1)

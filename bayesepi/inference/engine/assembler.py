@@ -4,8 +4,9 @@ Every step runs once in NumPy, which fixes its size and settles all that depends
 The rest become instructions on arrays of addresses, where slicing and joining cost nothing.
 """
 
+import math
 from collections.abc import Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -96,7 +97,7 @@ class _Assembler:
         for step in sorted(needed):
             if self.varies[step] and step not in self.placed:
                 self.placed[step] = self.place(step)
-        address = self.gather(np.hstack([self.address(place) for place in outputs]))
+        address = self.gather(np.hstack([self.address(place).ravel() for place in outputs]))
         return len(self.lines), address
 
     def finish(self, values: list[list[int]], density: list[list[int]]) -> np.ndarray:
@@ -130,20 +131,45 @@ class _Assembler:
             result[index] = self.emit(Code.ADD, np.asarray(result[index]), found[1])
             return [result]
         if name == "kernel":
-            outputs = [self.memory.fresh(value.shape) for value in self.values[step]]
-            slots = [(self.contiguous(operand), operand.size, 0) for operand in found + outputs]
-            table = self.memory.keep(np.array(slots, dtype=np.int64))
-            self.lines.append([Code.KERNEL, direction(settings).native.address, table])
-            return outputs
+            return self.kernel(settings, found, [value.shape for value in self.values[step]])
+        if name == "sum":
+            return [self.summed(found[0], settings["axes"])]
+        if name == "cumop":
+            return [np.apply_along_axis(partial(self.emit, Code.CUMOP), *settings["axes"], *found)]
         return [self.arithmetic(name, found)]
+
+    def kernel(
+        self, settings: Any, inputs: list[Addresses], shapes: list[tuple[int, ...]]
+    ) -> list[Addresses]:
+        """One call, which loops over the rows of any matrices."""
+        outputs = [self.memory.fresh(shape) for shape in shapes]
+        slots = [
+            (
+                self.contiguous(operand.ravel()),
+                operand.shape[-1],
+                operand.shape[-1] * (operand.ndim - 1),
+            )
+            for operand in inputs + outputs
+        ]
+        table, rows = self.memory.keep(np.array(slots, dtype=np.int64)), math.prod(shapes[0][:-1])
+        self.lines.append([Code.KERNEL, direction(settings).native.address, table, rows])
+        return outputs
+
+    def summed(self, values: Addresses, axes: list[int]) -> Addresses:
+        shape = np.delete(np.array(values.shape, dtype=int), axes)
+        if not values.size:
+            return self.memory.constant(np.zeros(shape))
+        terms = np.moveaxis(values, axes, range(len(axes))).reshape(-1, *shape)
+        # Whichever takes fewer instructions: adding whole slices, or a sum for each result.
+        if len(terms) <= shape.prod():
+            return np.asarray(reduce(partial(self.emit, Code.ADD), terms))
+        return np.apply_along_axis(partial(self.emit, Code.SUM), 0, terms)
 
     def arithmetic(self, name: str, found: list[Addresses]) -> Addresses:
         zero, one = self.memory.constant(0.0), self.memory.constant(1.0)
         if name in ("add", "mul", "and", "or"):
             code = {"add": Code.ADD, "or": Code.MAXIMUM}.get(name, Code.MUL)
-            return reduce(lambda left, right: self.emit(code, left, right), found)
-        if name == "sum" and found[0].size <= 1:
-            return found[0].reshape(()) if found[0].size else zero
+            return reduce(partial(self.emit, code), found)
         if name == "pow" and (found[1] == one).all():
             return np.broadcast_arrays(*found)[0]
         if name == "pow" and (found[1] == self.memory.constant(2.0)).all():
@@ -203,7 +229,8 @@ class _Assembler:
     def gather(self, flat: Addresses) -> int:
         target, gaps, start = int(self.memory.fresh(flat.shape)[0]), np.diff(flat).tolist(), 0
         while start < flat.size:
-            step = gaps[start] if start < len(gaps) and abs(gaps[start]) <= 1 else 0
+            # No run may step from the scratch space to the constants.
+            step = gaps[start] if start < len(gaps) and abs(gaps[start]) < CONSTANTS // 2 else 0
             end = start
             while end < len(gaps) and gaps[end] == step:
                 end += 1

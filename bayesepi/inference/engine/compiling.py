@@ -10,7 +10,7 @@ from bayesepi.backends import import_pymc
 from bayesepi.inference.engine.density import Density
 from bayesepi.kernels.compiling.cache import cached, source_digest
 from bayesepi.kernels.compiling.native import COMPILING
-from bayesepi.modelling.base import Model
+from bayesepi.modelling.encoding import structure_of
 from bayesepi.modelling.problem import Problem
 
 # Any file may bear on a model, so an edit to any of them makes every cached density stale.
@@ -20,24 +20,16 @@ _graphs: dict[Hashable, Any] = {}
 log = logging.getLogger("bayesepi")
 
 
-def _choices(value: Any) -> Any:
-    """A setting without the numbers, dates and delays that reach the graph as data."""
-    if isinstance(value, Model):
-        found = ((key, _choices(option)) for key, option in value.options().items())
-        return type(value), tuple(pair for pair in found if pair[1] is not None)
-    if hasattr(value, "pooling"):
-        return value.pooling
-    return value if isinstance(value, bool | int | str) else None
-
-
 def compile_density(problem: Problem) -> Density:
     trace, model = problem.trace, problem.model
     families = [
         (n, p.prior and p.prior.family, trace.bounds.get(n)) for n, p in trace.parameters.items()
     ]
     inputs = [(name, values.ndim) for name, values in trace.inputs.items()]
-    aligned = list(trace.reparameterisations or ())
-    key = (_choices(model), repr((families, inputs, aligned, problem.structure())))
+    key = (
+        structure_of(model),
+        repr((families, inputs, list(trace.reparameterisations), problem.structure())),
+    )
 
     def export() -> bytes:
         log.info("Preparing %s (first use only)", model.name)
@@ -54,5 +46,5 @@ def compile_density(problem: Problem) -> Density:
             graph = _graphs[key]
         else:
             graph = _graphs[key] = json.loads(cached(repr(key) + source_digest(*_SOURCES), export))
-    shapes = {name: () if p.size is None else (p.size,) for name, p in trace.parameters.items()}
+    shapes = {name: parameter.shape for name, parameter in trace.parameters.items()}
     return Density(graph, trace.inputs, shapes)

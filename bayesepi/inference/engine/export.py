@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import Constant, FunctionGraph, graph_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer
@@ -13,7 +14,7 @@ from pytensor.tensor.subtensor import indices_from_subtensor
 from bayesepi.backends import import_pymc
 from bayesepi.inference.engine.steps import unsupported
 from bayesepi.kernels.compiling.ops import KernelOp
-from bayesepi.modelling.reparameterisation import Chart, Reparameterisation, Shift
+from bayesepi.modelling.reparameterisation import Reparameterisation, Shift, Transform
 
 # At a cliff, steps are shorter by this share, over about this distance on either side.
 _CLIFF_BRAKE = 0.8
@@ -33,26 +34,33 @@ _UNCHANGED = {
 def _describe(node: Any) -> tuple[str, Any, list[Any]]:
     """A node's operation, its settings and its inputs."""
     op, kind, inputs = node.op, type(node.op).__name__, list(node.inputs)
-    if any(getattr(variable, "ndim", 0) > 1 for variable in (*inputs, *node.outputs)):
-        raise unsupported(f"{kind} on a matrix")
     if kind == "CumOp" and op.mode != "add":
         raise unsupported("cumprod")
     if isinstance(op, KernelOp):
         return "kernel", [op.kernel.name, op.reverse], inputs
     if kind in ("Subtensor", "IncSubtensor"):
         arrays = 1 if kind == "Subtensor" else 2
-        (index,) = indices_from_subtensor(inputs[arrays:], op.idx_list)
-        parts = [index.start, index.stop, index.step] if isinstance(index, slice) else [index]
-        given = [part for part in parts if part is not None]
+        indices = [
+            [index.start, index.stop, index.step] if isinstance(index, slice) else [index]
+            for index in indices_from_subtensor(inputs[arrays:], op.idx_list)
+        ]
+        given = [part for parts in indices for part in parts if part is not None]
         name = "set" if getattr(op, "set_instead_of_inc", False) else kind.lower()
-        return name, [part is not None for part in parts], inputs[:arrays] + given
+        present = [[part is not None for part in parts] for parts in indices]
+        return name, present, inputs[:arrays] + given
     if kind in ("Join", "Split"):
-        has_axis = not hasattr(op, "axis")  # An input, before PyTensor 3.
-        if has_axis:
-            del inputs[kind == "Split"]
-        return kind.lower(), None, inputs
+        # Before PyTensor 3, the axis is an input.
+        axis = (
+            op.axis
+            if hasattr(op, "axis")
+            else pt.get_scalar_constant_value(inputs.pop(kind == "Split"))
+        )
+        return kind.lower(), int(axis), inputs
     if kind == "DimShuffle":
-        return "reshape_axes", node.outputs[0].ndim, inputs
+        return "dimshuffle", [axis if axis == "x" else int(axis) for axis in op.new_order], inputs
+    if hasattr(op, "axis"):  # A reduction, or a running sum.
+        axes = range(inputs[0].ndim) if op.axis is None else np.atleast_1d(op.axis).tolist()
+        return kind.lower(), {"axes": list(axes)}, inputs
     if kind == "Elemwise":
         kind = type(op.scalar_op).__name__
     if kind == "ScalarLoop":  # The series for a special function's derivative.
@@ -64,16 +72,18 @@ def _describe(node: Any) -> tuple[str, Any, list[Any]]:
     return kind.lower(), getattr(op, "i", None), inputs
 
 
-def _as_chart(value: Any, alignment: Reparameterisation) -> Chart:
-    if not isinstance(alignment, Shift):
-        return alignment
+def _as_transform(value: Any, reparameterisation: Reparameterisation) -> Transform:
+    if not isinstance(reparameterisation, Shift):
+        return reparameterisation
     coordinate = value.type()
-    if not alignment.steep:
-        return Chart(coordinate, coordinate - alignment.offset, pt.constant(0.0))
+    if not reparameterisation.steep:
+        return Transform(coordinate, coordinate - reparameterisation.offset, pt.constant(0.0))
     bend = pt.tanh(coordinate / _CLIFF_WIDTH)
     moved = coordinate - _CLIFF_BRAKE * _CLIFF_WIDTH * bend
-    return Chart(
-        coordinate, moved - alignment.offset, pt.log(1 - _CLIFF_BRAKE * (1 - bend**2)).sum()
+    return Transform(
+        coordinate,
+        moved - reparameterisation.offset,
+        pt.log(1 - _CLIFF_BRAKE * (1 - bend**2)).sum(),
     )
 
 
@@ -91,20 +101,20 @@ def change_variables(
 ) -> tuple[Any, list[Any], dict[Any, str]]:
     """The log density and PyMC's own free values, as functions of the sampler's coordinates.
 
-    The density carries each alignment's Jacobian.
+    The density carries each reparameterisation's Jacobian.
     """
     free = {variable.name: model.rvs_to_values[variable] for variable in model.free_RVs}
-    charts = [_as_chart(free[name], each) for name, each in reparameterisations.items()]
-    parts = [part for chart in charts for part in (chart.value, chart.log_volume)]
+    transforms = [_as_transform(free[name], each) for name, each in reparameterisations.items()]
+    parts = [part for transform in transforms for part in (transform.value, transform.log_jacobian)]
     likelihood, *parts = model.replace_rvs_by_values([_log_likelihood(model), *parts])
     graphs = [model.logp(model.free_RVs) + likelihood, *free.values(), *parts]
-    for name, chart in reversed(list(zip(reparameterisations, charts, strict=True))):
-        log_volume, moved, value = graphs.pop(), graphs.pop(), free[name]
-        if value in ancestors([moved, log_volume]):
+    for name, transform in reversed(list(zip(reparameterisations, transforms, strict=True))):
+        log_jacobian, moved, value = graphs.pop(), graphs.pop(), free[name]
+        if value in ancestors([moved, log_jacobian]):
             raise ValueError(f"The offset of {name} depends on it, or on one aligned later.")
-        free[name] = chart.coordinate
+        free[name] = transform.coordinate
         graphs = graph_replace(graphs, {value: value.type.filter_variable(moved)})
-        graphs[0] += log_volume
+        graphs[0] += log_jacobian
     if reparameterisations:
         # Or what an offset shares with the density would be differentiated twice.
         merged = FunctionGraph(outputs=graphs, clone=False)
@@ -150,7 +160,7 @@ def export_density(model: Any, reparameterisations: Mapping[str, Reparameterisat
     results = [place(output) for output in outputs]
     graph: dict[str, Any] = {"density": results[: -len(values)], "values": results[-len(values) :]}
     graph["charted"] = [
-        name for name, each in reparameterisations.items() if isinstance(each, Chart)
+        name for name, each in reparameterisations.items() if isinstance(each, Transform)
     ]
     graph["steps"] = [json.loads(step) for step in steps]
     return json.dumps(graph).encode()

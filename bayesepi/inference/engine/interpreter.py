@@ -24,7 +24,7 @@ from bayesepi.kernels.compiling.native import (
 # space, which starts with the point.
 VALUE_LINES, VALUES, DENSITY_LINES, DENSITY, SCRATCH_SIZE, CONSTANTS_AT, HEADER = range(7)
 # An instruction is: the code, a length, the target, then an address and a step for three inputs.
-# For a kernel it is: the code, the address of its entry point, and the address of its slots.
+# For a kernel it is: the code, the addresses of its entry point and its slots, and a count of rows.
 WIDTH = 9
 
 
@@ -174,7 +174,7 @@ def _run(program: int, scratch: int, lines: int, unused: int) -> int:
     for line in range(lines):
         row = integers_at(program + 8 * (HEADER + WIDTH * line))
         if row[0] == Code.KERNEL:
-            call_entry(row[1], constants, scratch, row[2], 1)
+            call_entry(row[1], constants, scratch, row[2], row[3])
         else:
             _execute(row, constants, scratch)
     return 0

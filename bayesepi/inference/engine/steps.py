@@ -31,7 +31,7 @@ _SYNONYMS: dict[str, Callable[..., Any]] = {
     "invert": np.logical_not,
     "to_bool": lambda value: value != 0,
     "switch": np.where,
-    "cumop": np.cumsum,
+    "cumop": lambda values, axis: np.cumsum(values, *axis),
     "sigmoid": special.expit,
     "softplus": lambda value: np.logaddexp(0.0, value),
     "log1mexp": lambda value: np.log(-np.expm1(value)),
@@ -41,11 +41,11 @@ _SYNONYMS: dict[str, Callable[..., Any]] = {
 MOVES: dict[str, int | None] = {
     "alloc": 1,
     "cast": 1,
+    "dimshuffle": 1,
     "identity": 1,
     "join": None,
     "makevector": None,
     "reshape": 1,
-    "reshape_axes": 1,
     "second": None,
     "set": 2,
     "split": 1,
@@ -58,22 +58,25 @@ def direction(settings: list[Any]) -> Pass:
     return kernel.reverse if settings[1] else kernel.forward
 
 
-def index_of(present: list[bool], given: list[np.ndarray]) -> Any:
+def index_of(present: list[list[bool]], given: list[np.ndarray]) -> tuple[Any, ...]:
+    """`present` says for each axis which of a slice's three parts, or a lone index, are given."""
     numbers = iter(given)
-    parts = [int(next(numbers)) if here else None for here in present]
-    return parts[0] if len(parts) == 1 else slice(*parts)
+    indices = [[int(next(numbers)) if here else None for here in parts] for parts in present]
+    return tuple(parts[0] if len(parts) == 1 else slice(*parts) for parts in indices)
 
 
 def move(name: str, settings: Any, inputs: list[np.ndarray]) -> list[np.ndarray]:
     first, rest = inputs[0], inputs[1:]
     if name == "split":
-        return np.split(first, np.cumsum(rest[0]).astype(int)[:-1])
+        return np.split(first, np.cumsum(rest[0]).astype(int)[:-1], settings)
     if name == "set":
         first = first.copy()
         first[index_of(settings, rest[1:])] = rest[0]
     elif name == "subtensor":
         first = first[index_of(settings, rest)]
-    elif name in ("join", "makevector"):
+    elif name == "join":
+        first = np.concatenate(inputs, settings)
+    elif name == "makevector":
         first = np.hstack(inputs)
     elif name == "alloc":
         first = np.broadcast_to(first, [int(length) for length in rest])
@@ -81,8 +84,10 @@ def move(name: str, settings: Any, inputs: list[np.ndarray]) -> list[np.ndarray]
         first = np.broadcast_arrays(*inputs)[1]
     elif name == "reshape":
         first = first.reshape(rest[0].astype(int))
-    elif name == "reshape_axes":
-        first = first.reshape((-1,) * settings)
+    elif name == "dimshuffle":
+        kept = [axis for axis in settings if axis != "x"]
+        shape = [1 if axis == "x" else first.shape[axis] for axis in settings]
+        first = np.moveaxis(first, kept, range(len(kept))).reshape(shape)
     return [np.asarray(first)]
 
 
@@ -103,7 +108,7 @@ def evaluate(name: str, settings: Any, inputs: list[np.ndarray]) -> list[np.ndar
         function = _SYNONYMS.get(name) or getattr(np, name, None) or getattr(special, name, None)
         if function is None:
             raise unsupported(name)
-        result = function(*inputs)
+        result = function(*inputs, **({"axis": tuple(settings["axes"])} if settings else {}))
     return [np.asarray(result, dtype=float)]
 
 

@@ -53,8 +53,8 @@ class _PyMCDensity:
 def _shaped(
     parameters: dict[str, Parameter], parts: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """Without the last axis, for the parameters that are scalars."""
-    return {k: part if parameters[k].size else part[..., 0] for k, part in parts.items()}
+    """With the last axis in each parameter's own shape."""
+    return {k: part.reshape(part.shape[:-1] + parameters[k].shape) for k, part in parts.items()}
 
 
 @contextmanager
@@ -121,7 +121,8 @@ class StockSampler:
             log.debug("nutpie failed", exc_info=True)
             sampler, trace = "pymc", self._by_pymc(starts, settings, stop)
         kept, names = np.s_[:, ::thinning], {"lp": "logp"} if sampler == "nutpie" else {}
-        values = {k: np.atleast_3d(trace["posterior"][k].values)[kept] for k in self.parameters}
+        values = {name: trace["posterior"][name].values[kept] for name in self.parameters}
+        values = {name: draws.reshape(*draws.shape[:2], -1) for name, draws in values.items()}
         statistics = {
             name: trace["sample_stats"][names.get(name, name)].values[kept]
             for name in ("diverging", "energy", "lp", "n_steps")

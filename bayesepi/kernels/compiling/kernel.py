@@ -14,8 +14,9 @@ __all__ = ["Kernel", "Vector", "allocating_helper", "exact_helper", "find_kernel
 class Kernel:
     """A function from vectors to a vector, whose length depends on sizes and data alone.
 
-    Its adjoint takes the inputs, the output and the gradient with respect to the output. It
-    returns a tuple of gradients for the first `differentiable` inputs; the rest are data.
+    Called on arrays with leading axes, it runs along the last. Its adjoint takes the inputs, the
+    output and the gradient with respect to the output. It returns a tuple of gradients for the
+    first `differentiable` inputs; the rest are data.
     """
 
     def __init__(self, function: Callable[..., Vector]) -> None:
@@ -36,9 +37,9 @@ class Kernel:
 
     def __call__(self, *inputs: Array, size: int | None = None) -> Array:
         if is_symbolic(*inputs):
-            from bayesepi.kernels.compiling.ops import KernelOp
+            from bayesepi.kernels.compiling.ops import apply_kernel
 
-            return KernelOp(self)(*inputs)
+            return apply_kernel(self, *inputs)
         return self.forward(*inputs, size=size)[0]
 
 

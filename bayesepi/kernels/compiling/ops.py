@@ -3,10 +3,11 @@
 from typing import Any, Protocol
 
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType
+from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 
+from bayesepi.arrays import leading_zeros
 from bayesepi.kernels.compiling.passes import Pass
 
 
@@ -17,7 +18,10 @@ class Differentiable(Protocol):
 
 
 class KernelOp(Op):
-    """A kernel's forward pass, or with `reverse` its adjoint."""
+    """A kernel's forward pass, or with `reverse` its adjoint.
+
+    If some inputs are matrices it runs once for each row, and all rows share the vector inputs.
+    """
 
     __props__ = ("kernel", "reverse")
 
@@ -32,31 +36,50 @@ class KernelOp(Op):
         return self.kernel.reverse if self.reverse else self.kernel.forward
 
     def make_node(self, *inputs: Any) -> Apply:
-        vectors = [pt.atleast_1d(pt.as_tensor(value).astype("float64")) for value in inputs]
-        gradients = [vector.type() for vector in vectors[: self.direction.gradients]]
-        return Apply(self, vectors, gradients or [pt.dvector()])
+        output = pt.dmatrix if any(value.ndim == 2 for value in inputs) else pt.dvector
+        return Apply(self, list(inputs), [output() for _ in range(self.direction.gradients or 1)])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
-        for slot, value in zip(outputs, self.direction.on_vectors(*inputs), strict=True):
+        for slot, value in zip(outputs, self.direction.run_plain(*inputs), strict=True):
             slot[0] = value
-
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        # A kernel with no adjoint is for data alone.
-        adjoint = getattr(self.kernel, "reverse", None)
-        free = len(node.inputs) if self.reverse else adjoint.gradients if adjoint else 0
-        return [[index < free] * len(node.outputs) for index in range(len(node.inputs))]
 
     def pullback(self, inputs: list[Any], outputs: list[Any], gradients: list[Any]) -> list[Any]:
         if self.reverse:
             raise NotImplementedError("Kernels have first derivatives only.")
-        adjoint = KernelOp(self.kernel, reverse=True)
-        found = adjoint(*inputs, outputs[0], gradients[0], return_list=True)
-        return found + [DisconnectedType()() for _ in inputs[len(found) :]]
+        known = []
+        if hasattr(self.kernel, "reverse"):
+            adjoint = KernelOp(self.kernel, reverse=True)
+            known = adjoint(*inputs, outputs[0], gradients[0], return_list=True)
+        # An input with no gradient is an error only if it turns out to depend on a parameter.
+        return [
+            grad_not_implemented(self, index, value, f"{self} takes it as known data.")
+            if index >= len(known)
+            else value.type.filter_variable(
+                known[index].sum(axis=0) if known[index].ndim > value.ndim else known[index]
+            )
+            for index, value in enumerate(inputs)
+        ]
 
     if not hasattr(Op, "pullback"):  # Its name before PyTensor 3.
         L_op = pullback
 
 
+def apply_kernel(kernel: Differentiable, *inputs: Any) -> Any:
+    """The kernel along the last axis. Any leading axes are broadcast, and run as rows."""
+    paths = [pt.atleast_1d(pt.as_tensor(value).astype("float64")) for value in inputs]
+    if all(path.ndim == 1 for path in paths):
+        return KernelOp(kernel)(*paths)
+    padding = leading_zeros(*paths)
+    rows = [
+        path if path.ndim == 1 else (path + padding).reshape((-1, path.shape[-1])) for path in paths
+    ]
+    result = KernelOp(kernel)(*rows)
+    leading = [padding.shape[axis] for axis in range(padding.ndim - 1)]
+    result = result.reshape((*leading, result.shape[-1]))
+    return pt.specify_shape(result, (*padding.type.shape[:-1], None))
+
+
 @numba_funcify.register(KernelOp)
 def _call_kernel(op: KernelOp, node: Apply, **_: Any) -> Any:
-    return op.direction.plain
+    has_rows = tuple(value.ndim == 2 for value in node.inputs)
+    return op.direction.over_rows(has_rows) if any(has_rows) else op.direction.plain

@@ -63,10 +63,39 @@ class Pass:
         exec(f"def call({', '.join(names)}): return run({arguments}){only}", scope)
         return numba.njit(scope["call"])
 
-    def on_vectors(self, *vectors: Vector) -> list[Vector]:
-        # Copied, since Numba would compile again for a read-only or strided array.
-        results = self.plain(*(np.array(vector, dtype=float) for vector in vectors))
-        return list(results) if self.gradients > 1 else [results]
+    def over_rows(self, has_rows: tuple[bool, ...]) -> Any:
+        """As `plain`, for each row of the inputs that are matrices."""
+        names = [f"input_{index}" for index in range(self.arity)]
+        row = ", ".join(f"{n}[row]" if rows else n for n, rows in zip(names, has_rows, strict=True))
+        parts = [f"[{index}]" for index in range(self.gradients)] if self.gradients > 1 else [""]
+        outputs = [f"output_{index}" for index in range(len(parts))]
+        lines = [
+            f"def call({', '.join(names)}):",
+            f"  rows, row = len({names[has_rows.index(True)]}), 0",
+            f"  result = run({row})",
+            *(
+                f"  {o} = empty((rows, result{p}.size))"
+                for o, p in zip(outputs, parts, strict=True)
+            ),
+            "  for row in range(rows):",
+            f"    result = run({row}) if row else result",
+            *(f"    {o}[row] = result{p}" for o, p in zip(outputs, parts, strict=True)),
+            f"  return {', '.join(outputs)}",
+        ]
+        scope = {"run": self.plain, "empty": np.empty}
+        exec("\n".join(lines), scope)
+        return numba.njit(scope["call"])
+
+    def run_plain(self, *arrays: np.ndarray) -> list[np.ndarray]:
+        """`plain` from Python, once for each place on the leading axes."""
+        leading = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+        spread = [np.broadcast_to(array, (*leading, array.shape[-1])) for array in arrays]
+        rows = []
+        for place in np.ndindex(leading):
+            # Copied, since Numba would compile again for a read-only or strided array.
+            results = self.plain(*(np.array(array[place], dtype=float) for array in spread))
+            rows.append(results if self.gradients > 1 else [results])
+        return [np.reshape(each, (*leading, each[0].size)) for each in zip(*rows, strict=True)]
 
     @cached_property
     def _has_native(self) -> bool:
@@ -100,23 +129,23 @@ class Pass:
         return scope["entry"]
 
     def __call__(self, *inputs: Any, size: int | None = None) -> list[np.ndarray]:
-        """Runs on vectors, or once for each row where some inputs have a row per draw.
+        """Runs on vectors, or once for each place on the leading axes, which broadcast.
 
         The `size` of the result, if it is known, spares a run to find it.
         """
         arrays = [np.array(value, dtype=float, copy=None, ndmin=1) for value in inputs]
+        if not self._has_native:
+            return self.run_plain(*arrays)
         draws = np.broadcast_shapes(*{array.shape[:-1] for array in arrays})
-        results = (
-            self._run_native(arrays, draws, size)
-            if self._has_native
-            else self._run_plain(arrays, draws)
-        )
+        # The machine code takes an input as one shared row, or as a row for every place.
+        arrays = [
+            array
+            if array.size == array.shape[-1]
+            else np.broadcast_to(array, (*draws, array.shape[-1]))
+            for array in arrays
+        ]
+        results = self._run_native(arrays, draws, size)
         return [result.reshape(*draws, result.shape[-1]) for result in results]
-
-    def _run_plain(self, arrays: list[np.ndarray], draws: tuple[int, ...]) -> list[np.ndarray]:
-        each = [np.broadcast_to(array, (*draws, array.shape[-1])) for array in arrays]
-        rows = [self.on_vectors(*(array[draw] for array in each)) for draw in np.ndindex(draws)]
-        return [np.array(result) for result in zip(*rows, strict=True)]
 
     def _run_native(
         self, arrays: list[np.ndarray], draws: tuple[int, ...], known: int | None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import InputError
-from bayesepi.models.compartments.slir_equilibria import SLIRRates, equilibria
+from bayesepi.models.compartments.equilibria import SLIRRates, equilibria
 
 
 def bifurcation_table(summary: pd.DataFrame, phase: int) -> pd.DataFrame:

@@ -6,18 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesepi import arrays as xp
+from bayesepi import blocks
 from bayesepi.arrays import Array
 from bayesepi.errors import InputError, unknown
-from bayesepi.kernels.observation import period_sums
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import Scope
-from bayesepi.models.compartments.base import CompartmentModel, Spread
+from bayesepi.models.compartments import reparameterisation
+from bayesepi.models.compartments.base import CompartmentModel
 from bayesepi.models.compartments.network_equations import (
     contacts_of_a_contact,
     network_sirs,
     steady_state,
 )
-from bayesepi.models.compartments.rates import Outbreak
+from bayesepi.models.compartments.outbreak import Outbreak, Solution
 from bayesepi.priors import POSITIVE, LogNormal, Normal
 
 # Degrees 1 to 100 are pooled into classes, each standing at its geometric middle.
@@ -62,17 +63,17 @@ class NetworkSIRS(CompartmentModel):
         """Each class's degree, and its unscaled share of people."""
         if not isinstance(self.degrees, str):
             return np.array(list(self.degrees)), scope.data("shares", list(self.degrees.values()))
-        each = scope.data("each_degree", np.arange(1, _CLASS_TOPS[-1] + 1))
+        degree = scope.data("each_degree", np.arange(1, _CLASS_TOPS[-1] + 1))
         if self.degrees == "power-law":
-            logs = -scope.sample("degree_exponent", Normal(2.5, 0.4), POSITIVE) * xp.log(each)
+            logs = -scope.sample("degree_exponent", Normal(2.5, 0.4), POSITIVE) * xp.log(degree)
         else:
             mean = scope.sample("degree_mean", LogNormal.around(10, 0.4))
             shape = scope.sample("degree_dispersion", LogNormal.around(1.5, 0.6))
-            logs = xp.cumulative(xp.log((each - 1 + shape) / each * mean / (mean + shape)))
+            logs = xp.cumulative(xp.log((degree - 1 + shape) / degree * mean / (mean + shape)))
         middles = np.sqrt(_CLASS_TOPS * (_CLASS_TOPS - _CLASS_SIZES + 1))
-        return middles, period_sums(xp.exp(logs), _CLASS_TOPS - 1, _CLASS_SIZES)
+        return middles, blocks.period_sums(xp.exp(logs), _CLASS_TOPS - 1, _CLASS_SIZES)
 
-    def spread(self, outbreak: Outbreak) -> Spread:
+    def spread(self, outbreak: Outbreak) -> Solution:
         scope = outbreak.scope
         classes, masses = self._classes(scope)
         degrees, people = scope.data("degrees", classes), masses / xp.total(masses)
@@ -82,16 +83,20 @@ class NetworkSIRS(CompartmentModel):
         # Early infections fall on each class in proportion to its degree.
         infected = -xp.expm1(-outbreak.infected * degrees / mean_degree)
         removed = outbreak.removed * (1 - infected)
+        # The compartments are shares of the ends of contacts: see `network_sirs`.
         ends = degrees * people / mean_degree
         start = xp.join(ends * (1 - infected - removed), ends * infected, ends * removed)
-        rates = {"transmission": per_contact, "removal": outbreak.removal, "waning": waning}
-        solved = outbreak.solve(network_sirs(classes), start, rates)
-
-        def susceptible() -> Array:
-            second, third = (xp.total(degrees**power * people) for power in (2, 3))
-            return outbreak.susceptible(third / second / mean_degree)
-
-        outbreak.align(self.transmission_name, susceptible)
+        transmission, removal = outbreak.daily_transmission(per_contact), outbreak.daily_removal
+        rates = {
+            "transmission": transmission,
+            "removal": removal,
+            "waning": waning + 0 * outbreak.schedule.days,
+        }
+        system = network_sirs(classes)
+        # Its name keeps a density that was cached for another number of classes from being used.
+        table = scope.data(f"flows_of_{len(classes)}", system.table())
+        solved = system.solve(start, rates, scope.length("run_days", outbreak.timeline.days), table)
+        scope.reparameterise(reparameterisation.network, outbreak, degrees, people, mean_degree)
         shares = {name: mean_degree * solved[name] for name in ("infections", "removals")}
         shares["infected"] = mean_degree * sum(
             solved[f"i{n}"] / xp.item(degrees, n) for n in range(len(classes))
@@ -99,10 +104,9 @@ class NetworkSIRS(CompartmentModel):
 
         r0 = outbreak.transmission / outbreak.removal
 
-        def account() -> Description:
-            daily = outbreak.daily_rates
+        def describe() -> Description:
             exposed = sum(degree * solved[f"s{n}"] for n, degree in enumerate(classes))
-            rt = daily["transmission"] * exposed / daily["removal"]
+            rt = transmission * exposed / removal
             resting = [
                 xp.total(
                     people * steady_state(degrees, people, beta[:, None], gamma[:, None], waning)
@@ -111,12 +115,12 @@ class NetworkSIRS(CompartmentModel):
                     *np.broadcast_arrays(per_contact.T, outbreak.removal.T), strict=True
                 )
             ][: max(len(outbreak.schedule.labels), 1)]
-            description = Description(
-                rt, "(β/γ)⟨k²⟩/⟨k⟩, for a wholly susceptible population", outbreak.growth(rt)
-            )
-            values = {"r0": r0, "transmission_rate": per_contact, "removal_rate": outbreak.removal}
-            values |= {"above_threshold": 1.0 * (r0 > 1), "steady_infected": xp.join(*resting)}
-            outbreak.schedule.report(description, values)
-            return description
+            by_phase = {
+                "r0": r0,
+                "transmission_rate": per_contact,
+                "removal_rate": outbreak.removal,
+            }
+            by_phase |= {"above_threshold": 1.0 * (r0 > 1), "steady_infected": xp.join(*resting)}
+            return outbreak.describe(rt, "(β/γ)⟨k²⟩/⟨k⟩", by_phase)
 
-        return Spread(shares, r0, account)
+        return Solution(shares, r0, describe)

@@ -9,13 +9,13 @@ import numpy as np
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.blocks import curves
-from bayesepi.kernels.paths import convolve
-from bayesepi.modelling.delay_terms import delay_length
+from bayesepi.blocks.delays import pmf_length
 from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.reproduction import generation_time_words, implied_growth, implied_rt
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import Scope
 from bayesepi.modelling.timeline import Timeline
+from bayesepi.models.curves import reparameterisation
 from bayesepi.models.curves.own_function import OwnFunction
 from bayesepi.priors import LogNormal, Normal, Prior
 
@@ -78,16 +78,6 @@ class GrowthCurve(ProcessModel):
         """Whether the curve levels off, and so has a final size."""
         return True
 
-    def _align_size(self, scope: Scope, timeline: Timeline) -> None:
-        """The counts pin down their own total, which is the size times the share seen so far."""
-
-        def log_share() -> Array:
-            unit = self.curve(scope.with_value("size", 1.0), timeline)
-            last = scope.data("last_day", timeline.series.span - 1)
-            return xp.log(unit.increment(-1.0, last) + 1e-12)
-
-        scope.align("size", log_share)
-
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         return self.follow(self.curve(scope, timeline), scope, timeline)
 
@@ -103,22 +93,21 @@ class GrowthCurve(ProcessModel):
             The days to cover.
         """
         days = timeline.day_numbers(scope)
-        self._align_size(scope, timeline)
+        scope.reparameterise(reparameterisation.total_so_far, self.curve, timeline)
 
         generation_time = self.generation_time_for(timeline.series)
-        lead = delay_length(generation_time)
+        lead = pmf_length(generation_time)
 
         def r0() -> Array:
             """Rt on day 0: I(0) / Σ w(k) I(−k), with the curve run back before the counts."""
             early = np.arange(-lead, 1)
-            cases = curve.increment(early - 1, early)
-            pressure = convolve(cases, self.generation_weights(scope, timeline.series), [lead])
-            return xp.item(cases, lead) / xp.maximum(xp.item(pressure, 0), 1e-300)
+            generation = self.generation_weights(scope, timeline.series)
+            return xp.item(implied_rt(curve.increment(early - 1, early), generation, lead), 0)
 
         def describe() -> Description:
             early = np.arange(-lead, timeline.series.span)
-            weights = self.generation_weights(scope, timeline.series)
-            rt = implied_rt(curve.increment(early - 1, early), weights, lead)
+            generation = self.generation_weights(scope, timeline.series)
+            rt = implied_rt(curve.increment(early - 1, early), generation, lead)
             quantities = {"r0": r0()}
             if self.saturates():
                 steepest = curve.inflection()
@@ -128,7 +117,7 @@ class GrowthCurve(ProcessModel):
             words = generation_time_words(self, timeline.series)
             definition = f"Rt on the first day of the counts, for {words}"
             return Description(
-                rt, definition, implied_growth(rt, weights), quantities, is_first_growth=True
+                rt, definition, implied_growth(rt, generation), quantities, is_first_growth=True
             )
 
         def remainder() -> Array:

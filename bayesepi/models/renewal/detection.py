@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 
 from bayesepi import arrays as xp
+from bayesepi import blocks
 from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
-from bayesepi.kernels.paths import autoregress, convolve, interpolate
-from bayesepi.kernels.renewal import BOUNDLESS, renew
+from bayesepi.kernels.renewal import BOUNDLESS
 from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.reproduction import implied_growth
 from bayesepi.modelling.requirements import dated_numbers, require_fine_periods
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import Scope
 from bayesepi.modelling.timeline import Timeline
+from bayesepi.models.renewal import reparameterisation
 from bayesepi.priors import UNIT, Fixed, Gamma, LogNormal, Normal
 
 INFECTIOUS_DAYS = 5.6
 # The share of the infectious days that falls on each day after infection.
 _WINDOW = np.clip(INFECTIOUS_DAYS + 1 - np.arange(7), 0, 1) * (np.arange(7) > 0) / INFECTIOUS_DAYS
 _SPACING = 7
+# Of the softplus that keeps the detection rate above its floor.
 _SHARPNESS = 5
 LEVEL_CAVEAT = (
     "Counts identify only βc(1 − p), so the level of the detection rate p, and with it the "
@@ -64,18 +66,18 @@ class Detection(ProcessModel):
         positions = np.arange(timeline.days) / _SPACING
         volatility = scope.sample("detection_volatility", Gamma(6, 30))
         knots = timeline.axis("knot", _SPACING * np.arange(1, int(np.ceil(positions[-1])) + 1))
-        shocks = scope.shocks("detection_shocks", volatility, knots, timeline.centring(0.5, 0.9))
-        walk = autoregress(xp.join(scope.sample("initial_log_rt", Normal(0.2, 0.4)), shocks), [1.0])
+        steps = scope.innovations(
+            "detection_shocks", volatility, knots, timeline.centring(0.5, 0.9)
+        )
+        first = scope.sample("initial_log_rt", Normal(0.2, 0.4))
+        walk = blocks.random_walk(xp.join(first, steps), at=scope.data("knots", positions))
         # The walk is on log βc(1 − p), which the counts pin down. It is bent so that p stays above
         # a floor: otherwise a rival mode has nearly everyone infected and next to no one detected.
         floor = scope.sample("least_detection_rate", Fixed(0.1), UNIT)
-        headroom = xp.log(contagion * (1 - floor)) - interpolate(
-            walk, scope.data("knots", positions)
-        )
+        headroom = xp.log(contagion * (1 - floor)) - walk
         detected = 1 - (1 - floor) * xp.exp(-xp.softplus(_SHARPNESS * headroom) / _SHARPNESS)
-        opening = xp.item(detected, 0)
+        first_detected = xp.item(detected, 0)
 
-        lead = len(_WINDOW)
         size = series.population or BOUNDLESS
         level = scope.sample("initial_level", LogNormal.around(timeline.level[0], 1.2))
         dates = series.date_of(np.minimum(np.arange(timeline.days), series.span - 1))
@@ -85,30 +87,30 @@ class Detection(ProcessModel):
             imports = imports * scope.sample("import_share", LogNormal.around(1e-3, 1.2))
         # A trickle of cases from elsewhere explains the weeks before local spread takes hold.
         trickle = scope.sample("trickle", LogNormal.around(0.3, 1))
-        before, every_day = scope.data("history", np.ones(lead)), np.ones(timeline.days)
 
-        def spread(level: Array, imports: Array, population: Array) -> Array:
-            return renew(
-                contagion * scope.data("every_day", every_day),
-                level / opening * before,
-                _WINDOW,
-                imports,
-                1 - xp.join(opening * before, detected),
-                population,
-            )[..., lead:]
+        def infections_from(level: Array, imports: Array, **depletion: Array) -> Array:
+            """`level` is that of the reports in the days before the counts."""
+            seeds = level / first_detected * (1 - first_detected) * np.ones(len(_WINDOW))
+            rt = contagion + xp.zeros(scope.length("run_days", timeline.days))
+            return blocks.renewal(
+                rt, seeds, _WINDOW[1:], imports=imports, infectious_share=1 - detected, **depletion
+            )
 
-        people = scope.data("population", [size, max(size - series.opening, size / 10)])
-        infections = spread(level, imports + trickle, people)
+        infections = infections_from(
+            level,
+            imports + trickle,
+            population=scope.data("population", size),
+            susceptible=scope.data("susceptible", max(size - series.opening, size / 10)),
+        )
         if not abroad.any():
-            # The counts pin down their total, which is in proportion to both seeds together.
-            def log_total(ratio: Array) -> Array:
-                return xp.log(xp.total(spread(1.0, imports + ratio, [1e200, 1e200]) * detected))
-
-            scope.align_pair("initial_level", "trickle", log_total)
+            scope.reparameterise(
+                reparameterisation.level_and_trickle,
+                lambda level, trickle: infections_from(level, trickle) * detected,
+            )
 
         def describe() -> Description:
             missed = infections * (1 - detected)
-            pool = convolve(missed, _WINDOW * INFECTIOUS_DAYS, np.arange(timeline.days))
+            pool = blocks.convolve(missed, _WINDOW * INFECTIOUS_DAYS)
             susceptible = 1 - (series.opening + xp.cumulative(infections)) / size
             last = [series.span - 1]
             rt = contagion * (1 - detected) * np.maximum(susceptible, 0)

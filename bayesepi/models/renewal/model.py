@@ -1,4 +1,12 @@
-"""The renewal model: Rt changes smoothly or by phase, and reports follow after a delay."""
+"""The renewal model: Rt changes smoothly or by phase, and reports follow after a delay.
+
+    infections    I(t) = Rt Σ w(k) I(t − k)      for the generation time w
+    reports       C(t) = Σ d(k) I(t − k)         for the delay d
+
+The priors are on the growth rate r, which the counts pin down whatever the generation time is, and
+on the total so far. Rt follows from those. Smooth growth gives I(t) = exp(Σ r) directly; a phase's
+growth rate gives its R = 1 / Σ w(k) e^(−rk), and the recurrence then gives I(t).
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -7,44 +15,32 @@ from typing import Any
 import numpy as np
 
 from bayesepi import arrays as xp
+from bayesepi import blocks
 from bayesepi.arrays import Array
+from bayesepi.blocks.delays import mean_days, partial_sums, pmf_length
 from bayesepi.counts.series import Series
 from bayesepi.delays import Delay
 from bayesepi.errors import InputError
-from bayesepi.kernels.paths import autoregress, convolve, interpolate
-from bayesepi.kernels.renewal import BOUNDLESS, discount, discount_one, renew
+from bayesepi.kernels.renewal import BOUNDLESS, discount
 from bayesepi.modelling.daily import imported_infections
-from bayesepi.modelling.delay_terms import (
-    delay_length,
-    delay_stages,
-    mean_days,
-    reporting_delay,
-)
 from bayesepi.modelling.phases import Schedule, as_phases
 from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.reproduction import (
     generation_time_words,
     implied_growth,
     implied_rt,
-    same_day_factor,
+    r_from_growth,
+    reporting_delay,
 )
 from bayesepi.modelling.requirements import dated_numbers, require_fine_periods, require_population
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import Scope
 from bayesepi.modelling.timeline import Timeline
-from bayesepi.models.renewal.reparameterisation import chart_growth_shocks
+from bayesepi.models.renewal import reparameterisation
 from bayesepi.priors import Gamma, LogNormal, Normal
 
-
-def _local_share(
-    infections: Array, weights: Array, seeding: int, lead: int, series: Series
-) -> Array:
-    """Imported cases add to those who infect, and so lower Rt by this factor on each day."""
-    imported = imported_infections(series, lead)[-(seeding + lead + series.span) :]
-    imported = np.pad(imported, (seeding + lead + series.span - len(imported), 0))
-    days = seeding + np.arange(lead + series.span)
-    local = convolve(infections, weights, days) + 1e-300
-    return local / (local + convolve(imported, weights, days))
+# Past this many knots they are spaced more widely, since a dense mass matrix costs their square.
+_MOST_KNOTS = 100
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -101,161 +97,71 @@ class Renewal(ProcessModel):
         if self.depletion:
             require_population("renewal with depletion", series)
 
-    def _smooth_logs(self, scope: Scope, timeline: Timeline, before: Array, lead: int) -> Array:
-        """Log infections, from growth rates at evenly spaced knots.
-
-        r(k) = e^(−spacing / damping_days) r(k − 1) + Normal(0, volatility √(spacing / 7)).
-        """
-        series = timeline.series
-        spacing = int(np.clip(max(self.generation_time_for(series).mean, series.step), 4, 7))
-        spacing = max(spacing, series.span // 100)
-        positions = np.arange(lead + timeline.days) / spacing
-        knots = int(np.ceil(positions[-1])) + 1
-        first = scope.sample("initial_growth_rate", Normal(0.05, 0.2))
-        typical = 0.15 / np.sqrt(self.generation_time_for(series).mean)
-        volatility = scope.sample("growth_volatility", Gamma(4, 4 / typical))
-        later_knots = timeline.axis("knot", spacing * np.arange(1, knots) - lead)
-        shocks = scope.shocks("growth_shocks", volatility, later_knots, timeline.centring(0.3, 0.7))
-        # Volatility is stated per week, whatever the spacing.
-        size, persistence = np.sqrt(spacing / 7), np.exp(-spacing / self.damping_days)
-
-        def effects() -> np.ndarray:
-            units = np.diag([1, *[size] * (knots - 1)])
-            return self._on_reports(interpolate(autoregress(units, persistence), positions), series)
-
-        chart_growth_shocks(scope, timeline, "growth_shocks", first, effects)
-        steps = xp.join(first, shocks * scope.data("shock_size", size))
-        growth = autoregress(steps, scope.data("persistence", persistence))
-        logs = xp.cumulative(interpolate(growth, scope.data("knot_positions", positions)))
-        return xp.join(xp.item(growth, 0) * before, logs)
-
-    def _on_reports(self, growth: np.ndarray, series: Series) -> np.ndarray:
-        """Roughly what rows of daily growth rates, up to the last count, add to the log counts."""
-        chances = reporting_delay(self.delay, series).probabilities()
-        padded = np.pad(growth, ((0, 0), (len(chances), 0)), "edge").cumsum(axis=1)
-        return convolve(padded, chances, np.arange(padded.shape[1])[-series.span :])
-
-    def _imports(self, scope: Scope, timeline: Timeline, lead: int) -> Array:
-        days = np.arange(-lead, timeline.days)
-        if self.imports is True:
-            prior = LogNormal.around(max(0.1 * timeline.level[0], 0.2), 1.2)
-            return scope.sample("import_rate", prior) * scope.data("every_day", np.ones(len(days)))
-        known = self.imports or {}
-        dates = timeline.series.date_of(days)
-        return scope.data("imports", [known.get(str(date), 0.0) for date in dates])
-
-    def _free_growth(
-        self, schedule: Schedule, lead: int, seeding: int, report: Callable[[Array], Array]
-    ) -> Array:
-        """Infections from `seeding` days before renewal starts, up to a constant factor.
-
-        Priors are on growth, which the counts pin down whatever the generation time is.
-        """
-        scope, timeline = schedule.scope, schedule.timeline
-        before = scope.data("seeding_days", np.arange(1 - seeding, 1))
-        if self.phases is None:
-            logs = self._smooth_logs(scope, timeline, before, lead)
-            return xp.exp(xp.maximum(xp.minimum(logs, 300.0), -300.0))
-        centre = scope.sample("mean_growth_rate", Normal(0, 0.1))
-        growth = centre + schedule.offsets("growth_rate", 0.06, timeline.centring(0.4, 0.9))
-
-        def effects() -> np.ndarray:
-            # A step in R shows in infections at once, as if growth had changed that much sooner.
-            sooner = round(self.generation_time_for(timeline.series).mean / 2)
-            days = np.arange(-lead, timeline.days) + sooner
-            rows = np.vstack([np.ones(len(days)), schedule.shock_days(days)])
-            return self._on_reports(rows, timeline.series)
-
-        weights = self.generation_weights(scope, timeline.series)
-
-        def infections(rates: Array) -> Array:
-            reproduction = schedule.daily(1 / discount(rates, weights))
-            return renew(
-                reproduction * same_day_factor(reproduction, weights),
-                xp.exp(xp.item(rates, 0) * before),
-                weights,
-                scope.data("no_imports", np.zeros(lead + timeline.days)),
-                scope.data("all_transmit", np.ones(seeding + lead + timeline.days)),
-                [1e200, 1e200],
-            )
-
-        def exactly(shocks: Array) -> Array:
-            return report(infections(centre + schedule.departures(shocks)))
-
-        if schedule.changes is None:
-            chart_growth_shocks(scope, timeline, "growth_rate_phases", centre, effects, exactly)
-        else:
-            # The counts pin down each phase's own growth rate, not the centre that it departs from.
-            schedule.align("growth_rate", centre)
-        return infections(growth)
-
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
-        series, factor = timeline.series, timeline.scenario.transmission
-        delay, generation_time = (
-            reporting_delay(self.delay, series),
-            self.generation_time_for(series),
-        )
-        chances = delay_stages(scope, "delay", delay)[-1]
-        # Renewal starts with the infections behind the first reports; before that, steady growth.
-        lead, seeding = round(delay.mean), max(delay_length(generation_time), delay_length(delay))
+        series, generation_time = timeline.series, self.generation_time_for(timeline.series)
+        delay = reporting_delay(self.delay, series)
+        delay_pmf = partial_sums(scope, "delay", delay)[-1]
+        # Infections run over `seeding` days of steady growth, then the `lead` days that are behind
+        # the first reports, and then the days of the counts.
+        lead, seeding = round(delay.mean), max(pmf_length(generation_time), pmf_length(delay))
+        seed_days = scope.data("seed_days", np.arange(1 - seeding, 1))
         schedule = Schedule(self.phases, scope, timeline, lead)
-        report_days = scope.data("report_positions", seeding + lead + np.arange(timeline.days))
 
-        def report(infections: Array) -> Array:
-            return convolve(infections, chances, report_days)
+        def reports_of(infections: Array) -> Array:
+            day_0 = scope.length("first_report", seeding + lead)
+            return blocks.convolve(infections, delay_pmf, start=day_0)
 
-        free = self._free_growth(schedule, lead, seeding, report)
-        reports = report(free)
+        if self.phases is None:
+            shape = self._smooth_infections(scope, timeline, seed_days, lead)
+        else:
+            shape = self._phased_infections(schedule, seed_days, reports_of)
+        reports = reports_of(shape)
         scale = timeline.scale_to_total(scope, reports)
-        infections, reports, imports = scale * free, scale * reports, 0.0
-        # With nothing to disturb it, free growth already solves the renewal equation.
-        if self.depletion or self.imports or factor != 1:
-            weights = self.generation_weights(scope, series)
-            first = scope.length("seeding_length", seeding)
-            days = scope.data("renewal_positions", seeding + np.arange(lead + timeline.days))
-            reproduction = free[..., first:] / (convolve(free, weights, days) + 1e-300)
-            size = series.population if self.depletion and series.population else BOUNDLESS
-            imports = self._imports(scope, timeline, lead)
-            reproduction = timeline.changed(reproduction, factor, lead)
-            same_day = same_day_factor(reproduction, weights)
-            infections = renew(
-                reproduction * same_day,
-                infections[..., :first],
-                weights,
-                imports * same_day,
-                scope.data("all_transmit", np.ones(seeding + lead + timeline.days)),
-                scope.data("population", [size, size - series.opening]),
+        infections, reports, imports = scale * shape, scale * reports, 0.0
+        # Without any of these three, that already solves the renewal equation.
+        if self.depletion or self.imports or timeline.scenario.transmission != 1:
+            generation, first = (
+                self.generation_weights(scope, series),
+                scope.length("seeding", seeding),
             )
-            reports = convolve(infections, chances, report_days)
+            rt = implied_rt(shape, generation, first)
+            rt = timeline.changed(rt, timeline.scenario.transmission, lead)
+            imports = self._imports(scope, timeline, lead)
+            people = series.population if self.depletion and series.population else BOUNDLESS
+            infections = _renew(
+                rt,
+                infections[..., :first],
+                generation,
+                imports,
+                population=scope.data("population", people),
+                susceptible=scope.data("susceptible", people - series.opening),
+            )
+            reports = reports_of(infections)
 
         # The very first growth rate rests on a handful of cases, so R0 takes in a generation.
         early = min(round(generation_time.mean), series.span // 3) + 1
 
         def r0() -> Array:
-            """1 / Σ w(k) e^(−rk), for the mean growth rate r over the first generation."""
-            growth = xp.log(xp.item(free, seeding + early) / xp.item(free, seeding)) / early
-            weights = self.generation_weights(scope, series)
-            value = 1 / discount_one(growth, weights)
-            if "imports" in series.companions:
-                return value * xp.item(
-                    _local_share(scale * free, weights, seeding, lead, series), early
-                )
-            return value
+            growth = xp.log(xp.item(shape, seeding + early) / xp.item(shape, seeding)) / early
+            generation = self.generation_weights(scope, series)
+            if "imports" not in series.companions:
+                return r_from_growth(growth, generation)
+            local = _local_share(scale * shape, generation, seeding, lead, series)
+            return r_from_growth(growth, generation) * xp.item(local, early)
 
         def describe() -> Description:
-            weights = self.generation_weights(scope, series)
-            local = 1 - imports / np.maximum(infections[:, seeding:], 1e-300)
-            rt = implied_rt(infections, weights, seeding) * np.clip(local, 0, 1)
+            generation = self.generation_weights(scope, series)
+            not_imported = 1 - imports / np.maximum(infections[:, seeding:], 1e-300)
+            rt = implied_rt(infections, generation, seeding) * np.clip(not_imported, 0, 1)
             if "imports" in series.companions:
-                rt = rt[:, : lead + series.span] * _local_share(
-                    infections, weights, seeding, lead, series
-                )
+                local = _local_share(infections, generation, seeding, lead, series)
+                rt = rt[:, : lead + series.span] * local
             words = generation_time_words(self, series)
             description = Description(
                 rt[:, lead:],
                 f"from growth over the first generation behind the counts, for {words}",
-                implied_growth(rt[:, lead:], weights),
-                {"r0": r0(), "generation_time_days": mean_days(weights)},
+                implied_growth(rt[:, lead:], generation),
+                {"r0": r0(), "generation_time_days": mean_days(generation)},
                 states={"infections": infections[:, seeding + lead :]},
                 seeding_days=max(early - 1 - lead, 0),
                 uninformed_days=lead,
@@ -268,3 +174,89 @@ class Renewal(ProcessModel):
             return description
 
         return Trajectory({"cases": reports}, r0, describe)
+
+    def _smooth_infections(
+        self, scope: Scope, timeline: Timeline, seed_days: Array, lead: int
+    ) -> Array:
+        """exp(Σ r), up to a factor, for growth rates r on straight lines between knots.
+
+        r(k) = e^(−spacing / damping_days) r(k − 1) + Normal(0, volatility √(spacing / 7)).
+        """
+        series, generation_days = timeline.series, self.generation_time_for(timeline.series).mean
+        spacing = int(np.clip(max(generation_days, series.step), 4, 7))
+        spacing = max(spacing, series.span // _MOST_KNOTS)
+        positions = np.arange(lead + timeline.days) / spacing
+        knots = timeline.axis(
+            "knot", spacing * np.arange(1, np.ceil(positions[-1]) + 1, dtype=int) - lead
+        )
+        step_size, persistence = np.sqrt(spacing / 7), np.exp(-spacing / self.damping_days)
+
+        first = scope.sample("initial_growth_rate", Normal(0.05, 0.2))
+        volatility = scope.sample(
+            "growth_volatility", Gamma(4, 4 / (0.15 / np.sqrt(generation_days)))
+        )
+        steps = scope.innovations("growth_shocks", volatility, knots, timeline.centring(0.3, 0.7))
+        growth = blocks.random_walk(
+            xp.join(first, steps * scope.data("step_size", step_size)),
+            scope.data("persistence", persistence),
+            at=scope.data("knot_positions", positions),
+        )
+        delay = reporting_delay(self.delay, series)
+        scope.reparameterise(
+            reparameterisation.growth_walk, timeline, delay, positions, step_size, persistence
+        )
+        logs = xp.join(first * seed_days, xp.cumulative(growth))
+        return xp.exp(xp.maximum(xp.minimum(logs, 300.0), -300.0))
+
+    def _phased_infections(
+        self, schedule: Schedule, seed_days: Array, reports_of: Callable[[Array], Array]
+    ) -> Array:
+        """Infections up to a factor, from a growth rate for each phase."""
+        scope, timeline, series = schedule.scope, schedule.timeline, schedule.timeline.series
+        centre = scope.sample("mean_growth_rate", Normal(0, 0.1))
+        growth = centre + schedule.offsets("growth_rate", 0.06, timeline.centring(0.4, 0.9))
+        generation = self.generation_weights(scope, series)
+
+        def infections(growth: Array) -> Array:
+            rt = schedule.daily(1 / discount(growth, generation))
+            return _renew(rt, xp.exp(xp.item(growth, 0) * seed_days), generation)
+
+        scope.reparameterise(
+            reparameterisation.growth_phases,
+            schedule,
+            reporting_delay(self.delay, series),
+            self.generation_time_for(series),
+            lambda growth: reports_of(infections(growth)),
+        )
+        return infections(growth)
+
+    def _imports(self, scope: Scope, timeline: Timeline, lead: int) -> Array:
+        if self.imports is True:
+            prior = LogNormal.around(max(0.1 * timeline.level[0], 0.2), 1.2)
+            return scope.sample("import_rate", prior)
+        known, dates = self.imports or {}, timeline.series.date_of(np.arange(-lead, timeline.days))
+        return scope.data("imports", [known.get(str(date), 0.0) for date in dates])
+
+
+def _renew(
+    rt: Array, seeds: Array, generation: Array, imports: Array = None, **depletion: Array
+) -> Array:
+    """The seeds, and the infections that follow, for a generation time w from lag 0.
+
+    Solving the renewal equation for I(t) divides the rest of it by 1 − Rt w(0).
+    """
+    same_day = 1 / xp.maximum(1 - rt * xp.item(generation, 0), 1e-3)
+    imports = 0.0 if imports is None else imports * same_day
+    later = blocks.renewal(rt * same_day, seeds, generation[..., 1:], imports=imports, **depletion)
+    return xp.join(seeds, later)
+
+
+def _local_share(
+    infections: Array, generation: Array, seeding: int, lead: int, series: Series
+) -> Array:
+    """The file's imported cases transmit too, and so lower Rt by this factor on each day."""
+    days = seeding + lead + series.span
+    imported = imported_infections(series, lead)[-days:]
+    imported = np.pad(imported, (days - len(imported), 0))
+    local = blocks.convolve(infections[..., :days], generation, start=seeding) + 1e-300
+    return local / (local + blocks.convolve(imported, generation, start=seeding))

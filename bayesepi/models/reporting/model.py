@@ -118,13 +118,13 @@ class Rates:
             self.withdrawn_places = self._fixed_effects("location_withdrawals", 0.7, places)
 
     def _fixed_effects(self, name: str, spread: float, axis: Axis) -> Array:
-        return self.scope.shocks(name, self.scope.data(f"{name}_scale", spread), axis, 1)
+        return self.scope.innovations(name, self.scope.data(f"{name}_scale", spread), axis, 1)
 
     def _effects(self, name: str, *labels: Any, factors: Array = 1.0) -> Array:
         """One for each combination of the labels, with a spread that is learnt."""
         spread = factors * self.scope.sample(f"{name}_spread", _SPREADS[name])
         axis = _grid(f"{name}_at", *labels)
-        return self.scope.shocks(f"{name}_effect", spread, axis, self.problem.centring)
+        return self.scope.innovations(f"{name}_effect", spread, axis, self.problem.centring)
 
     def _drift(self, name: str, blocks: int, *labels: Any, factors: Array = 1.0) -> Array:
         shocks = self._effects(name, range(blocks), *labels, factors=factors)

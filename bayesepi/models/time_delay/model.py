@@ -6,31 +6,31 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesepi import arrays as xp
-from bayesepi import priors
+from bayesepi import blocks, priors
 from bayesepi.arrays import Array
+from bayesepi.blocks.delays import from_lag_1, mean_days, partial_sums, pmf_length, survival
+from bayesepi.blocks.isolation import held_share
 from bayesepi.counts.series import Series
 from bayesepi.delays import Delay, Gamma, as_delay
 from bayesepi.errors import InputError
-from bayesepi.kernels.paths import convolve, interpolate
-from bayesepi.kernels.renewal import discount_one
-from bayesepi.kernels.time_delay import isolate, still_waiting
-from bayesepi.modelling.delay_terms import (
-    delay_length,
-    delay_stages,
-    from_next_day,
-    mean_days,
-    reporting_delay,
-)
+from bayesepi.kernels.paths import interpolate
 from bayesepi.modelling.phases import Schedule, as_phases
 from bayesepi.modelling.process import ProcessModel, Trajectory, within
-from bayesepi.modelling.reproduction import generation_time_words, implied_growth, implied_rt
+from bayesepi.modelling.reproduction import (
+    generation_time_words,
+    implied_growth,
+    implied_rt,
+    r_from_growth,
+    reporting_delay,
+)
 from bayesepi.modelling.requirements import require_fine_periods
 from bayesepi.modelling.results import Description, Scenario
 from bayesepi.modelling.scope import Scope
 from bayesepi.modelling.timeline import Timeline
+from bayesepi.models.time_delay import reparameterisation
 from bayesepi.priors import UNIT, Beta, Fixed, LogNormal, Normal
 
-SOFTNESS = 0.05
+# Isolation begins along a logistic curve of this scale, so that NUTS can move its day.
 _SWITCH_DAYS = 1.5
 _RECOVERY = Gamma(mean=LogNormal.around(15, 0.3), sd=LogNormal.around(6, 0.3))
 
@@ -77,89 +77,105 @@ class TimeDelay(ProcessModel):
                 "--delay 'INCUBATION + ONSET_TO_CONFIRMATION'."
             )
 
-    def _held(self, scope: Scope, stages: list[Array], length: int) -> Array:
-        """The share of a day's isolations that count as isolated and unconfirmed, by lag."""
-        waiting = still_waiting(stages[-1])
-        return waiting - still_waiting(stages[0]) if self.isolates_at_onset else waiting
+    def _release(self, scope: Scope, confirmation: Array) -> Array:
+        """The pmf of the delay until the isolated are confirmed."""
+        return confirmation
 
     def _confirmed_share(self, scope: Scope) -> Array:
         return 1.0
 
-    def _other_flows(self, scope: Scope, timeline: Timeline, confirmed: Array, lead: int) -> dict:
+    def _other_flows(self, scope: Scope, timeline: Timeline, confirmed: Array, day_0: int) -> dict:
+        """Daily paths that follow from the confirmations, by kind of stream."""
         return {}
+
+    def _transmission(
+        self, scope: Scope, series: Series, confirmation: Array, share: Array
+    ) -> Array:
+        """β. Where all who are at large transmit alike, its prior is on the early growth r.
+
+        The counts pin that down. By Euler–Lotka, 1 / β = Σ P(unconfirmed after k days) e^(−rk) over
+        k ≥ 1, where only this `share` are ever confirmed.
+        """
+        if self.follows_serial_interval:
+            return scope.sample("transmission_rate", priors.Gamma(6, 2))
+        prior = priors.Gamma(5, 3.3 * self.generation_time_for(series).mean)
+        growth = scope.sample("initial_growth_rate", prior)
+        # Left out where it is plainly 0, since PyTensor 2's rewrites go in circles on 0 / x.
+        never_confirmed = 0.0 if isinstance(share, float) else (1 - share) / xp.expm1(growth)
+        return 1 / (
+            share * (1 / r_from_growth(growth, survival(confirmation)) - 1) + never_confirmed
+        )
 
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series, delay = timeline.series, reporting_delay(self.delay, timeline.series)
-        length, lead = delay_length(delay), round(2 * delay.mean) + 5
-        stages = delay_stages(scope, "delay", delay)
-        chances, share = stages[-1], self._confirmed_share(scope)
-        waiting, held = still_waiting(chances), self._held(scope, stages, length)
+        # The first infection is this many days before the counts.
+        lead = round(2 * delay.mean) + 5
+        pmfs, share = partial_sums(scope, "delay", delay), self._confirmed_share(scope)
+        confirmation, onset = pmfs[-1], pmfs[0] if self.isolates_at_onset else None
+        release, generation = self._release(scope, confirmation), None
         schedule = Schedule(self.phases, scope, timeline, lead)
-
         if self.follows_serial_interval:
-            serial = from_next_day(self.generation_weights(scope, series))
-            beta = scope.sample("transmission_rate", priors.Gamma(6, 2))
-        else:
-            # The counts pin down early growth r, so that is sampled. Then, by Euler–Lotka,
-            # 1 / β = Σ P(still unconfirmed after k days) e^(−rk), over k ≥ 1.
-            per_generation = priors.Gamma(5, 3.3 * self.generation_time_for(series).mean)
-            growth, serial = scope.sample("initial_growth_rate", per_generation), np.zeros(1)
-            # Left out where it is plainly 0, since PyTensor 2's rewrites go in circles on 0 / x.
-            never_confirmed = 0.0 if isinstance(share, float) else (1 - share) / xp.expm1(growth)
-            beta = 1 / (share * (discount_one(growth, waiting) - 1) + never_confirmed)
-        rates = schedule.vary("transmission_rate", beta, 0.15, 0.5)
-        transmission = schedule.daily(rates)
+            generation = from_lag_1(self.generation_weights(scope, series))
+        central_beta = self._transmission(scope, series, confirmation, share)
+        beta = schedule.vary("transmission_rate", central_beta, typical_sd=0.15, centring=0.5)
+        # Reports peak most of a delay after isolation begins.
         likely_day = float(timeline.level.argmax()) - 0.7 * delay.mean
         day = scope.sample("isolation_day", Normal(likely_day, 3 + timeline.width / 2))
-        typical = LogNormal.around(1.5 if self.isolates_at_onset else 0.6, 0.6)
-        isolation_rates = schedule.vary(
-            "isolation_rate", scope.sample("isolation_rate", typical), centring=0.3
-        )
+        prior = LogNormal.around(1.5 if self.isolates_at_onset else 0.6, 0.6)
+        centre = scope.sample("isolation_rate", prior)
+        isolation = schedule.vary("isolation_rate", centre, typical_sd=0.25, centring=0.3)
 
-        def against_transmission() -> Array:
-            """Near ℓ × days held = β × days unconfirmed, the outbreak flips to never ending."""
-            days_held, days_waiting = (xp.total(each[..., 1:]) for each in (held, waiting))
-            return xp.log((days_held + 0.01) / (beta * days_waiting))
+        def from_one_infection(scenario: Scenario) -> dict[str, Array]:
+            begun = xp.sigmoid((schedule.days - day - scenario.isolation_shift) / _SWITCH_DAYS)
+            return blocks.time_delay(
+                timeline.changed(schedule.daily(beta), scenario.transmission, lead),
+                schedule.daily(isolation) * begun * scenario.isolation_strength,
+                confirmation,
+                onset=onset,
+                release=release,
+                generation=generation,
+                confirmed_share=share,
+            )
 
-        if not self.follows_serial_interval:
-            scope.align("isolation_rate", against_transmission, steep=True)
-        size = scope.length("run_days", lead + timeline.days)
-        later = scope.length("lead_days", lead)
-
-        def run(scenario: Scenario) -> tuple[Array, Array]:
-            """The states and confirmations from one first infection. All scale with that seed."""
-            switch = xp.sigmoid((schedule.days - day - scenario.isolation_shift) / _SWITCH_DAYS)
-            isolation = schedule.daily(isolation_rates) * switch * scenario.isolation_strength
-            beta = timeline.changed(transmission, scenario.transmission, lead)
-            start = xp.join(1.0, 1 - share)
-            states = isolate(beta, isolation, share * waiting, held, serial, start, [SOFTNESS])
-            positions = scope.data("run_positions", np.arange(lead + timeline.days))
-            return states, share * convolve(states[..., :size], chances, positions)
-
-        unit, confirmed = run(Scenario())
-        seed = timeline.scale_to_total(scope, confirmed[..., later:])
-        confirmed = seed * (run(timeline.scenario)[1] if timeline.scenario.levers else confirmed)
+        # Everything is in proportion to the seed, so the total so far is sampled in its place.
+        outbreak, day_0 = from_one_infection(Scenario()), scope.length("lead_days", lead)
+        seed = timeline.scale_to_total(scope, outbreak["confirmations"][..., day_0:])
+        changed = from_one_infection(timeline.scenario) if timeline.scenario.levers else outbreak
+        confirmed = seed * changed["confirmations"]
+        others = self._other_flows(scope, timeline, confirmed, day_0)
+        waiting, held = survival(confirmation), held_share(release, onset)
+        if generation is None:
+            scope.reparameterise(
+                reparameterisation.isolation_against_transmission, central_beta, waiting, held
+            )
 
         def r0() -> Array:
             """β where it counts a whole infection's transmission, and else β × the mean delay."""
-            return rates if self.follows_serial_interval else rates * mean_days(chances)
+            return beta if self.follows_serial_interval else beta * mean_days(confirmation)
 
         def describe() -> Description:
-            infections, at_large, unconfirmed, _ = np.split(seed * unit, 4, axis=1)
-            wait = mean_days(chances)
+            infections, at_large, unconfirmed = (
+                seed * outbreak[name] for name in ("infections", "at_large", "unconfirmed")
+            )
+            delay_days = mean_days(confirmation)
             # At a steady state, people stay at large for this many days.
-            free_days = wait / (1 + isolation_rates * xp.total(held[..., 1:]))
-            if self.follows_serial_interval:
-                rt, generation = implied_rt(infections, serial, 0), serial
-                reach = interpolate(xp.cumulative(serial), np.minimum(free_days, length))
-                r_isolated = rates * reach
-                words = f"β, with no one removed, for {generation_time_words(self, series)}"
-            else:
-                rt = transmission * wait * at_large / np.maximum(unconfirmed, 1e-90)
+            free_days = delay_days / (1 + isolation * xp.total(held[..., 1:]))
+            if generation is None:
+                rt = schedule.daily(beta) * delay_days * at_large / np.maximum(unconfirmed, 1e-90)
                 # People transmit evenly until they are confirmed.
-                generation = xp.join(0.0, waiting[..., 1:]) / wait
-                r_isolated = rates * free_days
+                from_lag_0, r_isolated = (
+                    xp.join(0.0, waiting[..., 1:]) / delay_days,
+                    beta * free_days,
+                )
                 words = f"β × the mean delay to confirmation (about {delay.mean:.1f} days)"
+            else:
+                from_lag_0 = xp.join(0.0, generation)
+                rt, days = (
+                    implied_rt(infections, from_lag_0, 0),
+                    np.minimum(free_days, pmf_length(delay)),
+                )
+                r_isolated = beta * interpolate(xp.cumulative(from_lag_0), days)
+                words = f"β, with no one removed, for {generation_time_words(self, series)}"
             paths = {
                 "infections": infections,
                 "confirmations": confirmed,
@@ -168,23 +184,22 @@ class TimeDelay(ProcessModel):
                 "cumulative_infections": xp.cumulative(infections) - infections,
                 "cumulative_confirmations": xp.cumulative(confirmed) - confirmed,
             }
-            states = {name: path[:, lead:] for name, path in paths.items()}
             description = Description(
                 rt[:, lead:],
                 words,
-                implied_growth(rt[:, lead:], generation),
-                {"delay_days": wait, "seed": seed},
+                implied_growth(rt[:, lead:], from_lag_0),
+                {"delay_days": delay_days, "seed": seed},
+                states={name: path[:, lead:] for name, path in paths.items()} | others,
+                uninformed_days=round(delay.mean),
                 is_by_infection=True,
             )
-            description.states = states | others
-            description.uninformed_days = round(delay.mean)
-            values = {"r0": r0(), "r_isolated": r_isolated, "transmission_rate": rates}
-            schedule.report(description, values | {"isolation_rate": isolation_rates})
+            rates = {"r0": r0(), "r_isolated": r_isolated, "transmission_rate": beta}
+            schedule.report(description, rates | {"isolation_rate": isolation})
             return description
 
-        others = self._other_flows(scope, timeline, confirmed, lead)
-        daily = {"cases": confirmed[..., later:], **others}
-        return Trajectory(daily, r0, describe, phases=schedule.axis)
+        return Trajectory(
+            {"cases": confirmed[..., day_0:], **others}, r0, describe, phases=schedule.axis
+        )
 
 
 class CCDC1(TimeDelay):
@@ -257,18 +272,17 @@ class TDD(TimeDelay):
         inside = within(recovered, series) if usable and recovered else None
         return {"recovered": inside} if inside else {}
 
-    def _held(self, scope: Scope, stages: list[Array], length: int) -> Array:
-        if self.isolation_delay is not None:
-            stages = delay_stages(scope, "isolation_delay", as_delay(self.isolation_delay))
-        return still_waiting(stages[-1])
+    def _release(self, scope: Scope, confirmation: Array) -> Array:
+        if self.isolation_delay is None:
+            return confirmation
+        return partial_sums(scope, "isolation_delay", as_delay(self.isolation_delay))[-1]
 
     def _confirmed_share(self, scope: Scope) -> Array:
         return scope.sample("ill_share", Fixed(1), UNIT)
 
-    def _other_flows(self, scope: Scope, timeline: Timeline, confirmed: Array, lead: int) -> dict:
+    def _other_flows(self, scope: Scope, timeline: Timeline, confirmed: Array, day_0: int) -> dict:
         if timeline.series.role != "cases":
             return {}
-        chances = delay_stages(scope, "recovery_delay", as_delay(self.recovery_delay))[-1]
-        days = scope.data("recovery_positions", lead + np.arange(timeline.days))
+        pmf = partial_sums(scope, "recovery_delay", as_delay(self.recovery_delay))[-1]
         share = scope.sample("recovered_share", Beta(18, 2))
-        return {"recovered": share * convolve(confirmed, chances, days)}
+        return {"recovered": share * blocks.convolve(confirmed, pmf, start=day_0)}

@@ -46,7 +46,7 @@ class WeeklyProblem(Problem):
         raise NotImplementedError
 
     def derive(self, scope: Scope, defined: Any) -> None:
-        """R0 is a lognormal that matches the spread model's. The counts are one week ahead."""
+        """R0 is a lognormal that matches the Rt model's. The counts are one week ahead."""
         names = sorted(self.weeks)
         every, places = [self.weeks[name] for name in names], Axis("location", names)
         each = [places] if len(names) > 1 else []
@@ -100,7 +100,7 @@ class WeeklyProblem(Problem):
         return Paths(paths.counts[:, :days], paths.expected[:, :days])
 
     def describe(self, location: str, scope: DrawScope) -> Description:
-        """Only declares the priors, since R0 and Rt come from the spread model."""
+        """Only declares the priors, since R0 and Rt come from the Rt model."""
         if self.trace.priors:
             self.weeks_ahead(location, scope, 1)
         weights = self.model.generation_weights(scope, self.series[location])

@@ -11,12 +11,12 @@ import pandas as pd
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
+from bayesepi.blocks.delays import partial_sums, pmf_length
 from bayesepi.counts.series import Series
 from bayesepi.counts.table import Counts
 from bayesepi.kernels.paths import interpolate
 from bayesepi.kernels.renewal import discount
 from bayesepi.modelling.base import Model
-from bayesepi.modelling.delay_terms import delay_length, delay_stages
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.reproduction import generation_time_words
 from bayesepi.modelling.results import Description
@@ -35,11 +35,9 @@ class _EveryModel1:
 
     def generation_weights(self: Any, scope: Scope, series: Series) -> Array:
         delay = self.generation_time_for(series)
-        chances = delay_stages(scope, "generation_time", delay)[-1]
-        chances = chances * scope.data(
-            "generation_time_after_0", np.arange(delay_length(delay)) > 0
-        )
-        return chances / xp.total(chances)
+        pmf = partial_sums(scope, "generation_time", delay)[-1]
+        pmf = pmf * scope.data("generation_time_after_0", np.arange(pmf_length(delay)) > 0)
+        return pmf / xp.total(pmf)
 
     def current_growth(self, description: Description) -> dict[str, np.ndarray]:
         span, expected = description.rt.shape[1], description.expected
@@ -68,8 +66,17 @@ class _Compartments2:
 class _Compartments3:
     """Process noise kept every series' total exactly, even over days that it had no counts for."""
 
-    def _holds(self, *_: Any) -> dict[str, float]:
-        return {}
+    def _anchoring(self, role: str, main: Series) -> float:
+        return 1.0
+
+
+class _Compartments4:
+    """A denominator, like any series of an unknown kind, was fitted as if it counted cases."""
+
+    _unfitted = ("imported", "imports")
+
+    def _kind(self, name: str, role: str) -> str:
+        return role if role in ("active", "deaths", "recovered", "removed") else "cases"
 
 
 def _describe_weeks(self: Any, location: str, scope: DrawScope) -> Description:
@@ -150,4 +157,5 @@ RETIRED: dict[tuple[type, int], type] = {
     (Trend, 2): _Trend2,
     (Auto, 2): _Auto2,
     (CompartmentModel, 3): _Compartments3,
+    (CompartmentModel, 4): _Compartments4,
 }

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import china, places, run_python, wave
+from helpers import FIXTURES, china, places, run_python, wave
 
 import bayesepi as be
 from bayesepi.backends import import_pymc
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(autouse=True)
 def cached_kernels(monkeypatch):
     """PyTensor would compile each kernel a second time, which takes far longer than the test."""
-    monkeypatch.setattr(Pass, "on_vectors", Pass.__call__)
+    monkeypatch.setattr(Pass, "run_plain", Pass.__call__)
 
 
 @node_rewriter([pytensor.tensor.add])
@@ -67,6 +67,7 @@ VARIANTS = [
         }
     ),
 ]
+RELEASED = json.loads((FIXTURES / "log_densities.json").read_text())
 
 
 def differences(function, point, size=1e-6):
@@ -105,7 +106,8 @@ def pieces_of(problem, flat):
     return [x if parameters[k].size else x[0] for k, x in split_point(parameters, flat).items()]
 
 
-def assert_same_density(model, counts):
+def assert_same_density(model, counts, released=None):
+    """`released` has a point, with the log density and gradient that the last release gave."""
     problem = model.problem(counts)
     density, graph, parameters = (
         compiling.compile_density(problem),
@@ -120,9 +122,13 @@ def assert_same_density(model, counts):
     np.testing.assert_allclose(density.point_of(given), flat, atol=0.02)
     pieces = pieces_of(problem, free)
     outputs = [graph.logp(), graph.dlogp(), *graph.replace_rvs_by_values(graph.free_RVs)]
-    value, gradient, *constrained = pytensor.function(graph.value_vars, outputs, mode=UNCOMPILED)(
-        *pieces
-    )
+    at_point = pytensor.function(graph.value_vars, outputs, mode=UNCOMPILED)
+    if released:
+        assert list(parameters) == released["parameters"]
+        value, gradient, *_ = at_point(*pieces_of(problem, np.array(released["point"])))
+        np.testing.assert_allclose(value, released["log_density"], rtol=1e-10)
+        np.testing.assert_allclose(gradient, released["gradient"], rtol=1e-7, atol=1e-8)
+    value, gradient, *constrained = at_point(*pieces)
 
     # The sampler has coordinates of its own, so this is the rule for a change of variables.
     mapped, jacobian, volume_slopes = exact_change_of_variables(problem, flat)
@@ -140,7 +146,7 @@ def assert_same_density(model, counts):
 @pytest.mark.parametrize("model", MODELS + VARIANTS, ids=repr)
 def test_fast_path_equals_the_pymc_model_and_plain_pymc_samples_it(model):
     compiling.compile_density(model.problem(china("China", "2020-03-01")))
-    start = assert_same_density(model, china("Hubei"))
+    start = assert_same_density(model, china("Hubei"), RELEASED.get(repr(model)))
     graph = model.build(china("Hubei"))
     assert np.isfinite(be.prior_predictive(china("Hubei"), model).quantiles()["value"]).all()
     if model in MODELS:
@@ -158,6 +164,10 @@ def test_fast_path_equals_the_pymc_model_and_plain_pymc_samples_it(model):
         assert np.isfinite(trace.sample_stats["lp"]).all()
         assert (trace.posterior["r0"] > 0).all()
         assert trace.posterior["expected_counts"].dims == ("chain", "draw", "date")
+
+
+def test_every_released_density_is_checked():
+    assert RELEASED.keys() <= set(map(repr, MODELS + VARIANTS))
 
 
 def test_pooled_trend_equals_its_pymc_model():
@@ -211,7 +221,7 @@ def test_cache_is_private_and_rebuilt_when_damaged_or_unusable(tmp_path, monkeyp
 
 @pytest.mark.parametrize(
     ("model", "kernel"),
-    [(be.CCDC2(), ":isolate"), (be.SLIR(phases="monthly"), ":spread")],
+    [(be.CCDC2(), ":isolate"), (be.SLIR(phases="monthly"), ":solve")],
     ids=repr,
 )
 def test_the_samplers_offsets_do_not_run_the_model_a_second_time(model, kernel):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+import bayesepi as be
 from bayesepi.models.compartments import network_equations as network
-from bayesepi.models.compartments import slir_equilibria as compartments
-from bayesepi.models.compartments.slir_equilibria import SLIRRates
+from bayesepi.models.compartments.equilibria import SLIRRates
 
 MU = 1.448e-5
 MONTHS = [
@@ -18,6 +18,12 @@ DEGREES, SHARES = np.array([1.0, 3, 10]), np.array([0.5, 0.4, 0.1])
 
 def solve(system, start, days, **rates):
     return system.solve(start, {name: np.full(days, rate) for name, rate in rates.items()}, days)
+
+
+def slir(start, days, rates):
+    return be.blocks.slir(
+        start, **vars(rates) | {"transmission": np.full(days, rates.transmission)}
+    )
 
 
 def reference(slopes, start, days):
@@ -44,7 +50,7 @@ def test_slir_matches_scipy(rates, days, tolerance):
         ]
 
     start = [0.52, 0.4505, 0.0095, 0.02]
-    found = solve(compartments.SLIR, start, days, **vars(rates))
+    found = slir(start, days, rates)
     np.testing.assert_allclose(
         list(found.values())[:4], reference(slopes, start, days), rtol=tolerance
     )
@@ -56,14 +62,13 @@ def test_seir_and_its_tally_match_scipy(exposed_transmit):
         force = 0.3 * s * (exposed_transmit * e + i)
         return [MU - force - MU * s, force - (0.2 + MU) * e, 0.2 * e - (0.1 + MU) * i, 0.2 * e]
 
-    found = solve(
-        compartments.seir(exposed_transmit),
+    found = be.blocks.seir(
         [0.98, 0.01, 0.01, 0],
-        60,
-        transmission=0.3,
-        onset=0.2,
-        removal=0.1,
+        np.full(60, 0.3),
+        0.2,
+        0.1,
         turnover=MU,
+        exposed_transmit=exposed_transmit,
     )
     expected = reference(slopes, [0.98, 0.01, 0.01, 0], 60)
     np.testing.assert_allclose(
@@ -129,6 +134,6 @@ def test_one_degree_is_plain_sirs():
 
 
 def test_absurdly_fast_rates_stay_finite_and_conserve_people():
-    found = solve(compartments.SLIR, [0.9, 0, 0.1, 0], 5, **vars(SLIRRates(1e4, 1e3, 1e5, 1e6, MU)))
+    found = slir([0.9, 0, 0.1, 0], 5, SLIRRates(1e4, 1e3, 1e5, 1e6, MU))
     np.testing.assert_allclose(sum(list(found.values())[:4]), 1)
     assert min(values.min() for values in found.values()) >= 0

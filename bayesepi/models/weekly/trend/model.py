@@ -152,15 +152,15 @@ class TrendProblem(WeeklyProblem):
         growth, effects = 0.0, noise_centres
         for week in range(1, HORIZONS + 1):
             # Each horizon adds a week's worth, centred on the damped trend, to the one before.
-            shocks = scope.shocks(f"growth_week{week}", spread, growth_axis, centring)
+            shocks = scope.innovations(f"growth_week{week}", spread, growth_axis, centring)
             growth = growth + damping**week * growth_centres + shocks
             size = scope.data(f"noise_week{week}_spread", 0.2 if week == 1 else 0.08)
-            effects = effects + scope.shocks(f"noise_week{week}", size, noise_axis, 1)
+            effects = effects + scope.innovations(f"noise_week{week}", size, noise_axis, 1)
             growth_blocks.append(growth)
             widening = scope.data(f"noise_week{week}_rise", learnt["noise_power"] * np.log(week))
             noise_blocks.append(effects + is_intercept * (xp.log(noise) + widening))
         between = scope.sample("location_spread", LogNormal.around(0.1, 0.3))
-        by_location = scope.shocks("location_noise", between, places, 0.6 * centring)
+        by_location = scope.innovations("location_noise", between, places, 0.6 * centring)
         tails = 2 + scope.sample("tail_weight", Gamma(4, 1.3))
         return _Coefficients(
             xp.join(*growth_blocks), xp.join(*noise_blocks), by_location, damping, tails

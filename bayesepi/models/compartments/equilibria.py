@@ -1,61 +1,10 @@
-"""SIR, SEIR and SLIR (Yu, Huang, Lu and Gao 2023), and SLIR's equilibria."""
+"""SLIR's equilibria and their stability, for constant rates."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesepi.arrays import Array
-from bayesepi.kernels.compiling.kernel import Kernel, Vector
-from bayesepi.kernels.four_compartments import FourCompartments
-
-SIR, SLIR = FourCompartments(), FourCompartments("low_risk")
-_LEAST_LEFT = 1e-3
-
-
-def seir(exposed_transmit: bool) -> FourCompartments:
-    """Cases are counted as they leave the exposed class."""
-    return FourCompartments("exposed", exposed_transmit)
-
-
-@Kernel
-def deplete(start: Vector, cases: Vector, risk: Vector, uptake: Vector) -> Vector:
-    """Roughly S + (β/α)L on each day, were these the shares infected. `start` holds S and L."""
-    high, low, left = start[0], start[1], np.empty(cases.size)
-    for day in range(cases.size):
-        left[day] = high + risk[day] * low + _LEAST_LEFT
-        force = cases[day] / left[day]
-        high = high / (1 + force + uptake[day])
-        low = (low + uptake[day] * high) / (1 + risk[day] * force)
-    return left
-
-
-@deplete.adjoint(4)
-def _deplete_adjoint(
-    start: Vector, cases: Vector, risk: Vector, uptake: Vector, left: Vector, pull: Vector
-) -> tuple:
-    days = cases.size
-    by_case, by_risk, by_uptake = np.empty(days), np.empty(days), np.empty(days)
-    # What each class keeps of itself over the day.
-    high_kept, low_kept = np.empty(days), np.empty(days)
-    for day in range(days):
-        force = cases[day] / left[day]
-        high_kept[day], low_kept[day] = 1 / (1 + force + uptake[day]), 1 / (1 + risk[day] * force)
-    high, low, by_start = np.empty(days + 1), np.empty(days + 1), np.empty(2)
-    high[0], low[0], by_high, by_low = start[0], start[1], 0.0, 0.0
-    for day in range(days):
-        high[day + 1] = high[day] * high_kept[day]
-        low[day + 1] = (low[day] + uptake[day] * high[day + 1]) * low_kept[day]
-    for day in range(days - 1, -1, -1):
-        inverse = 1 / left[day]
-        by_low *= low_kept[day]
-        by_high = (by_high + by_low * uptake[day]) * high_kept[day]
-        by_force = -by_high * high[day + 1] - by_low * low[day + 1] * risk[day]
-        by_left = pull[day] - by_force * cases[day] * inverse**2
-        by_case[day], by_uptake[day] = by_force * inverse, (by_low - by_high) * high[day + 1]
-        by_risk[day] = by_left * low[day] - by_low * low[day + 1] * cases[day] * inverse
-        by_high, by_low = by_high + by_left, by_low + by_left * risk[day]
-    by_start[0], by_start[1] = by_high, by_low
-    return by_start, by_case, by_risk, by_uptake
 
 
 @dataclass(frozen=True)

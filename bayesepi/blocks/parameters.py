@@ -1,0 +1,39 @@
+"""Where a block that declares priors gets its parameters."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from bayesepi.arrays import Array
+from bayesepi.backends import import_pymc
+from bayesepi.priors import REAL, Bounds, Fixed, Normal, Prior
+
+
+class Parameters(Protocol):
+    """The open `pm.Model`, for a user; a `Scope`, for the built-in models."""
+
+    def sample(self, name: str, prior: Prior, bounds: Bounds) -> Array:
+        """A parameter under this prior, within its valid range."""
+
+    def data(self, name: str, values: Any) -> Array:
+        """A known number or vector."""
+
+
+def random_variable(name: str, prior: Prior, bounds: Bounds, **arguments: Any) -> Array:
+    """The prior's distribution in the open `pm.Model`. A normal is truncated to `bounds`."""
+    pm = import_pymc()
+    if isinstance(prior, Normal) and bounds != REAL:
+        lower, upper = (end if np.isfinite(end) else None for end in bounds)
+        return pm.TruncatedNormal(name, lower=lower, upper=upper, **arguments)
+    return getattr(pm, type(prior).__name__)(name, **arguments)
+
+
+class OpenModel:
+    def sample(self, name: str, prior: Prior, bounds: Bounds) -> Array:
+        prior.check_within(name, bounds)
+        if isinstance(prior, Fixed):
+            return prior.value
+        return random_variable(name, prior, bounds, **prior.arguments())
+
+    def data(self, name: str, values: Any) -> Array:
+        return np.asarray(values, dtype=float)

@@ -1,0 +1,1 @@
+"""How each observed series follows from a latent process."""
