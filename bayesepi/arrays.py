@@ -81,8 +81,12 @@ def zeros(length: Array) -> Array:
 
 def leading_zeros(*paths: Array) -> Array:
     """Symbolic zeros with a last axis of length 1, which broadcast any of these to the others."""
-    tensor = _module_for(*paths)
-    return sum(tensor.zeros_like(path.sum(axis=-1, keepdims=True)) for path in paths)
+    shape: list[Any] = [1] * max(path.ndim for path in paths)
+    for path in paths:
+        for axis in range(-path.ndim, -1):
+            if (known := path.type.shape[axis]) != 1 and (known or shape[axis] == 1):
+                shape[axis] = known or path.shape[axis]
+    return _module_for(*paths).zeros(shape)
 
 
 def join(*parts: Array) -> Array:

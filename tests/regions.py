@@ -1,4 +1,4 @@
-"""A model of several regions and streams, from the package's own parts, with counts to fit it to."""
+"""A model of several regions and streams, from the package's parts, with counts to fit it to."""
 
 from dataclasses import dataclass
 from functools import partial
