@@ -93,9 +93,15 @@ def assert_converged(fit):
         assert found.status == "ok"
 
 
-def assert_covers(fit, parameter, truth):
-    lower, upper = np.quantile(fit.draws(parameter), [0.005, 0.995])
+def assert_covers(fit, parameter, truth, within=0.25):
+    """The 99% interval holds the truth, and the 90% one strays from it by no more than this share.
+
+    Without the second, a posterior that had learnt nothing from the counts would pass.
+    """
+    draws = fit.draws(parameter)
+    lower, upper = np.quantile(draws, [0.005, 0.995])
     assert lower < truth < upper
+    np.testing.assert_allclose(np.quantile(draws, [0.05, 0.95]), truth, rtol=within)
 
 
 def run_python(*arguments, **environment):

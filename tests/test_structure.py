@@ -110,6 +110,6 @@ def test_the_manuals_new_model_works():
     exec(manual.split("```python")[1].split("```")[0], scope)
     counts = daily(noisy(20 * np.exp(np.cumsum(0.2 * np.exp(-np.arange(40) / 15)))))
     fit = be.fit(counts, scope["Fading"](process_noise=False), draws=QUICK)
-    assert_covers(fit, "fading_days", 15)
+    assert_covers(fit, "fading_days", 15, within=0.4)
     assert fit.forecast(7).bands()["median"][0] == pytest.approx(370, rel=0.2)
     assert "r0" in scope["Fading"]().build(counts).named_vars

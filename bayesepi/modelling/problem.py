@@ -68,7 +68,7 @@ class Problem:
 
     @cached_property
     def trace(self) -> DrawScope:
-        """The parameters and data that sampling needs, found without PyMC."""
+        """The parameters and data that sampling needs, worked out without PyMC."""
         scope = self.scope({}, 1, 0)
         with np.errstate(all="ignore"):
             self.define(scope)

@@ -9,6 +9,7 @@ from bayesepi.counts.dates import as_date
 from bayesepi.counts.series import Series
 from bayesepi.errors import InputError
 
+# A longer period holds several generations of most infections.
 _LONGEST_PERIOD = 14
 
 

@@ -1,5 +1,7 @@
 """The public blocks: against plain NumPy, along leading axes, and with every gradient."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -232,3 +234,14 @@ def test_a_length_that_is_not_known_yet_is_checked_when_the_graph_runs():
     np.testing.assert_allclose(run([2, 2], [0, 1]), [2, 5])
     with pytest.raises(AssertionError, match="SpecifyShape"):
         run([2, 2, 2], [0, 1])
+
+
+def test_the_manuals_model_has_a_density_and_a_gradient():
+    manual = (Path(__file__).parents[2] / "docs" / "blocks.md").read_text(encoding="utf-8")
+    scope = {}
+    exec(manual.split("```python")[1].split("```")[0], scope)
+    model = scope["model"]
+    assert [variable.name for variable in model.free_RVs] == ["steps", "level", "delay_mean"]
+    gradient = model.compile_fn(model.dlogp(), mode=UNCOMPILED)(model.initial_point())
+    assert np.isfinite(gradient).all()
+    assert gradient.all()

@@ -79,7 +79,7 @@ def test_the_deterministics_are_what_a_fit_reports(model):
     r0, counted = function(*given.values())
     reported = (description.quantities | description.by_phase)["r0"]
     np.testing.assert_allclose(np.ravel(r0), reported[0], rtol=1e-8)
-    np.testing.assert_allclose(counted, expected[0, problem.main.known], rtol=1e-8)
+    np.testing.assert_allclose(counted, expected[0, problem.series["Hubei"].known], rtol=1e-8)
     for variable in graph.basic_RVs + graph.deterministics:
         assert len(graph.named_vars_to_dims.get(variable.name) or ()) == variable.ndim
     assert graph.coords["date"][-1] == pd.Timestamp("2020-02-21")

@@ -76,7 +76,7 @@ class Candidate:
 
 
 def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candidate]:
-    fitted, found = [series.for_fitting() for series in counts], []
+    fitted, local = [series.for_fitting() for series in counts], []
     weeks = np.array([series.span for series in fitted]) / 7
     for series in fitted:
         young = (1 - _ramp(series.span, *_YOUNG_DAYS)) * (1 - _ramp(weeks.sum(), *_FEW_WEEKS))
@@ -86,7 +86,7 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
             alone = circumstances(series.span / 7, 1)
             renewal = Renewal(delay=delay or "none")
             wave = young * _one_wave(level) * _turning(level)
-            found += [
+            local += [
                 Candidate(renewal, here, young, alone, "a young outbreak's latest growth"),
                 Candidate(FrontSkewed(), here, wave, alone, "the counts so far form one wave"),
             ]
@@ -99,7 +99,7 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
     seasons *= all(series.step <= 7 for series in fitted)
     everywhere, pooled = tuple(counts.locations), circumstances(weeks.mean(), len(fitted))
     return [
-        *found,
+        *local,
         Candidate(Trend(), everywhere, 1, pooled, growth),
         Candidate(
             Pretrained(), everywhere, 1, pooled, "a neural network taught by other epidemics"

@@ -80,11 +80,11 @@ class PSSIR(ProcessModel):
             saturation = scope.sample("removal_saturation", LogNormal.around(8, 0.7))
             stretch = scope.sample("removal_stretch", LogNormal.around(0.02, 1.2))
             return pssir.active_implicit(curve, days, saturation, stretch)
-        # Little's law: the mean stay is the stock over the inflow.
-        stock = (
+        # Little's law: the mean stay is the number active over the inflow.
+        active = (
             timeline.series if timeline.series.is_stock else self.companions(cases.series)["active"]
         )
-        stay = np.nanmean(stock.values) * timeline.series.span / cases.series.total
+        stay = np.nanmean(active.values) * timeline.series.span / cases.series.total
         lag = scope.sample("lag_days", LogNormal.around(max(stay, 1), 0.5))
         middle = cases.share_day(0.5) + stay
         since = days - scope.data("lag_reference_day", middle)

@@ -35,7 +35,7 @@ _LATE_EFFECTS = 2.0
 # The correlation of drift from one block of report dates to the next.
 PERSISTENCE = 0.6
 # Drift is gradual. With a vaguer prior, it would be stretched to explain bursts of reports.
-_SPREADS = {
+_SD_PRIORS = {
     "added_bend": LogNormal.around(1.5, 0.8),
     "withdrawn_bend": LogNormal.around(3, 0.8),
     "drift": LogNormal.around(0.08, 0.5),
@@ -47,12 +47,12 @@ _SPREADS = {
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 
-def _density(successes: Array, chances: Array, sizes: Array, trials: Array) -> Array:
-    return beta_binomial(chances, sizes, successes, trials)
+def _density(successes: Array, probability: Array, sizes: Array, trials: Array) -> Array:
+    return beta_binomial(probability, sizes, successes, trials)
 
 
-def _draw(rng: np.random.Generator, chances: Array, sizes: Array, trials: Array) -> np.ndarray:
-    shares = rng.beta(chances * sizes, (1 - chances) * sizes)
+def _draw(rng: np.random.Generator, probability: Array, sizes: Array, trials: Array) -> np.ndarray:
+    shares = rng.beta(probability * sizes, (1 - probability) * sizes)
     return rng.binomial(trials.astype(np.int64), shares).astype(float)
 
 
@@ -117,19 +117,19 @@ class Rates:
             self.withdrawn_batch = scope.sample("withdrawal_batch_size", LogNormal.around(0.5, 1))
             self.withdrawn_places = self._fixed_effects("location_withdrawals", 0.7, places)
 
-    def _fixed_effects(self, name: str, spread: float, axis: Axis) -> Array:
-        return self.scope.innovations(name, self.scope.data(f"{name}_scale", spread), axis, 1)
+    def _fixed_effects(self, name: str, sd: float, axis: Axis) -> Array:
+        return self.scope.innovations(name, self.scope.data(f"{name}_scale", sd), axis, 1)
 
     def _effects(self, name: str, *labels: Any, factors: Array = 1.0) -> Array:
-        """One for each combination of the labels, with a spread that is learnt."""
-        spread = factors * self.scope.sample(f"{name}_spread", _SPREADS[name])
+        """One for each combination of the labels, with a standard deviation that is learnt."""
+        sd = factors * self.scope.sample(f"{name}_spread", _SD_PRIORS[name])
         axis = _grid(f"{name}_at", *labels)
-        return self.scope.innovations(f"{name}_effect", spread, axis, self.problem.centring)
+        return self.scope.innovations(f"{name}_effect", sd, axis, self.problem.centring)
 
     def _drift(self, name: str, blocks: int, *labels: Any, factors: Array = 1.0) -> Array:
-        shocks = self._effects(name, range(blocks), *labels, factors=factors)
+        innovations = self._effects(name, range(blocks), *labels, factors=factors)
         width = self.scope.data(f"{name}_width", [np.prod([len(each) for each in labels])])
-        return wander(shocks, [PERSISTENCE], width)
+        return wander(innovations, [PERSISTENCE], width)
 
     def _summed_hazard(self, name: str, first: float) -> Array:
         """Σ h up to each age. Its log walks from knot to knot, about a slope of −1.5."""
@@ -233,10 +233,10 @@ class ReportingProblem(Problem):
             self.tables.items(), self._cells, hazards, noises, strict=False
         ):
             trials, (variance, batch) = scope.data(f"{name}_trials", table["trials"]), noise(cells)
-            chances = 1e-9 - (1 - 1e-6) * xp.expm1(-hazard)
-            sizes = 1 / (batch / trials + variance * chances * (1 - chances))
+            probability = 1e-9 - (1 - 1e-6) * xp.expm1(-hazard)
+            sizes = 1 / (batch / trials + variance * probability * (1 - probability))
             axis = Axis(f"{name}_cell", np.arange(len(table)))
-            scope.observe(name, CHANGES, axis, table["successes"], chances, sizes, trials)
+            scope.observe(name, CHANGES, axis, table["successes"], probability, sizes, trials)
 
     def define(self, scope: Scope) -> Rates:
         rates = Rates(scope, self)

@@ -47,13 +47,13 @@ class Grid:
 
 def leaders(counts: Counts, weeks: Sequence[Weeks]) -> list[Weeks | None]:
     """Each location's leading signal, where it has one that is up to date."""
-    found = [_leader(counts, one.series) for one in weeks]
-    if counts.leading is not None and not any(found):
+    signals = [_leader(counts, one.series) for one in weeks]
+    if counts.leading is not None and not any(signals):
         raise InputError(
             "The leading signal stops a week or more before the counts, or has too few counts. "
             "Give one that runs to the same date."
         )
-    return found
+    return signals
 
 
 def _leader(counts: Counts, series: Series) -> Weeks | None:

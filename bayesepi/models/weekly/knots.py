@@ -38,14 +38,14 @@ def at_scores(quantiles: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return quantiles[weeks, left] + slopes[weeks, left] * (scores - SCORES[left])
 
 
-def lasting_correlation(weeks: np.ndarray, reach: float, shape: float) -> np.ndarray:
-    """Between the errors at two horizons, noise aside: exp(−(|log(h / k)| / reach)^shape)."""
-    return np.exp(-((np.abs(np.log(weeks / weeks[:, None])) / reach) ** shape))
+def lasting_correlation(weeks: np.ndarray, scale: float, shape: float) -> np.ndarray:
+    """Between the errors at two horizons, noise aside: exp(−(|log(h / k)| / scale)^shape)."""
+    return np.exp(-((np.abs(np.log(weeks / weeks[:, None])) / scale) ** shape))
 
 
 @lru_cache(maxsize=32)
-def _root(weeks: int, reach: float, shape: float) -> np.ndarray:
-    correlation = lasting_correlation(np.arange(1, weeks + 1), reach, shape)
+def _cholesky(weeks: int, scale: float, shape: float) -> np.ndarray:
+    correlation = lasting_correlation(np.arange(1, weeks + 1), scale, shape)
     return np.linalg.cholesky(correlation + 1e-9 * np.eye(weeks))
 
 
@@ -60,11 +60,11 @@ def draw_paths(
 ) -> np.ndarray:
     """Paths with just these quantiles, tied across weeks by a Gaussian copula.
 
-    `lasting` and `passing` are standard normal, as (weeks, draws). A longer horizon leaves the
-    earlier weeks as they were.
+    `lasting` and `passing` are standard normal, as (weeks, draws): the errors that carry on to
+    later weeks, and each week's own noise. A longer horizon leaves the earlier weeks as they were.
     """
     (weeks, count), own = lasting.shape, noise_shares(quantiles, errors["noise"])[:, None]
-    lasting = _root(weeks, errors["reach"], errors["shape"]) @ lasting
+    lasting = _cholesky(weeks, errors["reach"], errors["shape"]) @ lasting
     order = np.argsort(np.sqrt(1 - own) * lasting + np.sqrt(own) * passing, axis=1)
     # Evenly spaced scores in that order leave no Monte Carlo error in a week's quantiles.
     scores = np.empty((weeks, count))

@@ -38,8 +38,8 @@ def constants() -> dict[str, Any]:
     return _constants(_folders[-1])
 
 
-def network() -> dict[str, np.ndarray]:
-    return _network(_folders[-1])
+def network(name: str = NETWORK) -> dict[str, np.ndarray]:
+    return _network(_folders[-1] / name)
 
 
 @cache
@@ -48,6 +48,6 @@ def _constants(folder: Path) -> dict[str, Any]:
 
 
 @cache
-def _network(folder: Path) -> dict[str, np.ndarray]:
-    with np.load(folder / NETWORK) as file:
+def _network(path: Path) -> dict[str, np.ndarray]:
+    with np.load(path) as file:
         return dict(file)

@@ -10,6 +10,7 @@ from bayesepi.kernels.paths import interpolate
 from bayesepi.modelling.daily import known_mean, without_backlogs
 from bayesepi.modelling.results import Paths
 
+# Keeps a wild draw within the integers that a multinomial takes.
 LARGEST_LOG = 30.0
 
 
@@ -19,7 +20,7 @@ def by_week(daily: np.ndarray) -> np.ndarray:
 
 
 class Weeks:
-    """One location's weekly totals (or closing stocks), counted back from its last date."""
+    """One location's weekly totals (or a prevalence on their last days), counted from its end."""
 
     def __init__(self, reported: Series, fitted: Series) -> None:
         self.series = fitted
@@ -45,7 +46,7 @@ class Weeks:
         return self.series.end - 7 * DAY * np.arange(len(self.logs))[::-1]
 
     @cached_property
-    def rhythm(self) -> tuple[np.ndarray, float]:
+    def weekday_pattern(self) -> tuple[np.ndarray, float]:
         """The last nine weeks' weekday factors, and the coefficient of variation that they leave.
 
         Factors are shrunk towards 1 by the share of their spread that noise could explain.
@@ -81,13 +82,13 @@ class Weeks:
         logs = np.clip(logs, 0, LARGEST_LOG)
         chain = np.hstack([np.broadcast_to(before, (len(logs), 1)), logs])
         if self.series.is_stock:
-            stocks: np.ndarray = np.expm1(
+            prevalence: np.ndarray = np.expm1(
                 interpolate(chain, np.arange(1, 7 * logs.shape[1] + 1) / 7)
             )
-            return Paths(np.round(stocks), stocks)
+            return Paths(np.round(prevalence), prevalence)
         slopes = np.clip(np.gradient(chain, axis=1)[:, 1:] / 7, -0.4, 0.4)
         shape = np.exp(slopes[..., None] * np.arange(-3, 4))
-        totals, (factors, noise) = np.expm1(logs), self.rhythm
+        totals, (factors, noise) = np.expm1(logs), self.weekday_pattern
         expected = totals[..., None] * shape / shape.sum(-1, keepdims=True)
         shares = shape * rng.gamma(np.broadcast_to(factors / noise**2, shape.shape)) + 1e-12
         counts = rng.multinomial(

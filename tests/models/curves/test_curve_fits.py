@@ -38,13 +38,13 @@ def skewed_means(days=70):
 def test_a_skewed_outbreak_is_recovered_and_loo_prefers_its_curve():
     counts = daily(noisy(skewed_means()))
     fits = [be.fit(counts, name, draws=500) for name in ("logistic", "front-skewed")]
-    for name, truth in (
-        ("size", 20_000),
-        ("rate", 0.12),
-        ("skew", 0.4 / 0.12 - 1),
-        ("slow_weight", 0.6),
+    for name, truth, within in (
+        ("size", 20_000, 0.1),
+        ("rate", 0.12, 0.25),
+        ("skew", 0.4 / 0.12 - 1, 0.3),
+        ("slow_weight", 0.6, 0.4),
     ):
-        assert_covers(fits[1], name, truth)
+        assert_covers(fits[1], name, truth, within)
     assert abs(row(fits[1], "peak_day")["median"] - skewed_means().argmax()) < 2
     table = be.compare(fits)
     assert list(table["model"]) == ["front-skewed", "logistic"]

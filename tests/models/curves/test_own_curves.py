@@ -97,7 +97,7 @@ def test_a_curve_that_broadcasts_is_run_for_each_draw_alone():
     [
         (lambda x: pt.cumprod(pt.sigmoid(x)), "cumprod"),
         (lambda x: pt.sigmoid(x) + x.astype("int64") * 1e-6, "trunc"),
-        (lambda x: pt.sigmoid(x[:, None] * np.ones(2)).mean(axis=1), "on a matrix"),
+        (lambda x: pt.sigmoid(x[:, None] * np.ones(2)).max(axis=1), "max"),
         (lambda x: pt.sigmoid(x * import_pytensor().shared(1.0)), "shared variable"),
     ],
 )

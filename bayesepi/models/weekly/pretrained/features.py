@@ -44,10 +44,10 @@ def read_features(panel: Panel) -> Features:
             total, weight = (panel.over_pool(each) - each for each in (weighted, weights))
             return total / (weight + 0.3)
 
-        found = _own(panel, growth, bends) | _days(panel) | _population(panel)
-        found |= _seasons(panel, growth, trust) | _christmas(panel) | _leading(panel, growth)
-        found |= _peers(panel, found, trust, others)
-    return {name: np.nan_to_num(values).astype(np.float32) for name, values in found.items()}
+        features = _own(panel, growth, bends) | _days(panel) | _population(panel)
+        features |= _seasons(panel, growth, trust) | _christmas(panel) | _leading(panel, growth)
+        features |= _peers(panel, features, trust, others)
+    return {name: np.nan_to_num(values).astype(np.float32) for name, values in features.items()}
 
 
 def _soft(changes: np.ndarray) -> np.ndarray:
@@ -65,10 +65,10 @@ def _correlation(one: np.ndarray, other: np.ndarray, half_life: float) -> np.nda
 def _own(panel: Panel, growth: np.ndarray, bends: np.ndarray) -> Features:
     logs, age, soft = panel.logs, panel.age, _soft(growth)
     smooth = recent_mean(logs, 3)
-    found = {f"growth {weeks}": lag(soft, weeks) for weeks in range(6)}
+    features = {f"growth {weeks}": lag(soft, weeks) for weeks in range(6)}
     for near, far in ((5, 8), (8, 12), (12, 18), (18, 26)):
-        found[f"growth {near} to {far}"] = np.arcsinh(lag(smooth, near) - lag(smooth, far))
-    found |= {
+        features[f"growth {near} to {far}"] = np.arcsinh(lag(smooth, near) - lag(smooth, far))
+    features |= {
         "size": np.tanh(logs / 6) * 3 - 2,
         "size small": 3 * np.exp(-logs / 2) - 0.5,
         "size small lately": 3 * np.exp(-smooth / 2) - 0.5,
@@ -85,32 +85,32 @@ def _own(panel: Panel, growth: np.ndarray, bends: np.ndarray) -> Features:
         "persistence long": 2 * _correlation(soft, lag(recent_sum(soft, 6), 4), 52),
     }
     for weeks in (13, 52, 156):
-        found[f"height over mean {weeks}"] = np.arcsinh(logs - recent_mean(logs, weeks))
-        found[f"height under most {weeks}"] = np.arcsinh(logs - recent_max(smooth, weeks))
+        features[f"height over mean {weeks}"] = np.arcsinh(logs - recent_mean(logs, weeks))
+        features[f"height under most {weeks}"] = np.arcsinh(logs - recent_max(smooth, weeks))
     for weeks in (13, 39):
-        found[f"height over least {weeks}"] = np.arcsinh(logs + recent_max(-smooth, weeks))
+        features[f"height over least {weeks}"] = np.arcsinh(logs + recent_max(-smooth, weeks))
     so_far = np.log1p(recent_sum(np.expm1(logs), 26))
-    found["height over last wave"] = np.arcsinh(logs - lag(recent_max(smooth, 60), 26))
-    found["height of wave so far"] = np.arcsinh(so_far - logs - 2)
-    found["height of wave over last"] = np.arcsinh(so_far - lag(recent_max(so_far, 60), 26))
-    return found
+    features["height over last wave"] = np.arcsinh(logs - lag(recent_max(smooth, 60), 26))
+    features["height of wave so far"] = np.arcsinh(so_far - logs - 2)
+    features["height of wave over last"] = np.arcsinh(so_far - lag(recent_max(so_far, 60), 26))
+    return features
 
 
 def _days(panel: Panel) -> Features:
     """How the week's last days compare with the whole, now and in the weeks before."""
     known = np.isfinite(panel.days)
     counts, is_daily = np.nan_to_num(panel.days), known.sum(-1) >= 4
-    found = {"days known": 1.0 * is_daily, "days absent": is_daily * (7 - known.sum(-1)) / 3}
+    features = {"days known": 1.0 * is_daily, "days absent": is_daily * (7 - known.sum(-1)) / 3}
     for last in (2, 4):
         rate = counts[..., -last:].sum(-1) / known[..., -last:].sum(-1)
         excess = _soft(np.where(is_daily, np.log1p(7 * rate) - panel.logs, np.nan))
-        found[f"days last {last}"] = excess
-        found[f"days last {last} quickening"] = 2 * (excess - lag(excess, 1))
-        found[f"days last {last} before"] = lag(recent_mean(excess, 4), 1)
+        features[f"days last {last}"] = excess
+        features[f"days last {last} quickening"] = 2 * (excess - lag(excess, 1))
+        features[f"days last {last} before"] = lag(recent_mean(excess, 4), 1)
     unevenness = np.abs(np.diff(np.sqrt(counts))).mean(-1) / np.sqrt(counts.mean(-1) + 1)
-    found["days uneven"] = np.where(is_daily, 2 * fading_mean(unevenness, 2), 0)
-    found["days largest"] = is_daily * 2 * counts.max(-1) / (counts.sum(-1) + 3)
-    return found
+    features["days uneven"] = np.where(is_daily, 2 * fading_mean(unevenness, 2), 0)
+    features["days largest"] = is_daily * 2 * counts.max(-1) / (counts.sum(-1) + 3)
+    return features
 
 
 def _population(panel: Panel) -> Features:
@@ -152,22 +152,22 @@ def _seasons(panel: Panel, growth: np.ndarray, trust: np.ndarray) -> Features:
     weights = trust + 0.02 + 0 * growth
     total, weight = (panel.over_pool(_past_years(x, ahead)[0]) for x in (growth * weights, weights))
     pooled = np.cumsum(total / (weight + 0.01), axis=1)
-    found = {"season years": np.sqrt(years[:, 2 : length + 2])}
+    features = {"season years": np.sqrt(years[:, 2 : length + 2])}
     paths = {"own": _blurred(own, 3), "pooled": pooled, "broad": _blurred(_blurred(pooled, 5), 5)}
     for name, path in paths.items():
         for weeks in _SEASON_WEEKS[name]:
             change = (lag(path, -weeks) - path)[:, :length]
-            found[f"season {name} {weeks}"] = np.arcsinh(change * 2 / np.sqrt(abs(weeks)))
+            features[f"season {name} {weeks}"] = np.arcsinh(change * 2 / np.sqrt(abs(weeks)))
     for name, weeks in (("pooled", 1), ("broad", 6)):
         usual = (paths[name] - lag(paths[name], weeks))[:, :length]
         usual = np.where(years[:, :length] > 0, _soft(usual), np.nan)
         agreement = _correlation(_soft(logs - lag(logs, weeks)), usual, 52)
-        found[f"season agreement {weeks}"] = 2 * agreement
+        features[f"season agreement {weeks}"] = 2 * agreement
     total, years = _past_years(logs, ahead)
     excess = logs - _blurred(total / np.where(years > 0, years, np.nan), 5)[:, :length]
-    found["season excess"] = np.arcsinh(excess)
-    found["season excess lately"] = np.arcsinh(recent_mean(excess, 20))
-    return found
+    features["season excess"] = np.arcsinh(excess)
+    features["season excess lately"] = np.arcsinh(recent_mean(excess, 20))
+    return features
 
 
 def _christmas(panel: Panel) -> Features:
@@ -185,17 +185,17 @@ def _leading(panel: Panel, growth: np.ndarray) -> Features:
     """By how many weeks it might lead: its growth since, and how well that has foretold ours."""
     other = panel.leading or replace(panel, totals=panel.totals * np.nan)
     logs, steps = other.logs, _soft(other.observed - lag(other.logs, 1))
-    found = {"leading quickening": _days(other)["days last 4 quickening"] + 0 * steps}
-    found["leading noise"] = np.log(fading_mean(np.abs(steps - lag(steps, 1)), 6) + 0.05) + 1
+    features = {"leading quickening": _days(other)["days last 4 quickening"] + 0 * steps}
+    features["leading noise"] = np.log(fading_mean(np.abs(steps - lag(steps, 1)), 6) + 0.05) + 1
     ours = recent_mean(_soft(growth), 2)
     for weeks in range(4):
-        found[f"leading growth {weeks}"] = lag(steps, weeks)
+        features[f"leading growth {weeks}"] = lag(steps, weeks)
         agreement = _correlation(ours, lag(recent_mean(steps, 2), weeks), 26)
-        found[f"leading agreement {weeks}"] = 2 * agreement
+        features[f"leading agreement {weeks}"] = 2 * agreement
     for weeks in (1, 3):
         ratio = panel.logs - lag(recent_mean(logs, 2), weeks - 1)
-        found[f"leading excess {weeks}"] = _soft(ratio - lag(recent_mean(ratio, 5), 1))
-    return found
+        features[f"leading excess {weeks}"] = _soft(ratio - lag(recent_mean(ratio, 5), 1))
+    return features
 
 
 def _peers(
@@ -206,11 +206,12 @@ def _peers(
     names += ["growth 5 to 8", "height over mean 13", "height over mean 52", "height under most 52"]
     names += ["height over least 39", "height over last wave", "height of wave so far"]
     names += ["height of wave over last", "season excess", "days last 4 quickening", "noise lately"]
-    found = {f"peers {name}": others(own[name]) for name in names}
-    found["peers weight"] = np.log1p(np.minimum(panel.over_pool(trust) - trust, 25)) / 2
+    features = {f"peers {name}": others(own[name]) for name in names}
+    features["peers weight"] = np.log1p(np.minimum(panel.over_pool(trust) - trust, 25)) / 2
     for weeks in (1, 4):
-        ours, theirs = (recent_mean(x, weeks) for x in (own["growth 0"], found["peers growth 0"]))
-        found[f"peers agreement {weeks}"] = 2 * _correlation(ours, theirs, 26)
+        both = own["growth 0"], features["peers growth 0"]
+        ours, theirs = (recent_mean(growth, weeks) for growth in both)
+        features[f"peers agreement {weeks}"] = 2 * _correlation(ours, theirs, 26)
     rate = own["population rate"]
-    found["population over peers"] = 3 * (rate * others(1 + 0 * rate) - others(rate))
-    return found
+    features["population over peers"] = 3 * (rate * others(1 + 0 * rate) - others(rate))
+    return features

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
 from bayesepi.models.weekly.grid import leaders
 from bayesepi.models.weekly.knots import KNOTS, widened
-from bayesepi.models.weekly.learnt import constants, network
+from bayesepi.models.weekly.learnt import NETWORK, constants, network
 from bayesepi.models.weekly.pretrained.features import read_features
 from bayesepi.models.weekly.pretrained.network import HORIZONS, predict
 from bayesepi.models.weekly.pretrained.updating import UPDATED, predictors, updates
@@ -42,6 +43,8 @@ class Pretrained(Model):
     has_own_r = False
     pooled = True
     uses_leading = True
+    # A retrained network gets a new file, and a new `definition` that names it.
+    _network_file: ClassVar[str] = NETWORK
     updated: bool = True
 
     def problem(self, counts: Counts) -> Problem:
@@ -54,7 +57,7 @@ class PretrainedProblem(QuantileProblem):
     def __init__(self, model: Pretrained, counts: Counts) -> None:
         super().__init__(model, counts)
         self.leading = leaders(counts, self.grid.weeks)
-        self.weights, self.priors = network(), constants()["update"]
+        self.weights, self.priors = network(model._network_file), constants()["update"]
 
     @cached_property
     def quantiles(self) -> tuple[np.ndarray, np.ndarray]:
@@ -67,20 +70,20 @@ class PretrainedProblem(QuantileProblem):
         far = predict(self.weights, features, last, len(HORIZONS)).astype(float)
         if self.model.updated:
             features = predictors(features)  # The rest can go, which matters in large panels.
-            for step, found in enumerate(updates(panel, features, near, self.priors)):
-                near[:, :, step] = found.applied(near[:, :, step])
-            far = found.applied_at(last, far)  # What was learnt at four weeks is carried on.
+            for step, update in enumerate(updates(panel, features, near, self.priors)):
+                near[:, :, step] = update.applied(near[:, :, step])
+            far = update.applied_at(last, far)  # What was learnt at four weeks is carried on.
         far[:, :UPDATED] = near[last]
         return near + panel.logs[..., None, None], far + panel.logs[last][:, None, None]
 
     def from_each_week(self, location: str) -> np.ndarray:
         place = self.order[location]
-        found = self.quantiles[0][place, self.grid.spans[place], 0][:-1]
-        return np.where(np.isnan(found), self.weeks[location].logs[:-1, None], found)
+        quantiles = self.quantiles[0][place, self.grid.spans[place], 0][:-1]
+        return np.where(np.isnan(quantiles), self.weeks[location].logs[:-1, None], quantiles)
 
     def from_last_week(self, location: str, count: int) -> np.ndarray:
         known, weeks = self.quantiles[1][self.order[location]], np.arange(1, count + 1)
-        found = np.stack([np.interp(weeks, HORIZONS, knot) for knot in known.T], axis=1)
+        quantiles = np.stack([np.interp(weeks, HORIZONS, knot) for knot in known.T], axis=1)
         # Past the last horizon the median stays, and the bands widen as a slow walk's would.
         growth = np.maximum(weeks / HORIZONS[-1], 1)[:, None] ** 0.25
-        return widened(found, growth)
+        return widened(quantiles, growth)

@@ -17,7 +17,9 @@ HORIZONS = (1, 2, 3, 4, 6, 9, 13, 19, 26)
 # For each horizon: the median, a scale, and a factor for each gap between knots.
 OUTPUTS = len(KNOTS) + 1
 LAYERS = ("first", "first_bias", "second", "second_bias", "last", "last_bias", "shortcut")
+# Rows at a time, which bounds the memory of thousands of locations.
 _BLOCK = 20_000
+# The outputs' unit: a typical change in the log total, at each horizon.
 _USUAL = (0.3 * np.sqrt(HORIZONS)).astype(np.float32)[:, None]
 # Adds up the gaps from the median out to each knot.
 _beyond = np.arange(len(KNOTS)) > np.arange(len(KNOTS) - 1)[:, None]
@@ -48,11 +50,11 @@ def predict(
 ) -> np.ndarray:
     """For the (location, week) pairs that `where` picks from a panel's features."""
     columns = [features[name][where] for name in weights["features"]]
-    found = np.zeros((len(columns[0]), horizons, len(KNOTS)), np.float32)
-    for first in range(0, len(found), _BLOCK):
+    quantiles = np.zeros((len(columns[0]), horizons, len(KNOTS)), np.float32)
+    for first in range(0, len(quantiles), _BLOCK):
         inputs = np.stack([column[first : first + _BLOCK] for column in columns], axis=1)
         for layers in zip(*(weights[name] for name in LAYERS), strict=True):
-            found[first : first + _BLOCK] += forward(
+            quantiles[first : first + _BLOCK] += forward(
                 dict(zip(LAYERS, layers, strict=True)), inputs, horizons
             )
-    return found / len(weights["first"])
+    return quantiles / len(weights["first"])

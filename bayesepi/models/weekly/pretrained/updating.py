@@ -1,4 +1,4 @@
-"""The network's forecasts, updated on how they would have done on the user's own counts.
+"""The network's forecasts, updated on how they would have done on the user's by_location counts.
 
 For each horizon, its past errors are a Bayesian regression: (y − median) / spread = x·b / spread +
 λ(l) Student-t, with b ~ Normal(0, prior²). The pool's width λ is shrunk towards that of the
@@ -16,6 +16,7 @@ from bayesepi.models.weekly.knots import middle, spread, widened
 from bayesepi.models.weekly.panel import Panel, recent_mean
 from bayesepi.models.weekly.pretrained.features import Features
 
+# The horizons with errors enough to learn from, in weeks.
 UPDATED = 4
 # No slow signal, such as a wave's height, is here: a history holds too few waves to teach it.
 _SIGNALS = [
@@ -24,9 +25,11 @@ _SIGNALS = [
 ]
 _LEADING = [f"leading growth {weeks}" for weeks in range(4)]
 _LEADING += ["leading excess 1", "leading excess 3", "leading quickening"]
+# Student's degrees of freedom, and a cap in standard deviations, so that no one week sets λ.
 _TAILS, _LARGEST_ERROR = 4, 3
 # The mean size of an error, capped as above, for Student-t errors with a `spread` of 1.
 _USUAL_ERROR = 0.82
+# In weeks, by judgement: two seasons to learn a bias, and one to learn the width.
 _SHIFT_HALF_LIFE, _WIDTH_HALF_LIFE = 104, 52
 
 
@@ -67,8 +70,8 @@ def updates(
     """For each of the first horizons of `changes`: the network's quantiles from every week."""
     centre = 1.0
     for weeks in range(1, UPDATED + 1):
-        found, centre = _update(panel, features, changes[:, :, weeks - 1], weeks, priors, centre)
-        yield found
+        update, centre = _update(panel, features, changes[:, :, weeks - 1], weeks, priors, centre)
+        yield update
 
 
 def _update(
@@ -87,7 +90,7 @@ def _update(
     columns += [priors["leading"] * features[name] for name in _LEADING if panel.leading]
     design = np.stack(columns, axis=-1) / scale
     errors = (panel.changes(weeks) - median[..., 0]) / scale[..., 0]
-    # Where a period is longer than a week, most weeks' futures are in their own count.
+    # Where a period is longer than a week, most weeks' futures are in their by_location count.
     usable = np.isfinite(errors) & (panel.age >= 3) & (recent_mean(panel.logs, 3) > 1)
     usable &= panel.period <= 7
     places, times = np.nonzero(usable)
@@ -98,20 +101,20 @@ def _update(
     for_shift, for_width = (
         novelty * 0.5 ** (age / h) for h in (_SHIFT_HALF_LIFE, _WIDTH_HALF_LIFE)
     )
-    left, width = errors, centre
-    for _ in range(2):  # Student-t errors, as normal ones with weights of their own.
-        weights = for_shift / crowding * (_TAILS + 1) / (_TAILS * width**2 + left**2)
+    residuals, width = errors, centre
+    for _ in range(2):  # Student-t errors, as normal ones with weights of their by_location.
+        weights = for_shift / crowding * (_TAILS + 1) / (_TAILS * width**2 + residuals**2)
         precision = rows.T @ (rows * weights[:, None]) + np.eye(len(columns))
         mean = np.linalg.solve(precision, rows.T @ (weights * errors))
-        left = errors - rows @ mean
-        sizes = np.minimum(np.abs(left), _LARGEST_ERROR) / _USUAL_ERROR
+        residuals = errors - rows @ mean
+        sizes = np.minimum(np.abs(residuals), _LARGEST_ERROR) / _USUAL_ERROR
         counted = for_width / crowding
         width = centre * _width(counted.sum(), counted @ sizes / centre, priors["pool_weeks"])
     excess, seen = (
         np.bincount(places, each, len(usable))
         for each in (for_width * (sizes / width - 1), for_width)
     )
-    own = width * (1 + excess / (seen + priors["location_weeks"]))
-    doubt = (design @ np.linalg.inv(precision) * design).sum(axis=-1)
-    widths = np.sqrt(own[:, None] ** 2 + doubt)
+    by_location = width * (1 + excess / (seen + priors["location_weeks"]))
+    shift_variance = (design @ np.linalg.inv(precision) * design).sum(axis=-1)
+    widths = np.sqrt(by_location[:, None] ** 2 + shift_variance)
     return Update(scale * (design @ mean)[..., None], widths[..., None]), width

@@ -13,6 +13,7 @@ from scipy.linalg import cholesky, solve_triangular, toeplitz
 
 from bayesepi.models.weekly.panel import YEAR, Panel, carried, fading_mean
 
+# The scales are chosen on no more than this, since the cost is cubic in the weeks.
 _MOST_WEEKS, _MOST_LOCATIONS = 312, 200
 # Of the shared part: the curve's size and width, the walk's size and weeks, and the noise.
 _SHARED_GRID = list(
@@ -20,6 +21,7 @@ _SHARED_GRID = list(
 )
 # Of a location's own part: its persistence, and the standard deviation of its weekly step.
 _OWN_GRID = np.array(list(product((0.8, 0.9, 0.96), (0.05, 0.1, 0.2, 0.3), (1, 2.5, 6))))
+# By judgement: the weeks in which one year's curve stops telling of another's.
 _CURVE_MEMORY = 8 * YEAR
 
 
@@ -34,13 +36,13 @@ class Walk:
     dispersion: float
 
 
-def _root(setting: tuple[float, ...], length: int) -> np.ndarray:
+def _cholesky(setting: tuple[float, ...], length: int) -> np.ndarray:
     """The Cholesky factor of the shared part's covariance."""
     curve, width, walk, weeks, noise = setting
     apart = np.arange(length)
     yearly = np.exp(-2 * (np.sin(np.pi * apart / YEAR) / width) ** 2 - apart / _CURVE_MEMORY)
-    reach = np.sqrt(3) * apart / weeks
-    smooth = (1 + reach) * np.exp(-reach)  # Matérn 3/2.
+    distance = np.sqrt(3) * apart / weeks
+    smooth = (1 + distance) * np.exp(-distance)  # Matérn 3/2.
     covariance = 1 + curve**2 * yearly + walk**2 * smooth + noise**2 * (apart == 0)
     return np.asarray(cholesky(toeplitz(covariance), lower=True, check_finite=False))
 
@@ -93,7 +95,7 @@ class SeasonalCurve:
         observed = panel.observed
         self.offsets, self.shared = _shared_path(observed)
         recent = self.shared[-_MOST_WEEKS:]
-        evidence = [_log_evidence(_root(each, len(recent)), recent) for each in _SHARED_GRID]
+        evidence = [_log_evidence(_cholesky(each, len(recent)), recent) for each in _SHARED_GRID]
         self.setting = _SHARED_GRID[int(np.argmax(evidence))]
         own = observed - self.offsets - self.shared
         counts = np.nan_to_num(np.expm1(fading_mean(observed, 1)))
@@ -109,7 +111,7 @@ class SeasonalCurve:
         """
         first = max(min(len(self.shared) - _MOST_WEEKS, origins.min()), 0)
         shared, walk = self.shared[first:], self.walk
-        root = _root(self.setting, len(shared) + horizons.max())
+        root = _cholesky(self.setting, len(shared) + horizons.max())
         surprises = solve_triangular(root[: len(shared), : len(shared)], shared, lower=True)
         # Row t of the root writes week t as a sum of surprises, of which an origin knows the first.
         where = origins[..., None] - first + horizons, origins[..., None] - first

@@ -95,8 +95,8 @@ class TrendProblem(WeeklyProblem):
 
     def prior_constants(self) -> dict[str, Any]:
         """The priors' centres, and how much wider and heavier-tailed forecasts are than the fit."""
-        found = constants()["trend"]
-        return found | found["pooled" if "shared_height" in self.signals.growth[0] else "alone"]
+        learnt = constants()["trend"]
+        return learnt | learnt["pooled" if "shared_height" in self.signals.growth[0] else "alone"]
 
     def design(self, horizon: int, where: Any) -> tuple[np.ndarray, np.ndarray]:
         """Rows of the signals for growth and for noise, at these (location, week) places."""
@@ -119,9 +119,9 @@ class TrendProblem(WeeklyProblem):
             changes = lag(signals.observed, -horizon - 1) - signals.logs
             usable = np.isfinite(changes + lag(signals.logs, 2)) & (signals.level > 2)
             places, weeks = np.nonzero(usable)
-            chances = interest[weeks] * min(_MOST_ROWS / max(interest[weeks].sum(), 1), 1)
+            probabilities = interest[weeks] * min(_MOST_ROWS / max(interest[weeks].sum(), 1), 1)
             # Systematic sampling, with a different offset for each horizon.
-            picked = np.diff(np.floor(np.cumsum([(horizon + 0.5) / HORIZONS, *chances]))) > 0
+            picked = np.diff(np.floor(np.cumsum([(horizon + 0.5) / HORIZONS, *probabilities]))) > 0
             where = places[picked], weeks[picked]
             horizons = np.full(picked.sum(), horizon)
             parts.append((*self.design(horizon, where), changes[where], where[0], horizons))
@@ -134,7 +134,7 @@ class TrendProblem(WeeklyProblem):
         damping = scope.sample(
             "damping", Beta(20 * learnt["damping"], 20 * (1 - learnt["damping"]))
         )
-        spread = scope.sample("coefficient_spread", LogNormal.around(0.15, 0.3))
+        sd = scope.sample("coefficient_spread", LogNormal.around(0.15, 0.3))
         noise = scope.sample("weekly_noise", LogNormal.around(learnt["weekly_noise"], 0.3))
         centring = float(np.interp(len(self.rows["changes"]), [0, 2000], [0, 0.9]))
         growth_centres = scope.data(
@@ -152,8 +152,8 @@ class TrendProblem(WeeklyProblem):
         growth, effects = 0.0, noise_centres
         for week in range(1, HORIZONS + 1):
             # Each horizon adds a week's worth, centred on the damped trend, to the one before.
-            shocks = scope.innovations(f"growth_week{week}", spread, growth_axis, centring)
-            growth = growth + damping**week * growth_centres + shocks
+            innovations = scope.innovations(f"growth_week{week}", sd, growth_axis, centring)
+            growth = growth + damping**week * growth_centres + innovations
             size = scope.data(f"noise_week{week}_spread", 0.2 if week == 1 else 0.08)
             effects = effects + scope.innovations(f"noise_week{week}", size, noise_axis, 1)
             growth_blocks.append(growth)

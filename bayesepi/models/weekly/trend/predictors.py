@@ -14,6 +14,7 @@ HORIZONS = 4
 YEAR = 52
 # Fewer locations than this have no shared growth worth the name.
 _LEAST_PEERS = 3
+# The correlation between one year's changes and the next's, above which past years are a signal.
 _LEAST_AGREEMENT = 0.4
 
 
@@ -44,7 +45,7 @@ def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> S
     bends = np.minimum(np.abs(growth - lag(growth, 1)), 1.5)
     roughness = np.nan_to_num(pd.DataFrame(bends.T).ewm(halflife=4).mean().to_numpy().T, nan=0.3)
     # From 0 to 1: how much of a weekly change is reporting noise, judged by how jagged they are.
-    doubt = 1 / (1 + (0.35 / (roughness + 0.02)) ** 2)
+    noisiness = 1 / (1 + (0.35 / (roughness + 0.02)) ** 2)
     has_peers = len(weeks) >= _LEAST_PEERS
 
     def shared(values: np.ndarray) -> np.ndarray:
@@ -54,7 +55,7 @@ def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> S
     # How far this week is above the mean of the past year.
     height = _bounded(logs - _trailing_mean(logs, YEAR), 3) * 0.3
     signals = {f"growth{back}": _bounded(lag(growth, back)) for back in range(3)}
-    signals |= {f"doubtful_{name}": values * doubt for name, values in signals.items()}
+    signals |= {f"doubtful_{name}": values * noisiness for name, values in signals.items()}
     signals["height"] = height
     common = _bounded(shared(growth) if has_peers else growth)
     if has_peers:
@@ -62,19 +63,19 @@ def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> S
             f"shared_growth{back}": _bounded(lag(shared(growth), back)) for back in range(3)
         }
         signals |= {
-            f"doubtful_shared{back}": signals[f"shared_growth{back}"] * doubt for back in (0, 1)
+            f"doubtful_shared{back}": signals[f"shared_growth{back}"] * noisiness for back in (0, 1)
         }
         signals["shared_height"] = shared(height)
     if any(one.is_daily for one in weeks):
         # Growth over the week's last three days, beyond that of the whole week.
         late = np.log1p(7 * grid([known_mean(one.days[:, 4:], 1) for one in weeks]))
         quickening = _bounded(late - lag(late, 1) - growth, 0.5)
-        signals["quickening"] = quickening * (1 - doubt)
+        signals["quickening"] = quickening * (1 - noisiness)
         if has_peers:
             signals["shared_quickening"] = shared(quickening)
     if any(leading):
         signals |= _leading(
-            logs, grid([one.logs if one else np.empty(0) for one in leading]), doubt
+            logs, grid([one.logs if one else np.empty(0) for one in leading]), noisiness
         )
     seasons = _seasons(growth) if seasonal and weekly.length > YEAR + 8 else [{}] * HORIZONS
     noise = {
@@ -88,13 +89,13 @@ def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> S
     return Signals(logs, observed, level, [signals | season for season in seasons], noise)
 
 
-def _leading(logs: np.ndarray, leader: np.ndarray, doubt: np.ndarray) -> dict[str, np.ndarray]:
+def _leading(logs: np.ndarray, leader: np.ndarray, noisiness: np.ndarray) -> dict[str, np.ndarray]:
     """The leading signal's recent growth, and the counts' excess over their usual ratio to it."""
     growth = leader - lag(leader, 1)
     signals = {f"leading_growth{back}": _bounded(lag(growth, back)) for back in range(4)}
     ratio = logs - (lag(leader, 1) + lag(leader, 2) + lag(leader, 3)) / 3
     excess = _bounded(ratio - _trailing_mean(lag(ratio, 1), 6))
-    return signals | {"excess_over_leading": excess, "doubtful_excess": excess * doubt}
+    return signals | {"excess_over_leading": excess, "doubtful_excess": excess * noisiness}
 
 
 def _seasons(growth: np.ndarray) -> list[dict[str, np.ndarray]]:
