@@ -75,7 +75,7 @@ def observe(problem, simulation) -> None:
 
 
 def spread_ranks(seed: int) -> dict[str, float]:
-    """The exact process, for the spread model's Gaussian approximation to be held against.
+    """The exact process, for the Rt model's Gaussian approximation to be held against.
 
     Outbreaks that die out or explode are drawn again. That is a choice by the counts alone, which
     leaves the ranks uniform.

@@ -13,7 +13,7 @@ import bayesepi as be
 from bayesepi.api.fit import results_of
 from bayesepi.outputs.report.contents import all_places, brief_contents
 from bayesepi.outputs.report.sentences.answer import answer, figures, sources
-from bayesepi.results.predictions.outlook import Periods
+from bayesepi.results.predictions.periods import Periods
 
 FIXTURES = Path(__file__).parent / "fixtures"
 # Few enough to be quick, and too few for a second attempt.

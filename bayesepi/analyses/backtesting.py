@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesepi.analyses.scoring import score_known
 from bayesepi.api.fitting import fit
+from bayesepi.backends import one_blas_thread
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.series import DAY, LEAST_POINTS
 from bayesepi.counts.table import Counts
@@ -22,7 +23,7 @@ from bayesepi.nowcasting.completing import completed
 from bayesepi.reading.reader import as_counts
 from bayesepi.results.evidence.history import settled_rows
 from bayesepi.results.evidence.track_record import BASELINE, TASK
-from bayesepi.results.predictions.outlook import Periods
+from bayesepi.results.predictions.periods import Periods
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -243,6 +244,7 @@ def _settled(counts: Counts, seed: int) -> Counts:
     return replace(counts, rows=rows, late={})
 
 
+@one_blas_thread()
 def run_backtest(
     counts: Counts,
     models: dict[str, Model],

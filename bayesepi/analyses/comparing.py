@@ -12,6 +12,7 @@ from scipy.special import logsumexp
 
 from bayesepi.analyses.backtesting import backtest
 from bayesepi.api.fit import Fit, results_of
+from bayesepi.backends import one_blas_thread
 from bayesepi.errors import InputError, listed
 from bayesepi.inference.loo import (
     HIGH_PARETO_K,
@@ -30,6 +31,7 @@ MOST_REFITS = 10
 log = logging.getLogger("bayesepi")
 
 
+@one_blas_thread()
 def compare(
     fits: Mapping[str, Fit] | Sequence[Fit],
     *,

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from bayesepi.api.forecast import Forecast, outlooks_of
+from bayesepi.api.forecast import Forecast, predictions_of
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
-from bayesepi.results.predictions.scoring import score_outlook
+from bayesepi.results.predictions.scoring import score_predictions
 
 
 def score(forecast: Forecast, counts: Counts) -> pd.DataFrame:
@@ -40,6 +40,6 @@ def score(forecast: Forecast, counts: Counts) -> pd.DataFrame:
 def score_known(forecast: Forecast, counts: Counts) -> pd.DataFrame:
     """As `score`, but empty where the counts cover none of the periods."""
     names = sorted(set(forecast.locations) & set(counts.locations))
-    scored = (score_outlook(outlooks_of(forecast)(name), counts[name]) for name in names)
+    scored = (score_predictions(predictions_of(forecast)(name), counts[name]) for name in names)
     tables = [table for table in scored if len(table)]
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -205,6 +205,3 @@ class Forecast:
 def predictions_of(forecast: Forecast) -> Callable[[str], Predictions]:
     """Each location's draws, for the packages above this one. It is not for users."""
     return forecast._at
-
-
-outlooks_of = predictions_of  # The former name, which `analyses` still uses.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.api.locations import CACHED_LOCATIONS, choose_location, stack_locations
+from bayesepi.backends import one_blas_thread
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.limits import SPAN_DAYS
 from bayesepi.counts.triangle import has_history
@@ -223,6 +224,7 @@ def page_of(nowcast: Nowcast, command: str | None) -> str:
     )
 
 
+@one_blas_thread()
 def nowcast(
     counts: Any,
     *,

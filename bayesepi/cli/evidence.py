@@ -10,7 +10,7 @@ from bayesepi.errors import InputError
 if TYPE_CHECKING:
     from bayesepi.inference.planning import Plan
     from bayesepi.outputs.report.contents import Evidence
-    from bayesepi.results.predictions.outlook import Periods
+    from bayesepi.results.predictions.periods import Periods
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Checking:
         """Scores weekly totals, as the headline gives, where the counts and horizon allow it."""
         from bayesepi.analyses.backtesting import recent_origins, run_backtest
         from bayesepi.results.evidence.track_record import TrackRecord
-        from bayesepi.results.predictions.outlook import Periods
+        from bayesepi.results.predictions.periods import Periods
 
         if self.track_record is None:
             return

@@ -121,8 +121,8 @@ def warn_of_fits(*fits: "Fit") -> None:
         for (status, reason), names in doubtful["location"]:
             warn(f"warning: {status} for {listed(map(named, names))}: {reason}")
         unsuited = {
-            findings.location: findings.reading.misfit
-            for findings in results_of(fit).all_findings()
+            summary.location: summary.interpretation.misfit
+            for summary in results_of(fit).all_summaries()
         }
         if names := [name for name, why in unsuited.items() if why]:
             warn(f"warning: for {listed(map(named, names), 4)}: {unsuited[names[0]]}")

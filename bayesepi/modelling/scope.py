@@ -101,7 +101,7 @@ class Scope:
         self.inputs: dict[str, np.ndarray] = {}
         self.derived: dict[str, tuple[Array, tuple[Axis, ...]]] = {}
         # For innovations: the standard deviation as sampled, and the factor that then scales them.
-        self.shock_spreads: dict[str, Array] = {}
+        self.sampled_sds: dict[str, Array] = {}
         self.innovation_scales: dict[str, Array] = {}
         # The calls that `reparameterise` has put off, and what they gave, once they are made.
         self.deferred: list[tuple[Callable[..., None], tuple[Any, ...]]] = []
@@ -150,7 +150,7 @@ class Scope:
         They are sampled as Normal(0, sd^c), and scaled by sd^(1 − c). `centring`, c, changes only
         the sampler's work: near 1 suits values that the data pin down, and near 0 the others.
         """
-        sampled_sd = self.shock_spreads[name] = sd ** self.data(f"{name}_centring", centring)
+        sampled_sd = self.sampled_sds[name] = sd ** self.data(f"{name}_centring", centring)
         scale = self.innovation_scales[name] = sd / sampled_sd
         self._declare(name, Parameter(None, REAL, axis))
         self._values[name] = self._innovations(name, sampled_sd, self.parameters[name])

@@ -47,7 +47,7 @@ class _Block:
         normals = [
             (parameter.prior.mu, parameter.prior.sigma)
             if isinstance(parameter.prior, LogNormal)
-            else (0.0, float(np.ravel(trace.shock_spreads[name])[0]))
+            else (0.0, float(np.ravel(trace.sampled_sds[name])[0]))
             for name, parameter in self.parameters.items()
         ]
         self.prior_means, self.prior_sds = np.repeat(normals, sizes, axis=0).T
@@ -100,7 +100,7 @@ class _Approximation:
             self.scales.values(self.scales.perturbed()), len(self.scales.mean) + 1, 0
         )
         problem.define(scope)
-        logs = np.log(xp.join(*(scope.shock_spreads[n] + 0 * scope.values[n] for n in effects)))
+        logs = np.log(xp.join(*(scope.sampled_sds[n] + 0 * scope.values[n] for n in effects)))
         self.base_log_scales = logs[0]
         self.scale_design = ((logs[1:] - logs[0]) / _EPSILON).round(3)
         self.curvatures: np.ndarray | None = None

@@ -93,8 +93,6 @@ class Results:
         """Threads help, since most of the work is in kernels. Each holds a location's draws."""
         return list(threaded(self.summary, self.locations, cores(self.jobs)))
 
-    findings, all_findings = summary, all_summaries  # Former names, which `cli` still uses.
-
     def headline(self, location: str) -> Description | None:
         """The Rt model's draws, if the fit's R0 and Rt come from it.
 

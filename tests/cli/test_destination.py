@@ -9,7 +9,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from helpers import FIXTURES, places, wave
+from helpers import FIXTURES, places, run_python, wave
 
 import bayesepi as be
 from bayesepi import files
@@ -237,3 +237,18 @@ def test_a_run_finishes_when_nothing_reads_its_messages():
     assert subprocess.run(command, stdout=writer, stderr=writer, timeout=300).returncode == 0
     os.close(writer)
     assert Path("new/forecast.csv").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no limit on a file's size.")
+def test_running_out_of_room_in_the_saved_fit_is_an_error_and_not_a_crash(tmp_path):
+    """Of the outputs, only fit.nc passes the limit. HDF5 would crash on it."""
+    code = (
+        "import resource; from bayesepi.cli import main\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000)); main()"
+    )
+    job = ["forecast", "--example", "sars-2003", "--model", "baseline", "--out", tmp_path]
+    process = run_python("-c", code, *job)
+    assert process.returncode == 2
+    assert "Cannot write into" in process.stderr
+    assert not list(tmp_path.iterdir())

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesepi as be
 from bayesepi import delays, priors
-from bayesepi.modelling.delay_terms import delay_stages, generation_weights
+from bayesepi.blocks.delays import generation_from_lag_0, partial_sums
 from bayesepi.modelling.scope import DrawScope
 
 
@@ -62,11 +62,11 @@ MIXTURE = delays.NormalMixture([0.6, 0.4], [priors.Normal(4, 0.5), 9], [1.5, 3])
 )
 def test_sampled_delays_agree_with_fixed_ones_at_their_medians(delay):
     declared = DrawScope({}, {}, 1, 0)
-    delay_stages(declared, "delay", delay)
+    partial_sums(declared, "delay", delay)
     medians = {
         name: np.full((1, 1), prior.quantile(0.5)) for name, prior in declared.priors.items()
     }
-    pmf = delay_stages(DrawScope({}, medians, 1, 0), "delay", delay)[-1][0]
+    pmf = partial_sums(DrawScope({}, medians, 1, 0), "delay", delay)[-1][0]
     np.testing.assert_allclose(pmf[:20], delay.probabilities()[:20], atol=2e-4)
     assert delays.as_delay(delay.spec()) == delay
     assert delay.is_uncertain
@@ -76,7 +76,7 @@ def test_sampled_delays_agree_with_fixed_ones_at_their_medians(delay):
 def test_delays_add_and_a_generation_time_keeps_day_zero():
     total = delays.Point(2.5) + delays.Probabilities([0.5, 0.5])
     np.testing.assert_allclose(total.probabilities(), [0, 0, 0.25, 0.5, 0.25])
-    weights = generation_weights(DrawScope({}, {}, 1, 0), delays.Probabilities([0.2, 0.4, 0.4]))
+    weights = generation_from_lag_0(DrawScope({}, {}, 1, 0), delays.Probabilities([0.2, 0.4, 0.4]))
     np.testing.assert_allclose(weights, [0.2, 0.4, 0.4])
 
 

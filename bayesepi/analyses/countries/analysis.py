@@ -10,6 +10,7 @@ from bayesepi.analyses.countries import links, response
 from bayesepi.analyses.countries.facts import outcomes, read_facts
 from bayesepi.api.fit import Fit
 from bayesepi.api.fitting import fit
+from bayesepi.backends import one_blas_thread
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
 from bayesepi.modelling.base import Model
@@ -76,6 +77,7 @@ class CountryComparison:
         return self.countries.iloc[:, :8].round(2).to_string(index=False)
 
 
+@one_blas_thread()
 def compare_countries(
     cases: Any,
     facts: Source,

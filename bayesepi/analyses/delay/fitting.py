@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesepi import priors
 from bayesepi.analyses.delay.model import FAMILIES, DelayFamily, DelayProblem
+from bayesepi.backends import one_blas_thread
 from bayesepi.delays import Delay
 from bayesepi.errors import unknown
 from bayesepi.inference.loo import loo_of, loo_rows
@@ -71,6 +72,7 @@ class DelayFit:
         return f"DelayFit({self.delay})"
 
 
+@one_blas_thread()
 def fit_delay(
     line_list: Source,
     families: Sequence[str] = tuple(FAMILIES),

@@ -29,7 +29,7 @@ def backtest(
     """Forecast from past dates, and score the forecasts against what came."""
     from bayesepi.analyses.backtesting import name_models, run_backtest
     from bayesepi.inference.posterior import Sampling
-    from bayesepi.results.predictions.outlook import Periods
+    from bayesepi.results.predictions.periods import Periods
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
     destination = Destination(out, ["backtest", "scores", "failures"], format=format)

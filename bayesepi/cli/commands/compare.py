@@ -32,7 +32,7 @@ def compare(
     from bayesepi.api.fit import results_of
     from bayesepi.api.fitting import fit_plan
     from bayesepi.inference.posterior import Sampling
-    from bayesepi.results.predictions.outlook import Periods
+    from bayesepi.results.predictions.periods import Periods
 
     if len(model or []) < 2:
         raise InputError("compare needs two or more models: --model A --model B.")

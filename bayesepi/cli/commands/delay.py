@@ -47,7 +47,7 @@ def delay(
     destination = Destination(out, ["summary", "comparison", "probabilities"], ["delay.txt"])
     with progress(quiet):
         strata, results = _fit_strata(given)
-        from bayesepi.outputs.report.pages.delay import delay_blocks, delay_page
+        from bayesepi.outputs.report.pages.delay import delay_elements, delay_page
 
         names = {name: f"{name}: " if by else "" for name in results}
         notes = [names[name] + note for name, fit in results.items() for note in fit.notes]
@@ -60,7 +60,7 @@ def delay(
             folder.text("delay.txt", specs + "\n")
             folder.run_record(given, notes=notes, delay=specs)
             blocks = {
-                name: delay_blocks(
+                name: delay_elements(
                     fit.delay, fit.summary(), fit.comparison, fit.probabilities(), fit.notes
                 )
                 for name, fit in results.items()

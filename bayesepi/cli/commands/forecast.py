@@ -32,7 +32,7 @@ def forecast(
     from bayesepi.api.fitting import fit_plan
     from bayesepi.inference.checkpoints import Checkpoints
     from bayesepi.inference.posterior import Sampling
-    from bayesepi.results.predictions.outlook import Periods
+    from bayesepi.results.predictions.periods import Periods
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
     inputs.check_threshold(threshold)

@@ -9,10 +9,10 @@ from bayesepi.api.fit import Fit, results_of
 from bayesepi.api.forecast import Forecast
 from bayesepi.cli.writing.destination import Staged
 from bayesepi.modelling.results import Scenario
-from bayesepi.outputs.report.contents import Place
+from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.storage.saving import saving
 from bayesepi.results.batches import in_batches
-from bayesepi.results.predictions.outlook import Periods
+from bayesepi.results.predictions.periods import Periods
 
 
 def write_locations(
@@ -28,13 +28,13 @@ def write_locations(
     places = {}
     batches = in_batches(results, periods, "Writing the forecast and the report", scheduler, True)
     with saving(folder.path / "fit.nc", results, periods) as save, closing(batches):
-        for outlooks in batches:
-            names = list(outlooks)
-            forecast = Forecast(counts, names, outlooks.__getitem__)
+        for batch in batches:
+            names = list(batch)
+            forecast = Forecast(counts, names, batch.__getitem__)
             folder.tables(
                 forecast=forecast.quantiles(), expected=forecast.quantiles(kind="expected")
             )
-            rt = pd.concat([results.findings(name).rt_table() for name in names], ignore_index=True)
+            rt = pd.concat([results.summary(name).rt_table() for name in names], ignore_index=True)
             folder.tables(fitted=Forecast(counts, names, results.past).quantiles())
             folder.tables(rt=counts.with_strata(rt))
             if scenario is not None:
@@ -43,9 +43,9 @@ def write_locations(
                 folder.tables(scenario=changed.quantiles(), averted=changed.averted())
             if threshold is not None:
                 folder.tables(threshold=forecast.exceedance(threshold).assign(threshold=threshold))
-            for name, outlook in outlooks.items():
-                save(name, outlook)
-                places[name] = Place.of(results, name, outlook, threshold)
+            for name, predictions in batch.items():
+                save(name, predictions)
+                places[name] = Place.of(results, name, predictions, threshold)
     folder.tables(summary=fit.summary())
     if results.model.blends:
         folder.tables(peak=fit.peak())

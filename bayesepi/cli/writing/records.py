@@ -35,13 +35,13 @@ def location_records(*fits: "Fit") -> dict[str, Any]:
                     record["sampler"] = (
                         member.posterior.sampler if member.posterior.parameters else None
                     )
-                findings = results.findings(name)
+                summary = results.summary(name)
                 row |= {
-                    "r0_definition": findings.reading.r0_definition,
-                    "r0_doubt": findings.reading.r0_doubt,
-                    "misfit": findings.reading.misfit,
-                    "rt_date": str(findings.last_informed),
-                    "rt_dated_by": findings.reading.rt_dated_by,
+                    "r0_definition": summary.interpretation.r0_definition,
+                    "r0_doubt": summary.interpretation.r0_doubt,
+                    "misfit": summary.interpretation.misfit,
+                    "rt_date": str(summary.last_informed),
+                    "rt_dated_by": summary.interpretation.rt_dated_by,
                     "notes": fit.notes(name),
                 }
             if name not in records or order.index(row["status"]) > order.index(

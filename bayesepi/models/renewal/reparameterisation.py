@@ -136,7 +136,7 @@ def _by_regression(
     of_counts = data("of_counts", log_counts @ weighted.T @ eigenvectors)
     of_base = scope.value(base_name) * data("of_base", design[0] @ weighted.T @ eigenvectors)
     information = data("information", eigenvalues.clip(0))
-    precision = information + 1 / (scope.shock_spreads[name] * scope.innovation_scales[name]) ** 2
+    precision = information + 1 / (scope.sampled_sds[name] * scope.innovation_scales[name]) ** 2
     count = int(np.ceil(_CORRECTED * len(eigenvalues)))
     among_corrected = np.arange(count - len(eigenvalues), count)
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesepi.blocks.delays import mean_days
 from bayesepi.counts.series import Series
 from bayesepi.delays import Delay
 from bayesepi.kernels.observation import period_sums
 from bayesepi.kernels.renewal import discount, growth_rate
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.daily import imported_infections, without_backlogs
-from bayesepi.modelling.delay_terms import mean_days
 from bayesepi.modelling.reproduction import generation_time_words
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import DrawScope, generator

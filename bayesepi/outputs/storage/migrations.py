@@ -132,7 +132,7 @@ def _explains(problem: Problem, posterior: Posterior) -> bool:
         for name, parameter in scope.parameters.items():
             values = scope.values[name]
             if parameter.prior is None:
-                sd = scope.shock_spreads[name]
+                sd = scope.sampled_sds[name]
                 terms = -((values / sd) ** 2) / 2 - np.log(sd)
             else:  # With the Jacobian of PyMC's transform: the distance to each finite bound.
                 gaps = [np.abs(values - end) for end in parameter.bounds if np.isfinite(end)]

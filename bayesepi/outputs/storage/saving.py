@@ -6,6 +6,7 @@ from importlib.metadata import version
 from os import PathLike
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray as xr
 from h5netcdf import File, Group
@@ -44,7 +45,14 @@ def saving(
     """Gives the function to call with each location and its forecast for `periods`."""
     precision = np.float64 if len(results.locations) <= _MOST_EXACT else np.float32
     numbers = {location: number for number, location in enumerate(results.locations)}
-    with File(path, "w") as file:
+    # On a full disk, HDF5 crashes if it has cached chunks left to write. Through a Python file,
+    # the failure is an OSError with its errno.
+    with (
+        open(path, "w+b") as raw,
+        # Opened here, since h5netcdf leaves it open if its own last write fails.
+        h5py.File(raw, "w", track_order=True, rdcc_nbytes=0) as hdf5,
+        File(hdf5, "w") as file,
+    ):
 
         def save(location: str, forecast: Predictions) -> None:
             contents = results.summary(location), results.fitted(location), forecast

@@ -54,6 +54,3 @@ def score_predictions(predictions: Predictions, series: Series) -> pd.DataFrame:
         "pit": pit_of(predictions, draws, observed),
     }
     return pd.DataFrame(columns)
-
-
-score_outlook = score_predictions  # The former name, which `analyses` still uses.

@@ -63,11 +63,6 @@ class LocationSummary:
     interpretation: Interpretation
     notes: list[str]
 
-    @property
-    def reading(self) -> Interpretation:
-        """The former name, which `cli` still uses."""
-        return self.interpretation
-
     @cached_property
     def probability_of_growth(self) -> float:
         is_growing = self.estimates["parameter"].to_numpy() == "growing"

@@ -8,7 +8,7 @@ from bayesepi.models.weekly.panel import YEAR, Panel
 from bayesepi.models.weekly.pretrained import updating
 from bayesepi.models.weekly.pretrained.features import read_features
 from bayesepi.models.weekly.seasonal import curve as seasonal_curve
-from bayesepi.results.predictions.linking import loadings
+from bayesepi.results.predictions.copula import loadings
 
 ERRORS = {"noise": 0.3, "reach": 2.0, "shape": 1.2}
 PRIORS = {"median": 0.2, "signal": 0.1, "leading": 0.2, "correlation": 0.1}

@@ -163,3 +163,11 @@ def test_a_later_format_asks_for_an_upgrade(skewed, tmp_path):
         file.attrs["bayesepi_format"] = FORMAT_VERSION + 1
     with pytest.raises(be.InputError, match="Upgrade bayesepi"):
         be.load(tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize(("changed", "definition"), RETIRED, ids=str)
+def test_a_retired_definition_overrides_only_what_still_exists(changed, definition):
+    """After a rename it would override nothing, and old fits would change without a word."""
+    kinds = [kind for kind in KNOWN_MODELS.values() if issubclass(kind, changed)]
+    for name in vars(RETIRED[changed, definition]):
+        assert name.startswith("__") or any(hasattr(kind, name) for kind in kinds), name

@@ -49,6 +49,3 @@ def delay_page(strata: dict[str, list[Element]], command: str) -> str:
         for element in [heading(name)] * (len(strata) > 1) + section
     ]
     return render_page("Delay", elements + reproducing(command))
-
-
-delay_blocks = delay_elements  # The former name, which `cli` still uses.
