@@ -247,8 +247,8 @@ def test_running_out_of_room_in_the_saved_fit_is_an_error_and_not_a_crash(tmp_pa
         "import resource; from bayesepi.cli import main\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000)); main()"
     )
-    job = ["forecast", "--example", "sars-2003", "--model", "baseline", "--out", tmp_path]
+    job = ["forecast", "--example", "sars-2003", "--model", "baseline", "--out", tmp_path / "new"]
     process = run_python("-c", code, *job)
     assert process.returncode == 2
     assert "Cannot write into" in process.stderr
-    assert not list(tmp_path.iterdir())
+    assert not list(tmp_path.glob("new/*"))
