@@ -1,14 +1,16 @@
 """Whether the chains can be trusted, in numbers and in words."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
+# The limits that Vehtari et al. (2021) recommend for four chains.
 RHAT_LIMIT = 1.01
 LEAST_ESS = 400
+# A judgement: a stray divergence should not condemn a fit, but 20 in the default 4,000 draws do.
 DIVERGENT_SHARE_LIMIT = 0.005
+# Above this R-hat the chains are taken to be in different modes, which a longer run will not mend.
+MULTIMODAL_RHAT = 1.1
 
 
 @dataclass(frozen=True)
@@ -30,79 +32,33 @@ class Diagnostics:
 
     @property
     def doubts(self) -> list[str]:
-        found = []
+        doubts = []
         if self.rhat_max is not None and not self.rhat_max <= RHAT_LIMIT:
             rhat = max(self.rhat_max, RHAT_LIMIT + 0.001)  # 1.0102 must not read as 1.010.
-            found.append(f"the chains disagree (R-hat {rhat:.3f}, over {RHAT_LIMIT})")
+            doubts.append(f"the chains disagree (R-hat {rhat:.3f}, over {RHAT_LIMIT})")
         if self.ess_bulk_min is not None and not self.ess_bulk_min >= LEAST_ESS:
             ess = np.floor(self.ess_bulk_min)  # 399.7 must not read as 400.
-            found.append(f"too few effective draws ({ess:.0f}, under {LEAST_ESS})")
+            doubts.append(f"too few effective draws ({ess:.0f}, under {LEAST_ESS})")
         if self.diverged:
-            found.append(f"{self.divergences} of {self.draws} draws diverged")
-        return found
+            doubts.append(f"{self.divergences} of {self.draws} draws diverged")
+        return doubts
 
 
 def diagnose(points: np.ndarray, diverging: np.ndarray) -> Diagnostics:
-    """`points` has the shape (chains, draws, parameters).
+    """`points` has the shape (chains, draws, parameters)."""
+    from arviz_stats.base import array_stats  # Slow to import, and only sampling needs it.
 
-    R-hat and bulk ESS are ArviZ's (Vehtari et al. 2021), worked out for all parameters at once.
-    """
-    halves = _halves(points)
     with np.errstate(all="ignore"):
-        bulk = _normal_scores(halves)
-        tails = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
-        rhat = np.nan_to_num(np.maximum(_rhat(bulk), _rhat(tails)), nan=99.0, posinf=99.0)
-        ess = np.nan_to_num(_ess(bulk))
+        rhat = array_stats.rhat(points, chain_axis=0, draw_axis=1, method="rank")
+        ess = array_stats.ess(points, chain_axis=0, draw_axis=1, method="bulk")
+    # Chains that never move have no R-hat, and must fail.
+    rhat, ess = np.nan_to_num(rhat, nan=99.0, posinf=99.0), np.nan_to_num(ess)
     return Diagnostics(float(rhat.max()), float(ess.min()), int(diverging.sum()), diverging.size)
 
 
-def quick_ess(points: np.ndarray) -> np.ndarray:
-    """Each parameter's. It is quicker than `diagnose`, since it does not rank the draws."""
+def ess_of_means(points: np.ndarray) -> np.ndarray:
+    """For each parameter. It is quicker than the bulk ESS, since it does not rank the draws."""
+    from arviz_stats.base import array_stats
+
     with np.errstate(all="ignore"):
-        return np.nan_to_num(_ess(_halves(points)))
-
-
-def _halves(points: np.ndarray) -> np.ndarray:
-    """As (parameters, half chains, draws)."""
-    half = points.shape[1] // 2
-    return np.moveaxis(np.concatenate([points[:, :half], points[:, -half:]]), -1, 0).copy()
-
-
-@lru_cache(4)
-def _scores(count: int) -> np.ndarray:
-    """Of each rank, and of each point halfway between two, which is a tie's."""
-    return ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4))
-
-
-def _normal_scores(chains: np.ndarray) -> np.ndarray:
-    rows = chains.reshape(len(chains), -1)
-    table, found = _scores(rows.shape[1]), np.empty_like(rows)
-    for row, scores in zip(rows, found, strict=True):
-        order = row.argsort()
-        edges = np.flatnonzero(np.diff(row[order], prepend=np.nan, append=np.nan))
-        scores[order] = table[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
-    return found.reshape(chains.shape)
-
-
-def _rhat(chains: np.ndarray) -> np.ndarray:
-    between, within = chains.mean(-1).var(-1, ddof=1), chains.var(-1, ddof=1).mean(-1)
-    return np.sqrt(between / within + 1 - 1 / chains.shape[-1])
-
-
-def _ess(chains: np.ndarray) -> np.ndarray:
-    """Autocorrelations are summed in pairs for as long as those stay positive (Geyer 1992)."""
-    _, count, length = chains.shape
-    means = chains.mean(-1, keepdims=True)
-    spectra = np.fft.rfft(chains - means, 2 * length)
-    power = (spectra.real**2 + spectra.imag**2).mean(axis=1)
-    covariances = np.fft.irfft(power)[:, :length] / length
-    within = covariances[:, :1] * length / (length - 1)
-    correlations = 1 - (within - covariances) / (covariances[:, :1] + means.var(axis=1, ddof=1))
-    correlations[:, 0] = 1
-    pairs = correlations[:, : (length - 1) // 2 * 2].reshape(len(chains), -1, 2)
-    sums = pairs.sum(-1)
-    is_counted = np.logical_and.accumulate(sums > 0, axis=1)
-    is_counted[:, -1] = False
-    after = pairs[np.arange(len(pairs)), is_counted.sum(axis=1), 0]
-    time = 2 * (np.minimum.accumulate(sums, axis=1) * is_counted).sum(axis=1) + after.clip(0) - 1
-    return count * length / np.maximum(time, 1 / np.log10(count * length))
+        return np.nan_to_num(array_stats.ess(points, chain_axis=0, draw_axis=1, method="mean"))

@@ -7,7 +7,9 @@ import numpy as np
 
 from bayesepi.modelling.problem import Problem
 
+# Several, since an edit may show only in a part of the parameter space. Saved fits hold this many.
 _POINTS = 16
+# Multiples of an irrational number, modulo 1, cover (0, 1) evenly with no random generator.
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 

@@ -1,18 +1,20 @@
 """PSIS-LOO and stacking, and the table that compares models by them."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from bayesepi.inference.diagnostics import quick_ess
+from bayesepi.inference.diagnostics import ess_of_means
 from bayesepi.inference.member import Member
 from bayesepi.inference.posterior import Posterior
-from bayesepi.inference.psis import smoothed
 
+# Above this, PSIS is unreliable (Vehtari, Simpson, Gelman, Yao and Gabry 2024).
 HIGH_PARETO_K = 0.7
 COLUMNS = ["location", "model", "elpd_loo", "se", "elpd_diff", "dse", "weight"]
 COLUMNS += ["p_loo", "pareto_k_max", "high_k", "refits", "status"]
@@ -40,22 +42,28 @@ def standard_error(pointwise: np.ndarray) -> float:
     return float(np.sqrt(len(pointwise) * np.var(pointwise)))
 
 
-def loo_of(posterior: Posterior, log_likelihood: np.ndarray) -> Loo:
-    """From a row of log densities for each draw.
+def _leave_out(log_likelihood: np.ndarray, r_eff: float) -> tuple[float, float]:
+    """One count's elpd and Pareto k.
 
     Where Pareto smoothing cannot be done, plain importance sampling stands in:
-    elpd = −log mean(1 / p). That is sound for a flat point, and is otherwise flagged by k = 1.
+    elpd = −log mean(1 / p). That is sound for a flat likelihood, and otherwise flagged by k = 1.
     """
-    count, ratios = len(log_likelihood), np.sort(-log_likelihood.T.copy())
-    efficiency = quick_ess(np.dstack(list(posterior.parameters.values()))).mean() / count
+    is_flat = np.ptp(log_likelihood) < _FLAT
+    if not is_flat:
+        with suppress(ValueError):  # The tail is too short, or all one value.
+            log_weights, k = array_stats.psislw(log_likelihood, r_eff)
+            if np.isfinite(k + (elpd := logsumexp(log_weights + log_likelihood))):
+                return elpd, float(k)
+    return np.log(len(log_likelihood)) - logsumexp(-log_likelihood), 0.0 if is_flat else 1.0
+
+
+def loo_of(posterior: Posterior, log_likelihood: np.ndarray) -> Loo:
+    """`log_likelihood` has the shape (draws, counts)."""
+    draws = len(log_likelihood)
+    r_eff = ess_of_means(np.dstack(list(posterior.parameters.values()))).mean() / draws
     with np.errstate(all="ignore"):
-        weights, shapes = smoothed(ratios, efficiency)
-        elpd = logsumexp(weights - ratios, axis=1) - logsumexp(weights, axis=1)
-        is_flat = ratios[:, -1] - ratios[:, 0] < _FLAT
-        plain = is_flat | ~np.isfinite(elpd)
-        elpd[plain] = np.log(count) - logsumexp(ratios[plain], axis=1)
-    shapes[plain] = np.where(is_flat, 0, np.fmax(shapes, 1))[plain]
-    return Loo(elpd, shapes, float((logsumexp(-ratios, axis=1) - np.log(count)).sum()))
+        elpd, k = np.transpose([_leave_out(column, r_eff) for column in log_likelihood.T])
+    return Loo(elpd, k, float((logsumexp(log_likelihood, axis=0) - np.log(draws)).sum()))
 
 
 def psis_loo(member: Member) -> Loo:
@@ -63,14 +71,17 @@ def psis_loo(member: Member) -> Loo:
 
 
 def stacking_weights(results: dict[str, Loo]) -> dict[str, float]:
-    """Those of the mixture with the highest elpd (Yao, Vehtari, Simpson and Gelman 2018)."""
+    """Those of the mixture with the highest elpd (Yao, Vehtari, Simpson and Gelman 2018).
+
+    ArviZ has them only inside `compare`, whose inputs and rounding differ between its releases.
+    """
     count = len(results)
     if count == 1:
         return dict.fromkeys(results, 1.0)
     densities = softmax([result.elpd_i for result in results.values()], axis=0)
 
     def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        # Its least value is where the weights sum to 1, so they need no constraint but their sign.
+        # The first term is a Lagrange multiplier's: at the minimum, the weights sum to 1.
         mixture = weights @ densities + 1e-12
         return weights.sum() - np.log(mixture).mean(), 1 - (densities / mixture).mean(axis=1)
 
@@ -101,10 +112,10 @@ def loo_table(
     location: str, statuses: dict[str, str], results: dict[str, Loo], refits: dict[str, int]
 ) -> pd.DataFrame:
     """A row for each model in `statuses`, which is empty of figures for one with no LOO."""
-    found = loo_rows(results)
+    figures = loo_rows(results)
     rows = [
         {"location": location, "model": label, "status": status, "refits": refits.get(label, 0)}
-        | found.get(label, {})
+        | figures.get(label, {})
         for label, status in statuses.items()
     ]
     return pd.DataFrame(rows).reindex(columns=COLUMNS)

@@ -43,16 +43,18 @@ def prepare(counts: Counts, model: Model, offered: Mapping[str, Any] | None = No
         raise InputError(next(reversed(failures.values()), "There are no counts to fit."))
     work = [item for item in work if not set(item[0].locations) <= failures.keys()]
     plan = Plan(counts, model, work, failures)
-    return replace(plan, model=_taking(model, offered, plan.prior_names)) if offered else plan
+    if offered:
+        return replace(plan, model=_with_known_priors(model, offered, plan.prior_names))
+    return plan
 
 
-def _taking(model: Model, offered: Mapping[str, Any], names: Any) -> Model:
+def _with_known_priors(model: Model, offered: Mapping[str, Any], names: Any) -> Model:
     return model.with_priors(**{name: prior for name, prior in offered.items() if name in names})
 
 
 def _bind(model: Model, counts: Counts, offered: Mapping[str, Any]) -> Problem:
     problem = (model.with_priors(**offered) if offered else model).problem(counts)
-    if offered:  # Those that it lacks had no effect, so its traces still hold without them.
-        problem.model = _taking(model, offered, problem.full_trace.priors)
+    if offered:  # Priors that the model does not use are dropped; its traces stay valid.
+        problem.model = _with_known_priors(model, offered, problem.full_trace.priors)
     problem.check()
     return problem

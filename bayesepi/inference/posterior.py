@@ -8,6 +8,7 @@ import numpy as np
 from bayesepi.errors import InputError, unknown
 from bayesepi.inference.diagnostics import Diagnostics
 
+# As in PyMC and Stan. The limits in `diagnostics` assume four chains.
 CHAINS = 4
 DEFAULT_DRAWS = 1000
 ENGINES = ("auto", "pymc")
@@ -55,7 +56,7 @@ class Posterior:
         """This many draws of each parameter, evenly spaced through the chains, as (draws, size)."""
         total = self.diagnostics.draws
         rows = np.arange(count) * total // count
-        return {name: each.reshape(total, -1)[rows] for name, each in self.parameters.items()}
+        return {name: part.reshape(total, -1)[rows] for name, part in self.parameters.items()}
 
     def verdict(self) -> dict[str, Any]:
         """All but the arrays, as JSON data."""
@@ -65,5 +66,5 @@ class Posterior:
     def restored(
         cls, parameters: dict[str, np.ndarray], statistics: dict[str, np.ndarray], verdict: Any
     ) -> "Posterior":
-        words = {key: verdict[key] for key in ("sampler", "note") if key in verdict}
-        return cls(parameters, statistics, Diagnostics(**verdict["diagnostics"]), **words)
+        labels = {key: verdict[key] for key in ("sampler", "note") if key in verdict}
+        return cls(parameters, statistics, Diagnostics(**verdict["diagnostics"]), **labels)

@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 from bayesepi.errors import FitError
 from bayesepi.modelling.scope import Parameter
 
-CLIMBS = 3
-_CANDIDATES_EACH = 10
-_CLIMB_STEPS = 80
+# A start need only be in the right mode, so a few short runs of L-BFGS are enough. They begin at
+# the best of ten times as many random points, each of which costs only one gradient.
+OPTIMISATIONS, _CANDIDATES_EACH, _LBFGS_ITERATIONS = 3, 10, 80
 
 
 class LogDensity(Protocol):
@@ -38,21 +38,26 @@ def _near_prior_centre(
 ) -> np.ndarray:
     size = sum(parameter.size or 1 for parameter in parameters.values())
     pieces = []
-    for name, levels in split_point(parameters, rng.uniform(0.15, 0.85, (count, size))).items():
+    for name, quantiles in split_point(parameters, rng.uniform(0.15, 0.85, (count, size))).items():
         parameter = parameters[name]
         if parameter.prior is None:
-            pieces.append(0.02 * (levels - 0.5))
+            pieces.append(0.02 * (quantiles - 0.5))
         else:
-            pieces.append(parameter.unconstrain(parameter.prior.quantile(levels, parameter.bounds)))
+            pieces.append(
+                parameter.unconstrain(parameter.prior.quantile(quantiles, parameter.bounds))
+            )
     return np.hstack(pieces)
 
 
 def starting_point(
-    density: LogDensity, parameters: dict[str, Parameter], seed: int, climbs: int = CLIMBS
+    density: LogDensity,
+    parameters: dict[str, Parameter],
+    seed: int,
+    optimisations: int = OPTIMISATIONS,
 ) -> np.ndarray:
-    """The best of a few short climbs. Each chain makes its own, so rival modes still show."""
+    """The best of a few short optimisations. Each chain has its own, so rival modes still show."""
     rng = np.random.default_rng(seed)
-    near = _near_prior_centre(parameters, rng, climbs * _CANDIDATES_EACH)
+    near = _near_prior_centre(parameters, rng, optimisations * _CANDIDATES_EACH)
     candidates = [density.point_of(values) for values in near]
     candidates.sort(key=lambda point: -density(point)[0])
     if not np.isfinite(density(candidates[0])[0]):
@@ -62,18 +67,18 @@ def starting_point(
         value, gradient = density(point)
         return (-value, -gradient) if np.isfinite(value) else (1e30, gradient)
 
-    tops = [
-        minimize(cost, point, jac=True, method="L-BFGS-B", options={"maxiter": _CLIMB_STEPS})
-        for point in candidates[:climbs]
+    optima = [
+        minimize(cost, point, jac=True, method="L-BFGS-B", options={"maxiter": _LBFGS_ITERATIONS})
+        for point in candidates[:optimisations]
     ]
-    return min(tops, key=lambda top: top.fun).x
+    return min(optima, key=lambda optimum: optimum.fun).x
 
 
-def principal_axes(density: LogDensity, centre: np.ndarray) -> np.ndarray:
-    """Rows along which the posterior near `centre` has about unit spread and no correlation."""
+def laplace_factor(density: LogDensity, centre: np.ndarray) -> np.ndarray:
+    """A factor F of the Laplace approximation's covariance FᵀF, by finite differences."""
     steps = 1e-4 * np.eye(density.size)
-    curvature = np.array([density(centre - s)[1] - density(centre + s)[1] for s in steps]) / 2e-4
-    # Scaled first, so that the floor on flat directions means the same for every parameter.
-    scales = 1 / np.sqrt(np.maximum(np.abs(np.diag(curvature)), 1e-2))
-    sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2 * np.outer(scales, scales))
-    return (axes / np.sqrt(np.maximum(np.abs(sizes), 1e-6))) @ axes.T * scales
+    hessian = np.array([density(centre - s)[1] - density(centre + s)[1] for s in steps]) / 2e-4
+    # Scaled to a unit diagonal, so that one floor on the eigenvalues suits every parameter.
+    scales = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-2))
+    eigenvalues, vectors = np.linalg.eigh((hessian + hessian.T) / 2 * np.outer(scales, scales))
+    return (vectors / np.sqrt(np.maximum(np.abs(eigenvalues), 1e-6))) @ vectors.T * scales

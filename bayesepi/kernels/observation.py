@@ -10,13 +10,14 @@ from bayesepi.kernels.compiling.special import digamma, exp, log, log1p, log_gam
 # Keeps the likelihood finite where a trajectory has died out or overflowed.
 SMALLEST_MEAN = 1e-3
 LARGEST_MEAN = 1e15
+# An outlier's mean is this many days' worth above the usual, like a weekend reported late.
 DUMP_DAYS = 2.0
 
 
 @Kernel
 def apply_weekdays(daily: Vector, effects: Vector) -> Vector:
     """Multiplies by a seven-day cycle, exp(effects) scaled to average 1."""
-    factors = _cycle(effects)
+    factors = _weekday_factors(effects)
     reported = np.zeros(daily.size)
     for t in range(daily.size):
         reported[t] = daily[t] * factors[t % 7]
@@ -24,29 +25,29 @@ def apply_weekdays(daily: Vector, effects: Vector) -> Vector:
 
 
 @allocating_helper
-def _cycle(effects: Vector) -> Vector:
-    factors, summed = np.zeros(7), 0.0
+def _weekday_factors(effects: Vector) -> Vector:
+    factors, total = np.zeros(7), 0.0
     for day in range(7):
         factors[day] = math.exp(effects[day])
-        summed += factors[day]
+        total += factors[day]
     for day in range(7):
-        factors[day] *= 7 / summed
+        factors[day] *= 7 / total
     return factors
 
 
 @apply_weekdays.adjoint(2)
 def _apply_weekdays_adjoint(
-    daily: Vector, effects: Vector, reported: Vector, pull: Vector
+    daily: Vector, effects: Vector, reported: Vector, d_out: Vector
 ) -> tuple:
-    factors = _cycle(effects)
-    by_day, by_effect, summed = np.zeros(daily.size), np.zeros(7), 0.0
+    factors = _weekday_factors(effects)
+    d_day, d_effect, total = np.zeros(daily.size), np.zeros(7), 0.0
     for t in range(daily.size):
-        by_day[t] = pull[t] * factors[t % 7]
-        by_effect[t % 7] += pull[t] * reported[t]
-        summed += pull[t] * reported[t]
+        d_day[t] = d_out[t] * factors[t % 7]
+        d_effect[t % 7] += d_out[t] * reported[t]
+        total += d_out[t] * reported[t]
     for day in range(7):
-        by_effect[day] -= summed * factors[day] / 7
-    return by_day, by_effect
+        d_effect[day] -= total * factors[day] / 7
+    return d_day, d_effect
 
 
 @Kernel
@@ -62,16 +63,16 @@ def apply_break(daily: Vector, fraction: Vector, day: Vector) -> Vector:
 
 @apply_break.adjoint(2)
 def _apply_break_adjoint(
-    daily: Vector, fraction: Vector, day: Vector, reported: Vector, pull: Vector
+    daily: Vector, fraction: Vector, day: Vector, reported: Vector, d_out: Vector
 ) -> tuple:
-    by_day, by_fraction = np.zeros(daily.size), np.zeros(1)
-    on_break = pull[int(day[0])]
+    d_day, d_fraction = np.zeros(daily.size), np.zeros(1)
+    on_break = d_out[int(day[0])]
     for t in range(daily.size):
-        by_day[t] = pull[t]
+        d_day[t] = d_out[t]
         if t < day[0]:
-            by_day[t] = fraction[0] * pull[t] + (1 - fraction[0]) * on_break
-            by_fraction[0] += daily[t] * (pull[t] - on_break)
-    return by_day, by_fraction
+            d_day[t] = fraction[0] * d_out[t] + (1 - fraction[0]) * on_break
+            d_fraction[0] += daily[t] * (d_out[t] - on_break)
+    return d_day, d_fraction
 
 
 @Kernel
@@ -86,12 +87,12 @@ def period_sums(daily: Vector, ends: Vector, lengths: Vector) -> Vector:
 
 @period_sums.adjoint(1)
 def _period_sums_adjoint(
-    daily: Vector, ends: Vector, lengths: Vector, sums: Vector, pull: Vector
+    daily: Vector, ends: Vector, lengths: Vector, sums: Vector, d_out: Vector
 ) -> tuple:
     gradient = np.zeros(daily.size)
     for i in range(ends.size):
         for t in range(max(int(ends[i] - lengths[i]) + 1, 0), min(int(ends[i]) + 1, daily.size)):
-            gradient[t] += pull[i]
+            gradient[t] += d_out[i]
     return (gradient,)
 
 
@@ -101,16 +102,16 @@ def _floored(mean: float) -> float:
 
 
 @exact_helper
-def _dump_log_probability(count: float, mean: float) -> float:
+def _geometric_log_pmf(count: float, mean: float) -> float:
     return -count * log1p(1 / mean) - log(1 + mean)
 
 
 @exact_helper
-def _is_even(lengths: Vector) -> bool:
-    uneven = 0
+def _all_equal(lengths: Vector) -> bool:
+    unequal = 0
     for i in range(lengths.size):
-        uneven += lengths[i] != lengths[0]
-    return lengths.size > 0 and uneven == 0
+        unequal += lengths[i] != lengths[0]
+    return lengths.size > 0 and unequal == 0
 
 
 @Kernel
@@ -123,7 +124,7 @@ def log_factorials(counts: Vector) -> Vector:
 
 @Kernel
 def count_terms(
-    means: Vector, noise: Vector, counts: Vector, lengths: Vector, factorials: Vector
+    means: Vector, noise: Vector, counts: Vector, lengths: Vector, log_factorial: Vector
 ) -> Vector:
     """The log probability of each count: see `blocks.observe_counts`.
 
@@ -131,15 +132,15 @@ def count_terms(
     """
     # Several short loops, since one long one would not fit in the vector registers.
     result, precision = np.empty(counts.size), 1 / noise[0] ** 2
-    usual_weight, dump_weight = log1p(-noise[1]), log(noise[1])
-    is_even = noise[0] > 0 and _is_even(lengths)
-    usual_weight -= log_gamma(lengths[0] * precision) if is_even else 0.0
+    usual_weight, outlier_weight = log1p(-noise[1]), log(noise[1])
+    is_regular = noise[0] > 0 and _all_equal(lengths)
+    usual_weight -= log_gamma(lengths[0] * precision) if is_regular else 0.0
     for i in range(counts.size):
-        result[i] = usual_weight - factorials[i]
+        result[i] = usual_weight - log_factorial[i]
     if noise[0] > 0:
         for i in range(counts.size):
             result[i] += log_gamma(counts[i] + lengths[i] * precision)
-        for i in range(0 if is_even else counts.size):
+        for i in range(0 if is_regular else counts.size):
             result[i] -= log_gamma(lengths[i] * precision)
         for i in range(counts.size):
             mean, shape = _floored(means[i]), lengths[i] * precision
@@ -148,13 +149,15 @@ def count_terms(
         for i in range(counts.size):
             result[i] += counts[i] * log(_floored(means[i])) - _floored(means[i])
     if noise[1] > 0:
-        dumps = np.empty(counts.size)
+        outliers = np.empty(counts.size)
         for i in range(counts.size):
-            wide = _floored(means[i]) * (1 + DUMP_DAYS / lengths[i])
-            dumps[i] = dump_weight + _dump_log_probability(counts[i], wide)
+            outlier_mean = _floored(means[i]) * (1 + DUMP_DAYS / lengths[i])
+            outliers[i] = outlier_weight + _geometric_log_pmf(counts[i], outlier_mean)
         for i in range(counts.size):
-            usual, dump = result[i], dumps[i]
-            result[i] = (dump if dump > usual else usual) + log(1 + exp(-abs(usual - dump)))
+            usual, outlier = result[i], outliers[i]
+            result[i] = (outlier if outlier > usual else usual) + log(
+                1 + exp(-abs(usual - outlier))
+            )
     return result
 
 
@@ -164,39 +167,45 @@ def _count_terms_adjoint(
     noise: Vector,
     counts: Vector,
     lengths: Vector,
-    factorials: Vector,
+    log_factorial: Vector,
     result: Vector,
-    pull: Vector,
+    d_out: Vector,
 ) -> tuple:
-    by_mean, by_noise, dumps = np.empty(means.size), np.zeros(2), np.zeros(means.size)
-    variance, chance, by_spread, by_chance = noise[0] ** 2, noise[1], 0.0, 0.0
-    if chance > 0:
+    # `outliers` becomes each count's posterior probability of being one.
+    d_mean, d_noise, outliers = np.empty(means.size), np.zeros(2), np.zeros(means.size)
+    variance, share, d_log_variance, d_share = noise[0] ** 2, noise[1], 0.0, 0.0
+    if share > 0:
         for i in range(counts.size):
-            wide = _floored(means[i]) * (1 + DUMP_DAYS / lengths[i])
-            dumps[i] = _dump_log_probability(counts[i], wide) - result[i]
+            outlier_mean = _floored(means[i]) * (1 + DUMP_DAYS / lengths[i])
+            outliers[i] = _geometric_log_pmf(counts[i], outlier_mean) - result[i]
         for i in range(counts.size):
-            dumps[i] = chance * exp(dumps[i])
-            by_chance += pull[i] * (dumps[i] / chance - (1 - dumps[i]) / (1 - chance))
+            outliers[i] = share * exp(outliers[i])
+            d_share += d_out[i] * (outliers[i] / share - (1 - outliers[i]) / (1 - share))
     if variance > 0:
-        is_even = _is_even(lengths)
-        common = digamma(lengths[0] / variance) if is_even else 0.0
+        is_regular = _all_equal(lengths)
+        common = digamma(lengths[0] / variance) if is_regular else 0.0
+        # `d_mean` holds the digamma terms until the last loop fills it.
         for i in range(counts.size):
-            by_mean[i] = digamma(counts[i] + lengths[i] / variance) - common
-        for i in range(0 if is_even else counts.size):
-            by_mean[i] -= digamma(lengths[i] / variance)
+            d_mean[i] = digamma(counts[i] + lengths[i] / variance) - common
+        for i in range(0 if is_regular else counts.size):
+            d_mean[i] -= digamma(lengths[i] / variance)
         for i in range(counts.size):
             mean, shape = _floored(means[i]), lengths[i] / variance
-            by_shape = by_mean[i] - log1p(mean / shape) + (mean - counts[i]) / (shape + mean)
-            by_spread -= pull[i] * (1 - dumps[i]) * by_shape * shape
-        by_noise[0] = 2 * by_spread / noise[0]
-    by_noise[1] = by_chance
+            d_shape = d_mean[i] - log1p(mean / shape) + (mean - counts[i]) / (shape + mean)
+            d_log_variance -= d_out[i] * (1 - outliers[i]) * d_shape * shape
+        d_noise[0] = 2 * d_log_variance / noise[0]
+    d_noise[1] = d_share
     for i in range(counts.size):
-        count, mean, dump = counts[i], _floored(means[i]), dumps[i]
-        wide = mean * (1 + DUMP_DAYS / lengths[i])
+        count, mean, outlier = counts[i], _floored(means[i]), outliers[i]
+        outlier_mean = mean * (1 + DUMP_DAYS / lengths[i])
         usual = (count - mean) / (1 + mean * variance / lengths[i])
-        slope = pull[i] * ((1 - dump) * usual + dump * (count - wide) / (1 + wide)) / mean
-        by_mean[i] = slope if means[i] < LARGEST_MEAN else 0.0
-    return by_mean, by_noise
+        slope = (
+            d_out[i]
+            * ((1 - outlier) * usual + outlier * (count - outlier_mean) / (1 + outlier_mean))
+            / mean
+        )
+        d_mean[i] = slope if means[i] < LARGEST_MEAN else 0.0
+    return d_mean, d_noise
 
 
 @Kernel
@@ -208,6 +217,6 @@ def student_constant(tails: Vector) -> Vector:
 
 
 @student_constant.adjoint(1)
-def _student_constant_adjoint(tails: Vector, result: Vector, pull: Vector) -> tuple:
+def _student_constant_adjoint(tails: Vector, result: Vector, d_out: Vector) -> tuple:
     slope = (digamma((tails[0] + 1) / 2) - digamma(tails[0] / 2) - 1 / tails[0]) / 2
-    return (np.full(1, pull[0] * slope),)
+    return (np.full(1, d_out[0] * slope),)

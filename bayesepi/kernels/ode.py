@@ -1,4 +1,4 @@
-"""One Runge–Kutta integrator, with its exact discrete adjoint, for any table of flows."""
+"""Fourth-order Runge–Kutta, with its exact discrete adjoint, for any compartment model."""
 
 import math
 from collections.abc import Mapping
@@ -11,12 +11,17 @@ from bayesepi.arrays import Array
 from bayesepi.kernels.compiling.kernel import Kernel, Vector, allocating_helper, helper
 
 TALLIES = ("infections", "removals")
-# A day is split until no rate moves more than this share of a compartment in one step.
+# A day is split until rate × step is below this, where a step's relative error is about 1e-5.
 _LARGEST_MOVE = 0.25
+# Bounds the work at the extreme rates that a sampler may try.
 MOST_STEPS = 100
-# Rates per day are held to this, at which the most steps are still stable.
+# Rates per day are capped here, so that even those steps are stable: rate × step is at most 0.8.
 FASTEST = 80.0
-_COLUMNS = 7
+# The columns of a flow's row in `System.table`.
+_SOURCE, _TARGET, _TALLY, _RATE, _IS_INFECTION, _FACTOR, _WEIGHT, _COLUMNS = range(8)
+# Rows 0 to 3 of the work space hold a step's four stages. These follow.
+_DERIVATIVE, _D_END, _D_STAGE, _D_DERIVATIVE, _WORK_ROWS = range(4, 9)
+# The Butcher tableau of the classic method.
 _NODES = (0.0, 0.5, 0.5, 1.0)
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
@@ -53,7 +58,7 @@ class System:
     def table(self) -> np.ndarray:
         """The infectious indicator of each compartment, then a row for each flow.
 
-        Slots run: compartments, tallies, a constant 1 that births draw on, and a sink.
+        Rows index the state: compartments, tallies, a constant 1 as the source of births, a sink.
         """
         slots: list[str | None] = [*self.compartments, *TALLIES]
         one, sink = len(slots), len(slots) + 1
@@ -90,12 +95,13 @@ def steps_for(fastest: float) -> int:
 
 @allocating_helper
 def _unpack(table: Vector, size: int) -> tuple:
+    """The flows' rows as indices and as numbers, a work space, and room for each flow's rate."""
     rows = table[size:].reshape(-1, _COLUMNS)
     links = np.zeros((len(rows), 5), dtype=np.uint64)
     for flow in range(len(rows)):
         for column in range(5):
             links[flow, column] = rows[flow, column]
-    return links, rows, np.zeros((9, size + 4)), np.zeros(len(rows))
+    return links, rows, np.zeros((_WORK_ROWS, size + 4)), np.zeros(len(rows))
 
 
 @helper
@@ -103,76 +109,83 @@ def _prepare_day(
     state: Vector, rates: Vector, day: int, days: int, table: Vector, parts: tuple
 ) -> int:
     """Sets the day's rate for each flow, and returns the number of steps that it needs."""
-    links, rows, _, speeds = parts
+    links, rows, _, flow_rates = parts
     pressure, fastest, growth = 0.0, 0.0, 0.0
     for i in range(state.size - 4):
         pressure += table[i] * state[i]
     for flow in range(len(links)):
-        speeds[flow] = min(rows[flow, 5] * rates[int(links[flow, 3]) * days + day], FASTEST)
-        fastest = max(fastest, speeds[flow] * (pressure if links[flow, 4] else 1.0))
-        growth += speeds[flow] * state[links[flow, 0]] if links[flow, 4] else 0.0
+        flow_rates[flow] = min(
+            rows[flow, _FACTOR] * rates[int(links[flow, _RATE]) * days + day], FASTEST
+        )
+        fastest = max(fastest, flow_rates[flow] * (pressure if links[flow, _IS_INFECTION] else 1.0))
+        growth += (
+            flow_rates[flow] * state[links[flow, _SOURCE]] if links[flow, _IS_INFECTION] else 0.0
+        )
     return steps_for(max(fastest, growth))
 
 
 @helper
 def _step(state: Vector, length: float, table: Vector, parts: tuple) -> None:
     """Advances `state`, leaving the four stage states in work rows 0 to 3."""
-    links, rows, work, speeds = parts
+    links, rows, work, flow_rates = parts
     size = state.size - 4
     for stage in range(4):
         pressure = 0.0
         for i in range(size):
-            work[stage, i] = work[0, i] + length * _NODES[stage] * work[4, i] if stage else state[i]
+            move = length * _NODES[stage] * work[_DERIVATIVE, i]
+            work[stage, i] = work[0, i] + move if stage else state[i]
             pressure += table[i] * work[stage, i]
         work[stage, size + 2] = 1.0
         for i in range(size + 4):
-            work[4, i] = 0.0
+            work[_DERIVATIVE, i] = 0.0
         for flow in range(len(links)):
-            flux = speeds[flow] * work[stage, links[flow, 0]] * (pressure if links[flow, 4] else 1)
-            work[4, links[flow, 0]] -= flux
-            work[4, links[flow, 1]] += flux
-            work[4, links[flow, 2]] += flux * rows[flow, 6]
+            flux = flow_rates[flow] * work[stage, links[flow, _SOURCE]]
+            flux *= pressure if links[flow, _IS_INFECTION] else 1
+            work[_DERIVATIVE, links[flow, _SOURCE]] -= flux
+            work[_DERIVATIVE, links[flow, _TARGET]] += flux
+            work[_DERIVATIVE, links[flow, _TALLY]] += flux * rows[flow, _WEIGHT]
         for i in range(size + 2):
-            state[i] += length * _WEIGHTS[stage] * work[4, i]
+            state[i] += length * _WEIGHTS[stage] * work[_DERIVATIVE, i]
 
 
 @helper
 def _step_adjoint(
-    by_state: Vector, by_speed: Vector, length: float, table: Vector, parts: tuple
+    d_state: Vector, d_flow_rate: Vector, length: float, table: Vector, parts: tuple
 ) -> None:
-    """Pulls `by_state` back through the step whose stages are in the work rows."""
-    links, rows, work, speeds = parts
-    size = by_state.size - 4
+    """Takes the gradient `d_state` from the end of the step in the work rows to its start."""
+    links, rows, work, flow_rates = parts
+    size = d_state.size - 4
     for i in range(size + 2):
-        work[5, i], work[6, i] = by_state[i], 0.0
+        work[_D_END, i], work[_D_STAGE, i] = d_state[i], 0.0
     for stage in range(3, -1, -1):
         onward = _NODES[stage + 1] if stage < 3 else 0.0
-        pressure, by_pressure = 0.0, 0.0
+        pressure, d_pressure = 0.0, 0.0
         for i in range(size + 2):
-            work[7, i] = length * (_WEIGHTS[stage] * work[5, i] + onward * work[6, i])
-            work[6, i] = 0.0
+            d_move = _WEIGHTS[stage] * work[_D_END, i] + onward * work[_D_STAGE, i]
+            work[_D_DERIVATIVE, i] = length * d_move
+            work[_D_STAGE, i] = 0.0
         for i in range(size):
             pressure += table[i] * work[stage, i]
         for flow in range(len(links)):
-            source = links[flow, 0]
-            by_flux = work[7, links[flow, 1]] - work[7, source]
-            by_flux += work[7, links[flow, 2]] * rows[flow, 6]
-            if links[flow, 4]:
-                by_pressure += by_flux * speeds[flow] * work[stage, source]
-                by_flux *= pressure
-            by_speed[flow] += by_flux * work[stage, source]
-            work[6, source] += by_flux * speeds[flow]
+            source = links[flow, _SOURCE]
+            d_flux = work[_D_DERIVATIVE, links[flow, _TARGET]] - work[_D_DERIVATIVE, source]
+            d_flux += work[_D_DERIVATIVE, links[flow, _TALLY]] * rows[flow, _WEIGHT]
+            if links[flow, _IS_INFECTION]:
+                d_pressure += d_flux * flow_rates[flow] * work[stage, source]
+                d_flux *= pressure
+            d_flow_rate[flow] += d_flux * work[stage, source]
+            work[_D_STAGE, source] += d_flux * flow_rates[flow]
         for i in range(size):
-            work[6, i] += by_pressure * table[i]
-            by_state[i] += work[6, i]
+            work[_D_STAGE, i] += d_pressure * table[i]
+            d_state[i] += work[_D_STAGE, i]
 
 
 @Kernel
 def integrate(start: Vector, rates: Vector, table: Vector) -> Vector:
-    """A block of days for each compartment and tally, from a block of days for each rate."""
+    """Each compartment's and tally's days, end to end. `rates` is laid out in the same way."""
     size = start.size
     parts = _unpack(table, size)
-    days = rates.size // (int(parts[0][:, 3].max()) + 1)
+    days = rates.size // (int(parts[0][:, _RATE].max()) + 1)
     result, state = np.zeros((size + 2) * days), np.zeros(size + 4)
     for i in range(size):
         state[i] = start[i]
@@ -188,18 +201,18 @@ def integrate(start: Vector, rates: Vector, table: Vector) -> Vector:
 
 @integrate.adjoint(2)
 def _integrate_adjoint(
-    start: Vector, rates: Vector, table: Vector, result: Vector, pull: Vector
+    start: Vector, rates: Vector, table: Vector, result: Vector, d_out: Vector
 ) -> tuple:
     size = start.size
     parts = _unpack(table, size)
     links, rows, days = parts[0], parts[1], result.size // (size + 2)
-    by_rate, by_speed = np.zeros(rates.size), np.zeros(len(links))
-    state, by_state = np.zeros(size + 4), np.zeros(size + 4)
+    d_rate, d_flow_rate = np.zeros(rates.size), np.zeros(len(links))
+    state, d_state = np.zeros(size + 4), np.zeros(size + 4)
     starts = np.zeros((MOST_STEPS, size))
     for day in range(days - 1, -1, -1):
-        by_state[size] = by_state[size + 1] = 0.0
+        d_state[size] = d_state[size + 1] = 0.0
         for i in range(size + 2):
-            by_state[i] += pull[i * days + day]
+            d_state[i] += d_out[i * days + day]
         for i in range(size):
             state[i] = result[i * days + day - 1] if day else start[i]
         steps = _prepare_day(state, rates, day, days, table, parts)
@@ -212,9 +225,11 @@ def _integrate_adjoint(
                 for i in range(size):
                     state[i] = starts[step, i]
                 _step(state, 1 / steps, table, parts)
-            _step_adjoint(by_state, by_speed, 1 / steps, table, parts)
+            _step_adjoint(d_state, d_flow_rate, 1 / steps, table, parts)
         for flow in range(len(links)):
             if parts[3][flow] < FASTEST:
-                by_rate[int(links[flow, 3]) * days + day] += by_speed[flow] * rows[flow, 5]
-            by_speed[flow] = 0.0
-    return by_state[:size], by_rate
+                d_rate[int(links[flow, _RATE]) * days + day] += (
+                    d_flow_rate[flow] * rows[flow, _FACTOR]
+                )
+            d_flow_rate[flow] = 0.0
+    return d_state[:size], d_rate

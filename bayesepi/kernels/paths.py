@@ -18,14 +18,14 @@ def autoregress(shocks: Vector, persistence: Vector) -> Vector:
 
 
 @autoregress.adjoint(2)
-def _autoregress_adjoint(shocks: Vector, persistence: Vector, path: Vector, pull: Vector) -> tuple:
-    gradient, by_persistence = np.zeros(shocks.size), np.zeros(persistence.size)
+def _autoregress_adjoint(shocks: Vector, persistence: Vector, path: Vector, d_out: Vector) -> tuple:
+    gradient, d_persistence = np.zeros(shocks.size), np.zeros(persistence.size)
     carried = 0.0
     for k in range(shocks.size - 1, -1, -1):
-        by_persistence[0] += carried * path[k]
-        carried = persistence[0] * carried + pull[k]
+        d_persistence[0] += carried * path[k]
+        carried = persistence[0] * carried + d_out[k]
         gradient[k] = carried
-    return gradient, by_persistence
+    return gradient, d_persistence
 
 
 @Kernel
@@ -40,15 +40,15 @@ def interpolate(knots: Vector, positions: Vector) -> Vector:
 
 
 @interpolate.adjoint(1)
-def _interpolate_adjoint(knots: Vector, positions: Vector, path: Vector, pull: Vector) -> tuple:
+def _interpolate_adjoint(knots: Vector, positions: Vector, path: Vector, d_out: Vector) -> tuple:
     gradient, left, whole, right = np.zeros(knots.size + 1), 0, 0.0, 0.0
     for t in range(positions.size):
-        # Summed in registers for as long as the knots stay the same.
+        # Days between the same two knots are summed first, which spares writes to memory.
         if min(int(positions[t]), knots.size - 1) != left:
             gradient[left] += whole - right
             gradient[left + 1] += right
             left, whole, right = min(int(positions[t]), knots.size - 1), 0.0, 0.0
-        whole, right = whole + pull[t], right + (positions[t] - left) * pull[t]
+        whole, right = whole + d_out[t], right + (positions[t] - left) * d_out[t]
     gradient[left] += whole - right
     gradient[left + 1] += right
     gradient[knots.size - 1] += gradient[knots.size]
@@ -67,7 +67,7 @@ def count_passed(changes: Vector, days: Vector) -> Vector:
 
 @Kernel
 def smooth_steps(levels: Vector, changes: Vector, days: Vector) -> Vector:
-    """Moves from one level to the next around each change, over a few days."""
+    """Moves from one level to the next along a logistic curve centred on each change point."""
     path = np.full(days.size, levels[0])
     for k in range(changes.size):
         rise, change = levels[k + 1] - levels[k], changes[k]
@@ -78,46 +78,46 @@ def smooth_steps(levels: Vector, changes: Vector, days: Vector) -> Vector:
 
 @smooth_steps.adjoint(2)
 def _smooth_steps_adjoint(
-    levels: Vector, changes: Vector, days: Vector, path: Vector, pull: Vector
+    levels: Vector, changes: Vector, days: Vector, path: Vector, d_out: Vector
 ) -> tuple:
-    by_level, by_change = np.zeros(levels.size), np.zeros(changes.size)
+    d_level, d_change = np.zeros(levels.size), np.zeros(changes.size)
     for t in range(days.size):
-        by_level[0] += pull[t]
+        d_level[0] += d_out[t]
     for k in range(changes.size):
         after, around, change = 0.0, 0.0, changes[k]
         for t in range(days.size):
             passed = sigmoid(days[t] - change)
-            after += pull[t] * passed
-            around += pull[t] * passed * (1 - passed)
-        by_level[k + 1] += after
-        by_level[k] -= after
-        by_change[k] = (levels[k] - levels[k + 1]) * around
-    return by_level, by_change
+            after += d_out[t] * passed
+            around += d_out[t] * passed * (1 - passed)
+        d_level[k + 1] += after
+        d_level[k] -= after
+        d_change[k] = (levels[k] - levels[k + 1]) * around
+    return d_level, d_change
 
 
 @Kernel
 def sums_to(daily: Vector, times: Vector) -> Vector:
-    """The sum of the days before each of these rising times, with a share of the day it is in."""
-    sums, summed, day = np.zeros(times.size), 0.0, 0
+    """The integral of a daily step function from 0 to each of these increasing times."""
+    sums, total, day = np.zeros(times.size), 0.0, 0
     for k in range(times.size):
         while day + 1 <= times[k] and day + 1 < daily.size:
-            summed, day = summed + daily[day], day + 1
-        sums[k] = summed + (times[k] - day) * daily[day]
+            total, day = total + daily[day], day + 1
+        sums[k] = total + (times[k] - day) * daily[day]
     return sums
 
 
 @sums_to.adjoint(2)
-def _sums_to_adjoint(daily: Vector, times: Vector, sums: Vector, pull: Vector) -> tuple:
-    by_day, by_time, later, day = np.zeros(daily.size), np.zeros(times.size), 0.0, 0
+def _sums_to_adjoint(daily: Vector, times: Vector, sums: Vector, d_out: Vector) -> tuple:
+    d_day, d_time, later, day = np.zeros(daily.size), np.zeros(times.size), 0.0, 0
     for k in range(times.size):
-        later += pull[k]
+        later += d_out[k]
     for k in range(times.size):
         while day + 1 <= times[k] and day + 1 < daily.size:
-            by_day[day] += later
+            d_day[day] += later
             day += 1
-        by_day[day] += (times[k] - day) * pull[k]
-        by_time[k], later = daily[day] * pull[k], later - pull[k]
-    return by_day, by_time
+        d_day[day] += (times[k] - day) * d_out[k]
+        d_time[k], later = daily[day] * d_out[k], later - d_out[k]
+    return d_day, d_time
 
 
 @Kernel
@@ -133,25 +133,22 @@ def convolve(values: Vector, weights: Vector, days: Vector) -> Vector:
 
 @convolve.adjoint(2)
 def _convolve_adjoint(
-    values: Vector, weights: Vector, days: Vector, result: Vector, pull: Vector
+    values: Vector, weights: Vector, days: Vector, result: Vector, d_out: Vector
 ) -> tuple:
-    by_value, by_weight, first = (
-        np.zeros(values.size),
-        np.zeros(weights.size),
-        int(days[0]) if days.size else 0,
-    )
+    d_value, d_weight = np.zeros(values.size), np.zeros(weights.size)
+    first = int(days[0]) if days.size else 0
     for k in range(weights.size):
-        weight, shift, summed = weights[k], first - k, 0.0
+        weight, shift, total = weights[k], first - k, 0.0
         for i in range(max(-shift, 0), min(values.size - shift, days.size)):
-            by_value[np.uint64(i + shift)] += weight * pull[np.uint64(i)]
-            summed += pull[np.uint64(i)] * values[np.uint64(i + shift)]
-        by_weight[k] = summed
-    return by_value, by_weight
+            d_value[np.uint64(i + shift)] += weight * d_out[np.uint64(i)]
+            total += d_out[np.uint64(i)] * values[np.uint64(i + shift)]
+        d_weight[k] = total
+    return d_value, d_weight
 
 
 @Kernel
 def share_between_days(masses: Vector, times: Vector, keep: Vector) -> Vector:
-    """Daily probabilities from masses at exact times, when both ends are known only to the day.
+    """A daily pmf from masses at exact times, when both ends are known only to the day.
 
     A delay of 2.3 days spans 2 calendar days with probability 0.7, and 3 otherwise. Days are
     weighted by `keep`, and the result sums to 1.
@@ -161,27 +158,27 @@ def share_between_days(masses: Vector, times: Vector, keep: Vector) -> Vector:
         day = int(times[i])
         daily[day] += masses[i] * (day + 1 - times[i]) * keep[day]
         daily[day + 1] += masses[i] * (times[i] - day) * keep[day + 1]
-    summed = 0.0
+    total = 0.0
     for day in range(keep.size):
-        summed += daily[day]
+        total += daily[day]
     for day in range(keep.size):
-        daily[day] /= summed
+        daily[day] /= total
     return daily
 
 
 @share_between_days.adjoint(1)
 def _share_between_days_adjoint(
-    masses: Vector, times: Vector, keep: Vector, daily: Vector, pull: Vector
+    masses: Vector, times: Vector, keep: Vector, daily: Vector, d_out: Vector
 ) -> tuple:
-    centre, summed = 0.0, 0.0
+    centre, total = 0.0, 0.0
     for day in range(keep.size):
-        centre += pull[day] * daily[day]
+        centre += d_out[day] * daily[day]
     gradient = np.zeros(masses.size)
     for i in range(times.size):
         day = int(times[i])
         early, late = (day + 1 - times[i]) * keep[day], (times[i] - day) * keep[day + 1]
-        summed += masses[i] * (early + late)
-        gradient[i] = early * (pull[day] - centre) + late * (pull[day + 1] - centre)
+        total += masses[i] * (early + late)
+        gradient[i] = early * (d_out[day] - centre) + late * (d_out[day + 1] - centre)
     for i in range(times.size):
-        gradient[i] /= summed
+        gradient[i] /= total
     return (gradient,)

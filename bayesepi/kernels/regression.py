@@ -1,4 +1,4 @@
-"""A heavy-tailed regression whose scale is regressed too, fused for many rows."""
+"""Kernels for a regression with coefficients by group, and Student-t errors."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def _end_of_run(groups: Vector, first: int) -> int:
 def grouped_products(coefficients: Vector, columns: Vector, groups: Vector) -> Vector:
     """Each row of a design times the block of coefficients of that row's group.
 
-    The design is given a column at a time. It is quickest with each group's rows together.
+    `columns` is the design matrix in column-major order. Rows sorted by group run fastest.
     """
     rows, first = groups.size, 0
     width, result = columns.size // max(rows, 1), np.zeros(rows)
@@ -37,17 +37,17 @@ def grouped_products(coefficients: Vector, columns: Vector, groups: Vector) -> V
 
 @grouped_products.adjoint(1)
 def _grouped_products_adjoint(
-    coefficients: Vector, columns: Vector, groups: Vector, result: Vector, pull: Vector
+    coefficients: Vector, columns: Vector, groups: Vector, result: Vector, d_out: Vector
 ) -> tuple:
     rows, first = groups.size, 0
     width, gradient = columns.size // max(rows, 1), np.zeros(coefficients.size)
     while first < rows:
         last = _end_of_run(groups, first)
         for k in range(width):
-            summed = 0.0
+            total = 0.0
             for row in range(first, last):
-                summed += pull[np.uint64(row)] * columns[np.uint64(k * rows + row)]
-            gradient[int(groups[first]) * width + k] += summed
+                total += d_out[np.uint64(row)] * columns[np.uint64(k * rows + row)]
+            gradient[int(groups[first]) * width + k] += total
         first = last
     return (gradient,)
 
@@ -69,16 +69,16 @@ def student_kernel(residuals: Vector, log_scales: Vector, tails: Vector) -> Vect
 
 @student_kernel.adjoint(3)
 def _student_kernel_adjoint(
-    residuals: Vector, log_scales: Vector, tails: Vector, result: Vector, pull: Vector
+    residuals: Vector, log_scales: Vector, tails: Vector, result: Vector, d_out: Vector
 ) -> tuple:
-    degrees, by_degrees = tails[0], 0.0
-    by_residual, by_scale = np.empty(residuals.size), np.empty(residuals.size)
+    degrees, d_degrees = tails[0], 0.0
+    d_residual, d_scale = np.empty(residuals.size), np.empty(residuals.size)
     for i in range(residuals.size):
         precision = exp(-2 * log_scales[i])
         squared = residuals[i] ** 2 * precision
         weight = (degrees + 1) / (degrees + squared)
-        by_residual[i] = -pull[i] * weight * residuals[i] * precision
-        by_scale[i] = pull[i] * (weight * squared - 1)
+        d_residual[i] = -d_out[i] * weight * residuals[i] * precision
+        d_scale[i] = d_out[i] * (weight * squared - 1)
         half_log = (result[i] + log_scales[i]) / (degrees + 1)
-        by_degrees += pull[i] * (half_log + weight * squared / (2 * degrees))
-    return by_residual, by_scale, np.full(1, by_degrees)
+        d_degrees += d_out[i] * (half_log + weight * squared / (2 * degrees))
+    return d_residual, d_scale, np.full(1, d_degrees)

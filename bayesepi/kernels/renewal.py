@@ -6,8 +6,7 @@ import numpy as np
 
 from bayesepi.arrays import Array
 from bayesepi.kernels.compiling.kernel import Kernel, Vector
-from bayesepi.kernels.compiling.special import exp
-from bayesepi.kernels.lags import by_lag, from_earlier, from_later, lag_weights, places_for
+from bayesepi.kernels.lags import gradient_of_value, gradient_of_weights, lagged_sum
 
 # Stands in for a population too large to deplete, and keeps forecasts finite.
 BOUNDLESS = 1e14
@@ -20,7 +19,7 @@ def discount(growth: Vector, weights: Vector) -> Vector:
     """Σ weights[k] × e^(−growth × k). Over a generation time, this is 1 / R (Euler–Lotka)."""
     result, factors = np.zeros(growth.size), np.empty(growth.size)
     for i in range(growth.size):
-        factors[i] = exp(-growth[i])
+        factors[i] = math.exp(-growth[i])
     for k in range(weights.size - 1, -1, -1):
         weight = weights[k]
         for i in range(growth.size):
@@ -29,16 +28,16 @@ def discount(growth: Vector, weights: Vector) -> Vector:
 
 
 @discount.adjoint(2)
-def _discount_adjoint(growth: Vector, weights: Vector, result: Vector, pull: Vector) -> tuple:
-    by_growth, by_weight = np.zeros(growth.size), np.zeros(weights.size)
+def _discount_adjoint(growth: Vector, weights: Vector, result: Vector, d_out: Vector) -> tuple:
+    d_growth, d_weight = np.zeros(growth.size), np.zeros(weights.size)
     for i in range(growth.size):
-        factor, power, slope = math.exp(-growth[i]), pull[i], 0.0
+        factor, power, slope = math.exp(-growth[i]), d_out[i], 0.0
         for k in range(weights.size):
-            by_weight[k] += power
+            d_weight[k] += power
             slope -= k * weights[k] * power
             power *= factor
-        by_growth[i] = slope
-    return by_growth, by_weight
+        d_growth[i] = slope
+    return d_growth, d_weight
 
 
 @Kernel
@@ -53,22 +52,21 @@ def renew(
     """Daily infections: the given history, then a day for each reproduction number.
 
     I(t) = S(t) (1 − e^(−F / N)), with F = R(t) Σ w(k) a(t − k) I(t − k) + imports(t). Only the
-    `active_share` a of each day's infections transmit. `population` holds N, and S after the
-    history.
+    `active_share` a of each day's infections transmit. `population` holds the size N, and the
+    number S still susceptible when the history ends.
     """
     infections = np.zeros(history.size + reproduction.size)
-    places, susceptible = places_for(generation.size), population[1]
-    weights, infectious = lag_weights(generation, places)[1], np.zeros(places + infections.size)
+    infectious, susceptible = np.zeros(infections.size), population[1]
     for t in range(infections.size):
         day = t - history.size
         if day < 0:
             infections[t] = history[t]
         else:
-            force = reproduction[day] * from_earlier(weights, infectious, t) + imports[day]
+            force = reproduction[day] * lagged_sum(generation, infectious, t) + imports[day]
             share = force / population[0]
             infections[t] = susceptible * (share if share < _TINY else -math.expm1(-share))
             susceptible -= infections[t]
-        infectious[places + t] = infections[t] * active_share[t]
+        infectious[t] = infections[t] * active_share[t]
     return infections
 
 
@@ -81,36 +79,35 @@ def _renew_adjoint(
     active_share: Vector,
     population: Vector,
     infections: Vector,
-    pull: Vector,
+    d_out: Vector,
 ) -> tuple:
-    by_reproduction, by_import = np.zeros(reproduction.size), np.zeros(imports.size)
-    by_history, by_share = np.zeros(history.size), np.zeros(infections.size)
-    places, left = places_for(generation.size), np.zeros(infections.size)
-    onward, backward = lag_weights(generation, places)
-    infectious, by_pressure = np.zeros(places + left.size), np.zeros(left.size + places)
-    susceptible, by_susceptible, by_population = population[1], 0.0, np.zeros(2)
+    d_reproduction, d_import = np.zeros(reproduction.size), np.zeros(imports.size)
+    d_history, d_share = np.zeros(history.size), np.zeros(infections.size)
+    infectious, remaining = np.zeros(infections.size), np.zeros(infections.size)
+    d_lagged_sum = np.zeros(infections.size)
+    susceptible, d_susceptible, d_population = population[1], 0.0, np.zeros(2)
     for t in range(infections.size):
-        infectious[places + t] = infections[t] * active_share[t]
+        infectious[t] = infections[t] * active_share[t]
         susceptible -= infections[t] if t >= history.size else 0.0
-        left[t] = susceptible
+        remaining[t] = susceptible
     for t in range(infections.size - 1, -1, -1):
         day = t - history.size
-        by_infectious = from_later(onward, by_pressure, t)
-        by_share[t] = by_infectious * infections[t]
-        by_infection = pull[t] + by_infectious * active_share[t]
+        d_infectious = gradient_of_value(generation, d_lagged_sum, t)
+        d_share[t] = d_infectious * infections[t]
+        d_infection = d_out[t] + d_infectious * active_share[t]
         if day < 0:
-            by_history[t] = by_infection
+            d_history[t] = d_infection
             continue
-        by_infection -= by_susceptible
-        by_susceptible += by_infection * infections[t] / max(left[t] + infections[t], 1e-300)
-        by_force = by_infection * left[t] / population[0]
-        by_import[day] = by_force
-        by_reproduction[day] = by_force * from_earlier(backward, infectious, t)
-        by_population[0] -= by_reproduction[day] * reproduction[day] + by_force * imports[day]
-        by_pressure[t] = by_force * reproduction[day]
-    by_generation = by_lag(generation.size, by_pressure, infectious, places)
-    by_population[0], by_population[1] = by_population[0] / population[0], by_susceptible
-    return by_reproduction, by_history, by_generation, by_import, by_share, by_population
+        d_infection -= d_susceptible
+        d_susceptible += d_infection * infections[t] / max(remaining[t] + infections[t], 1e-300)
+        d_force = d_infection * remaining[t] / population[0]
+        d_import[day] = d_force
+        d_reproduction[day] = d_force * lagged_sum(generation, infectious, t)
+        d_population[0] -= d_reproduction[day] * reproduction[day] + d_force * imports[day]
+        d_lagged_sum[t] = d_force * reproduction[day]
+    d_generation = gradient_of_weights(generation.size, infectious, d_lagged_sum)
+    d_population[0], d_population[1] = d_population[0] / population[0], d_susceptible
+    return d_reproduction, d_history, d_generation, d_import, d_share, d_population
 
 
 def growth_rate(log_r: Array, weights: np.ndarray) -> np.ndarray:

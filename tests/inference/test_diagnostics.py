@@ -1,25 +1,44 @@
-"""R-hat and the effective sample size against ArviZ's."""
+"""R-hat and the effective sample size, on chains for which theory gives them."""
 
 import numpy as np
 import pytest
-from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from bayesepi.inference.diagnostics import diagnose
+from bayesepi.inference.diagnostics import diagnose, ess_of_means
+
+DRAWS = 20_000
 
 
-@pytest.mark.parametrize("persistence", [-0.5, 0, 0.7, 0.99])
-@pytest.mark.parametrize("draws", [51, 1000])
-@pytest.mark.parametrize("apart", [0, 2])
-def test_they_are_arvizs(persistence, draws, apart):
-    chains = lfilter([1], [1, -persistence], np.random.default_rng(0).standard_t(3, (4, draws)))
-    chains[0] += apart
-    chains[1, 10:20] = chains[1, 10]  # A chain that stays put makes ties.
-    found = diagnose(chains[..., None], np.zeros((4, draws), bool))
-    assert found.rhat_max == pytest.approx(float(array_stats.rhat(chains, method="rank")), 1e-9)
-    assert found.ess_bulk_min == pytest.approx(float(array_stats.ess(chains, method="bulk")), 1e-6)
+def chains(*persistences):
+    """AR(1), whose ESS per draw is (1 − ρ) / (1 + ρ), as (chains, draws, parameters)."""
+    noise = np.random.default_rng(0).normal(size=(4, DRAWS, len(persistences)))
+    return np.dstack([lfilter([1], [1, -rho], noise[..., n]) for n, rho in enumerate(persistences)])
+
+
+def diagnosed(points):
+    return diagnose(points, np.zeros(points.shape[:2], bool))
+
+
+def test_the_ess_is_that_of_the_slowest_parameter_on_any_scale():
+    points = chains(0, 0.6, -0.2)
+    np.testing.assert_allclose(ess_of_means(points) / (4 * DRAWS), [1, 0.25, 1.5], rtol=0.06)
+    assert diagnosed(np.exp(3 * points)).ess_bulk_min == pytest.approx(DRAWS, rel=0.06)
+
+
+def test_r_hat_is_that_of_the_worst_parameter():
+    """Two of the eight half chains are one sd up: √(1 + 3/14), less a little from ranking."""
+    points = chains(0, 0)
+    assert diagnosed(points).rhat_max == pytest.approx(1, abs=1e-3)
+    points[0, :, 1] += 1
+    assert diagnosed(points).rhat_max == pytest.approx(np.sqrt(1 + 3 / 14), abs=0.005)
+
+
+def test_a_chain_that_differs_only_in_its_width_is_doubted():
+    points = chains(0)
+    points[0] *= 3
+    assert diagnosed(points).rhat_max > 1.1
 
 
 def test_chains_that_never_move_are_doubted():
-    assert diagnose(np.ones((4, 500, 1)) * np.arange(4)[:, None, None], np.zeros(4, bool)).doubts
-    assert diagnose(np.ones((4, 500, 1)), np.zeros(4, bool)).doubts
+    assert diagnosed(np.ones((4, 500, 1)) * np.arange(4)[:, None, None]).doubts
+    assert diagnosed(np.ones((4, 500, 1))).doubts

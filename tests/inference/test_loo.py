@@ -1,55 +1,56 @@
-import arviz_stats
+"""PSIS-LOO and stacking, on cases that can be worked out by hand."""
+
 import numpy as np
 import pytest
-import xarray as xr
-from helpers import members
 from scipy import stats
 
-from bayesepi.inference import loo
+from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.loo import Loo, loo_of, stacking_weights, standard_error
+from bayesepi.inference.posterior import Posterior
+
+# Evenly spaced quantiles stand in for draws, so that there is next to no Monte Carlo error.
+LEVELS = np.random.default_rng(0).permutation(np.arange(0.5, 4000) / 4000)
+SCORES = stats.norm.ppf(LEVELS)
 
 
-def test_a_point_that_every_draw_explains_alike_has_no_high_k(skewed):
-    densities = np.column_stack(
-        [np.full(4000, -1.0), np.random.default_rng(0).normal(-2, 0.3, 4000)]
+def loo_from(*log_likelihoods):
+    draws = len(log_likelihoods[0])
+    parameters = {"mean": SCORES[:draws].reshape(4, -1, 1)}
+    posterior = Posterior(parameters, {}, Diagnostics(1, draws, 0, draws))
+    return loo_of(posterior, np.column_stack(log_likelihoods))
+
+
+def test_elpd_is_the_exact_leave_one_out_density_of_a_normal_mean():
+    """With a flat prior and unit noise, the mean of n values has the variance 1 / n."""
+    values, n = np.linspace(-1.5, 2, 12), 12
+    means = values.mean() + SCORES / np.sqrt(n)
+    result = loo_from(*stats.norm.logpdf(values[:, None], means))
+    exact = stats.norm.logpdf(values, (values.sum() - values) / (n - 1), np.sqrt(1 + 1 / (n - 1)))
+    np.testing.assert_allclose(result.elpd_i, exact, atol=3e-3)
+    in_sample = stats.norm.logpdf(values, values.mean(), np.sqrt(1 + 1 / n)).sum()
+    assert result.in_sample == pytest.approx(in_sample, abs=1e-3)
+
+
+def test_pareto_k_is_the_shape_of_the_ratios_tail():
+    """1 / p = u^(−k) is Pareto. The estimate is shrunk a little towards 1/2."""
+    shapes = [0.2, 0.5, 0.9]
+    np.testing.assert_allclose(
+        loo_from(*np.outer(shapes, np.log(LEVELS))).pareto_k, shapes, atol=0.03
     )
-    result = loo_of(members(skewed)[0].posterior, densities)
-    assert float(result.pareto_k[0]) == 0
-    assert float(result.elpd_i[0]) == pytest.approx(-1)
 
 
-def test_plain_importance_sampling_stands_in_where_smoothing_fails(skewed, monkeypatch):
-    """For log p ~ Normal(m, s), elpd is m − s²/2, and the in-sample density m + s²/2."""
-    smooth = loo.smoothed
-
-    def failing(*arguments):
-        weights, shapes = smooth(*arguments)
-        weights[1] = shapes[1] = np.nan
-        return weights, shapes
-
-    monkeypatch.setattr(loo, "smoothed", failing)
-    levels = np.random.default_rng(0).permutation(np.arange(0.5, 4000) / 4000)
-    scores = stats.norm.ppf(levels)
-    result = loo_of(members(skewed)[0].posterior, np.column_stack([scores / 5 - 1, scores / 2 - 3]))
-    np.testing.assert_allclose(result.elpd_i, [-1.02, -3.125], atol=2e-3)
-    assert float(result.pareto_k[0]) < 0.7 < float(result.pareto_k[1])
-    assert (result.elpd, result.in_sample) == pytest.approx((-4.145, -3.855), abs=5e-3)
-    assert standard_error(result.elpd_i) == pytest.approx(2.105 / np.sqrt(2), abs=5e-3)
+def test_a_point_that_every_draw_explains_alike_has_no_high_k():
+    result = loo_from(np.full(4000, -1.0))
+    assert (result.elpd, result.pareto_k[0]) == pytest.approx((-1, 0))
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_elpd_and_pareto_k_are_arvizs(skewed):
-    (member,) = members(skewed)
-    # Powers of the likelihood give tails from light to far too heavy.
-    densities = member.pointwise().log_likelihood[:, 3:23] * np.linspace(0.5, 8, 20)
-    draws = {k: (("chain", "draw", f"{k}_n"), v) for k, v in member.posterior.parameters.items()}
-    rows = ("chain", "draw", "row"), densities.reshape(4, -1, 20)
-    groups = {"posterior": xr.Dataset(draws), "log_likelihood": xr.Dataset({"counts": rows})}
-    theirs = arviz_stats.loo(xr.DataTree.from_dict(groups), pointwise=True)
-    ours = loo_of(member.posterior, densities)
-    assert ours.pareto_k.min() < 0.5 < 1 < ours.pareto_k.max()
-    np.testing.assert_allclose(ours.pareto_k, theirs.pareto_k, atol=1e-6)
-    np.testing.assert_allclose(ours.elpd_i, theirs.elpd_i, atol=1e-6)
+def test_plain_importance_sampling_stands_in_where_no_tail_can_be_fitted():
+    result = loo_from(np.log(np.where(LEVELS < 0.5, 0.1, 0.5)))
+    assert (result.elpd, result.pareto_k[0]) == pytest.approx((np.log(1 / 6), 1))
+
+
+def test_the_standard_error_is_that_of_a_sum():
+    assert standard_error(np.array([1.0, 3, 1, 3])) == 2
 
 
 @pytest.mark.parametrize("offset", [0, -900])

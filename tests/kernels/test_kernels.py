@@ -22,7 +22,8 @@ from bayesepi.models.reporting import kernels as late_reports
 RNG = np.random.default_rng(0)
 DAYS = 60
 INCUBATION, CONFIRMATION, SERIAL = (
-    np.pad(chances := delay.probabilities()[:DAYS], (0, DAYS - len(chances))) / chances.sum()
+    np.pad(probabilities := delay.probabilities()[:DAYS], (0, DAYS - len(probabilities)))
+    / probabilities.sum()
     for delay in (
         delays.CCDC_INCUBATION,
         delays.CCDC_INFECTION_TO_CONFIRMATION,
@@ -86,23 +87,25 @@ GRADIENT_CASES = [
 def test_adjoint_matches_finite_differences(kernel, inputs):
     inputs = [np.array(value, dtype=float) for value in inputs]
     output = kernel(*inputs)
-    pull = np.random.default_rng(1).normal(size=output.size) / (1 + np.abs(output))
-    for position, gradient in enumerate(kernel.reverse(*inputs, output, pull)):
+    d_out = np.random.default_rng(1).normal(size=output.size) / (1 + np.abs(output))
+    for position, gradient in enumerate(kernel.reverse(*inputs, output, d_out)):
         steps = 1e-6 * np.eye(inputs[position].size)
         up, down = (
             kernel(*inputs[:position], inputs[position] + s, *inputs[position + 1 :])
             for s in (steps, -steps)
         )
-        np.testing.assert_allclose(gradient, (up - down) @ pull / 2e-6, rtol=1e-4, atol=1e-6)
+        np.testing.assert_allclose(gradient, (up - down) @ d_out / 2e-6, rtol=1e-4, atol=1e-6)
 
 
 def test_beta_binomial_is_scipys():
-    chances, sizes = np.array([0.01, 0.4, 0.9]), np.array([3, 50, 2e4])
+    probabilities, sizes = np.array([0.01, 0.4, 0.9]), np.array([3, 50, 2e4])
     successes, trials = np.array([0, 7, 4400.0]), np.array([6, 30, 5000.0])
-    expected = stats.betabinom.logpmf(successes, trials, chances * sizes, (1 - chances) * sizes)
+    expected = stats.betabinom.logpmf(
+        successes, trials, probabilities * sizes, (1 - probabilities) * sizes
+    )
     ways = -np.log1p(trials) - special.betaln(successes + 1, trials - successes + 1)
-    found = late_reports.beta_binomial(chances, sizes, successes, trials)
-    np.testing.assert_allclose(found + ways, expected, rtol=1e-8)
+    computed = late_reports.beta_binomial(probabilities, sizes, successes, trials)
+    np.testing.assert_allclose(computed + ways, expected, rtol=1e-8)
 
 
 def test_every_kernel_has_a_gradient_case():
@@ -114,7 +117,7 @@ def test_every_kernel_has_a_gradient_case():
     kernels = {
         value for module in modules for value in vars(module).values() if isinstance(value, Kernel)
     }
-    assert {one for one in kernels if hasattr(one, "reverse")} == {
+    assert {kernel for kernel in kernels if hasattr(kernel, "reverse")} == {
         kernel for kernel, _ in GRADIENT_CASES
     }
 
@@ -262,21 +265,21 @@ def test_likelihoods_match_scipy():
     floored, shape = means + reporting.SMALLEST_MEAN, lengths / 0.3**2
     usual = stats.nbinom.pmf(counts, shape, shape / (shape + floored))
     dump = stats.geom.pmf(counts + 1, 1 / (1 + floored * (1 + 2 / lengths)))
-    found = count_log_likelihood(counts, means, 0.3, 0.02, lengths)
-    np.testing.assert_allclose(found, np.log(0.98 * usual + 0.02 * dump), atol=1e-6)
-    found = count_log_likelihood(counts[:3], means[:3], 0.3, 0.02)
-    np.testing.assert_allclose(found, np.log(0.98 * usual + 0.02 * dump)[:3], atol=1e-6)
-    found = count_log_likelihood(counts, means, 0, 0, lengths)
-    np.testing.assert_allclose(found, stats.poisson.logpmf(counts, floored), atol=1e-5)
-    found = regression.student_log_density(means[:3], np.log([1, 2, 3]), [4.5])
-    np.testing.assert_allclose(found, stats.t.logpdf(means[:3], 4.5, scale=[1, 2, 3]))
+    computed = count_log_likelihood(counts, means, 0.3, 0.02, lengths)
+    np.testing.assert_allclose(computed, np.log(0.98 * usual + 0.02 * dump), atol=1e-6)
+    computed = count_log_likelihood(counts[:3], means[:3], 0.3, 0.02)
+    np.testing.assert_allclose(computed, np.log(0.98 * usual + 0.02 * dump)[:3], atol=1e-6)
+    computed = count_log_likelihood(counts, means, 0, 0, lengths)
+    np.testing.assert_allclose(computed, stats.poisson.logpmf(counts, floored), atol=1e-5)
+    computed = regression.student_log_density(means[:3], np.log([1, 2, 3]), [4.5])
+    np.testing.assert_allclose(computed, stats.t.logpdf(means[:3], 4.5, scale=[1, 2, 3]))
 
 
 def test_simulated_counts_follow_the_likelihood():
     draws = draw_counts(np.random.default_rng(0), np.full(200_000, 6.0), 0.4, 0.1, 1)
-    chances = np.exp(count_log_likelihood(np.arange(30), 6, 0.4, 0.1))
+    probabilities = np.exp(count_log_likelihood(np.arange(30), 6, 0.4, 0.1))
     np.testing.assert_allclose(
-        np.bincount(draws.astype(int))[:30] / len(draws), chances, atol=0.003
+        np.bincount(draws.astype(int))[:30] / len(draws), probabilities, atol=0.003
     )
 
 

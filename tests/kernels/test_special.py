@@ -21,12 +21,10 @@ def applied(name, values):
     ("name", "reference", "values", "slack"),
     [
         ("exp", np.exp, NEAR, 0),
-        ("expm1", np.expm1, NEAR, 0),
         ("log", np.log, np.append(POSITIVE, [1e-320, 1e308]), 0),
         ("log1p", np.log1p, np.append(POSITIVE, NEAR[np.abs(NEAR) < 1]), 0),
         ("sigmoid", scipys.expit, NEAR, 1e-300),
         ("softplus", lambda x: np.logaddexp(0, x), NEAR, 0),
-        ("tanh", np.tanh, NEAR, 0),
         ("log_gamma", scipys.gammaln, POSITIVE, 1e-12),
         ("digamma", scipys.digamma, POSITIVE, 1e-12),
     ],
@@ -36,7 +34,7 @@ def test_values(name, reference, values, slack):
         np.testing.assert_allclose(applied(name, values), reference(values), 1e-14, slack)
 
 
-@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p", "tanh"])
+@pytest.mark.parametrize("name", ["exp", "log", "log1p"])
 def test_limits_and_missing_values(name):
     values = np.array([-np.inf, -800, -1, 0, 800, np.inf, np.nan])
     with np.errstate(all="ignore"):

@@ -1,7 +1,8 @@
 """Turns exported steps and one set of data into a program for the interpreter.
 
-Every step runs once in NumPy, which fixes its size and settles all that depends on data alone.
-The rest become instructions on arrays of addresses, where slicing and joining cost nothing.
+Every step runs once in NumPy, which gives its shape and folds all that depends on data alone into
+constants. The other steps become instructions. A tensor is held as an array of its entries'
+addresses, so slicing, joining and reshaping need no instruction.
 """
 
 import math
@@ -11,14 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.inference.engine.interpreter import HEADER, LAST_ENTRYWISE, WIDTH, Code
-from bayesepi.inference.engine.steps import MOVES, direction, evaluate, index_of, move, unsupported
+from bayesepi.inference.engine.interpreter import HEADER, WIDTH, Code
+from bayesepi.inference.engine.steps import (
+    MOVES,
+    evaluate,
+    index_of,
+    kernel_pass,
+    move,
+    unsupported,
+)
 from bayesepi.kernels.compiling.native import CONSTANTS
 
 Addresses = np.ndarray
 _IDENTITIES = {Code.ADD: 0.0, Code.MUL: 1.0, Code.SUB: 0.0, Code.TRUEDIV: 1.0}
-# Vectors are worked on in whole registers of this many entries, so each has room to overrun.
-_LANES = 4
 
 
 def assemble(
@@ -39,7 +45,7 @@ class _Memory:
         self.scalars: dict[float, int] = {}
         self.kept: list[np.ndarray] = []
 
-    def fresh(self, shape: tuple[int, ...]) -> Addresses:
+    def allocate(self, shape: tuple[int, ...]) -> Addresses:
         start, self.scratch_size = self.scratch_size, self.scratch_size + int(np.prod(shape))
         return np.arange(start, self.scratch_size).reshape(shape)
 
@@ -69,7 +75,7 @@ class _Assembler:
     ) -> None:
         self.memory, self.steps = memory, steps
         self.lines: list[list[int]] = []
-        self.parameters = {name: memory.fresh(shape) for name, shape in shapes.items()}
+        self.parameters = {name: memory.allocate(shape) for name, shape in shapes.items()}
         self.values: list[list[np.ndarray]] = []
         self.varies: list[bool] = []
         self.placed: dict[int, list[Addresses]] = {}
@@ -82,7 +88,7 @@ class _Assembler:
                 with np.errstate(all="ignore"):
                     value = evaluate(name, settings, [self.value(place) for place in inputs])
             self.values.append(value)
-            varies = any(self.varies[step] for step, _ in _read(name, inputs))
+            varies = any(self.varies[step] for step, _ in _value_inputs(name, inputs))
             self.varies.append(varies or name == "parameter")
 
     def value(self, place: list[int]) -> np.ndarray:
@@ -93,19 +99,21 @@ class _Assembler:
         needed = {step for step, _ in outputs}
         for step in reversed(range(len(self.steps))):
             if step in needed and self.varies[step]:
-                needed.update(at for at, _ in _read(self.steps[step][0], self.steps[step][2]))
+                needed.update(
+                    at for at, _ in _value_inputs(self.steps[step][0], self.steps[step][2])
+                )
         for step in sorted(needed):
             if self.varies[step] and step not in self.placed:
                 self.placed[step] = self.place(step)
-        address = self.gather(np.hstack([self.address(place).ravel() for place in outputs]))
+        address = self.copy_together(np.hstack([self.address(place).ravel() for place in outputs]))
         return len(self.lines), address
 
     def finish(self, values: list[list[int]], density: list[list[int]]) -> np.ndarray:
         # Free values come first, so that recording a draw stops short of the gradient.
         results = *self.compute(values), *self.compute(density)
         program = np.zeros(HEADER + WIDTH * len(self.lines), dtype=np.int64)
-        constants = self.memory.keep(np.concatenate([*self.memory.constants, np.zeros(_LANES)]))
-        program[:HEADER] = *results, self.memory.scratch_size + _LANES, constants
+        constants = self.memory.keep(np.concatenate([*self.memory.constants, np.zeros(1)]))
+        program[:HEADER] = *results, self.memory.scratch_size, constants
         for row, line in zip(program[HEADER:].reshape(-1, WIDTH), self.lines, strict=True):
             row[: len(line)] = line
         return program
@@ -122,27 +130,29 @@ class _Assembler:
         name, settings, inputs = self.steps[step]
         if name == "parameter":
             return [self.parameters[settings]]
-        found, values = [self.address(p) for p in inputs], [self.value(p) for p in inputs]
+        operands, values = [self.address(p) for p in inputs], [self.value(p) for p in inputs]
         if name in MOVES:
             moved = MOVES[name] or len(inputs)
-            return move(name, settings, found[:moved] + values[moved:])
+            return move(name, settings, operands[:moved] + values[moved:])
         if name == "incsubtensor":
-            result, index = found[0].copy(), index_of(settings, values[2:])
-            result[index] = self.emit(Code.ADD, np.asarray(result[index]), found[1])
+            result, index = operands[0].copy(), index_of(settings, values[2:])
+            result[index] = self.emit(Code.ADD, np.asarray(result[index]), operands[1])
             return [result]
         if name == "kernel":
-            return self.kernel(settings, found, [value.shape for value in self.values[step]])
+            return self.kernel(settings, operands, [value.shape for value in self.values[step]])
         if name == "sum":
-            return [self.summed(found[0], settings["axes"])]
+            return [self.summed(operands[0], settings["axes"])]
         if name == "cumop":
-            return [np.apply_along_axis(partial(self.emit, Code.CUMOP), *settings["axes"], *found)]
-        return [self.arithmetic(name, found)]
+            return [
+                np.apply_along_axis(partial(self.emit, Code.CUMOP), *settings["axes"], *operands)
+            ]
+        return [self.arithmetic(name, operands)]
 
     def kernel(
         self, settings: Any, inputs: list[Addresses], shapes: list[tuple[int, ...]]
     ) -> list[Addresses]:
         """One call, which loops over the rows of any matrices."""
-        outputs = [self.memory.fresh(shape) for shape in shapes]
+        outputs = [self.memory.allocate(shape) for shape in shapes]
         slots = [
             (
                 self.contiguous(operand.ravel()),
@@ -152,7 +162,7 @@ class _Assembler:
             for operand in inputs + outputs
         ]
         table, rows = self.memory.keep(np.array(slots, dtype=np.int64)), math.prod(shapes[0][:-1])
-        self.lines.append([Code.KERNEL, direction(settings).native.address, table, rows])
+        self.lines.append([Code.KERNEL, kernel_pass(settings).native.address, table, rows])
         return outputs
 
     def summed(self, values: Addresses, axes: list[int]) -> Addresses:
@@ -165,32 +175,33 @@ class _Assembler:
             return np.asarray(reduce(partial(self.emit, Code.ADD), terms))
         return np.apply_along_axis(partial(self.emit, Code.SUM), 0, terms)
 
-    def arithmetic(self, name: str, found: list[Addresses]) -> Addresses:
+    def arithmetic(self, name: str, operands: list[Addresses]) -> Addresses:
         zero, one = self.memory.constant(0.0), self.memory.constant(1.0)
         if name in ("add", "mul", "and", "or"):
             code = {"add": Code.ADD, "or": Code.MAXIMUM}.get(name, Code.MUL)
-            return reduce(partial(self.emit, code), found)
-        if name == "pow" and (found[1] == one).all():
-            return np.broadcast_arrays(*found)[0]
-        if name == "pow" and (found[1] == self.memory.constant(2.0)).all():
+            return reduce(partial(self.emit, code), operands)
+        if name == "pow" and (operands[1] == one).all():
+            return np.broadcast_arrays(*operands)[0]
+        if name == "pow" and (operands[1] == self.memory.constant(2.0)).all():
             name = "sqr"
         if name == "neq":
-            name, found = "invert", [self.emit(Code.EQ, *found)]
+            name, operands = "invert", [self.emit(Code.EQ, *operands)]
         rewritten = {
-            "neg": (Code.SUB, zero, found[0]),
-            "invert": (Code.SUB, one, found[0]),
-            "reciprocal": (Code.TRUEDIV, one, found[0]),
-            "sqr": (Code.MUL, found[0], found[0]),
-            "gt": (Code.LT, found[-1], found[0]),
-            "ge": (Code.LE, found[-1], found[0]),
+            "neg": (Code.SUB, zero, operands[0]),
+            "invert": (Code.SUB, one, operands[0]),
+            "reciprocal": (Code.TRUEDIV, one, operands[0]),
+            "sqr": (Code.MUL, operands[0], operands[0]),
+            "gt": (Code.LT, operands[-1], operands[0]),
+            "ge": (Code.LE, operands[-1], operands[0]),
         }
         if name in rewritten:
             return self.emit(*rewritten[name])
         if name.upper() not in Code.__members__:
             raise unsupported(name)
-        return self.emit(Code[name.upper()], *found)
+        return self.emit(Code[name.upper()], *operands)
 
     def emit(self, code: Code, *inputs: Addresses) -> Addresses:
+        """Adds an instruction, but skips x + 0 and x × 1, and works out repeated entries once."""
         operands = np.broadcast_arrays(*inputs)
         if code in _IDENTITIES:
             neutral = self.memory.constant(_IDENTITIES[code])
@@ -203,15 +214,10 @@ class _Assembler:
             if len(repeated) == len(operands):
                 return np.broadcast_to(self.emit(code, *repeated), first.shape)
         if not first.size:
-            return self.memory.fresh(first.shape)
+            return self.memory.allocate(first.shape)
         strides = [number for operand in operands for number in self.stride(operand.ravel())]
-        size = first.size
-        if size > 1 and code <= LAST_ENTRYWISE:
-            size += -size % _LANES
-            self.memory.fresh((-self.memory.scratch_size % _LANES,))
-        target = self.memory.fresh(() if code == Code.SUM else first.shape)
-        self.memory.fresh((size - first.size,))
-        self.lines.append([code, size, int(target.flat[0]), *strides])
+        target = self.memory.allocate(() if code == Code.SUM else first.shape)
+        self.lines.append([code, first.size, int(target.flat[0]), *strides])
         return target
 
     def stride(self, flat: Addresses) -> tuple[int, int]:
@@ -219,17 +225,18 @@ class _Assembler:
         step = int(flat[1] - flat[0]) if flat.size > 1 else 0
         if step in (0, 1) and (flat[1:] - flat[:-1] == step).all():
             return int(flat[0]), step
-        return self.gather(flat), 1
+        return self.copy_together(flat), 1
 
     def contiguous(self, flat: Addresses) -> int:
         if (np.diff(flat) == 1).all():
             return int(flat[0]) if flat.size else 0
-        return self.gather(flat)
+        return self.copy_together(flat)
 
-    def gather(self, flat: Addresses) -> int:
-        target, gaps, start = int(self.memory.fresh(flat.shape)[0]), np.diff(flat).tolist(), 0
+    def copy_together(self, flat: Addresses) -> int:
+        """Copies these entries to consecutive addresses, and gives the first."""
+        target, gaps, start = int(self.memory.allocate(flat.shape)[0]), np.diff(flat).tolist(), 0
         while start < flat.size:
-            # No run may step from the scratch space to the constants.
+            # One strided copy cannot span both the scratch array and the constants.
             step = gaps[start] if start < len(gaps) and abs(gaps[start]) < CONSTANTS // 2 else 0
             end = start
             while end < len(gaps) and gaps[end] == step:
@@ -239,6 +246,6 @@ class _Assembler:
         return target
 
 
-def _read(name: str, inputs: list[list[int]]) -> list[list[int]]:
+def _value_inputs(name: str, inputs: list[list[int]]) -> list[list[int]]:
     """The inputs whose values a step reads, as against their shapes."""
     return [] if name in ("shape", "shape_i") else inputs[1:] if name == "second" else inputs

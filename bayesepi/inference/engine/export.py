@@ -16,7 +16,8 @@ from bayesepi.inference.engine.steps import unsupported
 from bayesepi.kernels.compiling.ops import KernelOp
 from bayesepi.modelling.reparameterisation import Reparameterisation, Shift, Transform
 
-# At a cliff, steps are shorter by this share, over about this distance on either side.
+# A steep `Shift` maps z to z − brake × width × tanh(z / width). Its slope is 1 − brake at 0, so
+# steps are five times shorter where the density drops sharply. These affect only the speed.
 _CLIFF_BRAKE = 0.8
 _CLIFF_WIDTH = 0.8
 # These pass their first input on. A parameter outside its range still gives a non-finite density.
@@ -33,43 +34,43 @@ _UNCHANGED = {
 
 def _describe(node: Any) -> tuple[str, Any, list[Any]]:
     """A node's operation, its settings and its inputs."""
-    op, kind, inputs = node.op, type(node.op).__name__, list(node.inputs)
-    if kind == "CumOp" and op.mode != "add":
+    op, op_name, inputs = node.op, type(node.op).__name__, list(node.inputs)
+    if op_name == "CumOp" and op.mode != "add":
         raise unsupported("cumprod")
     if isinstance(op, KernelOp):
         return "kernel", [op.kernel.name, op.reverse], inputs
-    if kind in ("Subtensor", "IncSubtensor"):
-        arrays = 1 if kind == "Subtensor" else 2
+    if op_name in ("Subtensor", "IncSubtensor"):
+        arrays = 1 if op_name == "Subtensor" else 2
         indices = [
             [index.start, index.stop, index.step] if isinstance(index, slice) else [index]
             for index in indices_from_subtensor(inputs[arrays:], op.idx_list)
         ]
         given = [part for parts in indices for part in parts if part is not None]
-        name = "set" if getattr(op, "set_instead_of_inc", False) else kind.lower()
+        name = "set" if getattr(op, "set_instead_of_inc", False) else op_name.lower()
         present = [[part is not None for part in parts] for parts in indices]
         return name, present, inputs[:arrays] + given
-    if kind in ("Join", "Split"):
+    if op_name in ("Join", "Split"):
         # Before PyTensor 3, the axis is an input.
         axis = (
             op.axis
             if hasattr(op, "axis")
-            else pt.get_scalar_constant_value(inputs.pop(kind == "Split"))
+            else pt.get_scalar_constant_value(inputs.pop(op_name == "Split"))
         )
-        return kind.lower(), int(axis), inputs
-    if kind == "DimShuffle":
+        return op_name.lower(), int(axis), inputs
+    if op_name == "DimShuffle":
         return "dimshuffle", [axis if axis == "x" else int(axis) for axis in op.new_order], inputs
     if hasattr(op, "axis"):  # A reduction, or a running sum.
         axes = range(inputs[0].ndim) if op.axis is None else np.atleast_1d(op.axis).tolist()
-        return kind.lower(), {"axes": list(axes)}, inputs
-    if kind == "Elemwise":
-        kind = type(op.scalar_op).__name__
-    if kind == "ScalarLoop":  # The series for a special function's derivative.
+        return op_name.lower(), {"axes": list(axes)}, inputs
+    if op_name == "Elemwise":
+        op_name = type(op.scalar_op).__name__
+    if op_name == "ScalarLoop":  # The series for a special function's derivative.
         # PyTensor 2 does not say which, but has them only for these.
         raise unsupported(op.scalar_op.name or "gammainc, betainc or hyp2f1")
-    if kind == "Cast" and not node.outputs[0].dtype.startswith("float"):
+    if op_name == "Cast" and not node.outputs[0].dtype.startswith("float"):
         # The engine holds only floats, so a cast that drops part of one must be worked out.
-        kind = "to_bool" if node.outputs[0].dtype == "bool" else "trunc"
-    return kind.lower(), getattr(op, "i", None), inputs
+        op_name = "to_bool" if node.outputs[0].dtype == "bool" else "trunc"
+    return op_name.lower(), getattr(op, "i", None), inputs
 
 
 def _as_transform(value: Any, reparameterisation: Reparameterisation) -> Transform:
@@ -88,7 +89,7 @@ def _as_transform(value: Any, reparameterisation: Reparameterisation) -> Transfo
 
 
 def _log_likelihood(model: Any) -> Any:
-    """As written. `Model.logp` would rewrite it, and it would then share no work with an offset."""
+    """Not by `Model.logp`, which clones the graph: reparameterisations could then not share it."""
     logp = import_pymc().logp
     terms = [logp(rv, model.rvs_to_values[rv], warn_rvs=False) for rv in model.observed_RVs]
     return sum(
@@ -104,19 +105,19 @@ def change_variables(
     The density carries each reparameterisation's Jacobian.
     """
     free = {variable.name: model.rvs_to_values[variable] for variable in model.free_RVs}
-    transforms = [_as_transform(free[name], each) for name, each in reparameterisations.items()]
+    transforms = [_as_transform(free[name], change) for name, change in reparameterisations.items()]
     parts = [part for transform in transforms for part in (transform.value, transform.log_jacobian)]
     likelihood, *parts = model.replace_rvs_by_values([_log_likelihood(model), *parts])
     graphs = [model.logp(model.free_RVs) + likelihood, *free.values(), *parts]
     for name, transform in reversed(list(zip(reparameterisations, transforms, strict=True))):
         log_jacobian, moved, value = graphs.pop(), graphs.pop(), free[name]
         if value in ancestors([moved, log_jacobian]):
-            raise ValueError(f"The offset of {name} depends on it, or on one aligned later.")
+            raise ValueError(f"The reparameterisation of {name} depends on it, or on a later one.")
         free[name] = transform.coordinate
         graphs = graph_replace(graphs, {value: value.type.filter_variable(moved)})
         graphs[0] += log_jacobian
     if reparameterisations:
-        # Or what an offset shares with the density would be differentiated twice.
+        # Merged first, or subgraphs shared with a reparameterisation are differentiated twice.
         merged = FunctionGraph(outputs=graphs, clone=False)
         MergeOptimizer().rewrite(merged)
         graphs = merged.outputs
@@ -159,8 +160,8 @@ def export_density(model: Any, reparameterisations: Mapping[str, Reparameterisat
         places.update({output: [step, index] for index, output in enumerate(node.outputs)})
     results = [place(output) for output in outputs]
     graph: dict[str, Any] = {"density": results[: -len(values)], "values": results[-len(values) :]}
-    graph["charted"] = [
-        name for name, each in reparameterisations.items() if isinstance(each, Transform)
+    graph["transformed"] = [
+        name for name, change in reparameterisations.items() if isinstance(change, Transform)
     ]
     graph["steps"] = [json.loads(step) for step in steps]
     return json.dumps(graph).encode()

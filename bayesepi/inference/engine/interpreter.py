@@ -19,11 +19,11 @@ from bayesepi.kernels.compiling.native import (
     locate,
 )
 
-# A program's header. Its first instructions give the model's free values, and all of them the log
-# density followed by its gradient. Each has a count of instructions, and a place in the scratch
-# space, which starts with the point.
+# A program is an array of integers: this header, then its instructions. The first `VALUE_LINES` of
+# them put PyMC's unconstrained values at index `VALUES` of the scratch array. All `DENSITY_LINES`
+# put the log density, then its gradient, at index `DENSITY`. The input point is at index 0.
 VALUE_LINES, VALUES, DENSITY_LINES, DENSITY, SCRATCH_SIZE, CONSTANTS_AT, HEADER = range(7)
-# An instruction is: the code, a length, the target, then an address and a step for three inputs.
+# An instruction is: the code, a length, the target, then an address and a stride for three inputs.
 # For a kernel it is: the code, the addresses of its entry point and its slots, and a count of rows.
 WIDTH = 9
 
@@ -54,12 +54,8 @@ class Code(IntEnum):
     KERNEL = auto()
 
 
-# The instructions up to SWITCH work entry by entry. Those up to SOFTPLUS need inputs that run
-# forwards or stand still, since only then can the loop use vector registers.
-LAST_ENTRYWISE = Code.SWITCH
-
-
-def _of_two(function: Callable[[float, float], float]) -> Any:
+def _binary(function: Callable[[float, float], float]) -> Any:
+    """A loop for each case of strides 0 and 1, since only a known stride can be vectorised."""
     apply = exact_helper(function)
 
     @exact_helper
@@ -80,7 +76,7 @@ def _of_two(function: Callable[[float, float], float]) -> Any:
     return loop
 
 
-def _of_one(apply: Any) -> Any:
+def _unary(apply: Any) -> Any:
     @exact_helper
     def loop(size: int, out: Any, values: Any) -> None:
         for i in range(size):
@@ -89,22 +85,22 @@ def _of_one(apply: Any) -> Any:
     return loop
 
 
-_add, _multiply = _of_two(lambda a, b: a + b), _of_two(lambda a, b: a * b)
-_subtract, _divide = _of_two(lambda a, b: a - b), _of_two(lambda a, b: a / b)
-_larger, _smaller = _of_two(lambda a, b: b if b > a else a), _of_two(lambda a, b: b if b < a else a)
-_less, _at_most = _of_two(lambda a, b: 1.0 * (a < b)), _of_two(lambda a, b: 1.0 * (a <= b))
-_equal, _power = _of_two(lambda a, b: 1.0 * (a == b)), _of_two(lambda a, b: a**b)
-_exp, _expm1, _sqrt = _of_one(special.exp), _of_one(special.expm1), _of_one(math.sqrt)
-_log, _log1p, _tanh = _of_one(special.log), _of_one(special.log1p), _of_one(special.tanh)
-_sigmoid, _softplus = _of_one(special.sigmoid), _of_one(special.softplus)
+_add, _multiply = _binary(lambda a, b: a + b), _binary(lambda a, b: a * b)
+_subtract, _divide = _binary(lambda a, b: a - b), _binary(lambda a, b: a / b)
+_larger, _smaller = _binary(lambda a, b: b if b > a else a), _binary(lambda a, b: b if b < a else a)
+_less, _at_most = _binary(lambda a, b: 1.0 * (a < b)), _binary(lambda a, b: 1.0 * (a <= b))
+_equal, _power = _binary(lambda a, b: 1.0 * (a == b)), _binary(lambda a, b: a**b)
+_exp, _expm1, _sqrt = _unary(special.exp), _unary(math.expm1), _unary(math.sqrt)
+_log, _log1p, _tanh = _unary(special.log), _unary(special.log1p), _unary(math.tanh)
+_sigmoid, _softplus = _unary(special.sigmoid), _unary(special.softplus)
 
 
 @helper
 def _sum(size: int, values: Any) -> float:
-    summed = 0.0
+    total = 0.0
     for i in range(size):
-        summed += values[i]
-    return summed
+        total += values[i]
+    return total
 
 
 @exact_helper

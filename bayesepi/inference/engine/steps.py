@@ -36,8 +36,8 @@ _SYNONYMS: dict[str, Callable[..., Any]] = {
     "softplus": lambda value: np.logaddexp(0.0, value),
     "log1mexp": lambda value: np.log(-np.expm1(value)),
 }
-# These only move values about, so they serve for addresses too. The number is how many of the
-# first inputs are moved (None for all); the rest give positions.
+# These only rearrange entries, so the assembler can apply them to addresses. The number is how many
+# of the first inputs are rearranged (None for all); the rest are indices or shapes.
 MOVES: dict[str, int | None] = {
     "alloc": 1,
     "cast": 1,
@@ -53,7 +53,7 @@ MOVES: dict[str, int | None] = {
 }
 
 
-def direction(settings: list[Any]) -> Pass:
+def kernel_pass(settings: list[Any]) -> Pass:
     kernel = find_kernel(settings[0])
     return kernel.reverse if settings[1] else kernel.forward
 
@@ -94,7 +94,7 @@ def move(name: str, settings: Any, inputs: list[np.ndarray]) -> list[np.ndarray]
 def evaluate(name: str, settings: Any, inputs: list[np.ndarray]) -> list[np.ndarray]:
     result: Any
     if name == "kernel":
-        return direction(settings)(*inputs)
+        return kernel_pass(settings)(*inputs)
     if name == "makevector" and not inputs:
         return [np.empty(0)]
     if name in MOVES:

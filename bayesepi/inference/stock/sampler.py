@@ -11,19 +11,26 @@ import numpy as np
 
 from bayesepi.backends import import_pymc, import_pytensor
 from bayesepi.errors import FitError, InputError, last_line
-from bayesepi.inference.diagnostics import LEAST_ESS, RHAT_LIMIT, Diagnostics, diagnose
+from bayesepi.inference.diagnostics import (
+    LEAST_ESS,
+    MULTIMODAL_RHAT,
+    RHAT_LIMIT,
+    Diagnostics,
+    diagnose,
+)
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import CHAINS, Posterior
-from bayesepi.inference.starting import CLIMBS, constrained, split_point, starting_point
+from bayesepi.inference.starting import OPTIMISATIONS, constrained, split_point, starting_point
 from bayesepi.inference.stock.nutpie_runs import run_nutpie
 from bayesepi.kernels.compiling.native import COMPILING
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scope import Parameter, generator
 
+# PyMC's default.
 _TUNING = 1000
-_RIVAL_MODES_RHAT = 1.1
 # With fewer effective draws, the worst of dozens of R-hats may pass its limit by chance.
 _AMPLE_ESS = 2000
+# Bounds the time of the second attempt, as a multiple of the draws asked for.
 _MOST_THINNING = 12
 
 log = logging.getLogger("bayesepi")
@@ -59,7 +66,7 @@ def _shaped(
 
 @contextmanager
 def _compiling(name: str) -> Iterator[None]:
-    """One thread at a time, with PyTensor's advice on speed left unsaid and its errors named."""
+    """One thread at a time, with PyTensor's warnings silenced and its errors made `FitError`s."""
     with COMPILING, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         try:
@@ -73,12 +80,12 @@ def _compiling(name: str) -> Iterator[None]:
             ) from error
 
 
-def _lengthening(found: Diagnostics) -> int:
+def _length_factor(diagnostics: Diagnostics) -> int:
     """How many times longer the second attempt's chains are."""
-    rhat = found.rhat_max or 1
-    if rhat > _RIVAL_MODES_RHAT:
+    rhat = diagnostics.rhat_max or 1
+    if rhat > MULTIMODAL_RHAT:
         return 3  # Better starts may mend this; length will not.
-    wanted = np.ceil(_AMPLE_ESS / max(found.ess_bulk_min or 0, 1))
+    wanted = np.ceil(_AMPLE_ESS / max(diagnostics.ess_bulk_min or 0, 1))
     return max(int(wanted), 3 if rhat > RHAT_LIMIT else 1)
 
 
@@ -97,23 +104,29 @@ class StockSampler:
         first_seed, second_seed = rng.integers(2**62, size=2).tolist()
         settings = {"chains": CHAINS, "cores": monitor.cores, "seed": first_seed, "tune": _TUNING}
         settings |= {"draws": model.thinning * draws, "target_accept": model.target_accept}
-        posterior = self._attempt(settings, stop, model.thinning, CLIMBS)
-        found = posterior.diagnostics
+        posterior = self._attempt(settings, stop, model.thinning, OPTIMISATIONS)
+        diagnostics = posterior.diagnostics
         # With very few draws, no care can reach the effective sample size.
-        if not found.doubts or CHAINS * draws < 2 * LEAST_ESS:
+        if not diagnostics.doubts or CHAINS * draws < 2 * LEAST_ESS:
             return posterior
         log.info("Sampling %s again, more carefully", model.name)
-        thinning = min(model.thinning * _lengthening(found), _MOST_THINNING)
+        thinning = min(model.thinning * _length_factor(diagnostics), _MOST_THINNING)
         settings |= {"seed": second_seed, "draws": thinning * draws}
-        settings["target_accept"] = max(model.target_accept, 0.99 if found.diverged else 0.95)
-        return self._attempt(settings, stop, thinning, 4 * CLIMBS)
+        settings["target_accept"] = max(model.target_accept, 0.99 if diagnostics.diverged else 0.95)
+        return self._attempt(settings, stop, thinning, 4 * OPTIMISATIONS)
 
     def _attempt(
-        self, settings: dict[str, Any], stop: threading.Event | None, thinning: int, climbs: int
+        self,
+        settings: dict[str, Any],
+        stop: threading.Event | None,
+        thinning: int,
+        optimisations: int,
     ) -> Posterior:
         seeds = generator(settings["seed"], "starts").integers(2**62, size=settings["chains"])
         with _compiling(self.name):
-            points = [starting_point(self.density, self.parameters, s, climbs) for s in seeds]
+            points = [
+                starting_point(self.density, self.parameters, s, optimisations) for s in seeds
+            ]
         starts = _shaped(self.parameters, constrained(self.parameters, np.array(points)))
         try:
             sampler, trace = "nutpie", self._by_nutpie(starts, settings, stop)
@@ -128,8 +141,8 @@ class StockSampler:
             for name in ("diverging", "energy", "lp", "n_steps")
         }
         # R-hat and bulk ESS go by ranks, so they are the same as for the unconstrained values.
-        found = diagnose(np.concatenate(list(values.values()), -1), statistics["diverging"])
-        return Posterior(values, statistics, found, sampler)
+        diagnostics = diagnose(np.concatenate(list(values.values()), -1), statistics["diverging"])
+        return Posterior(values, statistics, diagnostics, sampler)
 
     def _by_nutpie(
         self, starts: dict[str, np.ndarray], settings: dict[str, Any], stop: threading.Event | None
@@ -160,7 +173,9 @@ class StockSampler:
                 model=self.model,
                 nuts_sampler="pymc",
                 init="adapt_diag",
-                initvals=[{name: each[chain] for name, each in starts.items()} for chain in chains],
+                initvals=[
+                    {name: start[chain] for name, start in starts.items()} for chain in chains
+                ],
                 random_seed=settings["seed"],
                 # This runs in a thread, from which it is not safe to fork.
                 cores=1,

@@ -18,7 +18,8 @@ from bayesepi.kernels.compiling.cache import cached, source_digest
 OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
 COMPILING = threading.RLock()
-# An operand's address counts doubles in the scratch space, or from here on among the constants.
+# An operand's address is an index into the scratch array. Adding this marks it as an index into
+# the array of constants instead.
 CONSTANTS = 1 << 40
 # Every compiled function takes four integers, most of them addresses.
 ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 4)
@@ -37,15 +38,15 @@ _loaded: dict[tuple[str, Path], NativeFunction] = {}
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Marks a function that compiled code in the same file calls, and that makes no arrays.
+    """Compiles a function that kernels call, and that allocates no arrays.
 
-    It then counts no references, which would cost more than a short loop does.
+    Numba's reference counting is turned off, since it would cost more than a short loop does.
     """
     return numba.njit(_nrt=False, **_INTERNAL)(function)
 
 
 def exact_helper(function: Callable[..., Any]) -> Any:
-    """A `helper` that is written into its caller, and whose arithmetic is never reordered."""
+    """A `helper` that is always inlined, and whose arithmetic is never reordered."""
     options = _INTERNAL | {"fastmath": {"contract"}}
     return numba.njit(_nrt=False, forceinline=True, **options)(function)
 
@@ -73,9 +74,7 @@ def compile_native(
         )
 
     here = Path(__file__)
-    sources = source_digest(
-        source, here, *map(here.with_name, ("passes.py", "special.py", "vectors.py")), *uses
-    )
+    sources = source_digest(source, here, *map(here.with_name, ("passes.py", "special.py")), *uses)
     processor = (binding.get_host_cpu_name(), cpu_target.target_context.codegen().magic_tuple())
     with COMPILING:
         if (name, source) in _loaded:
@@ -83,7 +82,7 @@ def compile_native(
         header, body = cached(repr((name, sources, processor)), build).split(b"\n", 1)
         symbol, title, size = json.loads(header)
         rtsys.initialize(cpu_target.target_context)
-        # An engine apiece: symbols compiled in different processes may share a name.
+        # A separate LLVM engine for each: symbols compiled in different processes may share a name.
         codegen = type(cpu_target.target_context.codegen())(name)
         library = codegen.unserialize_library((title, "object", (body[:size], body[size:])))
         _loaded[name, source] = NativeFunction(library.get_pointer_to_function(symbol), library)
@@ -123,14 +122,15 @@ def call_entry(
     """Calls a kernel's entry point by its address."""
 
     def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 4)
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+        entry = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 4)
+        return builder.call(builder.inttoptr(arguments[0], entry.as_pointer()), arguments[1:])
 
     return numba.int64(*[numba.int64] * 5), emit
 
 
 @helper
 def locate(constants: int, scratch: int, address: int) -> Any:
+    """The pointer for an operand's address: see `CONSTANTS`."""
     if address >= CONSTANTS:
         return doubles_at(constants + 8 * (address - CONSTANTS))
     return doubles_at(scratch + 8 * address)

@@ -29,33 +29,35 @@ class KernelOp(Op):
         self.kernel, self.reverse = kernel, reverse
 
     def __str__(self) -> str:
-        return self.direction.function.__name__
+        return self.kernel_pass.function.__name__
 
     @property
-    def direction(self) -> Pass:
+    def kernel_pass(self) -> Pass:
         return self.kernel.reverse if self.reverse else self.kernel.forward
 
     def make_node(self, *inputs: Any) -> Apply:
         output = pt.dmatrix if any(value.ndim == 2 for value in inputs) else pt.dvector
-        return Apply(self, list(inputs), [output() for _ in range(self.direction.gradients or 1)])
+        return Apply(self, list(inputs), [output() for _ in range(self.kernel_pass.gradients or 1)])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
-        for slot, value in zip(outputs, self.direction.run_plain(*inputs), strict=True):
+        for slot, value in zip(outputs, self.kernel_pass.run_plain(*inputs), strict=True):
             slot[0] = value
 
     def pullback(self, inputs: list[Any], outputs: list[Any], gradients: list[Any]) -> list[Any]:
         if self.reverse:
             raise NotImplementedError("Kernels have first derivatives only.")
-        known = []
+        d_inputs = []
         if hasattr(self.kernel, "reverse"):
             adjoint = KernelOp(self.kernel, reverse=True)
-            known = adjoint(*inputs, outputs[0], gradients[0], return_list=True)
+            d_inputs = adjoint(*inputs, outputs[0], gradients[0], return_list=True)
         # An input with no gradient is an error only if it turns out to depend on a parameter.
         return [
             grad_not_implemented(self, index, value, f"{self} takes it as known data.")
-            if index >= len(known)
+            if index >= len(d_inputs)
             else value.type.filter_variable(
-                known[index].sum(axis=0) if known[index].ndim > value.ndim else known[index]
+                d_inputs[index].sum(axis=0)
+                if d_inputs[index].ndim > value.ndim
+                else d_inputs[index]
             )
             for index, value in enumerate(inputs)
         ]
@@ -82,4 +84,4 @@ def apply_kernel(kernel: Differentiable, *inputs: Any) -> Any:
 @numba_funcify.register(KernelOp)
 def _call_kernel(op: KernelOp, node: Apply, **_: Any) -> Any:
     has_rows = tuple(value.ndim == 2 for value in node.inputs)
-    return op.direction.over_rows(has_rows) if any(has_rows) else op.direction.plain
+    return op.kernel_pass.over_rows(has_rows) if any(has_rows) else op.kernel_pass.plain

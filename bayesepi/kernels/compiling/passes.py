@@ -1,4 +1,4 @@
-"""One direction of a kernel: cached machine code where that loads, and plain Numba otherwise."""
+"""A kernel's forward or reverse pass: cached machine code if that loads, or else plain Numba."""
 
 import inspect
 import logging
@@ -87,15 +87,15 @@ class Pass:
         return numba.njit(scope["call"])
 
     def run_plain(self, *arrays: np.ndarray) -> list[np.ndarray]:
-        """`plain` from Python, once for each place on the leading axes."""
+        """`plain` from Python, once for each index of the leading axes."""
         leading = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-        spread = [np.broadcast_to(array, (*leading, array.shape[-1])) for array in arrays]
+        broadcast = [np.broadcast_to(array, (*leading, array.shape[-1])) for array in arrays]
         rows = []
         for place in np.ndindex(leading):
             # Copied, since Numba would compile again for a read-only or strided array.
-            results = self.plain(*(np.array(array[place], dtype=float) for array in spread))
+            results = self.plain(*(np.array(array[place], dtype=float) for array in broadcast))
             rows.append(results if self.gradients > 1 else [results])
-        return [np.reshape(each, (*leading, each[0].size)) for each in zip(*rows, strict=True)]
+        return [np.reshape(part, (*leading, part[0].size)) for part in zip(*rows, strict=True)]
 
     @cached_property
     def _has_native(self) -> bool:
@@ -109,10 +109,11 @@ class Pass:
     def native(self) -> NativeFunction:
         source = Path(inspect.getfile(self.function))
         helpers = [getattr(value, "py_func", None) for value in self.function.__globals__.values()]
-        uses = sorted({Path(inspect.getfile(each)) for each in helpers if each})
+        uses = sorted({Path(inspect.getfile(function)) for function in helpers if function})
         return compile_native(self.function.__name__.strip("_"), source, self._entry, *uses)
 
     def _entry(self) -> Callable[..., int]:
+        """The pass in the form of `ENTRY`. It returns the length of its last result."""
         count = self.arity + max(self.gradients, 1)
         views = [f"view(constants, scratch, slots, {index}, repeat)" for index in range(count)]
         results = [f"result[{index}]" for index in range(self.gradients)] or ["result"]
@@ -129,7 +130,7 @@ class Pass:
         return scope["entry"]
 
     def __call__(self, *inputs: Any, size: int | None = None) -> list[np.ndarray]:
-        """Runs on vectors, or once for each place on the leading axes, which broadcast.
+        """Runs on vectors, or once for each index of the leading axes, which broadcast.
 
         The `size` of the result, if it is known, spares a run to find it.
         """
@@ -137,7 +138,7 @@ class Pass:
         if not self._has_native:
             return self.run_plain(*arrays)
         draws = np.broadcast_shapes(*{array.shape[:-1] for array in arrays})
-        # The machine code takes an input as one shared row, or as a row for every place.
+        # The machine code takes an input as one shared row, or as a row for every index.
         arrays = [
             array
             if array.size == array.shape[-1]
@@ -150,7 +151,7 @@ class Pass:
     def _run_native(
         self, arrays: list[np.ndarray], draws: tuple[int, ...], known: int | None
     ) -> list[np.ndarray]:
-        # With the constants taken to start at address 0, the inputs are read where they lie.
+        # Passed as constants whose array starts at address 0, the inputs need no copying.
         arrays = [np.require(array, requirements=["C", "A"]) for array in arrays]
         slots = []
         for array in arrays:

@@ -1,6 +1,7 @@
-"""Special functions with no branch or library call, so that loops over them use vector registers.
+"""Special functions with no branch or library call, so that Numba can vectorise loops over them.
 
-They are several times quicker than the C library's, and within a few units in the last place.
+With those of `math`, the count likelihood makes a model's gradient a fifth to a half slower, and
+Numba has no digamma.
 """
 
 import math
@@ -11,13 +12,16 @@ from numba.extending import intrinsic
 
 from bayesepi.kernels.compiling.native import exact_helper
 
+# ln 2 in two parts, the first short enough that its multiples are exact.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 # Adding this leaves the nearest whole number in the last bits of a double.
 _ROUNDER = 1.5 * 2.0**52
+# The bit patterns of √½, 1 and 2^52.
 _ROOT_HALF_BITS, _ONE_BITS, _TWO_52_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x433 << 52
+# Beyond these, `exp` would leave the range of normal doubles.
 _LEAST_EXPONENT, _MOST_EXPONENT = -707.0, 709.782712893384
 _SMALLEST_NORMAL = 2.0**-1022
-# Below this, the gamma functions step up by as much before they use Stirling's series.
+# Stirling's series is good to 1e-12 from here. A smaller x is raised by Γ(x + 1) = x Γ(x), 8 times.
 _SHIFT = 8.0
 
 
@@ -35,33 +39,22 @@ _bits, _double = _same_bits(numba.float64, numba.int64), _same_bits(numba.int64,
 
 
 @exact_helper
-def _exp_parts(value: float) -> tuple[float, float]:
-    """2^(k − 1) and e^r − 1, where the value is k ln 2 + r."""
-    value = _LEAST_EXPONENT if value < _LEAST_EXPONENT else value
-    value = _MOST_EXPONENT if value > _MOST_EXPONENT else value
-    rounded = value * 1.4426950408889634 + _ROUNDER
+def exp(value: float) -> float:
+    """2^k e^r, where the value is k ln 2 + r, with e^r by its Taylor series."""
+    clipped = _LEAST_EXPONENT if value < _LEAST_EXPONENT else value
+    clipped = _MOST_EXPONENT if value > _MOST_EXPONENT else clipped
+    rounded = clipped * 1.4426950408889634 + _ROUNDER
     whole = rounded - _ROUNDER
-    r = value - whole * _LN2_HIGH - whole * _LN2_LOW
+    r = clipped - whole * _LN2_HIGH - whole * _LN2_LOW
     square = r * r
     fourth = square * square
     low = 1 / 2 + r * (1 / 6) + square * (1 / 24 + r * (1 / 120))
     middle = 1 / 720 + r * (1 / 5040) + square * (1 / 40320 + r * (1 / 362880))
     high = 1 / 3628800 + r * (1 / 39916800) + square * (1 / 479001600 + r * (1 / 6227020800))
     series = r + square * (low + fourth * (middle + fourth * high))
-    return _double((_bits(rounded) + 1022) << 52), series
-
-
-@exact_helper
-def exp(value: float) -> float:
-    half, rest = _exp_parts(value)
-    result = 0.0 if value < _LEAST_EXPONENT else 2 * (half + half * rest)
+    half = _double((_bits(rounded) + 1022) << 52)  # 2^(k − 1), since 2^k may overflow.
+    result = 0.0 if value < _LEAST_EXPONENT else 2 * (half + half * series)
     return math.inf if value > _MOST_EXPONENT else result
-
-
-@exact_helper
-def expm1(value: float) -> float:
-    half, rest = _exp_parts(value)
-    return math.inf if value > _MOST_EXPONENT else 2 * (half - 0.5 + half * rest)
 
 
 @exact_helper
@@ -99,12 +92,6 @@ def sigmoid(value: float) -> float:
 @exact_helper
 def softplus(value: float) -> float:
     return (value if value > 0 else 0.0) + log1p(exp(-abs(value)))
-
-
-@exact_helper
-def tanh(value: float) -> float:
-    rest = expm1(-2 * abs(value))
-    return math.copysign(rest / (2 + rest), value)
 
 
 @exact_helper

@@ -118,7 +118,7 @@ def assert_same_density(model, counts, released=None):
         0, 0.01, density.size
     )
     free = density.free_values(flat)
-    given = np.where(density.is_charted, flat, free)
+    given = np.where(density.is_transformed, flat, free)
     np.testing.assert_allclose(density.point_of(given), flat, atol=0.02)
     pieces = pieces_of(problem, free)
     outputs = [graph.logp(), graph.dlogp(), *graph.replace_rvs_by_values(graph.free_RVs)]

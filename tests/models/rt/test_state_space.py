@@ -9,7 +9,7 @@ from bayesepi.models.rt.state_space import log_evidence, noise_scores, nonzero_t
 RNG = np.random.default_rng(0)
 SLOTS = np.array([0, 1, 2, -1, 3, -1, 4, 5, -1, -1, 0, 1, -1, 5, 3, -1], dtype=float)
 COUNT, SEEN = len(SLOTS), SLOTS < 0
-# Wide enough for every size of block that the vector loops use.
+# Wide enough that loops over the state are vectorised.
 WIDTH = 39
 SLOTS[SLOTS == 5] = WIDTH - 1
 SLOTS[SLOTS == 4] = 27
@@ -49,8 +49,8 @@ def test_the_evidence_and_its_slopes():
 @pytest.mark.parametrize("shared", [0, 7, COUNT])
 def test_the_evidence_of_several_rows_that_begin_alike(shared):
     rows = VARIANCES * np.where(np.arange(COUNT) < shared, 1, [[1], [2], [0.5]])
-    found = log_evidence(rows.ravel(), np.tile(GATES, 3), *ARRAYS)
-    np.testing.assert_allclose(found, [evidence(row) for row in rows])
+    computed = log_evidence(rows.ravel(), np.tile(GATES, 3), *ARRAYS)
+    np.testing.assert_allclose(computed, [evidence(row) for row in rows])
 
 
 def test_draws_have_the_conditional_mean_and_covariance():

@@ -1,4 +1,4 @@
-"""Several chains of NUTS on one density, which share their axes and their step size."""
+"""Several chains of NUTS on one density, which share their mass matrix and step size."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -7,23 +7,23 @@ import numpy as np
 
 from bayesepi.inference.engine.density import Density
 from bayesepi.inference.engine.nuts import transition as nuts
-from bayesepi.inference.engine.nuts.geometry import fitted_regions, fitted_scales
-from bayesepi.inference.engine.nuts.leaps import fitted_leaps
+from bayesepi.inference.engine.nuts.jumps import fit_regions, fit_shifts
+from bayesepi.inference.engine.nuts.mass_matrix import fit_factor
 from bayesepi.kernels.compiling.native import ENTRY
 
 Mapper = Callable[[Callable[[int], None], Iterable[int]], Iterable[None]]
-# Healthy trees here take tens of steps, so this only bounds the time that a stuck chain wastes.
-DEEPEST = 8
+# Robbins–Monro: iteration n moves the log step size by gain / √n × (acceptance − target). At this
+# gain a run of rejections shrinks it 9,000-fold within the first window of 20 iterations.
 _TUNING_GAIN = 1.5
-# In log units. Chains in one mode differ by a few.
+# A mode whose log weight is this far below the best would hold about one of 4,000 draws.
 _NEGLIGIBLE = 8
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """Some iterations of every chain. Each array starts with the shape (chains, iterations).
 
-    `positions` and `gradients` are on the axes that the chains had at the time, and `values` are
-    the PyMC model's unconstrained ones.
+    `positions` and `gradients` are whitened by the mass matrix of the time, and `values` are the
+    PyMC model's unconstrained ones.
     """
 
     statistics: np.ndarray
@@ -35,94 +35,101 @@ class Stretch(NamedTuple):
     def length(self) -> int:
         return self.values.shape[1]
 
-    def part(self, iterations: slice) -> "Stretch":
-        return Stretch(*(each[:, iterations] for each in self))
+    def part(self, iterations: slice) -> "Segment":
+        return Segment(*(array[:, iterations] for array in self))
 
     @classmethod
-    def joined(cls, parts: "list[Stretch]") -> "Stretch":
+    def joined(cls, parts: "list[Segment]") -> "Segment":
         return cls(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
 
 
 class Chains:
-    """`each` maps a function over the chains, in any order or at once: the draws are the same."""
+    """`factor` is F, where the inverse mass matrix is FᵀF.
+
+    `mapper` may run the chains in any order or at once: the draws are the same.
+    """
 
     def __init__(
         self,
         density: Density,
         starts: np.ndarray,
-        axes: np.ndarray,
+        factor: np.ndarray,
         rng: np.random.Generator,
-        each: Mapper = map,
+        mapper: Mapper = map,
     ) -> None:
-        self.density, self.points, self.rng, self.each = density, starts, rng, each
-        self.step_size, self.deepest, self.gradients = density.size**-0.25, DEEPEST, 0
-        self._set_axes(starts.mean(axis=0), axes)
-        self.leaps = np.empty((0, density.size))
+        self.density, self.points, self.rng, self.mapper = density, starts, rng, mapper
+        self.step_size = density.size**-0.25  # How it scales for a standard normal.
+        self.treedepth, self.gradients = nuts.MAX_TREEDEPTH, 0
+        self._set_factor(starts.mean(axis=0), factor)
+        self.shifts = np.empty((0, density.size))
         self._run = ENTRY(nuts.chain_function().address)
 
-    def _set_axes(self, centre: np.ndarray, axes: np.ndarray) -> None:
-        # Turned to be triangular, which halves their cost and changes nothing else.
-        self.centre, self.axes = centre, np.linalg.qr(axes, mode="r")
-        self.inverse, self.regions = np.linalg.inv(self.axes), np.empty((0, 0))
+    def _set_factor(self, centre: np.ndarray, factor: np.ndarray) -> None:
+        # A triangular factor gives the same mass matrix, and halves the cost of multiplying by it.
+        self.centre, self.factor = centre, np.linalg.qr(factor, mode="r")
+        self.inverse, self.regions = np.linalg.inv(self.factor), np.empty((0, 0))
 
-    def advance(self, iterations: int, target: float = 0.0) -> Stretch:
-        """With a `target` acceptance, the step size is tuned on the way."""
+    def advance(self, iterations: int, target_accept: float = 0.0) -> Segment:
+        """With a `target_accept`, the step size is tuned on the way."""
         density, count, size = self.density, *self.points.shape
         records = np.empty((count, iterations, nuts.STATISTICS + 3 * size))
         momenta = self.rng.standard_normal((count, iterations, size))
         seeds = self.rng.integers(2**63, size=[count]).tolist()
-        frame, leaps = np.vstack([self.centre, self.axes]), self.leaps @ self.inverse
-        starts, gain = (self.points - self.centre) @ self.inverse, _TUNING_GAIN * bool(target)
+        frame, shifts = np.vstack([self.centre, self.factor]), self.shifts @ self.inverse
+        starts, gain = (
+            (self.points - self.centre) @ self.inverse,
+            _TUNING_GAIN * bool(target_accept),
+        )
 
         def run(chain: int) -> None:
             scratch, work = density.scratch(), np.zeros((nuts.ROWS, 3 * size + 1))
-            arrays = (density.program, scratch, frame, self.regions, leaps, work)
-            sizes = (size, len(self.regions), len(leaps), iterations, self.deepest, seeds[chain])
+            arrays = (density.program, scratch, frame, self.regions, shifts, work)
+            sizes = (size, len(self.regions), len(shifts), iterations, self.treedepth, seeds[chain])
             addresses = (density.address, *(a.ctypes.data for a in arrays))
             task = np.array([*addresses, *sizes, 0], np.int64)
-            numbers = np.array([self.step_size, target, gain, *starts[chain]])
+            numbers = np.array([self.step_size, target_accept, gain, *starts[chain]])
             self._run(*(a.ctypes.data for a in (task, numbers, momenta[chain], records[chain])))
 
-        list(self.each(run, range(count)))
-        stretch = Stretch(*np.split(records, nuts.STATISTICS + size * np.arange(3), axis=-1))
-        self.points = self.centre + stretch.positions[:, -1] @ self.axes
-        self.gradients += int(stretch.statistics[..., nuts.STEPS].sum())
-        if target:
-            sizes = stretch.statistics[:, iterations // 2 :, nuts.STEP_SIZE]
+        list(self.mapper(run, range(count)))
+        segment = Segment(*np.split(records, nuts.STATISTICS + size * np.arange(3), axis=-1))
+        self.points = self.centre + segment.positions[:, -1] @ self.factor
+        self.gradients += int(segment.statistics[..., nuts.STEPS].sum())
+        if target_accept:
+            sizes = segment.statistics[:, iterations // 2 :, nuts.STEP_SIZE]
             self.step_size = float(np.exp(np.median(np.log(sizes).mean(axis=1))))
-        return stretch
+        return segment
 
-    def reshape(self, stretch: Stretch, with_regions: bool = False) -> None:
-        """Fits new axes to a stretch run on the present ones, and perhaps regions for hops."""
-        size, axes, inverse = self.density.size, self.axes, self.inverse
-        positions, gradients = (a.reshape(-1, size) for a in (stretch.positions, stretch.gradients))
+    def adapt_mass_matrix(self, segment: Segment, with_regions: bool = False) -> None:
+        """From a segment run with the present matrix. `with_regions` also fits jumps to it."""
+        size, factor, inverse = self.density.size, self.factor, self.inverse
+        positions, gradients = (a.reshape(-1, size) for a in (segment.positions, segment.gradients))
         middle = positions.mean(axis=0)
-        self._set_axes(self.centre + middle @ axes, fitted_scales(positions, gradients) @ axes)
+        self._set_factor(self.centre + middle @ factor, fit_factor(positions, gradients) @ factor)
         if with_regions:
-            positions = (positions - middle) @ (axes @ self.inverse)
-            self.regions = fitted_regions(positions, gradients @ (self.axes @ inverse).T, self.rng)
+            positions = (positions - middle) @ (factor @ self.inverse)
+            self.regions = fit_regions(positions, gradients @ (self.factor @ inverse).T, self.rng)
 
-    def add_leaps(self, stretch: Stretch) -> None:
-        """Looks in a stretch run on the present axes for modes that no leap joins yet."""
+    def add_shifts(self, segment: Segment) -> None:
+        """Looks for modes that no shift joins yet, in a segment run with the present matrix."""
 
         def log_density(point: np.ndarray) -> float:
             self.gradients += 1
             return self.density(point)[0]
 
-        points = self.centre + stretch.positions.reshape(-1, self.density.size) @ self.axes
-        self.leaps = fitted_leaps(log_density, points, self.leaps, self.rng)
+        points = self.centre + segment.positions.reshape(-1, self.density.size) @ self.factor
+        self.shifts = fit_shifts(log_density, points, self.shifts, self.rng)
 
-    def gather(self, stretch: Stretch, doubt: float = 0.0) -> Stretch:
-        """Moves chains out of modes of next to no weight, and gives the other chains' stretch.
+    def leave_minor_modes(self, segment: Segment, margin: float = 0.0) -> Segment:
+        """Restarts chains in modes of negligible weight from the others' draws, and gives those.
 
-        `doubt` is how far a log weight may be out, from a stretch too short to show a mode's width.
+        `margin` allows for error in the log weights, where the segment is too short to show widths.
         """
-        heights = stretch.statistics[..., nuts.LP].mean(axis=1)
-        scales = map(fitted_scales, stretch.positions, stretch.gradients)
+        mean_lp = segment.statistics[..., nuts.LP].mean(axis=1)
+        factors = map(fit_factor, segment.positions, segment.gradients)
         # A mode's log weight is its mean log density plus its entropy, taken here as a normal's.
-        weights = heights + [np.linalg.slogdet(each)[1] for each in scales]
-        is_kept = weights > weights.max() - _NEGLIGIBLE - doubt
-        kept = Stretch(*(each[is_kept] for each in stretch))
+        log_weights = mean_lp + [np.linalg.slogdet(factor)[1] for factor in factors]
+        is_kept = log_weights > log_weights.max() - _NEGLIGIBLE - margin
+        kept = Segment(*(array[is_kept] for array in segment))
         others = self.rng.choice(kept.positions.reshape(-1, self.density.size), (~is_kept).sum())
-        self.points[~is_kept] = self.centre + others @ self.axes
+        self.points[~is_kept] = self.centre + others @ self.factor
         return kept

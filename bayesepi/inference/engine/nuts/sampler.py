@@ -1,36 +1,49 @@
-"""The engine's chains, from their warm-up until they agree or their gradients are spent."""
+"""Runs the engine's chains until they pass the diagnostics, or their budget of gradients is spent.
+
+After warm-up, a short pilot run checks the mixing. If that is poor, the mass matrix and the jumps
+between modes are refitted, and the chains restart. A finished run that fails the diagnostics is
+restarted too, or if it only lacks effective draws, is lengthened and thinned.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from bayesepi.inference.diagnostics import LEAST_ESS, Diagnostics, diagnose, quick_ess
+from bayesepi.inference.diagnostics import (
+    LEAST_ESS,
+    MULTIMODAL_RHAT,
+    Diagnostics,
+    diagnose,
+    ess_of_means,
+)
 from bayesepi.inference.engine.compiling import compile_density
 from bayesepi.inference.engine.nuts import transition as nuts
-from bayesepi.inference.engine.nuts.chains import DEEPEST, Chains, Stretch
+from bayesepi.inference.engine.nuts.chains import Chains, Segment
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS, Posterior
-from bayesepi.inference.starting import constrained, principal_axes, starting_point
+from bayesepi.inference.starting import constrained, laplace_factor, starting_point
 from bayesepi.modelling.problem import Problem
 
-# The axes are fitted again after each of these numbers of iterations.
-_WARM_UP = (20, 20, 40, 80)
-_SETTLING = 30
+# The mass matrix is refitted after each window. They double as Stan's do, but can be short, since
+# the chains start at a mode with its Laplace covariance. A last window tunes only the step size.
+_WINDOWS, _LAST_WINDOW = (20, 20, 40, 80), 30
+# Long enough to estimate an ESS, and short enough to throw away.
 _PILOT = 300
-_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.95
-# Below this many effective draws for each iteration, a pilot is spent on learning the shape.
-_SLOW = 0.15
-# A whole run may reach a region that no pilot did, and so can ask for more of these than they can.
-_MOST_RESHAPINGS, _MOST_BY_PILOTS = 5, 3
-_RIVAL_MODES_RHAT = 1.1
-# With fewer effective draws, R-hat often passes its limit by chance.
+# PyMC's default, and what is usually advised after divergences.
+_TARGET_ACCEPT, _CAREFUL_TARGET_ACCEPT = 0.8, 0.95
+# A pilot's least ESS per draw. The default draws need 0.1 to reach `LEAST_ESS`; this has a margin.
+_LEAST_EFFICIENCY = 0.15
+# Pilots may not use up all the restarts, since a whole run may find a mode that no pilot did.
+_MOST_RESTARTS, _MOST_PILOT_RESTARTS = 5, 3
+# A longer run aims at this ESS. With less, R-hat often exceeds its limit by chance.
 _AMPLE_ESS = 900
+# Bounds the memory of a lengthened run, as a multiple of the draws asked for.
 _MOST_THINNING = 16
-# The gradients of a fit, times `Density.cost`. A gradient costs more in a larger model, which so
-# gets fewer, down to a floor. Counts and not the clock, so that a seed gives one answer.
+# A fit's budget is `_WORK` / `Density.cost` gradients, within these bounds: roughly a minute of one
+# core. It is a count and not a time, so that a seed gives one answer.
 _WORK, _LEAST_GRADIENTS, _MOST_GRADIENTS = 3e10, 500_000, 2_000_000
-# The share of them between two looks at the monitor.
-_STRIDE = 0.01
+# Progress is reported, and a request to stop is heard, after each such share of the budget.
+_REPORTING_SHARE = 0.01
 _STATISTICS = {"energy": nuts.ENERGY, "lp": nuts.LP, "n_steps": nuts.STEPS}
 
 
@@ -41,15 +54,15 @@ class EngineSampler:
     def run(self, draws: int, rng: np.random.Generator, monitor: Monitor) -> Posterior:
         density, seeds = self.density, rng.integers(2**62, size=CHAINS)
         starts = np.array([starting_point(density, self.parameters, seed) for seed in seeds])
-        # Sampling along the axes at a mode spares the warm-up most of its work.
-        axes = principal_axes(density, max(starts, key=lambda point: density(point)[0]))
+        # Starting from the curvature at the best mode spares the warm-up most of its work.
+        factor = laplace_factor(density, max(starts, key=lambda point: density(point)[0]))
         with ThreadPoolExecutor(min(monitor.cores, CHAINS)) as pool:
-            chains = Chains(density, starts, axes, rng, pool.map if monitor.cores > 1 else map)
-            values, statistics, found = _Run(chains, draws, monitor).finished()
+            chains = Chains(density, starts, factor, rng, pool.map if monitor.cores > 1 else map)
+            values, statistics, diagnostics = _Run(chains, draws, monitor).finished()
         kept = {name: statistics[..., column].copy() for name, column in _STATISTICS.items()}
         kept["n_steps"] = kept["n_steps"].astype(np.int64)
         kept["diverging"] = statistics[..., nuts.DIVERGING] > 0
-        return Posterior(constrained(self.parameters, values), kept, found)
+        return Posterior(constrained(self.parameters, values), kept, diagnostics)
 
 
 def gradient_budget(cost: float) -> float:
@@ -62,103 +75,106 @@ class _Run:
         self.chains, self.draws, self.monitor = chains, draws, monitor
         self.usual_budget = gradient_budget(chains.density.cost)
         self.budget = self.usual_budget * max(draws / DEFAULT_DRAWS, 1)
-        # Iterations still to run, and the gradients that one takes over all chains.
-        self.owed, self.pace = sum(_WARM_UP) + _SETTLING + draws, 30.0 * CHAINS
-        self.acceptance, self.reshapings = _ACCEPTANCE, 0
+        self.remaining = sum(_WINDOWS) + _LAST_WINDOW + draws  # Iterations.
+        self.iteration_cost = 30.0 * CHAINS  # In gradients. A guess, until the first window.
+        self.target_accept, self.restarts = _TARGET_ACCEPT, 0
 
     def finished(self) -> tuple[np.ndarray, np.ndarray, Diagnostics]:
-        """The draws, their statistics and the verdict."""
+        """The draws, their statistics and their diagnostics."""
         draws = self.draws
-        for length in _WARM_UP:
-            # One chain in a worthless mode would spoil the axes of all.
+        for length in _WINDOWS:
+            # One chain in a worthless mode would spoil the mass matrix of all.
             settled = self._tune(length).part(np.s_[length // 4 :])
-            self.chains.reshape(self.chains.gather(settled, doubt=self.chains.density.size))
-        self._tune(_SETTLING)
+            settled = self.chains.leave_minor_modes(settled, margin=self.chains.density.size)
+            self.chains.adapt_mass_matrix(settled)
+        self._tune(_LAST_WINDOW)
         # With very few draws, no care can reach the effective sample size.
         can_pass = CHAINS * draws >= 2 * LEAST_ESS
-        run = self._piloted() if can_pass else self._draw(draws)
+        run = self._draw_with_pilot() if can_pass else self._draw(draws)
         while True:
             thinning = run.length // draws
             kept = run.part(np.s_[thinning - 1 :: thinning])
-            found = diagnose(kept.values, kept.statistics[..., nuts.DIVERGING] > 0)
-            if not found.doubts or not can_pass:
+            diagnostics = diagnose(kept.values, kept.statistics[..., nuts.DIVERGING] > 0)
+            if not diagnostics.doubts or not can_pass:
                 break
-            is_stuck = (found.rhat_max or 1) > _RIVAL_MODES_RHAT
-            if (is_stuck or found.diverged) and self._can_start_again(_MOST_RESHAPINGS):
-                self.acceptance = _CAREFUL_ACCEPTANCE if found.diverged else self.acceptance
-                self._start_again(kept)
-                run = self._piloted()
-            elif more := self._lengthening(found, thinning):
-                self.owed += more * draws
-                run = Stretch.joined([run, self._draw(more * draws)])
+            is_stuck = (diagnostics.rhat_max or 1) > MULTIMODAL_RHAT
+            if (is_stuck or diagnostics.diverged) and self._can_restart(_MOST_RESTARTS):
+                if diagnostics.diverged:
+                    self.target_accept = _CAREFUL_TARGET_ACCEPT
+                self._restart(kept)
+                run = self._draw_with_pilot()
+            elif more := self._extra_runs(diagnostics, thinning):
+                self.remaining += more * draws
+                run = Segment.joined([run, self._draw(more * draws)])
             else:
                 break
-        return kept.values, kept.statistics, found
+        return kept.values, kept.statistics, diagnostics
 
-    def _piloted(self) -> Stretch:
+    def _draw_with_pilot(self) -> Segment:
         """The draws, whose first part is kept only if the chains moved well in it."""
         length = min(_PILOT, self.draws)
         while True:
             pilot = self._draw(length)
-            # Once there are regions, only chains that stay apart are worth another pilot.
-            enough = _SLOW * CHAINS * length / (4 if self.reshapings else 1)
-            is_quick = quick_ess(pilot.values).min() >= enough
-            if is_quick or not self._can_start_again(_MOST_BY_PILOTS):
+            # After a restart the bar is lower: only chains that stay apart are worth another.
+            enough = _LEAST_EFFICIENCY * CHAINS * length / (4 if self.restarts else 1)
+            is_quick = ess_of_means(pilot.values).min() >= enough
+            if is_quick or not self._can_restart(_MOST_PILOT_RESTARTS):
                 break
-            self._start_again(pilot)
+            self._restart(pilot)
         rest = self.draws - length
-        return Stretch.joined([pilot, self._draw(rest)]) if rest else pilot
+        return Segment.joined([pilot, self._draw(rest)]) if rest else pilot
 
     def _affords(self, iterations: int) -> bool:
-        return self.chains.gradients + self.pace * iterations <= self.budget
+        return self.chains.gradients + self.iteration_cost * iterations <= self.budget
 
-    def _can_start_again(self, most: int) -> bool:
-        # Trees that were cut short for want of gradients only make it look affordable.
-        is_starved = self.chains.deepest <= DEEPEST // 2
-        is_allowed = self.reshapings < most and not is_starved
-        return is_allowed and self._affords(_SETTLING + self.draws)
+    def _can_restart(self, most: int) -> bool:
+        # If the tree depth has been cut to save gradients, the present cost is misleadingly low.
+        is_starved = self.chains.treedepth <= nuts.MAX_TREEDEPTH // 2
+        is_allowed = self.restarts < most and not is_starved
+        return is_allowed and self._affords(_LAST_WINDOW + self.draws)
 
-    def _start_again(self, spent: Stretch) -> None:
-        self.reshapings, self.owed = self.reshapings + 1, _SETTLING + self.draws
-        gathered = self.chains.gather(spent)
-        self.chains.add_leaps(gathered)
-        self.chains.reshape(gathered, with_regions=True)
-        self._tune(_SETTLING)
+    def _restart(self, segment: Segment) -> None:
+        self.restarts, self.remaining = self.restarts + 1, _LAST_WINDOW + self.draws
+        segment = self.chains.leave_minor_modes(segment)
+        self.chains.add_shifts(segment)
+        self.chains.adapt_mass_matrix(segment, with_regions=True)
+        self._tune(_LAST_WINDOW)
 
-    def _lengthening(self, found: Diagnostics, thinning: int) -> int:
+    def _extra_runs(self, diagnostics: Diagnostics, thinning: int) -> int:
         """How many more times to run the number of draws asked for; 0 if it would be in vain."""
-        if (found.rhat_max or 1) > _RIVAL_MODES_RHAT or found.diverged:
+        if (diagnostics.rhat_max or 1) > MULTIMODAL_RHAT or diagnostics.diverged:
             return 0
-        wanted = np.ceil(thinning * _AMPLE_ESS / max(found.ess_bulk_min or 0, 1)) - thinning
+        wanted = np.ceil(thinning * _AMPLE_ESS / max(diagnostics.ess_bulk_min or 0, 1)) - thinning
         more = int(min(max(wanted, 1, thinning // 3), 2 * thinning, _MOST_THINNING - thinning))
         while more and not self._affords(more * self.draws):
             more -= 1
         return more
 
-    def _tune(self, iterations: int) -> Stretch:
-        return self._advance(iterations, self.acceptance)
+    def _tune(self, iterations: int) -> Segment:
+        return self._advance(iterations, self.target_accept)
 
-    def _draw(self, iterations: int) -> Stretch:
+    def _draw(self, iterations: int) -> Segment:
         parts = []
         while iterations:
-            stride = max(int(_STRIDE * self.usual_budget / self.pace), 10)
+            stride = max(int(_REPORTING_SHARE * self.usual_budget / self.iteration_cost), 10)
             parts.append(self._advance(min(stride, iterations)))
             iterations -= parts[-1].length
-        return Stretch.joined(parts) if len(parts) > 1 else parts[0]
+        return Segment.joined(parts) if len(parts) > 1 else parts[0]
 
-    def _advance(self, iterations: int, target: float = 0.0) -> Stretch:
+    def _advance(self, iterations: int, target_accept: float = 0.0) -> Segment:
         chains, before = self.chains, self.chains.gradients
         if self.monitor.stop.is_set():
             raise KeyboardInterrupt
-        stretch = chains.advance(iterations, target)
-        self.owed, self.pace = self.owed - iterations, (chains.gradients - before) / iterations
-        # Shallower trees give poorer draws, and are the way to give all of them within the budget.
-        spare = (self.budget - chains.gradients) / max(self.pace * self.owed, 1)
+        segment = chains.advance(iterations, target_accept)
+        self.remaining -= iterations
+        self.iteration_cost = (chains.gradients - before) / iterations
+        # To finish within the budget, cut the tree depth: the draws are poorer, but all are made.
+        spare = (self.budget - chains.gradients) / max(self.iteration_cost * self.remaining, 1)
         if spare < 1:
-            steps = stretch.statistics[..., nuts.TREE_STEPS].mean()
-            chains.deepest = max(int(np.log2(1 + steps * max(spare, 0))), 1)
+            steps = segment.statistics[..., nuts.TREE_STEPS].mean()
+            chains.treedepth = max(int(np.log2(1 + steps * max(spare, 0))), 1)
         elif spare > 2:
-            chains.deepest = min(chains.deepest + 1, DEEPEST)
-        planned = min(chains.gradients + self.pace * self.owed, self.budget)
+            chains.treedepth = min(chains.treedepth + 1, nuts.MAX_TREEDEPTH)
+        planned = min(chains.gradients + self.iteration_cost * self.remaining, self.budget)
         self.monitor.progress(min(chains.gradients / planned, 1.0))
-        return stretch
+        return segment

@@ -3,7 +3,10 @@
 The tree is multinomial NUTS (Betancourt 2017). Each of its steps is split into 1, 2, 4, ... parts
 until it conserves energy, and is kept only if the way back would be split alike: WALNUTS
 (Bou-Rabee, Carpenter, Kleppe and Liu 2025). So a cliff or a funnel's neck slows only the steps that
-meet it. The chain moves in z, where the density's point is centre + z @ axes.
+meet it. Before each tree come any Metropolis jumps between modes: see `jumps`.
+
+The chain moves in whitened coordinates z, with a unit mass matrix. The density's point is
+centre + z @ factor, which is the same as having the inverse mass matrix factorᵀ factor.
 """
 
 import math
@@ -26,22 +29,30 @@ from bayesepi.kernels.compiling.native import (
 )
 
 Pointer = Any
-# A task is integers. First come addresses: the interpreter, the program and its scratch space; the
-# centre, then the upper triangular axes; the regions to hop between; the leaps; and working rows.
-RUN, PROGRAM, SCRATCH, AXES, REGIONS, LEAPS, WORK = range(7)
-SIZE, REGION_COUNT, LEAP_COUNT, ITERATIONS, DEEPEST, RANDOM, GRADIENTS = range(7, 14)
-# Each iteration reads a row of momenta, and writes a row of these, z, its gradient and the model's
-# free values.
+# The entries of `task`, an array of integers. First the addresses of: the interpreter, its program
+# and scratch array; the centre followed by the upper triangular factor; the two tables of `jumps`;
+# and the work space.
+RUN, PROGRAM, SCRATCH, FACTOR, REGIONS, SHIFTS, WORK = range(7)
+SIZE, REGION_COUNT, SHIFT_COUNT, ITERATIONS, TREEDEPTH, RANDOM, GRADIENTS = range(7, 14)
+# Each iteration records these statistics, then z, its gradient and PyMC's unconstrained values.
+# `STEPS` counts all its gradients, and `TREE_STEPS` the tree's steps before any are split.
 LP, ENERGY, STEPS, DIVERGING, ACCEPTANCE, STEP_SIZE, TREE_STEPS, STATISTICS = range(8)
-MOST_DEPTH = 10
-# A phase point is a row of z, the gradient, the momentum and the log density.
+# Healthy trees here take tens of steps, so this only bounds the time that a stuck chain wastes.
+MAX_TREEDEPTH = 8
+# The rows of the work space. Most hold a point in phase space: z, its gradient, the momentum and
+# the log density. From `_TREES` on they are a stack of subtrees: see `_join`.
 _BACK, _FRONT, _CHOSEN, _PROPOSED, _TRIAL, _RETURN, _TREES = range(7)
-ROWS = _TREES + MOST_DEPTH + 2
-_MOST_PARTS = 64
-_ENERGY_TOLERANCE, _DIVERGENCE = 1.5, 1000.0
-_KEPT, _ONE_WAY, _DIVERGED = range(3)
+ROWS = _TREES + MAX_TREEDEPTH + 2
+# A step is split while its energy error is above the tolerance, at which its weight would change
+# 4.5-fold. The limit on parts bounds the work at a discontinuity, where splitting cannot help.
+_ENERGY_TOLERANCE, _MOST_PARTS = 1.5, 64
+# The energy error that PyMC and Stan call a divergence.
+_DIVERGENCE = 1000.0
+_KEPT, _IRREVERSIBLE, _DIVERGED = range(3)
+# The step size varies by this share, so that no trajectory length resonates with the posterior.
 _JITTER = 0.2
-_HOPS_TRIED, _LEAPS_TRIED = 6, 3
+# Tries per iteration. Each costs one gradient, so these add less than a tree does.
+_REGION_JUMPS, _SHIFT_JUMPS = 6, 3
 
 
 @helper
@@ -80,26 +91,26 @@ def _dot(size: int, left: Pointer, right: Pointer) -> float:
 
 
 @helper
-def _place(task: Pointer, phase: Pointer) -> None:
+def _unwhiten(task: Pointer, phase: Pointer) -> None:
     """Puts the density's point for this z at the start of the scratch space."""
-    size, axes, point = task[SIZE], doubles_at(task[AXES]), doubles_at(task[SCRATCH])
-    _copy(size, point, axes)
+    size, factor, point = task[SIZE], doubles_at(task[FACTOR]), doubles_at(task[SCRATCH])
+    _copy(size, point, factor)
     for i in range(size):
-        first = i & ~3  # Whole registers are quicker than the zeros that they take in.
-        _add(size - first, past(point, first), phase[i], past(axes, (i + 1) * size + first))
+        first = i & ~3  # Starting on a multiple of 4 vectorises better, and only adds zeros.
+        _add(size - first, past(point, first), phase[i], past(factor, (i + 1) * size + first))
 
 
 @helper
 def _evaluate(task: Pointer, phase: Pointer) -> None:
-    size, axes, header = task[SIZE], doubles_at(task[AXES]), integers_at(task[PROGRAM])
-    _place(task, phase)
+    size, factor, header = task[SIZE], doubles_at(task[FACTOR]), integers_at(task[PROGRAM])
+    _unwhiten(task, phase)
     call_entry(task[RUN], task[PROGRAM], task[SCRATCH], header[DENSITY_LINES], 0)
-    found = past(doubles_at(task[SCRATCH]), header[DENSITY])
+    result = past(doubles_at(task[SCRATCH]), header[DENSITY])
     for i in range(size):
         first = i & ~3
-        axis = past(axes, (i + 1) * size + first)
-        phase[size + i] = _dot(size - first, past(found, 1 + first), axis)
-    phase[3 * size] = found[0]
+        row = past(factor, (i + 1) * size + first)
+        phase[size + i] = _dot(size - first, past(result, 1 + first), row)
+    phase[3 * size] = result[0]
     task[GRADIENTS] += 1
 
 
@@ -129,7 +140,7 @@ def _leapfrog(task: Pointer, start: Pointer, phase: Pointer, length: float, part
 
 @helper
 def _step(task: Pointer, edge: Pointer, length: float) -> tuple[int, float]:
-    """Moves an edge of the tree. It also gives how well one whole step conserved energy."""
+    """Extends an end of the trajectory. Gives the outcome, and the unsplit step's acceptance."""
     trial, parts = _row(task, _TRIAL), 1
     error = _leapfrog(task, edge, trial, length, parts)
     acceptance = math.exp(-error)
@@ -141,17 +152,17 @@ def _step(task: Pointer, edge: Pointer, length: float) -> tuple[int, float]:
     while parts > 1:
         parts //= 2
         if _leapfrog(task, trial, _row(task, _RETURN), -length, parts) <= _ENERGY_TOLERANCE:
-            return _ONE_WAY, acceptance
+            return _IRREVERSIBLE, acceptance
     _copy(3 * task[SIZE] + 1, edge, trial)
     return _KEPT, acceptance
 
 
 @helper
 def _join(size: int, older: Pointer, newer: Pointer) -> bool:
-    """Joins two runs of steps into `older`, and says whether they turn back on themselves.
+    """Joins two subtrees into `older`, and says whether they make a U-turn.
 
-    A run is its first momentum, its last, and their sum. As in Stan, each run is also checked with
-    the nearest step of the other.
+    A subtree is held as its first momentum, its last, and the sum of all. As in Stan, each is also
+    checked together with the nearest step of the other.
     """
     first, middle, summed = older, past(older, size), past(older, 2 * size)
     after, last, more = newer, past(newer, size), past(newer, 2 * size)
@@ -167,23 +178,23 @@ def _join(size: int, older: Pointer, newer: Pointer) -> bool:
 
 
 @helper
-def _begin_run(size: int, run: Pointer, phase: Pointer) -> None:
+def _begin_subtree(size: int, subtree: Pointer, phase: Pointer) -> None:
     for part in range(3):
-        _copy(size, past(run, part * size), past(phase, 2 * size))
+        _copy(size, past(subtree, part * size), past(phase, 2 * size))
 
 
 @helper
 def _transition(task: Pointer, length: float, record: Pointer) -> None:
-    """Moves the chosen point, whose momentum is fresh."""
+    """One NUTS transition from the chosen point, whose momentum has just been drawn."""
     size, chosen, whole = task[SIZE], _row(task, _CHOSEN), _row(task, _TREES)
     width = 3 * size + 1
     for side in range(2):
         _copy(width, _row(task, side), chosen)
-    _begin_run(size, whole, chosen)
+    _begin_subtree(size, whole, chosen)
     start, total, steps, accepted, outcome = _energy(size, chosen), 1.0, 0, 0.0, _KEPT
-    for depth in range(task[DEEPEST]):
+    for depth in range(task[TREEDEPTH]):
         side = _FRONT if _uniform(task) < 0.5 else _BACK
-        edge, weights, runs, has_turned = _row(task, side), 0.0, 0, False
+        edge, weights, stacked, has_turned = _row(task, side), 0.0, 0, False
         _copy(size, whole, past(_row(task, _FRONT + _BACK - side), 2 * size))
         _copy(size, past(whole, size), past(edge, 2 * size))
         for leaf in range(1, (1 << depth) + 1):
@@ -195,11 +206,13 @@ def _transition(task: Pointer, length: float, record: Pointer) -> None:
             weights += weight
             if _uniform(task) * weights < weight:
                 _copy(width, _row(task, _PROPOSED), edge)
-            runs, paired = runs + 1, leaf
-            _begin_run(size, _row(task, _TREES + runs), edge)
+            stacked, paired = stacked + 1, leaf
+            _begin_subtree(size, _row(task, _TREES + stacked), edge)
             while paired % 2 == 0 and not has_turned:
-                has_turned = _join(size, _row(task, _TREES + runs - 1), _row(task, _TREES + runs))
-                runs, paired = runs - 1, paired // 2
+                has_turned = _join(
+                    size, _row(task, _TREES + stacked - 1), _row(task, _TREES + stacked)
+                )
+                stacked, paired = stacked - 1, paired // 2
             if has_turned:
                 break
         if outcome != _KEPT or has_turned:
@@ -207,7 +220,7 @@ def _transition(task: Pointer, length: float, record: Pointer) -> None:
         if _uniform(task) * total < weights:
             _copy(width, chosen, _row(task, _PROPOSED))
         total += weights
-        if _join(size, whole, _row(task, _TREES + runs)):
+        if _join(size, whole, _row(task, _TREES + stacked)):
             break
     record[LP], record[ENERGY], record[TREE_STEPS] = chosen[3 * size], _energy(size, chosen), steps
     record[DIVERGING], record[ACCEPTANCE] = outcome == _DIVERGED, accepted / steps
@@ -215,16 +228,16 @@ def _transition(task: Pointer, length: float, record: Pointer) -> None:
 
 @helper
 def _region(task: Pointer, index: int) -> Pointer:
-    """A log volume; a score's offset and slopes; a mean; the map to a unit ball; and that back."""
+    """A row of `jumps.fit_regions`."""
     size = task[SIZE]
     return past(doubles_at(task[REGIONS]), index * (2 + 2 * size * (size + 1)))
 
 
 @helper
-def _belonging(task: Pointer, phase: Pointer, index: int) -> float:
-    """The chance that z is taken to be in this region: a softmax of the regions' scores."""
-    size, own, summed = task[SIZE], _region(task, index), 0.0
-    score = own[1] + _dot(size, past(own, 2), phase)
+def _membership(task: Pointer, phase: Pointer, index: int) -> float:
+    """The probability of assigning z to this region: a softmax of the regions' linear scores."""
+    size, region, summed = task[SIZE], _region(task, index), 0.0
+    score = region[1] + _dot(size, past(region, 2), phase)
     for other in range(task[REGION_COUNT]):
         region = _region(task, other)
         summed += math.exp(region[1] + _dot(size, past(region, 2), phase) - score)
@@ -232,18 +245,18 @@ def _belonging(task: Pointer, phase: Pointer, index: int) -> float:
 
 
 @helper
-def _hop(task: Pointer) -> None:
-    """A Metropolis move of the chosen point to the like place in another region."""
+def _jump_to_region(task: Pointer) -> None:
+    """Proposes the point that has the same standardised position in another region."""
     size, count = task[SIZE], task[REGION_COUNT]
     chosen, trial, unit = _row(task, _CHOSEN), _row(task, _TRIAL), _row(task, _RETURN)
-    here, chance = 0, _belonging(task, chosen, 0)
-    left = _uniform(task) - chance
-    while left > 0 and here < count - 1:
-        here += 1
-        chance = _belonging(task, chosen, here)
-        left -= chance
-    there = (here + 1 + int(_uniform(task) * (count - 1))) % count
-    source, target = _region(task, here), _region(task, there)
+    origin, membership = 0, _membership(task, chosen, 0)
+    left = _uniform(task) - membership
+    while left > 0 and origin < count - 1:
+        origin += 1
+        membership = _membership(task, chosen, origin)
+        left -= membership
+    destination = (origin + 1 + int(_uniform(task) * (count - 1))) % count
+    source, target = _region(task, origin), _region(task, destination)
     _copy(size, trial, chosen)
     _add(size, trial, -1.0, past(source, 2 + size))
     for i in range(size):
@@ -251,16 +264,18 @@ def _hop(task: Pointer) -> None:
     for i in range(size):
         trial[i] = target[2 + size + i] + _dot(size, unit, past(target, 2 + size * (2 + size + i)))
     _evaluate(task, trial)
-    _accept(task, math.exp(target[0] - source[0]) * _belonging(task, trial, there) / chance)
+    _accept(
+        task, math.exp(target[0] - source[0]) * _membership(task, trial, destination) / membership
+    )
 
 
 @helper
-def _leap(task: Pointer, index: int) -> None:
-    """A Metropolis move of the chosen point by one of the leaps, forwards or back."""
+def _jump_by_shift(task: Pointer, index: int) -> None:
+    """Proposes to add or subtract one of the shifts between modes."""
     size, trial = task[SIZE], _row(task, _TRIAL)
     sign = 1.0 if _uniform(task) < 0.5 else -1.0
     _copy(size, trial, _row(task, _CHOSEN))
-    _add(size, trial, sign, past(doubles_at(task[LEAPS]), index * size))
+    _add(size, trial, sign, past(doubles_at(task[SHIFTS]), index * size))
     _evaluate(task, trial)
     _accept(task, 1.0)
 
@@ -269,14 +284,14 @@ def _leap(task: Pointer, index: int) -> None:
 def _accept(task: Pointer, correction: float) -> None:
     """Takes the trial point, or not. `correction` is the Hastings ratio, with any Jacobian."""
     size, chosen, trial = task[SIZE], _row(task, _CHOSEN), _row(task, _TRIAL)
-    gain = correction * math.exp(trial[3 * size] - chosen[3 * size])
+    ratio = correction * math.exp(trial[3 * size] - chosen[3 * size])
     slope = _dot(size, past(trial, size), past(trial, size))
-    if math.isfinite(slope + gain) and _uniform(task) < gain:
+    if math.isfinite(slope + ratio) and _uniform(task) < ratio:
         _copy(3 * size + 1, chosen, trial)
 
 
 def _chain(task_at: int, numbers_at: int, momenta_at: int, records_at: int) -> int:
-    """`numbers` holds the step size, its target acceptance, its gain (0 to hold it), and z."""
+    """`numbers` holds the step size, `target_accept`, the adaptation gain (0 for none), and z."""
     task, numbers = integers_at(task_at), doubles_at(numbers_at)
     size, chosen, header = task[SIZE], _row(task, _CHOSEN), integers_at(task[PROGRAM])
     _copy(size, chosen, past(numbers, 3))
@@ -284,17 +299,17 @@ def _chain(task_at: int, numbers_at: int, momenta_at: int, records_at: int) -> i
     for iteration in range(task[ITERATIONS]):
         record = past(doubles_at(records_at), (STATISTICS + 3 * size) * iteration)
         before = task[GRADIENTS]
-        for _ in range(_HOPS_TRIED if task[REGION_COUNT] > 1 else 0):
-            _hop(task)
-        for tried in range(_LEAPS_TRIED * task[LEAP_COUNT]):
-            _leap(task, tried // _LEAPS_TRIED)
+        for _ in range(_REGION_JUMPS if task[REGION_COUNT] > 1 else 0):
+            _jump_to_region(task)
+        for tried in range(_SHIFT_JUMPS * task[SHIFT_COUNT]):
+            _jump_by_shift(task, tried // _SHIFT_JUMPS)
         _copy(size, past(chosen, 2 * size), past(doubles_at(momenta_at), size * iteration))
         _transition(task, numbers[0] * (1 + _JITTER * (2 * _uniform(task) - 1)), record)
         record[STEPS], record[STEP_SIZE] = task[GRADIENTS] - before, numbers[0]
         gain = numbers[2] / math.sqrt(iteration + 1)
         numbers[0] *= math.exp(gain * (record[ACCEPTANCE] - numbers[1]))
         _copy(2 * size, past(record, STATISTICS), chosen)
-        _place(task, chosen)
+        _unwhiten(task, chosen)
         call_entry(task[RUN], task[PROGRAM], task[SCRATCH], header[VALUE_LINES], 0)
         values = past(doubles_at(task[SCRATCH]), header[VALUES])
         _copy(size, past(record, STATISTICS + 2 * size), values)
