@@ -55,7 +55,7 @@ def test_a_near_miss_is_not_rounded_into_a_pass():
 
 
 def test_slir_on_large_counts_needs_only_short_trajectories():
-    """In PyMC's entries coordinates, a draw takes about 190 steps."""
+    """A draw takes about 14 steps, and over 70 in PyMC's own coordinates."""
     counts = be.example("us-2020", start="2020-10-31", until="2021-02-28")
     problem = be.SLIR(phases="monthly", jointly=False).problem(counts)
     assert sampling.sample(problem, Sampling(draws=20)).statistics["n_steps"].mean() < 20
@@ -129,7 +129,7 @@ def test_chains_that_part_late_start_again_though_the_pilots_had_all_their_tries
 
 
 def test_seeds_need_only_short_trajectories():
-    """Without their entries coordinates, a draw takes about 30 steps."""
+    """A draw takes about 14 steps, and over 25 in PyMC's own coordinates."""
     problem = be.Detection().problem(be.example("countries-2020", only="India"))
     assert sampling.sample(problem, Sampling(draws=50)).statistics["n_steps"].mean() < 20
 
