@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from bayesepi.arguments import verbatim
+
 
 class InputError(ValueError):
     """The data or options cannot be used. The message gives the cause and the fix."""
@@ -20,7 +22,7 @@ def listed(names: Iterable[object], limit: int = 12) -> str:
     """Names joined for a message, cut short when there are many."""
     every = list(names)
     rest = f" and {len(every) - limit} more" if len(every) > limit else ""
-    return ", ".join(map(str, every[:limit])) + rest
+    return ", ".join(map(verbatim, every[:limit])) + rest
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

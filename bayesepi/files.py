@@ -119,7 +119,7 @@ def replace_together(
         _undo(begun, aside)
         raise InputError(
             f"Cannot replace {folder / source.name} ({error.strerror}), so nothing in {folder} was "
-            "changed. Close it if it is open, move it away, or change --out."
+            "changed. Close it if it is open, move it away, or change `output`."
         ) from None
     except KeyboardInterrupt:
         _undo(begun, aside)

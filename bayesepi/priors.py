@@ -1,4 +1,4 @@
-"""Prior distributions as small values. Each prints as the text that `--prior` accepts."""
+"""Prior distributions as small values. Each prints as the text that `with_priors` accepts."""
 
 import math
 from dataclasses import astuple, dataclass, fields
@@ -57,7 +57,7 @@ class Prior:
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def spec(self, precision: str = "") -> str:
-        """The text form, which `--prior` accepts.
+        """The text form, which `with_priors` accepts.
 
         Parameters
         ----------

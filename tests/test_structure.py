@@ -4,6 +4,7 @@ import ast
 import doctest
 import graphlib
 import inspect
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,9 @@ import pytest
 from helpers import QUICK, assert_covers, daily, noisy
 
 import bayesepi as be
+from bayesepi.arguments import MARKUP
+from bayesepi.cli.flags import OPTIONS, respell
+from bayesepi.reading.line_lists import ENDS
 
 PACKAGE = Path(be.__file__).parent
 TREES = {
@@ -52,6 +56,47 @@ def test_no_package_uses_anothers_private_names():
     private = [use for use in uses if use[2].startswith("_") and not use[2].endswith("__")]
     assert private
     assert not [use for use in private if use[1] not in owners.get(use[2], [use[1]])]
+
+
+def strings_outside_cli(docstrings):
+    """An f-string has a 0 for each of its values."""
+    for module, tree in TREES.items():
+        if module.split(".")[1:2] == ["cli"]:
+            continue
+        skipped = [part for node in nodes(tree, ast.JoinedStr) for part in node.values]
+        skipped += [] if docstrings else [node.value for node in nodes(tree, ast.Expr)]
+        for node in set(nodes(tree, ast.Constant, ast.JoinedStr)) - set(skipped):
+            parts = node.values if isinstance(node, ast.JoinedStr) else [node]
+            yield (
+                module,
+                "".join(str(p.value) if isinstance(p, ast.Constant) else "0" for p in parts),
+            )
+
+
+def test_only_the_command_line_knows_a_flag():
+    flag = re.compile(r"(?<!var\()--[a-z0]")  # But not a CSS variable.
+    holders = {module for module, text in strings_outside_cli(True) if flag.search(text)}
+    assert holders <= {"bayesepi.inference.posterior"}
+
+
+def test_every_argument_that_a_message_names_has_a_flag(cli):
+    named = {
+        match[0]
+        for module, text in strings_outside_cli(False)
+        for match in re.finditer(MARKUP, text)
+        if module != "bayesepi.arguments" and match[1] != "0=" and not match[1].isidentifier()
+    }
+    for tree in TREES.values():
+        calls = [c for c in nodes(tree, ast.Call) if getattr(c.func, "id", "") == "argument"]
+        named |= {f"`{call.args[0].value}=`" for call in calls}
+    named |= {f"`{name}=`" for name in (*ENDS, "imports", "denominator")}  # Those of "0=".
+    assert len(named) > 50
+    helps = " ".join(cli(command, "--help").stdout for command in OPTIONS)
+    flags = set(re.findall(r"--[a-z-]+", helps))
+    for markup in named:
+        typed = re.findall(r"--[a-z-]+", respell(markup))
+        assert typed, markup
+        assert set(typed) <= flags, markup
 
 
 def public_names():

@@ -140,7 +140,7 @@ def choose_origins(
     """Given dates, or that many spread evenly over the history, whole weeks apart."""
     if not isinstance(origins, int):
         given = origins.split(",") if isinstance(origins, str) else origins
-        return sorted({as_date(day, "--origins") for day in given})
+        return sorted({as_date(day, "`origins=`") for day in given})
     if origins < 1:
         raise InputError(f"The number of origins must be 1 or more, not {origins}.")
     possible, is_vintages = _possible_origins(counts)
@@ -156,7 +156,7 @@ def choose_origins(
 def recent_origins(counts: Counts, number: int, horizon: int) -> list[np.datetime64]:
     """The latest origins, a horizon apart, or closer if that keeps them in the later half."""
     if number < 1:
-        raise InputError(f"--track-record is a number of past dates, 1 or more, and not {number}.")
+        raise InputError(f"`track_record=` is a number of past dates, 1 or more, and not {number}.")
     (possible, _), dates = _possible_origins(counts), [_last_date(counts)]
     weeks_available = int((dates[0] - possible[0]) / DAY) // (2 * 7 * number)
     spacing = DAY * 7 * min(max(weeks_available, 1), -(-horizon // 7))

@@ -14,8 +14,8 @@ def changes_from(previous: str | PathLike[str], counts: Counts) -> Changes:
     path = Path(previous, "fit.nc") if Path(previous).is_dir() else Path(previous)
     if not path.is_file():
         raise InputError(
-            f"There is no earlier fit at {path}. Give --previous the --out folder of an earlier "
-            "forecast, or leave it out of a first run."
+            f"There is no earlier fit at {path}. Give `previous=` the `output` folder of an "
+            "earlier forecast, or leave it out of a first run."
         )
     with saved_forecasts(path) as earlier:
         return changes_since(earlier, counts)

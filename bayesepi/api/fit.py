@@ -92,7 +92,7 @@ class Fit:
         meanings = [self._results.summary(name).interpretation for name in rows["location"]]
         rows = rows.drop(columns="parameter").reset_index(drop=True)
         rows["definition"] = [meaning.r0_definition for meaning in meanings]
-        rows["doubt"] = [meaning.r0_doubt for meaning in meanings]
+        rows["doubt"] = [str(meaning.r0_doubt or "") for meaning in meanings]
         return self.counts.with_strata(rows)
 
     def rt(self) -> pd.DataFrame:
@@ -146,8 +146,8 @@ class Fit:
         """
         late = self.counts.late.get(self._location(location))
         summary = self._summary_at(location)
-        first = [late.note if late else "", summary.interpretation.misfit]
-        return [note for note in first if note] + summary.notes
+        findings = filter(None, [summary.interpretation.misfit, *summary.findings])
+        return ([late.finding.labelled] if late else []) + list(map(str, findings))
 
     @property
     def diagnostics(self) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from bayesepi.counts.limits import SPAN_DAYS
 from bayesepi.counts.triangle import has_history
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.files import writing_file
+from bayesepi.findings import Finding, as_notes
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.nowcasting.reporting_fit import ReportingFit, fit_reporting
 from bayesepi.nowcasting.totals import open_periods
@@ -81,12 +82,18 @@ class Nowcast:
     @property
     def notes(self) -> list[str]:
         """What was assumed about the delays, and any doubt about the fit."""
+        return as_notes(self._findings())
+
+    def _findings(self) -> list[Finding]:
         history = self._fit.history
         if not self._fit.pools:
-            return ["No count has changed from one version to the next, so all are taken as final."]
+            message = (
+                "No count has changed from one version to the next, so all are taken as final."
+            )
+            return [Finding("no-revisions", "note", message)]
         longest = history.oldest + history.shortest
-        note = f"The latest version is of {history.now}. Counts may change for {longest} days."
-        return [note, *self._fit.doubts]
+        message = f"The latest version is of {history.now}. Counts may change for {longest} days."
+        return [Finding("latest-version", "note", message), *self._fit.doubts]
 
     def draws(self, target: str | None = None, location: str | None = None) -> pd.DataFrame:
         """A row for each draw, and a column for each date.
@@ -209,6 +216,11 @@ class Nowcast:
         return f"Nowcast(as of {self._fit.history.now}; {listed(self.locations, 4)})"
 
 
+def findings_of(nowcast: Nowcast) -> list[Finding]:
+    """For the packages above this one. It is not for users."""
+    return nowcast._findings()
+
+
 def page_of(nowcast: Nowcast, command: str | None) -> str:
     """The report, for the packages above this one. It is not for users."""
     from bayesepi.outputs.report.pages.nowcast import nowcast_page
@@ -218,7 +230,7 @@ def page_of(nowcast: Nowcast, command: str | None) -> str:
             nowcast._label(target): nowcast._bands(location, target) for target in nowcast._targets
         }
 
-    notes = [*nowcast.notes, *nowcast.counts.reading_notes]
+    notes = [*findings_of(nowcast), *nowcast.counts.reading_findings]
     return nowcast_page(
         nowcast.counts, nowcast.summary(), targets, nowcast._fit.delays, notes, command
     )
@@ -269,14 +281,14 @@ def nowcast(
     """
     draws = DEFAULT_DRAWS if engine == "pymc" else _APPROXIMATE_DRAWS_PER_CHAIN
     counts, sampling = as_counts(counts).as_reported(), Sampling(seed, draws, engine)
-    counts = counts if as_of is None else counts.known_at(as_date(as_of, "--as-of"))
+    counts = counts if as_of is None else counts.known_at(as_date(as_of, "`as_of=`"))
     if not has_history(counts):
         raise InputError(
             "A nowcast needs to see how counts filled in, and each of these is given only once. "
             "Give earlier versions of the table, dated in an as_of column; or each date's reports, "
-            "with --report-date COL; or a line list with both an event date and a report date."
+            "with `report_date=` COL; or a line list with both an event date and a report date."
         )
-    for option, days, least in (("--window", window, 1), ("--max-delay", max_delay, 0)):
+    for option, days, least in (("`window=`", window, 1), ("`max_delay=`", max_delay, 0)):
         if days is not None and not (
             isinstance(days, int | np.integer) and least <= days <= SPAN_DAYS
         ):
@@ -284,7 +296,7 @@ def nowcast(
     for series in counts if window else ():
         if series.is_stock or window % series.step or window > series.span:
             raise InputError(
-                f"--window must add up whole periods of new counts. Those of {series.location!r} "
+                f"`window=` must add up whole periods of new counts. Those of {series.location!r} "
                 f"are {counts.kind}, in periods of {series.step} day(s) over {series.span} days."
             )
     return Nowcast(fit_reporting(counts, sampling, max_delay), window)

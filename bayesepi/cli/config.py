@@ -5,17 +5,16 @@ import inspect
 import os
 import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from types import UnionType
-from typing import Annotated, Any, ClassVar, get_args, get_origin
+from typing import Annotated, Any, ClassVar
 from urllib.parse import quote, unquote_to_bytes
 
 import tomli_w
 import typer
 
 from bayesepi.cli import terminal
+from bayesepi.cli.flags import OPTIONS, Option
 from bayesepi.cli.options import with_parameters
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.files import same_file
@@ -44,35 +43,8 @@ class Job:
     inputs: ClassVar[list[Path]]
 
 
-@dataclass(frozen=True)
-class Option:
-    """A parameter as it is declared here, since Typer's own objects differ by release."""
-
-    name: str
-    flag: str
-    type: type
-    multiple: bool
-    metavar: str
-
-    @classmethod
-    def of(cls, parameter: inspect.Parameter) -> "Option":
-        annotation, info = get_args(parameter.annotation)
-        if isinstance(annotation, UnionType):
-            annotation = get_args(annotation)[0]
-        # Inside Annotated, Typer keeps an option's flag as its `default`.
-        flag = info.default if isinstance(info.default, str) else parameter.name
-        flag = flag.split("/")[0].lstrip("-").replace("_", "-")
-        multiple = get_origin(annotation) is list
-        return cls(
-            parameter.name, flag, str if multiple else annotation, multiple, info.metavar or ""
-        )
-
-    def is_path(self, value: str | Path) -> bool:
-        return self.type is Path or (self.name in _MAY_BE_FILES and os.path.isfile(value))
-
-
-# Each command's options, by flag.
-OPTIONS: dict[str, dict[str, Option]] = {}
+def _is_path(option: Option, value: str | Path) -> bool:
+    return option.type is Path or (option.name in _MAY_BE_FILES and os.path.isfile(value))
 
 
 def _read_toml(path: Path) -> tuple[str, dict[str, Any]]:
@@ -124,7 +96,7 @@ def _parse_value(key: str, value: Any, option: Option, folder: Path) -> Any:
         if text.startswith(_ENCODED_PATH):
             path = Path(os.fsdecode(unquote_to_bytes(text.removeprefix(_ENCODED_PATH))))
         try:
-            parsed.append(str(path) if option.is_path(path) else option.type(text))
+            parsed.append(str(path) if _is_path(option, path) else option.type(text))
         except ValueError:
             wanted = "a whole number" if option.type is int else "a number"
             raise InputError(f"{key} must be {wanted}, not {text!r}.") from None
@@ -168,7 +140,7 @@ def _load(context: typer.Context, path: Path | None) -> Path | None:
 
 
 def _stored(value: Any, option: Option) -> Any:
-    if not isinstance(value, str | Path) or not option.is_path(value):
+    if not isinstance(value, str | Path) or not _is_path(option, value):
         return value
     path = os.path.abspath(value)
     return path if path.isprintable() else _ENCODED_PATH + quote(os.fsencode(path))

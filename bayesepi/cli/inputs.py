@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import bayesepi as be
 from bayesepi.cli import terminal
+from bayesepi.cli.flags import as_flags
 from bayesepi.cli.options import Modelling, Reading, Running
 from bayesepi.cli.progress import progress
 from bayesepi.errors import InputError, listed, unknown
@@ -55,7 +56,7 @@ def _command_with(questions: "Questions") -> str:
             kept.append(argument)
         elif kept[-1] == "--where":
             kept.pop()
-    return f"{shlex.join(kept)} {questions.flags()}"
+    return f"{shlex.join(kept)} {as_flags(questions.options)}"
 
 
 def read_beside(path: Path, source: Reading) -> "be.Counts":

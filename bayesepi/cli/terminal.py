@@ -6,7 +6,7 @@ import shlex
 import shutil
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TextIO
@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, TextIO
 import typer
 from typer.core import TyperGroup
 
+from bayesepi.cli.flags import respell
 from bayesepi.cli.interrupts import INTERRUPTED
 from bayesepi.errors import FitError, InputError, InputWarning, listed
+from bayesepi.findings import Finding
 from bayesepi.outputs.report.wrapping import wrapped
 
 if TYPE_CHECKING:
@@ -47,7 +49,7 @@ def say(text: object = "", end: str = "\n") -> None:
 
 
 def warn(text: object) -> None:
-    _write(sys.stderr, f"{text}\n")
+    _write(sys.stderr, respell(f"{text}\n"))
 
 
 def room() -> tuple[int, int]:
@@ -64,17 +66,18 @@ def say_pairs(lines: Iterable[tuple[str, str]]) -> None:
     say_lines(wrapped(list(lines), room()[0]))
 
 
-def show_notes(notes: list[str], limit: int | None = _MOST_NOTES, quiet: bool = False) -> None:
-    """Warnings come last, and are shown even when `quiet`."""
-    from bayesepi.counts.notes import WARNING, is_warning
-
-    others = [note for note in notes if not is_warning(note) and not quiet]
+def show_notes(
+    notes: Sequence[Finding | str], limit: int | None = _MOST_NOTES, quiet: bool = False
+) -> None:
+    """Warnings come last, and are shown even when `quiet`. Plain text is a note."""
+    serious = [note for note in notes if isinstance(note, Finding) and note.is_warning]
+    others = [note for note in notes if not quiet and note not in serious]
     for note in others[:limit]:
         warn(f"note: {note}")
     if limit and len(others) > limit:
         warn(f"note: {len(others) - limit} more, which are in run.json.")
-    for note in filter(is_warning, notes):
-        warn(f"warning: {note.removeprefix(WARNING)}")
+    for note in serious:
+        warn(f"warning: {note}")
 
 
 class Commands(TyperGroup):

@@ -5,15 +5,15 @@ import statistics
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.notes import Note
 from bayesepi.counts.series import DAY, Series
 from bayesepi.errors import listed
+from bayesepi.findings import Finding, Findings
 
 # Below this daily level a zero can be a true count.
 _BUSY_LEVEL = 10
 # A run of zeros that lasts two weeks is believed.
 _LONGEST_PAUSE = 13
-POOLED_ZEROS = "Zeros that look like days without a report are pooled"
+POOLED_ZEROS = "pooled-zeros"
 # The `period` that stands for calendar months, whatever their lengths.
 MONTH = 30
 ONE_MONTH = np.timedelta64(1, "M")
@@ -23,7 +23,7 @@ def clean_series(
     location: str, dates: np.ndarray, reported: np.ndarray, kind: str, period: int | None
 ) -> Series:
     """`dates` ascend without repeats. `period` is the length of a row, where the file says it."""
-    notes: list[str] = []
+    notes = Findings()
     step, regular = _spacing(dates, period)
     days = np.diff(dates, prepend=dates[0] - DAY * step).astype(int)
     months = calendar_months(dates, least=1) if period == MONTH else None
@@ -34,7 +34,10 @@ def clean_series(
         dates, days = months, np.diff(months, prepend=months[0] - first * DAY).astype(int)
         regular = False
         if kind != "active":
-            notes.append("The counts are monthly: each row covers the month that ends on its date.")
+            notes.note(
+                "monthly",
+                "The counts are monthly: each row covers the month that ends on its date.",
+            )
     elif regular:
         grid = np.arange(dates[0], dates[-1] + DAY, DAY * step)
         values = np.full(len(grid), np.nan)
@@ -44,30 +47,45 @@ def clean_series(
         values = reported.copy()
         if 28 <= step <= 31:
             days[0] = _month_length(dates[0])
-        notes.append("The dates are uneven, so each row covers the days since the row before.")
+        notes.note(
+            "uneven-dates",
+            "The dates are uneven, so each row covers the days since the row before.",
+        )
     if regular and step > 1 and kind != "active":
-        notes.append(f"Each row covers the {step} days that end on its date.")
+        notes.note("period", f"Each row covers the {step} days that end on its date.")
     opening = 0.0
     if kind == "cumulative":
         values, days, opening = _difference(dates, days, values, notes)
     elif np.isnan(values).any():
-        notes.append(_on_dates("Missing, and not taken as zero", dates[np.isnan(values)]))
+        notes.append(
+            _on_dates("missing", "Missing, and not taken as zero", dates[np.isnan(values)])
+        )
     deferred = np.zeros(len(dates), dtype=bool)
     if kind == "active":
         if (values < 0).any():
-            notes.append(_on_dates("Negative stocks are treated as missing", dates[values < 0]))
+            notes.append(
+                _on_dates("negative", "Negative stocks are treated as missing", dates[values < 0])
+            )
         values = np.where(values < 0, np.nan, values)
     else:
         opening = _absorb_falls(dates, values, opening, notes)
         if step == 1:
             deferred = _deferred_zeros(dates, values, notes)
     return Series(
-        location, dates, days, values, deferred, kind == "active", opening, step, notes=tuple(notes)
+        location,
+        dates,
+        days,
+        values,
+        deferred,
+        kind == "active",
+        opening,
+        step,
+        findings=tuple(notes),
     )
 
 
-def _on_dates(summary: str, dates: np.ndarray) -> Note:
-    return Note(f"{summary}: {listed(dates, 6)}.", summary)
+def _on_dates(code: str, summary: str, dates: np.ndarray) -> Finding:
+    return Finding(code, "note", f"{summary}: {listed(dates, 6)}.", tuple(dates), summary=summary)
 
 
 def calendar_months(dates: np.ndarray, least: int = 3) -> np.ndarray | None:
@@ -99,12 +117,14 @@ def _spacing(dates: np.ndarray, period: int | None) -> tuple[int, bool]:
 
 
 def _difference(
-    dates: np.ndarray, days: np.ndarray, totals: np.ndarray, notes: list[str]
+    dates: np.ndarray, days: np.ndarray, totals: np.ndarray, notes: Findings
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """From running totals: new counts, the days that each covers, and the opening balance."""
     placeholder = (totals == 0) & (np.fmax.accumulate(totals) >= _BUSY_LEVEL)
     if placeholder.any():
-        notes.append(_on_dates("Totals of zero are treated as missing", dates[placeholder]))
+        notes.append(
+            _on_dates("zero-totals", "Totals of zero are treated as missing", dates[placeholder])
+        )
     known = np.flatnonzero(~np.isnan(totals) & ~placeholder)
     values, days = np.full(len(dates), np.nan), days.copy()
     if not len(known):
@@ -114,17 +134,19 @@ def _difference(
     opening = float(totals[known[0]])
     if opening:
         message = f"The first total, {opening:,.0f} on {dates[known[0]]}, is an opening balance."
-        notes.append(Note(message, "The first total is an opening balance"))
+        summary = "The first total is an opening balance"
+        notes.note("opening-balance", message, dates=dates[known[:1]], summary=summary)
     else:
         values[known[0]] = 0
     after_gap = known[1:][np.diff(known) > 1]
     if len(after_gap):
         message = f"These counts cover the gap before them: {listed(dates[after_gap], 6)}."
-        notes.append(Note(message, "Some counts cover a gap before them"))
+        summary = "Some counts cover a gap before them"
+        notes.note("gap", message, dates=dates[after_gap], summary=summary)
     return values, days, opening
 
 
-def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: list[str]) -> float:
+def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: Findings) -> float:
     """Takes each negative count off earlier ones, in place, and returns the opening balance."""
     falls = np.flatnonzero(values < 0)
     if len(falls):
@@ -133,7 +155,8 @@ def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: 
             f"Corrections on {sizes} were taken off earlier counts, which keeps the total; "
             "those dates count as missing."
         )
-        notes.append(Note(message, "Corrections were taken off earlier counts"))
+        summary = "Corrections were taken off earlier counts"
+        notes.note("corrections", message, dates=dates[falls], summary=summary)
     owed = 0.0
     for row in falls:
         fall, values[row] = -values[row], np.nan
@@ -157,11 +180,14 @@ def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: 
         values[row], owed = values[row] - taken, owed - taken
     if owed:
         values[:] = np.nan
-        notes.append("The counts add up to less than zero, so none is used. Check --value.")
+        notes.note(
+            "negative-total",
+            "The counts add up to less than zero, so none is used. Check `value=`.",
+        )
     return float(opening)
 
 
-def _deferred_zeros(dates: np.ndarray, values: np.ndarray, notes: list[str]) -> np.ndarray:
+def _deferred_zeros(dates: np.ndarray, values: np.ndarray, notes: Findings) -> np.ndarray:
     """Short runs of zeros between counts too large for a zero to be chance."""
     deferred = np.zeros(len(values), dtype=bool)
     edges = np.flatnonzero(np.diff(values == 0, prepend=False, append=False))
@@ -182,5 +208,6 @@ def _deferred_zeros(dates: np.ndarray, values: np.ndarray, notes: list[str]) -> 
             f"The zeros on {listed(dates[deferred], 8)} look like days without a report. "
             "Models pool them with the next report, which keeps the total."
         )
-        notes.append(Note(message, POOLED_ZEROS))
+        summary = "Zeros that look like days without a report are pooled"
+        notes.note(POOLED_ZEROS, message, dates=dates[deferred], summary=summary)
     return deferred

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.notes import Note
 from bayesepi.counts.series import Denominator, Series
+from bayesepi.findings import Finding
 
 # Its usual value is the median of the last quarter of weekly counts, or four weeks of daily ones.
 _USUAL_PERIODS, _USUAL_DAYS = 13, 28
@@ -17,20 +17,21 @@ def with_denominator(series: Series, name: str) -> Series:
     given = series.companions["denominator"]
     sizes = pd.Series(given.values).ffill().bfill().to_numpy()
     if not (sizes > 0).any():
-        note = Note(f"{name!r} has no value above 0, so it was not used.", f"{name!r} is empty")
-        return replace(series, notes=(*series.notes, note))
+        message = f"{name!r} has no value above 0, so it was not used."
+        finding = Finding("empty-denominator", "note", message, summary=f"{name!r} is empty")
+        return replace(series, findings=(*series.findings, finding))
     recent = max(_USUAL_PERIODS, _USUAL_DAYS // series.step)
     usual = float(np.median(sizes[sizes > 0][-recent:]))
     # With no one reporting, the count says nothing.
     share = np.where(sizes > 0, sizes / usual, 1.0)
     completed = np.where((sizes > 0) | series.deferred, series.values / share, np.nan)
-    message = (
-        f"Expected counts are in proportion to {name!r}. Forecasts hold it at its latest usual"
-    )
+    summary = f"Expected counts are in proportion to {name!r}. Forecasts hold it at its latest "
+    summary += "usual value"
+    finding = Finding("denominator", "note", f"{summary}, {usual:,.6g}.", summary=summary)
     return replace(
         series,
         shares=series.all_shares.also(slice(None), share, completed),
         denominator=Denominator(name, usual, not (series.values > sizes).any()),
         companions={**series.companions, "denominator": replace(given, values=sizes)},
-        notes=(*series.notes, Note(f"{message} value, {usual:,.6g}.", f"{message} value")),
+        findings=(*series.findings, finding),
     )

@@ -30,7 +30,9 @@ def holiday_dates(given: Any, years: range) -> tuple[str, ...]:
         for part in item.split(",") if isinstance(item, str) else [item]:
             code = re.fullmatch(r"([A-Za-z]{2,3})(?:-(\w{1,3}))?", str(part).strip())
             days = (
-                _public_holidays(code[1], code[2], years) if code else [as_date(part, "--holidays")]
+                _public_holidays(code[1], code[2], years)
+                if code
+                else [as_date(part, "`holidays=`")]
             )
             dates |= set(map(str, days))
     return tuple(sorted(dates))

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from bayesepi.counts.cleaning import POOLED_ZEROS
-from bayesepi.counts.notes import Note
 from bayesepi.counts.series import Series
 from bayesepi.counts.shares import LateReports
 
@@ -33,16 +32,12 @@ def with_late_reports(series: Series, late: LateReports) -> Series:
                 stream, values=np.where(stream_share < _NEARLY_ALL, np.nan, stream.values)
             )
     none_left_pooled = series.deferred.any() and not deferred.any()
-    kept = [
-        note
-        for note in series.notes
-        if not (none_left_pooled and getattr(note, "kind", "") == POOLED_ZEROS)
-    ]
+    kept = [f for f in series.findings if not (none_left_pooled and f.code == POOLED_ZEROS)]
     return replace(
         series,
         shares=shares.also(rows, late.share, completed, late.own_error, late.common_error),
         late=late,
         deferred=deferred,
         companions=linked,
-        notes=(*kept, Note(late.note, late.note_kind)),
+        findings=(*kept, late.finding),
     )

@@ -23,11 +23,11 @@ def check_cells(cells: int) -> None:
 
 
 def check_locations(locations: int) -> None:
-    fix = "Check --location, or keep fewer with --where."
+    fix = "Check `location=`, or keep fewer with `where=`."
     check(locations, LOCATIONS, "The number of locations", fix)
 
 
 def check_horizon(horizon: int) -> None:
     if horizon != int(horizon) or horizon < 1:
         raise InputError(f"The horizon must be a whole number of days, 1 or more, not {horizon}.")
-    check(horizon, HORIZON_DAYS, "The horizon in days", "Give a shorter --horizon.")
+    check(horizon, HORIZON_DAYS, "The horizon in days", "Give a shorter `horizon=`.")

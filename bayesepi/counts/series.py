@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesepi.counts.shares import HolidayEffect, LateReports, Shares
 from bayesepi.errors import InputError
+from bayesepi.findings import Finding, as_notes
 
 DAY = np.timedelta64(1, "D")
 # A growth curve and its noise have about four parameters, so a fit needs more counts than that.
@@ -40,7 +41,7 @@ class Series:
     opening: float = 0.0
     step: int = 1
     role: str = "cases"
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     companions: Mapping[str, "Series"] = field(default_factory=dict)
     population: float | None = None
     breaks: tuple[np.datetime64, ...] = ()
@@ -49,6 +50,10 @@ class Series:
     late: LateReports | None = None
     holidays: HolidayEffect | None = None
     denominator: Denominator | None = None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(as_notes(self.findings))
 
     @property
     def all_shares(self) -> Shares:
@@ -140,14 +145,14 @@ class Series:
         if self.known.sum() >= LEAST_POINTS and not (self.values > 0).any():
             raise InputError(
                 f"Every count for {self.location!r} is zero, so there is nothing to fit. "
-                "Check --value, --from and --until."
+                "Check `value=`, `start=` and `until=`."
             )
         series = self.adjusted().pooled()
         known = np.flatnonzero(series.known)
         if len(known) < LEAST_POINTS:
             raise InputError(
                 f"{self.location!r} has {len(known)} usable count(s), and a fit needs at least "
-                f"{LEAST_POINTS}. Give a longer series, or widen --from and --until."
+                f"{LEAST_POINTS}. Give a longer series, or widen `start=` and `until=`."
             )
         first = min(int(np.argmax(series.values > 0)), known[-LEAST_POINTS])
         return series.select(slice(first, None))

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from bayesepi.findings import Finding
+
 
 @dataclass(frozen=True, eq=False)
 class Shares:
@@ -58,7 +60,7 @@ class HolidayEffect:
 
 @dataclass(frozen=True)
 class LateReports:
-    """What is still to come for a location's last periods. It holds only JSON data.
+    """What is still to come for a location's last periods.
 
     The first four are as in `Shares`, for the last rows; `lower` and `upper` are the 95% interval
     of `completed`. `to_come` has evenly spaced quantiles of the cases not yet reported, and
@@ -78,7 +80,6 @@ class LateReports:
     to_come: list[float]
     week_error: float
     unsure_days: int
-    note: str
-    note_kind: str
+    finding: Finding
     fall_chance: float = 0.0
     fall: float = 1.0

@@ -13,11 +13,11 @@ from bayesepi.counts.dates import as_date
 from bayesepi.counts.denominators import with_denominator
 from bayesepi.counts.holidays import holiday_dates, with_holidays
 from bayesepi.counts.late import with_late_reports
-from bayesepi.counts.notes import grouped, placed
 from bayesepi.counts.series import Series
 from bayesepi.counts.shares import LateReports
 from bayesepi.counts.sums import find_sums, summed_rows
 from bayesepi.errors import InputError, listed, unknown
+from bayesepi.findings import Finding, as_notes, grouped
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +52,8 @@ class Counts:
         What is still to be reported at each location. `fit` works it out.
     names : mapping of str to str
         The names of places that are identified by code. Reports show them.
+    reading_findings : tuple
+        The reader's own record of `reading_notes`, with their codes. Leave it out.
 
     Examples
     --------
@@ -76,6 +78,12 @@ class Counts:
     denominator: str | None = None
     late: Mapping[str, LateReports] = field(default_factory=dict)
     names: Mapping[str, str] = field(default_factory=dict)
+    reading_findings: tuple[Finding, ...] = ()
+
+    def __post_init__(self) -> None:
+        if list(self.reading_notes) != as_notes(self.reading_findings):  # They were given by hand.
+            given = tuple(Finding("given", "note", note) for note in self.reading_notes)
+            object.__setattr__(self, "reading_findings", given)
 
     @cached_property
     def _by_location(self) -> dict[str, pd.DataFrame]:
@@ -101,16 +109,19 @@ class Counts:
     @property
     def notes(self) -> list[str]:
         """Everything that was assumed or adjusted."""
-        prefix = "{}: " if len(self.locations) > 1 else ""
-        cleaning_notes = [
-            placed(prefix.format(series.location), note) for series in self for note in series.notes
-        ]
-        return [*self.reading_notes, *cleaning_notes]
+        is_many = len(self.locations) > 1
+        cleaning = [f.at(s.location) if is_many else f for s in self for f in s.findings]
+        return as_notes([*self.reading_findings, *cleaning])
 
     @property
     def short_notes(self) -> list[str]:
         """The same, with those of one kind grouped across locations."""
-        return [*self.reading_notes, *grouped({series.location: series.notes for series in self})]
+        return as_notes(self.short_findings)
+
+    @property
+    def short_findings(self) -> list[Finding]:
+        """`short_notes`, each with its `code`, `severity` and `message`."""
+        return [*self.reading_findings, *grouped({s.location: s.findings for s in self})]
 
     def with_strata(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of results, with a last column for each of `by`.
@@ -217,14 +228,15 @@ class Counts:
         if len(self.locations) < 2 or name in self.locations:
             raise InputError(
                 f"A total needs two or more locations, none named {name!r}, and these are "
-                f"{listed(self.locations)}. Leave out --total, or keep strata apart with --by."
+                f"{listed(self.locations)}. Leave out `with_total()`, or keep strata apart with "
+                "`by=`."
             )
         for total, parts in find_sums(
             {series.location: series for series in self}, self.strata
         ).items():
             raise InputError(
                 f"{total!r} is already the sum of {listed(parts, 4)}, so a total would count those "
-                "cases twice. Leave out --total, or keep only the parts with --only."
+                "cases twice. Leave out `with_total()`, or keep only the parts with `only=`."
             )
         rows = summed_rows(self.rows, list(self.kinds)).assign(location=name)
         people = [self.populations.get(location, np.nan) for location in self.locations]
@@ -245,14 +257,14 @@ class Counts:
         """
         kept = np.ones(len(self.rows), dtype=bool)
         if start is not None:
-            kept &= self.rows["date"] >= as_date(start, "--from")
+            kept &= self.rows["date"] >= as_date(start, "`start=`")
         if until is not None:
-            kept &= self.rows["date"] <= as_date(until, "--until")
+            kept &= self.rows["date"] <= as_date(until, "`until=`")
         if not kept.any():
             first, last = (day.date() for day in self.rows["date"].agg(["min", "max"]))
             raise InputError(
                 f"No dates are left: the counts run from {first} to {last}. "
-                "Choose --from and --until inside that, in that order."
+                "Choose `start=` and `until=` inside that, in that order."
             )
         return replace(self, rows=self.rows[kept], late={})
 
@@ -319,7 +331,7 @@ class Counts:
                     n: breaks[place] for n, place in places.items() if place in breaks
                 } | by_location
             changes["breaks"] = {
-                name: tuple(sorted({str(as_date(day, "--break")) for day in days}))
+                name: tuple(sorted({str(as_date(day, "`breaks=`")) for day in days}))
                 for name, days in by_location.items()
             }
         if leading is not None:

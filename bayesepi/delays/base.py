@@ -24,7 +24,7 @@ class Delay:
     """
 
     def spec(self, precision: str = "") -> str:
-        """The text form, which `--delay` accepts.
+        """The text form, which `delay=` accepts.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""The diseases that `--disease` knows: their delays, their sources, and what is assumed.
+"""The diseases that `disease=` knows: their delays, their sources, and what is assumed.
 
 A mean's prior is as wide as its published interval, and at least 10%, since studies differ by more
 than their own errors. A serial interval stands in where no generation time is published.

@@ -29,7 +29,7 @@ def run_plan(
 ) -> tuple[list[Member], dict[str, str]]:
     """The members that were sampled, and why each of the other locations failed."""
     if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs must be 1 or more, not {jobs}.")
+        raise InputError(f"`jobs=` must be 1 or more, not {jobs}.")
     if checkpoints is not None and not isinstance(checkpoints, Checkpoints):
         checkpoints = Checkpoints(checkpoints)
     problems = [problem for _, problem in plan.work]

@@ -59,7 +59,7 @@ class Phases:
         if isinstance(at, int) and not 2 <= at <= 50:
             raise InputError(f"The number of phases must be 2 to 50, not {at}.")
         if not isinstance(at, str | int):
-            at = tuple(sorted(str(as_date(day, "--phases")) for day in at))
+            at = tuple(sorted(str(as_date(day, "`phases=`")) for day in at))
         object.__setattr__(self, "at", at)
 
 
@@ -133,7 +133,7 @@ class Schedule:
             if series.known.sum() < 3 * phases.at:
                 raise InputError(
                     f"{series.known.sum()} counts are too few for {phases.at} phases. "
-                    "Ask for fewer with --phases."
+                    "Ask for fewer with `phases=`."
                 )
             return np.arange(phases.at) * series.span // phases.at
         if isinstance(phases.at, str):
@@ -149,7 +149,7 @@ class Schedule:
         for start in starts[np.diff(reports) == 0]:
             raise InputError(
                 f"The phase that starts on {series.date_of(start)} is empty: it has no counts. "
-                "Remove that date from --phases, or move it."
+                "Remove that date from `phases=`, or move it."
             )
         return starts
 

@@ -12,6 +12,7 @@ from bayesepi.counts.series import DAY, LEAST_POINTS, Series
 from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.errors import InputError, unknown
+from bayesepi.findings import Findings
 from bayesepi.modelling import outcomes
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.encoding import structure_of
@@ -172,7 +173,7 @@ class ProcessModel(Model):
         if series.is_stock and not self.takes_stocks:
             raise InputError(
                 f"{self.name} models new counts, and these are active cases. Choose a column of "
-                "new or cumulative counts with --value, or use sir, seir, slir, pssir or trend."
+                "new or cumulative counts with `value=`, or use sir, seir, slir, pssir or trend."
             )
 
     def problem(self, counts: Counts) -> Problem:
@@ -292,11 +293,13 @@ class ProcessProblem(Problem):
             quantities |= self._peak_load(run)
         description.quantities = quantities | description.quantities
         outside = [d for d in series.breaks if not self.first_reports[location] < d <= series.end]
-        description.notes += [f"The break on {day} is outside the counts." for day in outside]
+        for day in outside:
+            message = f"The break on {day} is outside the counts."
+            description.notes.note("unused-break", message, dates=[day])
         return description
 
     def _final_size(
-        self, scope: DrawScope, run: _Run, path: np.ndarray, notes: list[str]
+        self, scope: DrawScope, run: _Run, path: np.ndarray, notes: Findings
     ) -> dict[str, np.ndarray]:
         """Nothing, if there is no count of cases so far or the outbreak may not end in a year."""
         main, trajectory = run.streams[0], run.trajectory
@@ -311,7 +314,10 @@ class ProcessProblem(Problem):
         if trajectory.remainder is not None:
             to_come = to_come + trajectory.remainder()
         elif not outcomes.has_ended(path):
-            notes.append("The outbreak may not end within a year, so no final size is given.")
+            notes.note(
+                "no-final-size",
+                "The outbreak may not end within a year, so no final size is given.",
+            )
             return {}
         ceiling = max(series.population or WORLD_POPULATION, cases.total)
         return {"final_size": np.minimum(cases.total + to_come, ceiling)}

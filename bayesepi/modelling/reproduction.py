@@ -13,8 +13,6 @@ from bayesepi.delays.diseases import disease_named
 from bayesepi.kernels.renewal import discount, growth_rate
 from bayesepi.modelling.base import Model
 
-ASSUMED = "assumed, as for early COVID-19"
-
 
 def implied_rt(infections: Array, generation: Array, start: int) -> Array:
     """Rt = I(t) / Σ w(k) I(t − k), from day `start` on. The generation time w is from lag 0."""
@@ -39,7 +37,13 @@ def generation_time_words(model: Model, series: Series) -> str:
         return f"{words} (as given)"
     if series.disease is not None:
         return f"{words} (the default for {series.disease})"
-    return f"{words} ({ASSUMED}: set --disease or --generation-time)"
+    return f"{words} (assumed, as for early COVID-19: set `disease=` or `generation_time=`)"
+
+
+def generation_time_assumption(model: Model, series: Series) -> str:
+    """Those words, if neither a generation time nor a disease was given."""
+    is_assumed = model.generation_time is None and series.disease is None
+    return generation_time_words(model, series) if is_assumed else ""
 
 
 def implied_growth(rt: np.ndarray, generation: np.ndarray) -> Callable[[int], np.ndarray]:

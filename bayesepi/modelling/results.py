@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesepi.counts.dates import as_date
 from bayesepi.errors import InputError
+from bayesepi.findings import Finding, Findings
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Description:
     # Rt is hidden for this many days at the start, and barely informed for this many at the end.
     seeding_days: int = 0
     uninformed_days: int = 0
-    notes: list[str] = field(default_factory=list)
+    notes: Findings = field(default_factory=Findings)
     # Expected reports on each day, process noise included.
     expected: np.ndarray | None = None
     # Whether Rt goes by the date of infection, and not of report.
@@ -61,7 +62,9 @@ class Description:
     is_first_growth: bool = False
     takes_imports: bool = False
     mechanism: np.ndarray | None = None
-    r0_doubt: str = ""
+    r0_doubt: Finding | None = None
+    # The generation time behind R0 and Rt, if it is only assumed.
+    assumption: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bayesepi.counts.notes import WARNING
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.shares import LateReports
 from bayesepi.counts.table import Counts
 from bayesepi.counts.triangle import has_history
 from bayesepi.errors import listed
+from bayesepi.findings import Finding
 from bayesepi.inference.posterior import Sampling
 from bayesepi.modelling.scope import generator
 from bayesepi.nowcasting.late_fall import find_late_fall
@@ -54,7 +54,7 @@ def _late_reports(counts: Counts, seed: int) -> dict[str, LateReports]:
             name: _from_nowcast(counts[name], fit.totals(name)) for name in fit.pools
         }
         for doubt in fit.doubts:
-            log.warning("%s", doubt)
+            log.warning("%s", doubt.labelled)
     for series in counts:
         late = late_by_location.get(series.location)
         if late is None or late.share[-1] > _NEARLY_ALL:
@@ -94,8 +94,8 @@ def _from_nowcast(series: Series, totals: Totals) -> LateReports | None:
     share, summaries = np.exp(np.median(log_shares, axis=0)), _summaries(series, final)
     lower, median, upper = np.quantile(summaries["to_come"], [0.02, 0.5, 0.98])
     headline = "The latest counts are still changing, so their final totals were nowcast"
-    note = (
-        f"{headline} (--no-nowcast turns this off). The count for {series.end} is about "
+    message = (
+        f"{headline} (`nowcast=False` turns this off). The count for {series.end} is about "
         f"{share[-1]:.0%} of its final one. Still to come: {median:,.0f} "
         f"(95%: {lower:,.0f} to {upper:,.0f})."
     )
@@ -106,8 +106,7 @@ def _from_nowcast(series: Series, totals: Totals) -> LateReports | None:
         common_error=_robust_sd(log_shares).tolist(),
         own_error=np.sqrt(totals.share_variances[rows]).tolist(),
         unsure_days=int(series.days[rows][is_unsure].sum()),
-        note=note,
-        note_kind=headline,
+        finding=Finding("nowcast", "note", message, tuple(series.dates[rows]), summary=headline),
     )
 
 
@@ -132,13 +131,14 @@ def _from_fall(series: Series, seed: int) -> LateReports | None:
     summaries, share, errors = _summaries(series, final), np.ones(-rows[0]), np.zeros(-rows[0])
     share[rows] = (series.values[rows] + 0.5) / (np.array(summaries["completed"])[rows] + 0.5)
     errors[rows] = _SUSPECT_SD
-    headline = f"{WARNING}the last counts fall too abruptly for a change in spread"
-    note = (
-        f"{headline}: those of {listed(pooled.dates[-count:])} may be incomplete. Growth and Rt "
+    headline = "the last counts fall too abruptly for a change in spread"
+    dates, summary = tuple(pooled.dates[-count:]), f"{headline}, and may be incomplete"
+    message = (
+        f"{headline}: those of {listed(dates)} may be incomplete. Growth and Rt "
         "are from before them, and the forecast allows both for a return to the trend and for a "
-        "true fall. To settle it, give earlier versions (an as_of column, or --report-date), "
-        "--holidays or --denominator, or cut them off with --until. If they are right, add "
-        "--no-nowcast."
+        "true fall. To settle it, give earlier versions (an as_of column, or `report_date=`), "
+        "`holidays=` or `denominator=`, or cut them off with `until=`. If they are right, add "
+        "`nowcast=False`."
     )
     return LateReports(
         **summaries,
@@ -146,8 +146,7 @@ def _from_fall(series: Series, seed: int) -> LateReports | None:
         common_error=[0.0] * len(share),
         own_error=errors.tolist(),
         unsure_days=int((series.end - pooled.dates[-count - 1]) / DAY),
-        note=note,
-        note_kind=f"{headline}, and may be incomplete",
+        finding=Finding("late-fall", "warning", message, dates, "`nowcast=False`", summary),
         fall_chance=max(1 - fall.probability, _LEAST_FALL_CHANCE),
         fall=float(share[rows][-3:].mean()),
     )

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.notes import WARNING
 from bayesepi.counts.table import Counts
 from bayesepi.counts.triangle import History, read_history
+from bayesepi.findings import Finding
 from bayesepi.inference.posterior import CHAINS, Posterior, Sampling
 from bayesepi.inference.sampling import sample
 from bayesepi.modelling.scope import generator
@@ -36,14 +36,16 @@ class ReportingFit:
     draws: int
 
     @property
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Finding]:
         reasons = [
             reason
             for _, posterior in self.pools.values()
             for reason in (posterior.note, *posterior.diagnostics.doubts)
         ]
         return [
-            f"{WARNING}take the nowcast as rough: {why}." for why in dict.fromkeys(reasons) if why
+            Finding("rough-nowcast", "warning", f"take the nowcast as rough: {why}.")
+            for why in dict.fromkeys(reasons)
+            if why
         ]
 
     def _rates(self, location: str, count: int) -> Rates:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import InputError
+from bayesepi.findings import Findings
 from bayesepi.reading.files.sources import load_table
 from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_dates
 
@@ -40,5 +41,5 @@ def _dates_in(path: Path, date_order: str | None) -> list[Any]:
     dated = pd.Series([cell for cell in cells if looks_like_date(cell)], name=path.name)
     if dated.empty:
         raise InputError(f"{path} holds no dates. List the holidays in it, like 2024-12-25.")
-    dates = parse_dates(dated, DateOptions(date_order), [])[0]
+    dates = parse_dates(dated, DateOptions(date_order), Findings())[0]
     return list(dates[~np.isnat(dates)])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesepi.counts.dates import as_date
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Finding, Findings
 from bayesepi.reading import headers
 from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.layouts.selecting import Where, by_column, conditions, select
@@ -36,7 +37,7 @@ class Windows:
     bounds: np.ndarray
     # The end of observation, where later onsets could not have been listed.
     cutoff: float | None
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
 
 
 def _column(table: Table, position: int, given: dict[str, str | None]) -> str:
@@ -48,7 +49,7 @@ def _column(table: Table, position: int, given: dict[str, str | None]) -> str:
             return names[wanted]
     raise InputError(
         f"The line list has no column {ENDS[position]!r}; it has {listed(table.cells)}. "
-        f"Name it with --{ENDS[position].replace('_', '-')}."
+        f"Name it with `{ENDS[position]}=`."
     )
 
 
@@ -56,8 +57,8 @@ def _days(cells: pd.Series, order: str | None) -> tuple[np.ndarray, np.ndarray]:
     """Times in days, and which of them are whole dates with no time of day."""
     present = ~cells.map(is_missing).to_numpy(dtype=bool)
     if all(map(looks_like_number, cells[present])):
-        return parse_numbers(cells, []), np.zeros(len(cells), dtype=bool)
-    dates = parse_dates(cells, DateOptions(order), [])[0]
+        return parse_numbers(cells, Findings()), np.zeros(len(cells), dtype=bool)
+    dates = parse_dates(cells, DateOptions(order), Findings())[0]
     for row in cells.index[present & np.isnat(dates)]:
         raise InputError(
             f"Row {row} of {cells.name!r} holds {cells[row]!r}. Write it as 2020-01-31."
@@ -127,29 +128,33 @@ def read_windows(
             )
     notes = table.notes
     if earliest_exposure is not None:
-        earliest = _option_in_days(earliest_exposure, "--earliest-exposure", are_dates)
+        earliest = _option_in_days(earliest_exposure, "`earliest_exposure=`", are_dates)
         open_ended = np.isnan(bounds[:, 0]) & (bounds[:, 1] > earliest)
         bounds[open_ended, 0] = earliest
-        notes.append(f"{open_ended.sum()} open exposure window(s) start at {earliest_exposure}.")
+        notes.note(
+            "open-exposure",
+            f"{open_ended.sum()} open exposure window(s) start at {earliest_exposure}.",
+        )
     undated = np.isnan(bounds).any(axis=1)
     if undated.any():
-        notes.append(
+        notes.note(
+            "undated-rows",
             f"{undated.sum()} of {len(bounds)} rows lack a date and were left out: "
-            f"{listed(rows[undated], 6)}. --earliest-exposure keeps those with no exposure start."
+            f"{listed(rows[undated], 6)}. `earliest_exposure=` keeps those with no exposure start.",
         )
     cutoff = None
     if observed_until is not None:
-        cutoff = _option_in_days(observed_until, "--observed-until", are_dates) + are_dates
+        cutoff = _option_in_days(observed_until, "`observed_until=`", are_dates) + are_dates
         if (late := ~undated & (bounds[:, 2] >= cutoff)).any():
             raise InputError(
-                f"Row(s) {listed(rows[late], 6)} have onsets after --observed-until "
+                f"Row(s) {listed(rows[late], 6)} have onsets after `observed_until=` "
                 f"{observed_until}. Give the date on which the list was closed."
             )
     bounds = bounds[~undated]
     if len(bounds) < LEAST_CASES:
         raise InputError(
             f"Only {len(bounds)} row(s) have all their dates, and a delay needs {LEAST_CASES}. "
-            "Fill in more, or give --earliest-exposure."
+            "Fill in more, or give `earliest_exposure=`."
         )
     bounds[:, 1::2] = np.maximum(bounds[:, 1::2], bounds[:, ::2] + _LEAST_WINDOW)
     if cutoff is not None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.values.cells import label
@@ -18,7 +19,7 @@ from bayesepi.reading.values.strata import age_or_sex, names_total, nested_bands
 def population_column(cells: pd.DataFrame, places: pd.Categorical) -> dict[str, float]:
     for name in filter(headers.is_population, cells):
         with suppress(InputError):
-            sizes = pd.Series(parse_numbers(cells[name], [])).groupby(places, observed=True)
+            sizes = pd.Series(parse_numbers(cells[name], Findings())).groupby(places, observed=True)
             return sizes.last()[(sizes.min() == sizes.max()) & (sizes.last() > 0)].to_dict()
     return {}
 
@@ -28,8 +29,8 @@ def read_population(
 ) -> tuple[float | dict[str, float], dict[str, str]]:
     """From a number as text, or a table. Also returns the names that it gives to place codes."""
     if isinstance(source, str) and looks_like_number(source.replace("_", "")):
-        text = pd.Series([source.replace("_", "")], name="--population")
-        return float(parse_numbers(text, [])[0]), {}
+        text = pd.Series([source.replace("_", "")], name="population")
+        return float(parse_numbers(text, Findings())[0]), {}
     cells = load_table(source).cells
     sizes = [name for name in cells if headers.is_population(name)]
     names = [name for name in cells if headers.place_rank(name)] or list(cells)[:1]
@@ -38,7 +39,7 @@ def read_population(
             f"The population table has the columns {listed(cells)}. "
             "It needs 'location' and 'population'."
         )
-    people = pd.Series(parse_numbers(cells[sizes[0]], []), cells.index).dropna()
+    people = pd.Series(parse_numbers(cells[sizes[0]], Findings()), cells.index).dropna()
     labels = cells.drop(columns=sizes).loc[people.index].astype(object).map(label)
     spelling = {headers.plain(name): name for name in labels}
     by = [spelling[key] for key in map(headers.plain, counts.by) if key in spelling]

@@ -1,7 +1,6 @@
 """What a table leaves open. All of it is asked at once, with the options that would work."""
 
-import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from bayesepi.errors import InputError
@@ -26,16 +25,6 @@ class Questions(InputError):
     def __init__(self, causes: list[str], options: dict[str, Any]) -> None:
         super().__init__(causes, options)
         self.causes, self.options = causes, options
-
-    def flags(self) -> str:
-        arguments: list[str] = []
-        for name, given in self.options.items():
-            flag = f"--{name.replace('_', '-')}"
-            if isinstance(given, Mapping):
-                given = [f"{column}={value}" for column, kept in given.items() for value in kept]
-            for value in given if isinstance(given, list) else [given]:
-                arguments += [flag] if value is True else [flag, value]
-        return shlex.join(arguments)
 
     def with_remedy(self, remedy: str) -> str:
         causes = "\n".join(self.causes)

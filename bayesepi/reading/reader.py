@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayesepi.counts.notes import WARNING, is_warning
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputWarning, unknown
+from bayesepi.findings import Findings
 from bayesepi.reading.assembly.assembling import assemble
 from bayesepi.reading.assembly.cumulative import KINDS
 from bayesepi.reading.assembly.places import LocationCounter
@@ -159,12 +159,13 @@ def read_counts(
         key = given["encoding"], given["sheet"]
         if key not in tables:
             tables[key] = load_table(source, *key, LocationCounter(choices))
-        table = Table(tables[key].cells, list(tables[key].notes))
+        table = Table(tables[key].cells, Findings(tables[key].notes))
         return assemble(find_layout(table, choices), choices, table.notes)
 
     read = ask_once(attempt)
-    for note in filter(is_warning, read.reading_notes):
-        warnings.warn(note.removeprefix(WARNING), InputWarning, stacklevel=2)
+    for finding in read.reading_findings:
+        if finding.is_warning:
+            warnings.warn(finding.message, InputWarning, stacklevel=2)
     if isinstance(population, str | PathLike | pd.DataFrame):
         population, names = read_population(population, read)
         read = replace(read, names={**names, **read.names})

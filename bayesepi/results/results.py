@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, MissingModelError, listed, unknown
+from bayesepi.findings import Finding
 from bayesepi.inference.member import Member
 from bayesepi.inference.monitoring import cores
 from bayesepi.inference.parallel.pools import threaded
@@ -85,7 +86,7 @@ class Results:
     def summary(self, location: str) -> LocationSummary:
         if location not in self.known_summaries:
             summary = summarise(self.model, self.members_of[location], location)
-            summary.notes += self._total_notes(location)
+            summary.findings += self._total_notes(location)
             self.known_summaries[location] = summary
         return self.known_summaries[location]
 
@@ -175,15 +176,13 @@ class Results:
         """Worked out unasked only for a blend. Other models estimate a peak as a parameter."""
         return self.peak(location) if self.model.blends else self.known_peaks.get(location)
 
-    def _total_notes(self, location: str) -> list[str]:
-        if location in self.totals:
-            parts = self.totals[location]
-            return [
-                f"The forecast is the sum of those for its {len(parts)} parts: {listed(parts, 4)}."
-            ]
-        if location in self.unsummed:
-            why = self.unsummed[location]
-            return [f"These counts are a total, but the forecast is not its parts' sum: {why}."]
+    def _total_notes(self, location: str) -> list[Finding]:
+        if parts := self.totals.get(location):
+            message = f"The forecast is the sum of those for its {len(parts)} parts: "
+            return [Finding("summed", "note", f"{message}{listed(parts, 4)}.")]
+        if why := self.unsummed.get(location):
+            message = f"These counts are a total, but the forecast is not its parts' sum: {why}."
+            return [Finding("not-summed", "note", message)]
         return []
 
     def weights_at(self, location: str) -> list[dict[str, Any]]:
@@ -203,15 +202,19 @@ class Results:
             {"location": name, **row} for name in self.locations for row in self.weights_at(name)
         )
 
+    def convergence_doubts(self, location: str) -> list[Finding]:
+        return [
+            Finding("not-converged", "warning", f"{member.name}: {doubt}")
+            for member in self.members_of.get(location, ())
+            for doubt in member.posterior.diagnostics.doubts
+        ]
+
     def verdict(self, location: str) -> dict[str, Any]:
         """A row of the diagnostics."""
-        checks = [
-            (member.name, member.posterior.diagnostics)
-            for member in self.members_of.get(location, ())
-        ]
-        doubts = [f"{model}: {doubt}" for model, check in checks for doubt in check.doubts]
-        rhats = [check.rhat_max for _, check in checks if check.rhat_max is not None]
-        sizes = [check.ess_bulk_min for _, check in checks if check.ess_bulk_min is not None]
+        checks = [member.posterior.diagnostics for member in self.members_of.get(location, ())]
+        doubts = [doubt.message for doubt in self.convergence_doubts(location)]
+        rhats = [check.rhat_max for check in checks if check.rhat_max is not None]
+        sizes = [check.ess_bulk_min for check in checks if check.ess_bulk_min is not None]
         has_failed = location in self.failures
         return {
             "location": location,
@@ -219,7 +222,7 @@ class Results:
             "reason": self.failures.get(location, "; ".join(doubts)),
             "rhat_max": max(rhats, default=None),
             "ess_bulk_min": min(sizes, default=None),
-            "divergences": None if has_failed else sum(check.divergences for _, check in checks),
+            "divergences": None if has_failed else sum(check.divergences for check in checks),
         }
 
     def diagnostics(self) -> pd.DataFrame:

@@ -38,7 +38,7 @@ def test_holidays_come_from_dates_files_and_codes(tmp_path):
         ("XX", "country code"),
         ("DE-ZZ", "no region"),
         ("none.csv", "none.csv"),
-        ("soon", "--holidays"),
+        ("soon", "`holidays=`"),
     ],
 )
 def test_bad_holidays(given, words):
@@ -78,7 +78,7 @@ def test_a_holiday_week():
 def test_a_column_of_reporters_draws_a_note():
     counts = case("hospitals-reporting")
     assert counts.name == "admissions"
-    assert any("--denominator hospitals_reporting" in note for note in counts.notes)
+    assert any("`denominator='hospitals_reporting'`" in note for note in counts.notes)
 
 
 @pytest.mark.slow

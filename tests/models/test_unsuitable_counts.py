@@ -40,5 +40,5 @@ def test_unsuitable_counts_name_their_cause(counts, model, cause):
 def test_a_model_that_does_not_suit_the_counts_says_so_and_names_a_better(early):
     fit = be.fit(daily(np.append(wave(50), wave(50, seed=1)) + 5), "logistic", draws=60)
     assert "logistic does not suit these counts" in answer_of(fit)["Trust"]
-    assert "--model auto" in fit.notes()[0]
+    assert "`model='auto'`" in fit.notes()[0]
     assert "suit" not in answer_of(early)["Trust"]

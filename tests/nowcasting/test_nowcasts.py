@@ -192,10 +192,10 @@ def test_undated_reports_are_kept_and_named():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: be.nowcast(daily(range(40))), "as_of column.*--report-date.*line list"),
-        (lambda: be.nowcast(SO_FAR, window=0), "--window must be a whole number"),
-        (lambda: be.nowcast(SO_FAR, window=900), "--window must add up"),
-        (lambda: be.nowcast(SO_FAR, max_delay=-1), "--max-delay"),
+        (lambda: be.nowcast(daily(range(40))), "as_of column.*`report_date=`.*line list"),
+        (lambda: be.nowcast(SO_FAR, window=0), "`window=` must be a whole number"),
+        (lambda: be.nowcast(SO_FAR, window=900), "`window=` must add up"),
+        (lambda: be.nowcast(SO_FAR, max_delay=-1), "`max_delay=`"),
         (lambda: be.read_counts(SO_FAR, report_date="onset_date"), "before the date"),
         (lambda: be.read_counts(SO_FAR, date="report_date", report_date="report_date"), "both"),
     ],

@@ -94,16 +94,16 @@ def test_one_locations_stray_rows_leave_the_others_cumulative(options):
 
 
 def test_a_line_list_is_split_by_its_country_and_warns_of_its_statuses():
-    with pytest.warns(UserWarning, match="discarded.*--where Status=confirmed"):
+    with pytest.warns(UserWarning, match=r"discarded.*`where={'Status': \['confirmed'\]}`"):
         assert agency("linelist-status-and-place").locations == ["Arland", "Borvia", "Corland"]
     confirmed = agency("linelist-status-and-place", where=["Status=confirmed"])
     assert totals(confirmed) == {"Arland": 25, "Borvia": 30, "Corland": 18}
-    assert not says(confirmed, "--where")
+    assert not says(confirmed, "where=")
     assert totals(agency("linelist-status-and-place", by="status"))["Borvia / confirmed"] == 30
 
 
 def test_omitted_zeros_are_suggested():
-    with pytest.warns(UserWarning, match="--absent zero"):
+    with pytest.warns(UserWarning, match="`absent='zero'`"):
         assert np.isnan(count_on(agency("zeros-omitted"), "all", "2024-01-02"))
     assert count_on(agency("zeros-omitted", absent="zero"), "all", "2024-01-02") == 0
 

@@ -145,16 +145,16 @@ def test_names_survive(read, name):
     [
         (
             "date,new\n01/02/2020,1\n02/02/2020,5\n03/02/2020,2",
-            "--date-order",
+            "`date_order=",
             {"date_order": "day-first"},
             [1, 5, 2],
         ),
-        ("day,cases\n1,2\n2,5\n3,9\n4,20", "--counts", {"counts": "new"}, [2, 5, 9, 20]),
-        ("day,new\n1,2\n1,5\n2,3", "--duplicates", {"duplicates": "sum"}, [7, 3]),
-        ("day,new\n1,2\n1,5\n2,3", "--duplicates", {"duplicates": "last"}, [5, 3]),
-        ("day;new\n1;2.000\n2;5.000", "--decimal", {"decimal": ","}, [2000, 5000]),
-        ("year,week,new\n2020,1,4\n2020,2,3", "--weeks", {"weeks": "iso"}, [4, 3]),
-        ("day,new_deaths,new_tests\n1,2,9\n2,1,8", "--value", {"value": "NEW DEATHS"}, [2, 1]),
+        ("day,cases\n1,2\n2,5\n3,9\n4,20", "`counts=", {"counts": "new"}, [2, 5, 9, 20]),
+        ("day,new\n1,2\n1,5\n2,3", "`duplicates=", {"duplicates": "sum"}, [7, 3]),
+        ("day,new\n1,2\n1,5\n2,3", "`duplicates=", {"duplicates": "last"}, [5, 3]),
+        ("day;new\n1;2.000\n2;5.000", "`decimal=", {"decimal": ","}, [2000, 5000]),
+        ("year,week,new\n2020,1,4\n2020,2,3", "`weeks=", {"weeks": "iso"}, [4, 3]),
+        ("day,new_deaths,new_tests\n1,2,9\n2,1,8", "`value=", {"value": "NEW DEATHS"}, [2, 1]),
     ],
 )
 def test_ambiguity_stops_and_names_the_option_that_settles_it(

@@ -119,7 +119,7 @@ def test_baseline_is_flat_and_hub_files_have_their_shape():
         == {medians["target_end_date"].iloc[0]}
         == {pd.Timestamp("2024-03-16")}
     )
-    with pytest.raises(be.InputError, match="--until 2020-02-15"):
+    with pytest.raises(be.InputError, match="`until='2020-02-15'`"):
         be.fit(china(), "baseline").forecast().to_hubverse()
 
 

@@ -13,6 +13,7 @@ from bayesepi.api.fitting import fit
 from bayesepi.backends import one_blas_thread
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings, as_notes
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.combination import ByLocation
 from bayesepi.modelling.scope import generator
@@ -121,9 +122,9 @@ def compare_countries(
     >>> result.countries.set_index("location").loc["Japan", "class"]
     'early/effective'
     """
-    cases, notes = as_counts(cases), list[str]()
+    cases, notes = as_counts(cases), Findings()
     if cases.kind == "active" or links_each < 0:
-        raise InputError("Countries need new or cumulative cases, and --links of 0 or more.")
+        raise InputError("Countries need new or cumulative cases, and `links_each=` of 0 or more.")
     deaths, recovered = (
         None if table is None else as_counts(table) for table in (deaths, recovered)
     )
@@ -148,15 +149,17 @@ def compare_countries(
         countries = response.response_table(scored, generator(seed, "weights"))
     else:
         countries = pd.DataFrame(columns=["location", "score", "class"])
-        notes.append(
-            f"Scores need {_LEAST_COUNTRIES} countries with every fact, and {len(scored)} have."
+        notes.note(
+            "few-countries",
+            f"Scores need {_LEAST_COUNTRIES} countries with every fact, and {len(scored)} have.",
         )
     linked = links.link_table(usable("links", links.NEEDS), cases, links_each, seed)
     if detection is None:
         detection = list(table["cases"].dropna().nlargest(DETECTED_BY_DEFAULT).index)
         if len(table) > len(detection):
-            notes.append(
-                f"Detection was fitted for the {len(detection)} with most cases (--detection)."
+            notes.note(
+                "largest-only",
+                f"Detection was fitted for the {len(detection)} with most cases (`detection=`).",
             )
     result = None
     if len(detection):
@@ -165,7 +168,7 @@ def compare_countries(
         result = fit(chosen, model, seed=seed, **sampling)
         left_out += [(name, "detection", reason) for name, reason in result.failures.items()]
     gaps = pd.DataFrame(left_out, columns=["location", "part", "reason"])
-    return CountryComparison(countries, linked, gaps, result, notes)
+    return CountryComparison(countries, linked, gaps, result, as_notes(notes))
 
 
 def _with_imports(cases: Counts, linked: pd.DataFrame, chosen: Counts) -> Model:

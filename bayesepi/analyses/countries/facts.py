@@ -8,6 +8,7 @@ import pandas as pd
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.values.cells import label
@@ -31,7 +32,7 @@ _RANGES: dict[str, tuple[float, float]] = {
 }
 
 
-def read_facts(source: Source, notes: list[str]) -> pd.DataFrame:
+def read_facts(source: Source, notes: Findings) -> pd.DataFrame:
     """A row for each country and a column for each fact, NaN where it is not given."""
     cells = load_table(source).cells
     key = min(filter(headers.place_rank, cells), key=headers.place_rank, default=cells.columns[0])
@@ -43,13 +44,18 @@ def read_facts(source: Source, notes: list[str]) -> pd.DataFrame:
     facts = pd.DataFrame(np.nan, index=pd.Index(names, name="location"), columns=list(_PATTERNS))
     for fact, pattern in _PATTERNS.items():
         options = {
-            n: parse_numbers(cells[n], []) for n in cells if re.fullmatch(pattern, headers.plain(n))
+            n: parse_numbers(cells[n], Findings())
+            for n in cells
+            if re.fullmatch(pattern, headers.plain(n))
         }
         if not options:
             continue
         fullest = min(options, key=lambda name: np.isnan(options[name]).sum())
         if len(options) > 1:
-            notes.append(f"Of {listed(options)}, {fullest!r} was used: it has the fewest gaps.")
+            notes.note(
+                "fact-column",
+                f"Of {listed(options)}, {fullest!r} was used: it has the fewest gaps.",
+            )
         low, high = _RANGES.get(fact, (0, np.inf))
         for name in names[(options[fullest] < low) | (options[fullest] > high)]:
             raise InputError(

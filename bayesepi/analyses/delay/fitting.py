@@ -12,6 +12,7 @@ from bayesepi.analyses.delay.model import FAMILIES, DelayFamily, DelayProblem
 from bayesepi.backends import one_blas_thread
 from bayesepi.delays import Delay
 from bayesepi.errors import unknown
+from bayesepi.findings import as_notes
 from bayesepi.inference.loo import loo_of, loo_rows
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.inference.sampling import sample
@@ -127,7 +128,7 @@ def fit_delay(
             raise unknown("delay family", family, FAMILIES)
     columns = dict(zip(ENDS, (exposure_start, exposure_end, onset_start, onset_end), strict=True))
     windows = read_windows(line_list, columns, observed_until, earliest_exposure, date_order, where)
-    delays, results, rows, statuses, notes = {}, {}, [], {}, list(windows.notes)
+    delays, results, rows, statuses, notes = {}, {}, [], {}, as_notes(windows.notes)
     for family in families:
         problem = DelayProblem(DelayFamily(family=family), windows)
         posterior = sample(problem, sampling)

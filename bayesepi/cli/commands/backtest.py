@@ -34,7 +34,7 @@ def backtest(
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
     destination = Destination(out, ["backtest", "scores", "failures"], format=format)
     counts, plans = inputs.plans(source, modelling, model or ["auto"], running)
-    terminal.show_notes(counts.short_notes, quiet=running.quiet)
+    terminal.show_notes(counts.short_findings, quiet=running.quiet)
     with progress(running.quiet):
         named, dates = (
             name_models([plan.model for plan in plans]),
@@ -49,7 +49,7 @@ def backtest(
             folder.tables(failures=counts.with_strata(result.failures))
             folder.run_record(notes=counts.notes, locations=_records(result))
             shown = result.summary(), result.summary("horizon"), result.scores, result.failures
-            folder.text("report.html", backtest_page(*shown, terminal.command_line()))
+            folder.report(backtest_page(*shown, terminal.command_line()))
     if not running.quiet:
         terminal.say(result)
     doubtful = result.scores.query("status != 'ok'").drop_duplicates(

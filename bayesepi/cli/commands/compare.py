@@ -46,7 +46,7 @@ def compare(
         notes.append("Not every model has a LOO, so they are ranked by leave-future-out.")
     if leave_future_out:
         choose_origins(counts, leave_future_out, 7)
-    terminal.show_notes(counts.short_notes + notes, quiet=running.quiet)
+    terminal.show_notes([*counts.short_findings, *notes], quiet=running.quiet)
     with progress(running.quiet):
         fits = {name: fit_plan(plan, sampling, **running.workers()) for name, plan in named.items()}
         table = be.compare(
@@ -65,7 +65,7 @@ def compare(
             )
             places = all_places(results_of(best), periods)
             contents = full_contents(results_of(best), places, comparison=table)
-            folder.text("report.html", fit_page(contents, terminal.command_line()))
+            folder.report(fit_page(contents, terminal.command_line()))
     if not running.quiet:
         shown = table.dropna(axis=1, how="all").round(2)
         terminal.say(shown.to_string(index=False, max_rows=terminal.MOST_ROWS))

@@ -36,7 +36,7 @@ def countries(
         destination.claim(["summary"], ["fit.nc"])
     checkpoints = Checkpoints(destination.checkpoint_folder)
     cases = inputs.read(source)
-    terminal.show_notes(list(cases.reading_notes), quiet=running.quiet)
+    terminal.show_notes(cases.reading_findings, quiet=running.quiet)
     facts = facts or (be.example_facts(source.example) if source.example else None)
     if facts is None:
         raise InputError(
@@ -80,7 +80,7 @@ def countries(
                 result.notes,
                 terminal.command_line(),
             )
-            folder.text("report.html", page)
+            folder.report(page)
     checkpoints.discard()
     gaps = [
         f"{row.location} is left out of {row.part}: {row.reason}."

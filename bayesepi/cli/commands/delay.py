@@ -65,7 +65,7 @@ def delay(
                 )
                 for name, fit in results.items()
             }
-            folder.text("report.html", delay_page(blocks, terminal.command_line()))
+            folder.report(delay_page(blocks, terminal.command_line()))
     terminal.show_notes(notes)
     for name, fit in () if quiet else results.items():
         terminal.say(fit.comparison.loc[:, :"weight"].round(2).to_string(index=False))

@@ -5,6 +5,7 @@ from typing import Annotated
 from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.evidence import Checking
+from bayesepi.cli.flags import respell
 from bayesepi.cli.hub import Hub
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running, Texts
 from bayesepi.cli.progress import progress
@@ -50,7 +51,7 @@ def forecast(
         ["peak"] * plan.model.blends, [hub.submission_name(submission)] if submission else []
     )
     checkpoints = Checkpoints(destination.checkpoint_folder)
-    terminal.show_notes(counts.short_notes, quiet=running.quiet)
+    terminal.show_notes(counts.short_findings, quiet=running.quiet)
     with progress(running.quiet):
         resumable = len(counts.locations) > 1 or running.scheduler
         fit = fit_plan(
@@ -72,7 +73,7 @@ def forecast(
                 locations=location_records(fit),
                 **checking.write(folder, evidence, plan),
             )
-            folder.text("report.html", fit_page(contents, terminal.command_line()))
+            folder.report(fit_page(contents, terminal.command_line()))
     checkpoints.discard()
     has_total = results_of(fit).totals or results_of(fit).unsummed
     if len(counts.locations) > 1 and not (has_total or running.quiet):
@@ -83,7 +84,7 @@ def forecast(
         terminal.warn(f"warning: {evidence.refusal}")
     terminal.warn_of_fits(fit)
     if not running.quiet:
-        terminal.say_lines(screen(contents, *terminal.room()))
+        terminal.say_lines(screen(contents, *terminal.room(), respell))
     terminal.finish(
         out, running.quiet, fit, error=refusal and f"No submission was written. {refusal}"
     )

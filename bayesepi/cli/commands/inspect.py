@@ -11,6 +11,6 @@ def inspect(source: Reading, imports: opt.Imports = None) -> None:
     counts = inputs.read(source, imports=imports)
     table = as_csv(counts.to_frame())
     terminal.show_notes(
-        [f"Read {counts.name!r} as {counts.kind} counts.", *counts.short_notes], None
+        [f"Read {counts.name!r} as {counts.kind} counts.", *counts.short_findings], None
     )
     terminal.say(table, end="")

@@ -8,6 +8,7 @@ from bayesepi.cli import options as opt
 from bayesepi.cli.options import Reading, Text
 from bayesepi.cli.progress import progress
 from bayesepi.cli.writing.destination import Destination
+from bayesepi.findings import as_notes
 
 
 def nowcast(
@@ -24,7 +25,7 @@ def nowcast(
     quiet: opt.Quiet = False,
 ) -> None:
     """Estimate what the latest counts will finally total, from how earlier ones filled in."""
-    from bayesepi.api.nowcast import page_of
+    from bayesepi.api.nowcast import findings_of, page_of
 
     destination = Destination(out, ["nowcast", "delays"])
     counts = inputs.read(source, population=population)
@@ -36,10 +37,10 @@ def nowcast(
 
         with destination.writing() as folder:
             folder.tables(nowcast=result.quantiles(), delays=result.delays())
-            notes = [*result.counts.reading_notes, *result.notes]
-            folder.run_record(notes=notes)
-            folder.text("report.html", page_of(result, terminal.command_line()))
-    terminal.show_notes(notes, quiet=quiet)
+            findings = [*result.counts.reading_findings, *findings_of(result)]
+            folder.run_record(notes=as_notes(findings))
+            folder.report(page_of(result, terminal.command_line()))
+    terminal.show_notes(findings, quiet=quiet)
     if not quiet:
         terminal.say_lines(nowcast_screen(result.counts, result.summary(), *terminal.room()))
     terminal.finish(out, quiet)

@@ -36,5 +36,5 @@ def report(
     places = all_places(results, results.periods(horizon, every), threshold)
     contents = full_contents(results, places, evidence, only=in_full)
     with destination.writing() as folder:
-        folder.text("report.html", fit_page(contents, terminal.command_line()))
+        folder.report(fit_page(contents, terminal.command_line()))
     terminal.finish(out, quiet)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from bayesepi import files
 from bayesepi.cli import terminal
 from bayesepi.cli.config import RUN_TOML, Job
+from bayesepi.cli.flags import respell, respell_page
 from bayesepi.cli.writing.manifest import (
     RECORD,
     Manifest,
@@ -45,18 +46,23 @@ class Staged:
         # A file name that is not UTF-8 reaches here as surrogates, and is written as JSON would.
         (self.path / name).write_bytes(content.encode(errors="backslashreplace"))
 
+    def report(self, page: str) -> None:
+        self.text("report.html", respell_page(page))
+
     def tables(self, **tables: "pd.DataFrame") -> None:
         """Rows for a name that was given before are added to its file."""
         for name, table in tables.items():
             if name not in self._tables:
                 file = FORMATS[self._format](self.path / f"{name}.{self._format}")
                 self._tables[name] = self._stack.enter_context(closing(file))
+            if "reason" in table:
+                table = table.assign(reason=table["reason"].map(respell))
             self._tables[name].add(table)
 
     def run_record(self, settled: dict[str, Any] | None = None, **results: Any) -> None:
         """Asks for run.toml and run.json. `settled` are options that the command has filled in."""
         options = Job.options | (settled or {})
-        self.record = {"seed": options["seed"], "options": options} | results
+        self.record = {"seed": options["seed"], "options": options} | respell(results)
 
 
 class Destination:

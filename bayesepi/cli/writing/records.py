@@ -38,8 +38,8 @@ def location_records(*fits: "Fit") -> dict[str, Any]:
                 summary = results.summary(name)
                 row |= {
                     "r0_definition": summary.interpretation.r0_definition,
-                    "r0_doubt": summary.interpretation.r0_doubt,
-                    "misfit": summary.interpretation.misfit,
+                    "r0_doubt": str(summary.interpretation.r0_doubt or ""),
+                    "misfit": str(summary.interpretation.misfit or ""),
                     "rt_date": str(summary.last_informed),
                     "rt_dated_by": summary.interpretation.rt_dated_by,
                     "notes": fit.notes(name),

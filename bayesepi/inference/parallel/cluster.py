@@ -29,14 +29,14 @@ def connect(scheduler: str) -> Any:
         import distributed
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install bayesepi with its [dask] extra."
+            "`scheduler=` needs Dask. Install bayesepi with its [dask] extra."
         ) from None
     try:
         return distributed.Client(scheduler, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at {scheduler} ({error}). Start one with "
-            "`dask scheduler`, or leave out --scheduler."
+            "`dask scheduler`, or leave out `scheduler=`."
         ) from None
 
 

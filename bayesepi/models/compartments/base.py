@@ -186,10 +186,11 @@ class CompartmentModel(ProcessModel):
             description.states = {name: series.population * path for name, path in shares.items()}
             if "reported_share" in scope.parameters and "reported_share" not in self.priors:
                 share = np.median(scope.value("reported_share"))
-                description.notes.append(
+                description.notes.note(
+                    "reported-share",
                     "Too few cases were reported for this wave to have turned by immunity, so the "
                     f"share reported was estimated: about {share:.2g}. If control "
-                    "measures turned it instead, use --phases."
+                    "measures turned it instead, use `phases=`.",
                 )
             if self.phases is not None:
                 schedule.report(description, {"rt": schedule.averages(description.rt)})

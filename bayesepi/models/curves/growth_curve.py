@@ -11,7 +11,12 @@ from bayesepi.arrays import Array
 from bayesepi.blocks import curves
 from bayesepi.blocks.delays import pmf_length
 from bayesepi.modelling.process import ProcessModel, Trajectory
-from bayesepi.modelling.reproduction import generation_time_words, implied_growth, implied_rt
+from bayesepi.modelling.reproduction import (
+    generation_time_assumption,
+    generation_time_words,
+    implied_growth,
+    implied_rt,
+)
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import Scope
 from bayesepi.modelling.timeline import Timeline
@@ -117,7 +122,12 @@ class GrowthCurve(ProcessModel):
             words = generation_time_words(self, timeline.series)
             definition = f"Rt on the first day of the counts, for {words}"
             return Description(
-                rt, definition, implied_growth(rt, generation), quantities, is_first_growth=True
+                rt,
+                definition,
+                implied_growth(rt, generation),
+                quantities,
+                is_first_growth=True,
+                assumption=generation_time_assumption(self, timeline.series),
             )
 
         def remainder() -> Array:

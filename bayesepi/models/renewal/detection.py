@@ -10,6 +10,7 @@ from bayesepi import arrays as xp
 from bayesepi import blocks
 from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
+from bayesepi.findings import Finding, Findings
 from bayesepi.kernels.renewal import BOUNDLESS
 from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.reproduction import implied_growth
@@ -26,6 +27,7 @@ _WINDOW = np.clip(INFECTIOUS_DAYS + 1 - np.arange(7), 0, 1) * (np.arange(7) > 0)
 _SPACING = 7
 # Of the softplus that keeps the detection rate above its floor.
 _SHARPNESS = 5
+_R0_DOUBT = "This model takes R0 from its prior, and the counts do not inform it."
 LEVEL_CAVEAT = (
     "Counts identify only βc(1 − p), so the level of the detection rate p, and with it the "
     "undetected pool, rests on the prior for βc. Its changes over time come from the counts."
@@ -120,8 +122,8 @@ class Detection(ProcessModel):
                 implied_growth(rt, _WINDOW),
                 {"r0": contagion, "detection_rate": detected[:, last], "undetected": pool[:, last]},
                 states={"detection_rate": detected, "infections": infections, "undetected": pool},
-                notes=[LEVEL_CAVEAT],
-                r0_doubt="This model takes R0 from its prior, and the counts do not inform it.",
+                notes=Findings([Finding("detection-level", "note", LEVEL_CAVEAT)]),
+                r0_doubt=Finding("r0-from-prior", "note", _R0_DOUBT),
             )
 
         return Trajectory({"cases": infections * detected}, lambda: contagion, describe)

@@ -26,6 +26,7 @@ from bayesepi.modelling.daily import imported_infections
 from bayesepi.modelling.phases import Schedule, as_phases
 from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.reproduction import (
+    generation_time_assumption,
     generation_time_words,
     implied_growth,
     implied_rt,
@@ -93,7 +94,7 @@ class Renewal(ProcessModel):
         super().check(series)
         require_fine_periods(self.name, series)
         if self.imports and "imports" in series.companions:
-            raise InputError("Give imported cases once: by --imports, or as the model's option.")
+            raise InputError("Give imported cases once: by `imports=`, or as the model's option.")
         if self.depletion:
             require_population("renewal with depletion", series)
 
@@ -168,6 +169,7 @@ class Renewal(ProcessModel):
                 is_by_infection=lead > 0,
                 is_first_growth=True,
                 takes_imports=True,
+                assumption=generation_time_assumption(self, series),
             )
             if self.phases is not None:
                 schedule.report(description, {"rt": schedule.averages(rt)})

@@ -11,7 +11,7 @@ from bayesepi.kernels.observation import period_sums
 from bayesepi.kernels.renewal import discount, growth_rate
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.daily import imported_infections, without_backlogs
-from bayesepi.modelling.reproduction import generation_time_words
+from bayesepi.modelling.reproduction import generation_time_assumption, generation_time_words
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import DrawScope, generator
 from bayesepi.models.rt.estimate import Estimate, estimate
@@ -100,6 +100,7 @@ def fit_rt_model(model: Model, series: Series, seed: int) -> RtFit:
         uninformed_days=series.span - 1 - posterior.last_informed,
         is_by_infection=delay.mean >= 0.5,
         takes_imports=True,
+        assumption=generation_time_assumption(model, series),
     )
     description.quantities |= {
         "generation_time_days": np.reshape(mean_days(generation_pmfs), (-1, 1))
@@ -112,11 +113,14 @@ def fit_rt_model(model: Model, series: Series, seed: int) -> RtFit:
         ]
         description.by_phase = {"wave_r": np.hstack([r[n] for n in rising])}
     if series.is_stock:
-        description.notes.append("Rt is from the growth of active cases, which lags infections.")
+        description.notes.note(
+            "rt-from-active", "Rt is from the growth of active cases, which lags infections."
+        )
     if "imports" in series.companions:
-        description.notes.append(
+        description.notes.note(
+            "local-rt",
             "Rt and growth are those of local spread. Imported cases can make the counts rise "
-            "while Rt is below 1."
+            "while Rt is below 1.",
         )
     growth = [growth_of(log_r) for log_r in wave_log_r]
     return RtFit(

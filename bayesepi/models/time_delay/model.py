@@ -17,6 +17,7 @@ from bayesepi.kernels.paths import interpolate
 from bayesepi.modelling.phases import Schedule, as_phases
 from bayesepi.modelling.process import ProcessModel, Trajectory, within
 from bayesepi.modelling.reproduction import (
+    generation_time_assumption,
     generation_time_words,
     implied_growth,
     implied_rt,
@@ -69,12 +70,12 @@ class TimeDelay(ProcessModel):
         if delay.mean < 1:
             raise InputError(
                 f"{self.name} needs a delay of a day or more, since people transmit until they "
-                "are confirmed. Give one with --delay, or use renewal."
+                "are confirmed. Give one with `delay=`, or use renewal."
             )
         if self.isolates_at_onset and len(delay.parts) < 2:
             raise InputError(
                 f"{self.name} isolates people at onset, so its delay needs two parts: write "
-                "--delay 'INCUBATION + ONSET_TO_CONFIRMATION'."
+                "`delay='INCUBATION + ONSET_TO_CONFIRMATION'`."
             )
 
     def _release(self, scope: Scope, confirmation: Array) -> Array:
@@ -192,6 +193,7 @@ class TimeDelay(ProcessModel):
                 states={name: path[:, lead:] for name, path in paths.items()} | others,
                 uninformed_days=round(delay.mean),
                 is_by_infection=True,
+                assumption="" if generation is None else generation_time_assumption(self, series),
             )
             rates = {"r0": r0(), "r_isolated": r_isolated, "transmission_rate": beta}
             schedule.report(description, rates | {"isolation_rate": isolation})

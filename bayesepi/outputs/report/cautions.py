@@ -1,11 +1,15 @@
 """What makes a location's answer doubtful."""
 
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
-from bayesepi.counts.notes import is_warning
+from bayesepi.findings import Finding, Findings
 from bayesepi.models.rt.description import RT_MODEL
-from bayesepi.outputs.report.place import Caution, Place
-from bayesepi.outputs.report.words import LIKELY, UNLIKELY, counted, day, period, sentence, whole
+from bayesepi.outputs.report.place import Place
+from bayesepi.outputs.report.words import LIKELY, UNLIKELY, capital, counted, day, period, whole
 from bayesepi.results.evidence.track_record import TrackRecord
 
 NO_DOUBT = "None found, but no forecast foresees a new variant or policy."
@@ -17,7 +21,8 @@ _FEW = 20
 _CONTRARY = 1.1
 # A short track record may be somewhat under 95% coverage, or over the baseline's error, by luck.
 _LEAST_COVERAGE, _MOST_ERROR = 0.8, 1.1
-# Each tag's sentence about many locations, the weightiest first.
+# A caution's `summary` is its tag in a table. Each tag's sentence about many locations, with the
+# weightiest first.
 FOR_MANY = {
     "unreliable": "The fit failed its checks for {}.",
     "model does not suit": "The model does not suit the counts for {}.",
@@ -33,13 +38,17 @@ FOR_MANY = {
 }
 
 
+def _caution(code: str, tag: str, message: str, *dates: Any) -> Finding:
+    return Finding(code, "warning", message, tuple(np.array(dates, "datetime64[D]")), summary=tag)
+
+
 def verdict(place: Place) -> str:
     status, reading = place.status, place.summary.interpretation
     if status["status"] != "ok":
-        advice = "Try more --draws."
+        advice = "Try more `draws=`."
         if reading.model != RT_MODEL:
             advice = (
-                f"{reading.model} may not suit these counts. Try --model auto, or more --draws."
+                f"{reading.model} may not suit these counts. Try `model='auto'`, or more `draws=`."
             )
         return f"Do not rely on this fit: {status['reason']}. {reading.misfit or advice}"
     if reading.misfit:
@@ -52,20 +61,20 @@ def verdict(place: Place) -> str:
     )
 
 
-def cautions(place: Place) -> list[Caution]:
+def cautions(place: Place) -> list[Finding]:
     """The weightiest first. A fit that failed its checks has its `verdict` as well."""
     doubts = [*_of_late_reports(place), *_of_counts(place), *_of_trend(place)]
-    doubts += [Caution("", text) for text in of_track_record(place.track_record)]
+    doubts += of_track_record(place.track_record)
     if (earlier := place.earlier) and earlier.scores and not earlier.scores[0]["coverage_95"]:
         first = earlier.scores[0]
         side = "more" if first["observed"] > first["median"] else "fewer"
         when = period(first, place.series.is_stock)
         text = f"The last forecast missed: {side} came {when} than its 95% band allowed."
-        doubts.append(Caution("missed last time", text))
+        doubts.append(_caution("missed", "missed last time", text, first["date"]))
     return doubts
 
 
-def _of_late_reports(place: Place) -> list[Caution]:
+def _of_late_reports(place: Place) -> list[Finding]:
     if (late := place.series.late) is None:
         return []
     if late.fall_chance:
@@ -73,34 +82,35 @@ def _of_late_reports(place: Place) -> list[Caution]:
             f"The last {counted(late.unsure_days, 'day')} may be incomplete. The trend is from "
             "before them, and the forecast allows both for a return to it and for a true fall."
         )
-        return [Caution("may be incomplete", text)]
+        return [replace(late.finding, message=text, summary="may be incomplete")]
     reported, full = place.last_period
     if not abs(full - reported) > 0.1 * max(reported, full):
         return []
     text = "The latest counts are still changing, so the answer rests on a nowcast of them."
-    return [Caution("nowcast", text)]
+    return [_caution("nowcast", "nowcast", text, *late.finding.dates)]
 
 
-def _of_counts(place: Place) -> list[Caution]:
+def _of_counts(place: Place) -> list[Finding]:
     series, doubts = place.series, []
-    for note in filter(is_warning, series.notes):
-        if series.late is None or note != series.late.note:
-            doubts.append(Caution("check the counts", sentence(note)))
+    for finding in series.findings:
+        if finding.is_warning and (series.late is None or finding != series.late.finding):
+            text = capital(finding.message)
+            doubts.append(replace(finding, message=text, summary="check the counts"))
     if place.days_behind >= max(series.step, 7):
         text = f"These counts end on {day(series.end)}, {place.days_behind} days before the rest."
-        doubts.append(Caution("out of date", text))
+        doubts.append(_caution("out-of-date", "out of date", text))
     if series.span < _SHORTEST_DAYS:
         text = f"There are only {series.span} days of counts, so a few more may change this."
-        doubts.append(Caution("short series", text))
+        doubts.append(_caution("short-series", "short series", text))
     recent = place.last_period[1]
     if recent < _FEW and place.weeks[0]["days"] >= 7 and not place.is_quiet:
         text = f"With only {whole(recent)} in the latest period, chance alone can move the trend."
-        doubts.append(Caution("small counts", text))
+        doubts.append(_caution("small-counts", "small counts", text))
     return doubts
 
 
-def _of_trend(place: Place) -> list[Caution]:
-    doubts = [Caution("rough trend", note) for note in place.summary.growth_doubts]
+def _of_trend(place: Place) -> list[Finding]:
+    doubts = [replace(doubt, summary="rough trend") for doubt in place.summary.growth_doubts]
     if place.is_quiet or place.series.is_fall_doubted:
         return doubts
     now = place.last_period[1]
@@ -114,16 +124,18 @@ def _of_trend(place: Place) -> list[Caution]:
                 f"The forecast is for a {turn} by {day(week['date'])}, against the trend. If the "
                 f"trend holds, there will be {held}."
             )
-            return [*doubts, Caution("forecast disagrees", text)]
+            return [*doubts, _caution("forecast-disagrees", "forecast disagrees", text)]
     return doubts
 
 
-def of_track_record(record: TrackRecord | None) -> list[str]:
+def of_track_record(record: TrackRecord | None) -> Findings:
+    """These have no tag, since one location's record is mostly luck."""
+    doubts = Findings()
     if record is None:
-        return []
-    doubts, scores = [], record.summary
-    if scores["coverage_95"] < _LEAST_COVERAGE:
-        doubts.append(f"Past 95% bands held only {scores['coverage_95']:.0%} of what came.")
+        return doubts
+    scores = record.summary
+    if (held := scores["coverage_95"]) < _LEAST_COVERAGE:
+        doubts.warn("poor-coverage", f"Past 95% bands held only {held:.0%} of what came.")
     if scores["relative_wis_log"] > _MOST_ERROR:
-        doubts.append("Past forecasts did worse than assuming no change.")
+        doubts.warn("poor-record", "Past forecasts did worse than assuming no change.")
     return doubts

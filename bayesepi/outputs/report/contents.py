@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bayesepi.counts.notes import is_warning
 from bayesepi.counts.table import Counts
 from bayesepi.models.compartments.bifurcation import bifurcation_table
 from bayesepi.outputs.report import words
@@ -77,7 +76,7 @@ class Contents:
     @property
     def doubts(self) -> list[str]:
         """Those about the whole run, and not one location."""
-        warnings = [words.sentence(note) for note in filter(is_warning, self.counts.reading_notes)]
+        warnings = words.warning_sentences(self.counts.reading_findings)
         return warnings + [self.evidence.refusal] * bool(self.evidence.refusal)
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from functools import cached_property
 
+from bayesepi.arguments import verbatim
 from bayesepi.counts.table import Counts
 from bayesepi.reading import headers
 from bayesepi.reading.assembly.places import NO_LOCATION
@@ -47,8 +48,8 @@ class Labels:
     def name(self, location: str) -> str:
         place, stratum = self.place(location), self.stratum(location)
         if not stratum:
-            return place
-        return stratum if place == NO_LOCATION else f"{place} / {stratum}"
+            return verbatim(place)
+        return verbatim(stratum if place == NO_LOCATION else f"{place} / {stratum}")
 
     def is_whole(self, location: str) -> bool:
         """Whether it stands for all of its place."""

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesepi.counts.series import Series
+from bayesepi.findings import Finding
 from bayesepi.outputs.plots.shown import NEGLIGIBLE_REVISION
 from bayesepi.outputs.report import words
 from bayesepi.results.evidence.changes import Earlier
@@ -18,13 +19,6 @@ from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, Quantiles
 from bayesepi.results.results import Results
 from bayesepi.results.summaries.summaries import LocationSummary
-
-
-class Caution(NamedTuple):
-    """`tag` is its short form, for a table. A track record has none: one location's is luck."""
-
-    tag: str
-    text: str
 
 
 @dataclass
@@ -61,7 +55,7 @@ class Place:
     days_behind: int = 0
     track_record: TrackRecord | None = None
     earlier: Earlier | None = None
-    cautions: list[Caution] = field(default_factory=list)
+    cautions: list[Finding] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -96,16 +90,22 @@ class Place:
         """Its doubts in a word or two each, the weightiest first."""
         tags = ["unreliable"] * (self.status["status"] != "ok")
         tags += ["model does not suit"] * bool(self.summary.interpretation.misfit)
-        return list(dict.fromkeys(tags + [caution.tag for caution in self.cautions if caution.tag]))
+        return list(dict.fromkeys(tags + [c.summary for c in self.cautions if c.summary]))
 
     @property
     def other_notes(self) -> list[str]:
         """The notes that are not among its cautions."""
-        return [note for note in self.summary.notes if note not in self.summary.growth_doubts]
+        return [
+            str(note) for note in self.summary.findings if note not in self.summary.growth_doubts
+        ]
 
     @property
     def trend(self) -> str:
         return words.trend(self.chance, self.is_quiet, self.series.is_fall_doubted)
+
+    @property
+    def direction(self) -> str:
+        return words.DIRECTION_OF[self.trend]
 
     @property
     def coming(self) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -18,36 +18,42 @@ from bayesepi.outputs.report.wrapping import shortened, side_by_side, wrapped
 
 # The table keeps a few rows however short the screen, and its texts are cut to suit 80 columns.
 _LEAST_ROWS, _LONGEST_NAME, _LONGEST_CELL = 3, 22, 48
+# Rewrites the arguments that a sentence names. It changes lengths, so it comes before wrapping.
+Spell = Callable[[str], str]
 
 
-def _fitting(needed: list[Line], wanted: list[Line], width: int, height: int) -> list[str]:
+def _fitting(
+    needed: list[Line], wanted: list[Line], width: int, height: int, spell: Spell
+) -> list[str]:
     """All that is needed, and as many of the rest as there is room for, in order."""
     for count in range(len(wanted), -1, -1):
-        rows = wrapped(needed + wanted[:count], width)
+        rows = wrapped([(name, spell(text)) for name, text in needed + wanted[:count]], width)
         if len(rows) <= height:
             break
     return rows
 
 
-def screen(contents: Contents, width: int, height: int) -> list[str]:
+def screen(contents: Contents, width: int, height: int, spell: Spell = str) -> list[str]:
     if contents.is_single:
         (place,) = contents.places.values()
         figures, sources = answer.figures(place), answer.sources(place)
         wanted = [*evidence.track_record(place.track_record), *evidence.since_last_run(place)]
         wanted += figures[2:] + (sources[:-1] if place.is_unreliable else sources)
         wanted += [("Note", note) for note in place.other_notes]
-        return _fitting(answer.answer(place, contents.doubts) + figures[:2], wanted, width, height)
+        needed = answer.answer(place, contents.doubts) + figures[:2]
+        return _fitting(needed, wanted, width, height, spell)
     rows, notes = (
         located(fit_rows.rows_of(contents, is_narrow=True)),
         fit_rows.column_notes(contents),
     )
     legend = f"Next is {notes[fit_rows.NEXT]}. Rt is {notes[fit_rows.RT]}."
     legend += " * marks a doubt." * any(fit_rows.DOUBTFUL in row.filters for row in rows)
-    note = textwrap.wrap(legend, width)
+    note = textwrap.wrap(spell(legend), width)
     needed, wanted = overview.overall_answer(contents), overview.overall_evidence(contents)
-    lines = _fitting(needed, wanted, width, height - len(note) - 3 - min(len(rows), _LEAST_ROWS))
+    height -= len(note) + 1
+    lines = _fitting(needed, wanted, width, height - 2 - min(len(rows), _LEAST_ROWS), spell)
     columns = fit_rows.TREND, fit_rows.NEXT, fit_rows.ABOVE, fit_rows.RT, fit_rows.DOUBTS
-    return [*lines, "", *_table(rows, columns, width, height - len(lines) - len(note) - 1), *note]
+    return [*lines, "", *_table(rows, columns, width, height - len(lines), spell), *note]
 
 
 def nowcast_screen(counts: Counts, summary: pd.DataFrame, width: int, height: int) -> list[str]:
@@ -60,12 +66,14 @@ def nowcast_screen(counts: Counts, summary: pd.DataFrame, width: int, height: in
     return [*lines, "", *_table(rows, columns, width, height - len(lines) - 1)]
 
 
-def _table(rows: list[Row], columns: Sequence[str], width: int, height: int) -> list[str]:
+def _table(
+    rows: list[Row], columns: Sequence[str], width: int, height: int, spell: Spell = str
+) -> list[str]:
     """The first rows, as a table."""
     shown = rows if len(rows) < height else rows[: max(height - 2, _LEAST_ROWS)]
     cells = [["Location", *(shortened(row.name, _LONGEST_NAME) for row in shown)]]
     for name in columns:
-        spelled = (row.cells.get(name, Cell()).spelled for row in shown)
+        spelled = (spell(row.cells.get(name, Cell()).spelled) for row in shown)
         texts = [re.sub(r"(?<=[\dkM]) to (?=\d)", "–", text) for text in spelled]
         if any(texts):
             cells.append([name, *(shortened(text, _LONGEST_CELL) for text in texts)])

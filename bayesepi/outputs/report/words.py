@@ -1,17 +1,28 @@
 """Numbers, dates and trends as a reader would say them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.notes import WARNING
+from bayesepi.findings import Finding
 from bayesepi.outputs.plots.shown import abbreviated
 
 # The chances of growth beyond which it is probably growing, or probably shrinking.
 LIKELY, UNLIKELY = 0.7, 0.3
 # The least chance of growth for each verdict.
 _DIRECTIONS = ((0.95, "Growing"), (LIKELY, "Probably growing"), (UNLIKELY, "No clear trend"))
+# Each trend's direction, however sure.
+DIRECTION_OF = {
+    "Growing": "growing",
+    "Probably growing": "growing",
+    "No clear trend": "level",
+    "Probably shrinking": "shrinking",
+    "Shrinking": "shrinking",
+    "Unclear": "unclear",
+    "Quiet": "quiet",
+}
 
 # A heading, and its sentences.
 Line = tuple[str, str]
@@ -67,19 +78,18 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def sentence(note: str) -> str:
-    """A note, less any mark of a warning, to stand among other sentences."""
-    return capital(note.removeprefix(WARNING))
+def warning_sentences(findings: Iterable[Finding]) -> list[str]:
+    return [capital(finding.message) for finding in findings if finding.is_warning]
 
 
-def with_interval(row: Any, spell: Any = number, suffix: str = "") -> str:
+def with_interval(row: Any, spell: Any = number, suffix: str = "", unit: str = "") -> str:
     lower, median, upper = (spell(row[f"{end}{suffix}"]) for end in ("lower", "median", "upper"))
-    return f"{median} (95%: {lower} to {upper})"
+    return f"{median}{unit} (95%: {lower} to {upper})"
 
 
 def with_range(row: Any, spell: Any = number) -> str:
     """For a table, which says once that its intervals are 95%."""
-    return with_interval(row, spell).replace("95%: ", "")
+    return f"{spell(row['median'])} ({spell(row['lower'])} to {spell(row['upper'])})"
 
 
 def direction(chance: float) -> str:
@@ -93,8 +103,8 @@ def trend(chance: float, is_quiet: bool, is_fall_doubted: bool) -> str:
     return "Quiet" if is_quiet else "Unclear" if is_fall_doubted else direction(chance)
 
 
-def period(week: Any, is_prevalence: bool) -> str:
+def period(week: Any, is_prevalence: bool, lead: str = "in the ") -> str:
     """Such as 'in the 7 days to 22 Apr 2020'."""
     if is_prevalence or week["days"] == 1:
         return f"on {day(week['date'])}"
-    return f"in the {week['days']} days to {day(week['date'])}"
+    return f"{lead}{week['days']} days to {day(week['date'])}"

@@ -1,4 +1,4 @@
-"""The counts in a saved fit: the rows as read, with their facts. The same in formats 1 and 2."""
+"""The counts in a saved fit: the rows as read, with their facts."""
 
 import json
 from typing import Any
@@ -9,6 +9,8 @@ from h5netcdf import Group
 
 from bayesepi.counts.shares import LateReports
 from bayesepi.counts.table import Counts
+from bayesepi.findings import as_notes
+from bayesepi.outputs.storage.findings import read_finding
 from bayesepi.outputs.storage.keys import from_record, to_record
 from bayesepi.outputs.storage.netcdf import write_array
 
@@ -22,9 +24,8 @@ def write_counts(file: Group, counts: Counts, name: str = "counts") -> None:
         if key in _DATES:
             values = values.astype("datetime64[D]").astype(np.int64)
         write_array(group, key, ["row"], values)
-    facts = to_record(counts)
-    facts["late"] = {location: to_record(late) for location, late in facts["late"].items()}
-    group.attrs.update({"facts": json.dumps(facts), "locations": json.dumps(list(names))})
+    facts = json.dumps(counts, default=to_record)
+    group.attrs.update({"facts": facts, "locations": json.dumps(list(names))})
     if counts.leading is not None and name == "counts":
         write_counts(file, counts.leading, "leading")
 
@@ -43,10 +44,13 @@ def _read_counts(group: Any, leading: Counts | None = None) -> Counts:
     for name in columns.keys() & _DATES:
         columns[name] = columns[name].astype("datetime64[D]")
     facts = json.loads(group.attrs["facts"])
-    facts["reading_notes"] = tuple(facts["reading_notes"])
+    facts["reading_notes"] = tuple(read_finding(note, "reading") for note in facts["reading_notes"])
     facts |= {key: tuple(facts.get(key, ())) for key in ("by", "holidays")}
+    for late in facts.get("late", {}).values():
+        late["note"] = read_finding(late["note"], "nowcast", late.get("note_kind", ""))
     facts["late"] = {
         name: from_record(LateReports, late) for name, late in facts.get("late", {}).items()
     }
     facts["strata"] = {name: tuple(parts) for name, parts in facts.get("strata", {}).items()}
-    return from_record(Counts, facts, rows=pd.DataFrame(columns), leading=leading)
+    rows, notes = pd.DataFrame(columns), tuple(as_notes(facts["reading_notes"]))
+    return from_record(Counts, facts, rows=rows, leading=leading, reading_notes=notes)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from bayesepi.counts.shares import LateReports
 from bayesepi.counts.table import Counts
+from bayesepi.findings import Finding
 from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.posterior import Posterior, Sampling
 from bayesepi.results.predictions.peaks import Peak
@@ -23,7 +24,7 @@ FIELDS: dict[type, dict[str, str]] = {
         "name": "name",
         "role": "role",
         "period": "period",
-        "reading_notes": "reading_notes",
+        "reading_notes": "reading_findings",
         "disease": "disease",
         "populations": "populations",
         "breaks": "breaks",
@@ -44,10 +45,17 @@ FIELDS: dict[type, dict[str, str]] = {
         "to_come": "to_come",
         "week_error": "week_error",
         "unsure_days": "unsure_days",
-        "note": "note",
-        "note_kind": "note_kind",
+        "note": "finding",
         "fall_chance": "fall_chance",
         "fall": "fall",
+    },
+    Finding: {
+        "code": "code",
+        "severity": "severity",
+        "message": "message",
+        "dates": "dates",
+        "remedy": "remedy",
+        "summary": "summary",
     },
     Interpretation: {
         "model": "model",

@@ -1,4 +1,4 @@
-"""Opens a saved fit of any format. Nothing is pickled, and format 2 runs no model."""
+"""Opens a saved fit of any format. Nothing is pickled, and only format 1 runs a model."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,7 +33,7 @@ from bayesepi.results.results import Results, SavedForecast
 
 def load_results(path: str | PathLike[str]) -> Results:
     with _opened(path) as file:
-        return read_format_1(file) if file.attrs["bayesepi_format"] == 1 else _read_format_2(file)
+        return read_format_1(file) if file.attrs["bayesepi_format"] == 1 else _read_results(file)
 
 
 @contextmanager
@@ -134,7 +134,7 @@ def _model_or_stand_in(record: Any) -> Model:
         return MissingModel(record=record, reason=str(error))
 
 
-def _read_format_2(file: Any) -> Results:
+def _read_results(file: Any) -> Results:
     described, counts = read_json(file, "description"), read_saved_counts(file)
     sampling = from_record(Sampling, described)
     members: list[Member] = [
@@ -150,7 +150,7 @@ def _read_format_2(file: Any) -> Results:
     results = Results(
         model, counts, sampling, members, described["failures"], summaries, fitted, forecast
     )
-    # The first files of this format have no totals or peaks.
+    # The first files of format 2 have no totals or peaks.
     results.totals = {name: tuple(parts) for name, parts in described.get("totals", {}).items()}
     peaks = described.get("peaks", {})
     results.known_peaks = {name: peak and from_record(Peak, peak) for name, peak in peaks.items()}

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from h5netcdf import Group
 
+from bayesepi.outputs.storage.keys import to_record
+
 _DAYS = "days since 1970-01-01"
 
 
@@ -55,7 +57,7 @@ def read_array(variable: Any) -> np.ndarray:
 
 
 def write_json(group: Group, name: str, value: Any) -> None:
-    text = json.dumps(value)
+    text = json.dumps(value, default=to_record)
     group.attrs[name], group.attrs[f"{name}_crc32"] = text, zlib.crc32(text.encode())
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from h5netcdf import Group
 
-from bayesepi.outputs.storage.keys import from_record, to_record
+from bayesepi.outputs.storage.findings import read_finding
+from bayesepi.outputs.storage.keys import from_record
 from bayesepi.outputs.storage.netcdf import (
     decode_table,
     encode_table,
@@ -42,8 +43,8 @@ def write_results(
         "location": summary.location,
         "summary": encode_table(summary.estimates),
         "priors": encode_table(summary.priors),
-        "reading": to_record(summary.interpretation),
-        "notes": summary.notes,
+        "reading": summary.interpretation,
+        "notes": summary.findings,
         "last_informed": str(summary.last_informed),
         "states": list(summary.states),
         "fitted": list(fitted.quantiles),
@@ -78,6 +79,9 @@ def read_results(group: Any, stream: str) -> tuple[LocationSummary, FittedValues
     shapes = [shape for derived in record["derived"] for shape in derived.values()]
     pieces = iter(np.split(arrays["derived"], np.cumsum(np.prod(shapes, axis=1))))
     states = quantiles("states", "band") if record["states"] else []
+    reading = record["reading"]
+    for key, old_code in (("r0_doubt", "r0-doubt"), ("quiet_spell", "quiet"), ("misfit", "misfit")):
+        reading[key] = read_finding(reading[key], old_code) if reading.get(key) else None
     summary = LocationSummary(
         record["location"],
         decode_table(record["summary"]),
@@ -89,8 +93,8 @@ def read_results(group: Any, stream: str) -> tuple[LocationSummary, FittedValues
             {k: next(pieces).reshape(shape) for k, shape in derived.items()}
             for derived in record["derived"]
         ],
-        from_record(Interpretation, record["reading"]),
-        record["notes"],
+        from_record(Interpretation, reading),
+        [read_finding(note, "model") for note in record["notes"]],
     )
     keys = [(kind, target) for kind, target in record["fitted"]]
     fitted = FittedValues(

@@ -18,7 +18,7 @@ from bayesepi.kernels.paths import interpolate
 from bayesepi.kernels.renewal import discount
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.reproduction import generation_time_words
+from bayesepi.modelling.reproduction import generation_time_assumption, generation_time_words
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import DrawScope, Scope
 from bayesepi.models.auto.model import Auto
@@ -97,6 +97,7 @@ def _describe_weeks(self: Any, location: str, scope: DrawScope) -> Description:
         {"r0": reproduction[:, :1]},
         uninformed_days=3,
         is_first_growth=True,
+        assumption=generation_time_assumption(self.model, series),
     )
 
 

@@ -25,7 +25,7 @@ from bayesepi.results.predictions.periods import Periods
 from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.results import Results
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # With more locations than this, large arrays are saved in single precision, to halve their size.
 _MOST_EXACT = 10
 
@@ -71,7 +71,7 @@ def saving(
             "failures": results.failures,
             "totals": results.totals,
             "peaks": {
-                name: (peak := results.known_peaks[name]) and to_record(peak)
+                name: results.known_peaks[name]
                 for name in results.locations
                 if name in results.known_peaks
             },

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesepi.counts.cleaning import MONTH, calendar_months
 from bayesepi.counts.series import DAY
+from bayesepi.findings import Findings
 
 
 def monthly_period(dates: np.ndarray) -> int | None:
@@ -46,7 +47,7 @@ def with_zeros(rows: pd.DataFrame, kinds: dict[str, str]) -> pd.DataFrame:
 
 
 def with_proven_zeros(
-    rows: pd.DataFrame, period: int | None, totals: dict[str, str], notes: list[str]
+    rows: pd.DataFrame, period: int | None, totals: dict[str, str], notes: Findings
 ) -> pd.DataFrame:
     """Fills in 0 where a running total shows that nothing was missed.
 
@@ -76,14 +77,15 @@ def with_proven_zeros(
         if name == "value":
             kept, count = kept | is_zero, is_zero.sum()
     if count:
-        notes.append(
+        notes.note(
+            "proven-zeros",
             f"{count:,} blank or absent count(s) were read as 0, which the running total beside "
-            "them shows them to be (--absent missing leaves them missing)."
+            "them shows them to be (`absent='missing'` leaves them missing).",
         )
     return full[kept]
 
 
-def suggest_zeros(rows: pd.DataFrame, period: int | None, notes: list[str]) -> None:
+def suggest_zeros(rows: pd.DataFrame, period: int | None, notes: Findings) -> None:
     """Counts that are often 1 and never 0 have had their zeros left out."""
     values = rows["value"]
     if (values == 0).any() or (values == 1).sum() < max(0.1 * len(values), 2):
@@ -91,9 +93,11 @@ def suggest_zeros(rows: pd.DataFrame, period: int | None, notes: list[str]) -> N
     gaps = rows["date"].groupby(rows["location"], observed=True).diff().dt.days
     longest = 31 if period == MONTH else period or gaps[gaps > 0].min()
     if values.isna().any() or (gaps > longest).any():
-        notes.append(
-            "Warning: no count is 0 and many are 1, so the dates with no count probably had no "
-            "cases. If so, add --absent zero; without it, the forecast will be too high."
+        notes.warn(
+            "omitted-zeros",
+            "no count is 0 and many are 1, so the dates with no count probably had no "
+            "cases. If so, add `absent='zero'`; without it, the forecast will be too high.",
+            remedy="`absent='zero'`",
         )
 
 

@@ -11,6 +11,7 @@ from bayesepi.counts.dates import as_date
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings, as_notes
 from bayesepi.reading import headers
 from bayesepi.reading.assembly import absent, versions
 from bayesepi.reading.assembly.combining import Combiner
@@ -34,7 +35,7 @@ from bayesepi.reading.values.numbers import looks_like_number
 from bayesepi.reading.values.place_codes import names_beside
 
 
-def assemble(layout: Layout, choices: Choices, notes: list[str]) -> Counts:
+def assemble(layout: Layout, choices: Choices, notes: Findings) -> Counts:
     if layout.values:
         layout, places, dimensions = _with_one_measure(layout, choices, notes)
     else:
@@ -54,7 +55,8 @@ def assemble(layout: Layout, choices: Choices, notes: list[str]) -> Counts:
     counts = replace(
         counts,
         rows=rows,
-        reading_notes=tuple(notes),
+        reading_notes=tuple(as_notes(notes)),
+        reading_findings=tuple(notes),
         by=tuple(layout.by),
         strata=places.strata,
         names=names,
@@ -63,10 +65,10 @@ def assemble(layout: Layout, choices: Choices, notes: list[str]) -> Counts:
 
 
 def _with_one_measure(
-    layout: Layout, choices: Choices, notes: list[str]
+    layout: Layout, choices: Choices, notes: Findings
 ) -> tuple[Layout, Places, list[Dimension]]:
     """Keeps the rows of one measure, such as cases, and finds their places and dimensions."""
-    place_notes: list[str] = []
+    place_notes = Findings()
     places, cells = name_series(layout, place_notes), layout.cells
     as_of = [dimension.name for dimension in _named_versions(cells, choices)]
     groups = group_numbers(places.names, layout.dates, *(cells[name] for name in as_of))
@@ -79,7 +81,9 @@ def _with_one_measure(
     unknown = [dimension.name for dimension in dimensions if dimension.kind == "unknown"]
     is_placeless = layout.location is None and len(unknown) == 1
     if is_placeless and share_passing(cells[unknown[0]], looks_like_number) < 0.5:
-        notes.append(f"Each value of {unknown[0]!r} was read as a location (--location).")
+        notes.note(
+            "location-column", f"Each value of {unknown[0]!r} was read as a location (`location=`)."
+        )
         return _with_one_measure(replace(layout, location=unknown[0]), choices, notes)
     for name in filter(None, [*layout.by, layout.location]):
         texts = [label(cell) for cell in cells[name].unique()]
@@ -97,7 +101,7 @@ def _named_versions(cells: pd.DataFrame, choices: Choices) -> list[Dimension]:
     return [Dimension(name, "version") for name in cells if headers.is_as_of(name)]
 
 
-def _rows_of_cases(cells: pd.Series, notes: list[str]) -> np.ndarray:
+def _rows_of_cases(cells: pd.Series, notes: Findings) -> np.ndarray:
     """The rows of cases, where the other measures plainly are something else."""
     labels = [label(cell) for cell in cells.unique()]
     cases = [text for text in labels if headers.measure(text) == "cases"]
@@ -106,8 +110,9 @@ def _rows_of_cases(cells: pd.Series, notes: list[str]) -> np.ndarray:
     if len(cases) != 1 or not all(map(headers.measure, labels)):
         raise _which_measure(cells, "holds different measures, which cannot be added")
     others = listed(repr(text) for text in labels if text != cases[0])
-    notes.append(
-        f"Read the rows of {cases[0]!r} in {cells.name!r} (--where chooses among {others})."
+    notes.note(
+        "measure",
+        f"Read the rows of {cases[0]!r} in {cells.name!r} (`where=` chooses among {others}).",
     )
     return map_cells(cells, lambda cell: label(cell) == cases[0], bool)
 
@@ -119,7 +124,7 @@ def _which_measure(cells: pd.Series, fault: str) -> Question:
 
     name = str(cells.name)
     return Question(
-        f"The column {describe_labels(name, cells)} {fault}. Keep one with --where.",
+        f"The column {describe_labels(name, cells)} {fault}. Keep one with `where=`.",
         where={name: [min(map(label, cells.unique()), key=preference)]},
     )
 
@@ -140,7 +145,7 @@ def _check_extent(rows: pd.DataFrame) -> None:
 
 
 def _from_line_list(
-    rows: pd.DataFrame, layout: Layout, choices: Choices, notes: list[str]
+    rows: pd.DataFrame, layout: Layout, choices: Choices, notes: Findings
 ) -> Counts:
     for option in ("imports", "denominator"):
         if getattr(choices, option) is not None:
@@ -166,8 +171,8 @@ def _from_line_list(
 
 def _needs_count_column(option: str, name: str) -> InputError:
     return InputError(
-        f"--{option} needs a table with a row for each date, which has a column of counts "
-        f"beside {name!r}. Name that column with --value."
+        f"`{option}=` needs a table with a row for each date, which has a column of counts "
+        f"beside {name!r}. Name that column with `value=`."
     )
 
 
@@ -177,7 +182,7 @@ def _from_counts(
     places: Places,
     dimensions: list[Dimension],
     choices: Choices,
-    notes: list[str],
+    notes: Findings,
 ) -> Counts:
     imports = choices.imports and Table(layout.cells).column(choices.imports)
     if imports in layout.values:
@@ -206,7 +211,7 @@ def _one_row_each(
     streams: Streams,
     choices: Choices,
     wanted: np.ndarray,
-    notes: list[str],
+    notes: Findings,
 ) -> tuple[pd.DataFrame, bool]:
     """One row for each location, date and version, in order; and whether it was a triangle."""
     cells, numbers = layout.cells, list(streams.numbers)
@@ -222,7 +227,7 @@ def _one_row_each(
             kept = _latest(rows, dimensions, column, notes)
             rows, cells, wanted = rows[kept], cells[kept], wanted[kept]
             continue
-        dates = parse_dates(column, choices.dates, [])[0].astype("datetime64[s]")
+        dates = parse_dates(column, choices.dates, Findings())[0].astype("datetime64[s]")
         # A week's reports begin before its last day.
         firsts = rows["date"].to_numpy() - DAY * ((layout.periods.length or 1) - 1)
         is_later = dimension.kind == "version" or (dates >= firsts).mean() > 0.9
@@ -231,7 +236,7 @@ def _one_row_each(
         if "as_of" in rows or not is_later:
             # These dates only split a count, as onset dates do the cases reported on one day.
             dimensions.append(Dimension(dimension.name, "group"))
-            rows[dimensions[-1]] = tidy_names(column, dates, [])
+            rows[dimensions[-1]] = tidy_names(column, dates, Findings())
             continue
         if np.isnat(dates).any():
             raise InputError(f"Some rows have no date in {dimension.name!r}. Fill them in.")
@@ -240,10 +245,11 @@ def _one_row_each(
         are_increments = dimension.kind == "dates" and (
             choices.duplicates == "sum" or versions.are_increments(rows, series, dimension in named)
         )
-        notes.append(
+        notes.note(
+            "versions",
             f"Each row is what was reported on its {dimension.name!r}, so they were added up."
             if are_increments
-            else f"{dimension.name!r} dates each version; fits use the latest of each row."
+            else f"{dimension.name!r} dates each version; fits use the latest of each row.",
         )
     keys = [name for name in ("location", "date", "as_of") if name in rows]
     combiner = Combiner(keys, numbers, choices.duplicates, choices.absent, layout.selected, notes)
@@ -271,17 +277,17 @@ def _has_copies(cells: pd.DataFrame, groups: np.ndarray) -> bool:
 
 
 def _latest(
-    rows: pd.DataFrame, dimensions: list[Dimension], column: pd.Series, notes: list[str]
+    rows: pd.DataFrame, dimensions: list[Dimension], column: pd.Series, notes: Findings
 ) -> np.ndarray:
     """The rows of the highest version number."""
     numbers = column.map(label).astype(str).str.extract(r"(\d+(?:\.\d+)?)")[0].astype(float)
     if numbers.isna().any():
         raise Question(
             f"The order of the versions in {describe_labels(str(column.name), column)} is not "
-            "known. Keep one with --where.",
+            "known. Keep one with `where=`.",
             where={column.name: [label(column.iloc[-1])]},
         )
-    notes.append(f"Of the versions in {column.name!r}, each row's highest was kept.")
+    notes.note("versions", f"Of the versions in {column.name!r}, each row's highest was kept.")
     groups = group_numbers(*(rows[name] for name in ["location", "date", *dimensions]))
     return numbers.to_numpy() == numbers.groupby(groups).transform("max").to_numpy()
 
@@ -292,13 +298,13 @@ def _with_periods(
     streams: Streams,
     kinds: dict[str, str],
     absent_means: str | None,
-    notes: list[str],
+    notes: Findings,
 ) -> tuple[pd.DataFrame, int | None]:
     """Settles how long each row is, and what the dates with no count mean."""
     span, starts, is_new = layout.span, layout.periods.starts, kinds["value"] == "new"
     period = layout.periods.length or absent.monthly_period(layout.dates)
     if period == MONTH and is_new and (rows["date"].dt.day == 1).all():
-        notes.append("Each date is the first of its month; dates shown are the last.")
+        notes.note("month-start", "Each date is the first of its month; dates shown are the last.")
         rows["date"], span = _month_ends(rows["date"].to_numpy()), _month_ends(span)
     if starts is not None and period is None and is_new:
         rows = absent.with_gaps(rows, starts)
@@ -307,7 +313,7 @@ def _with_periods(
         # Cleaning finds the missing dates for itself, once it knows the period.
         rows = full if absent_means == "zero" else rows
     if absent_means == "zero":
-        notes.append("Blank and absent counts were read as no cases.")
+        notes.note("absent-zero", "Blank and absent counts were read as no cases.")
         return absent.with_zeros(rows, kinds), period
     if absent_means is None and is_new:
         totals = {key: total for key, total in streams.totals.items() if kinds.get(key) == "new"}

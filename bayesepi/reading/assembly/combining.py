@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import listed
+from bayesepi.findings import Findings
 from bayesepi.reading.assembly.dimensions import ADDITIVE, Dimension, describe_labels
 from bayesepi.reading.assembly.totals import Strata, are_copies, find_totals
 from bayesepi.reading.questions import Question
@@ -19,11 +20,11 @@ class Combiner:
 
     keys: list[str]
     figures: list[str]
-    # The user's --duplicates and --absent, and the columns that --where chose from.
+    # The user's `duplicates` and `absent`, and the columns that `where` chose from.
     duplicates: str | None
     absent: str | None
     selected: list[str]
-    notes: list[str]
+    notes: Findings
 
     def groups(self, rows: pd.DataFrame, dimensions: list[Dimension]) -> np.ndarray:
         return group_numbers(*(rows[name] for name in [*self.keys, *dimensions]))
@@ -38,7 +39,7 @@ class Combiner:
         repeated = (np.bincount(groups)[groups] > 1) & wanted
         policy = self.duplicates or ("sum" if are_new else None)
         if policy == "sum":
-            self.notes.append("Rows with the same location and date were summed.")
+            self.notes.note("rows-summed", "Rows with the same location and date were summed.")
             return self._summed(rows, groups)
         if policy is None and repeated.any():
             same = rows[groups == groups[repeated.argmax()]]
@@ -48,12 +49,12 @@ class Combiner:
             raise Question(
                 f"The date {same['date'].iloc[0].date()} is duplicated{where}, in rows "
                 f"{listed(same.index, 5)}, and no column tells them apart. Add them with "
-                "--duplicates sum, or keep the last with --duplicates last.",
+                "`duplicates='sum'`, or keep the last with `duplicates='last'`.",
                 # Exact copies, or a few repeats, are more likely corrections than parts.
                 duplicates="last" if are_copied or repeated.mean() < 0.3 else "sum",
             )
         if repeated.any():
-            self.notes.append("Of rows with the same date, the last was kept.")
+            self.notes.note("last-row-kept", "Of rows with the same date, the last was kept.")
         return rows[~pd.Series(groups).duplicated(keep="last").to_numpy()]
 
     def combined(self, rows: pd.DataFrame, dimensions: list[Dimension]) -> pd.DataFrame:
@@ -79,7 +80,9 @@ class Combiner:
         shown, everything = describe_labels(name, rows.labels), np.ones(len(rows.groups), bool)
         user_chose = self.duplicates == "sum" or name in self.selected
         if kind not in ADDITIVE and (kind == "tier" or not user_chose) and are_copies(rows):
-            self.notes.append(f"The rows of {shown} repeat each other, so one was kept.")
+            self.notes.note(
+                "repeated-rows", f"The rows of {shown} repeat each other, so one was kept."
+            )
             return _first_known(rows, everything)
         totals, near = find_totals(rows)
         if totals.any():
@@ -88,18 +91,20 @@ class Combiner:
             suspect = rows.labels[near.argmax()]
             raise Question(
                 f"In {shown}, {suspect!r} is about the sum of the others, so it may be their "
-                f"total. Keep the rows that you mean with --where, or give --by {name!r}.",
+                f"total. Keep the rows that you mean with `where=`, or give `by=` {name!r}.",
                 where={name: [suspect]},
             )
         if near.any():
             self._warn(name, f"{rows.labels[near.argmax()]!r} may be the total of the others")
         if kind not in ADDITIVE and self.duplicates == "last":
-            self.notes.append(f"Of rows that differ only in {name!r}, the last was kept.")
+            self.notes.note(
+                "last-row-kept", f"Of rows that differ only in {name!r}, the last was kept."
+            )
             return ~pd.Series(rows.groups).duplicated(keep="last").to_numpy()
         if kind not in ADDITIVE and not user_chose:
             raise _undecided(name, f"Rows of one date and place differ in {shown}")
         kept = self._without_overlap(name, rows) if kind in ADDITIVE else everything
-        self.notes.append(f"Rows were summed over {name!r} (--by keeps them apart).")
+        self.notes.note("rows-summed", f"Rows were summed over {name!r} (`by=` keeps them apart).")
         return kept
 
     def _with_totals(self, name: str, rows: Strata, totals: np.ndarray) -> np.ndarray:
@@ -110,9 +115,10 @@ class Combiner:
             if (has_total & ~totals).any():
                 self._warn(name, f"{which} is the total of the others")
             return np.ones(len(totals), bool)
-        self.notes.append(
+        self.notes.note(
+            "total-read",
             f"In {name!r}, {which} is the total of the others, so it was read alone "
-            "(--by keeps them all apart)."
+            "(`by=` keeps them all apart).",
         )
         has_parts = np.bincount(rows.groups, ~totals)[rows.groups] > 0
         parts = ~totals & ~has_total
@@ -139,11 +145,13 @@ class Combiner:
             wider = rows.having(lambda other: other in labels and strata.is_inside(text, other))  # noqa: B023
             kept &= (rows.labels != text) | (np.bincount(rows.groups, wider)[rows.groups] == 0)
         if not kept.all():
-            self.notes.append(f"In {name!r}, left out {listed(inner)}, which wider bands hold.")
+            self.notes.note(
+                "nested-bands", f"In {name!r}, left out {listed(inner)}, which wider bands hold."
+            )
         return kept
 
     def _lacking_parts(self, dimension: Dimension, rows: Strata, kept: np.ndarray) -> np.ndarray:
-        """With `--absent missing`, the rows of sums that lack one of their series' parts."""
+        """With `absent='missing'`, the rows of sums that lack one of their series' parts."""
         if self.absent != "missing" or dimension.kind not in ADDITIVE:
             return np.zeros(len(kept), bool)
         sizes = pd.Series(np.bincount(rows.groups)[rows.groups])
@@ -152,9 +160,10 @@ class Combiner:
         return is_sum & (sizes < sizes.groupby(rows.series).transform("max")).to_numpy()
 
     def _warn(self, name: str, fault: str) -> None:
-        self.notes.append(
-            f"Warning: the rows were all added, but in {name!r}, {fault}, so cases are counted "
-            "twice. Leave out --duplicates sum, or choose rows with --where."
+        self.notes.warn(
+            "double-count",
+            f"the rows were all added, but in {name!r}, {fault}, so cases are counted "
+            "twice. Leave out `duplicates='sum'`, or choose rows with `where=`.",
         )
 
     def _summed(self, rows: pd.DataFrame, groups: np.ndarray) -> pd.DataFrame:
@@ -179,7 +188,7 @@ def _first_known(rows: Strata, among: np.ndarray) -> np.ndarray:
 
 def _undecided(name: str, cause: str) -> Question:
     return Question(
-        f"{cause}, and may not add up. Give a series for each with --by, or keep one with --where; "
-        "several --where for one column are added.",
+        f"{cause}, and may not add up. Give a series for each with `by=`, or keep one with "
+        "`where=`; several `where=` for one column are added.",
         by=[name],
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import listed
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.questions import Question
 
@@ -22,7 +23,7 @@ def infer_kind(
     name: str,
     values: pd.Series,
     series: pd.Series,
-    notes: list[str],
+    notes: Findings,
     beside: pd.DataFrame | None = None,
     has_periods: bool = False,
 ) -> str:
@@ -61,7 +62,10 @@ def infer_kind(
     if len(others) >= max(len(risers), 1) and not is_certain:
         if named == "total" and not has_periods:
             raise _ambiguous(name, "is named as a total, but rises and falls", "new")
-        notes.append(f"{name!r} rises and falls, so it was read as new counts (--counts sets it).")
+        notes.note(
+            "read-as-new",
+            f"{name!r} rises and falls, so it was read as new counts (`counts=` sets it).",
+        )
         return "new"
     if len(others) > len(risers):
         reason = (
@@ -72,9 +76,15 @@ def infer_kind(
     if named != "total" and not is_certain and not _never_falls(columns, series):
         reason = "keeps rising, so it may be new counts or a running total"
         raise _ambiguous(name, reason, "cumulative")
-    notes.append(f"{name!r} hardly ever falls, so it was read as cumulative (--counts sets it).")
+    notes.note(
+        "read-as-cumulative",
+        f"{name!r} hardly ever falls, so it was read as cumulative (`counts=` sets it).",
+    )
     if len(others):
-        notes.append(f"{name!r} often falls in {listed(others, 6)}, unlike elsewhere. Check those.")
+        notes.note(
+            "falling-totals",
+            f"{name!r} often falls in {listed(others, 6)}, unlike elsewhere. Check those.",
+        )
     return "cumulative"
 
 
@@ -132,7 +142,7 @@ def _never_falls(columns: list[pd.Series], series: pd.Series) -> bool:
 
 def _ambiguous(name: str, reason: str, likeliest: str) -> Question:
     return Question(
-        f"{name!r} {reason}. Say which it is with --counts new, --counts cumulative "
-        "or --counts active.",
+        f"{name!r} {reason}. Say which it is with `counts='new'`, `counts='cumulative'` "
+        "or `counts='active'`.",
         counts=likeliest,
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesepi.counts import limits
 from bayesepi.errors import InputError
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.layouts.columns import place_columns
 from bayesepi.reading.layouts.layout import Choices, Layout
@@ -24,7 +25,7 @@ class Places:
     without_strata: pd.Categorical
 
 
-def name_series(layout: Layout, notes: list[str]) -> Places:
+def name_series(layout: Layout, notes: Findings) -> Places:
     places = _places(layout, notes)
     if not layout.by:
         return Places(places, {}, places)
@@ -38,7 +39,7 @@ def name_series(layout: Layout, notes: list[str]) -> Places:
     return Places(sorted_categorical(names, series), dict(zip(names, labels, strict=True)), places)
 
 
-def _places(layout: Layout, notes: list[str]) -> pd.Categorical:
+def _places(layout: Layout, notes: Findings) -> pd.Categorical:
     cells, column = layout.cells, layout.location
     if column is None or not (cells[column] != "").any():
         return sorted_categorical([NO_LOCATION], np.zeros(len(cells), int))
@@ -54,7 +55,8 @@ def _places(layout: Layout, notes: list[str]) -> pd.Categorical:
         return places
     for name in place_columns(cells, layout.taken):
         if varies(cells[name]) and _tells_namesakes_apart(cells[name], places, column):
-            places = _qualified(places, tidy_names(cells[name], layout.dates, []), name, notes)
+            regions = tidy_names(cells[name], layout.dates, Findings())
+            places = _qualified(places, regions, name, notes)
     return places
 
 
@@ -70,7 +72,7 @@ def _tells_namesakes_apart(cells: pd.Series, places: pd.Categorical, column: str
 
 
 def _qualified(
-    places: pd.Categorical, regions: pd.Categorical, column: str, notes: list[str]
+    places: pd.Categorical, regions: pd.Categorical, column: str, notes: Findings
 ) -> pd.Categorical:
     """Adds the region to names that occur in several: 'Hill (Ohio)'."""
     pairs = group_numbers(places, regions)
@@ -81,7 +83,10 @@ def _qualified(
         for place, region, is_shared in zip(places[firsts], regions[firsts], shared, strict=True)
     ]
     limits.check_locations(len(names))
-    notes.append(f"Places that share a name have their {column!r}, as {names[shared.argmax()]!r}.")
+    notes.note(
+        "shared-names",
+        f"Places that share a name have their {column!r}, as {names[shared.argmax()]!r}.",
+    )
     return sorted_categorical(names, pairs)
 
 

@@ -1,15 +1,16 @@
 """The counts and their linked streams, such as deaths: their numbers, and whether cumulative."""
 
 import re
-import shlex
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from bayesepi.arguments import argument
 from bayesepi.counts import limits
 from bayesepi.errors import InputError
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.assembly.cumulative import infer_kind
 from bayesepi.reading.assembly.dimensions import is_measure
@@ -34,10 +35,8 @@ class Streams:
     totals: dict[str, str]
 
 
-def read_streams(
-    layout: Layout, choices: Choices, imports: str | None, notes: list[str]
-) -> Streams:
-    def numbers(name: str, notes: list[str]) -> np.ndarray:
+def read_streams(layout: Layout, choices: Choices, imports: str | None, notes: Findings) -> Streams:
+    def numbers(name: str, notes: Findings) -> np.ndarray:
         return _as_integers(parse_numbers(layout.cells[name], notes, choices.decimal), name, notes)
 
     name = _what_is_counted(layout)
@@ -52,36 +51,40 @@ def read_streams(
         streams.numbers["imports"], streams.names["imports"] = numbers(imports, notes), imports
     denominator = choices.denominator and Table(layout.cells).column(choices.denominator)
     if denominator and denominator in layout.taken:
-        raise InputError(f"--denominator needs a column beside the counts, not {denominator!r}.")
+        raise InputError(f"`denominator=` needs a column beside the counts, not {denominator!r}.")
     if denominator:
         streams.numbers["denominator"] = _denominators(layout.cells[denominator], choices.decimal)
         streams.names["denominator"] = denominator
     others = count_columns(layout.cells, [*layout.taken, imports, denominator])
     for other in [] if denominator else list(filter(headers.is_denominator, others))[:1]:
-        notes.append(
+        remedy = argument("denominator", other)
+        notes.note(
+            "unused-denominator",
             f"{other!r} looks like the number of reporters, tests or visits. If the counts rise "
-            f"and fall with it, add --denominator {shlex.quote(other)}."
+            f"and fall with it, add {remedy}.",
+            remedy=remedy,
         )
     for other in others:
         other_role = headers.role(other)
         if other_role in _STREAM_ROLES and other_role != role and other_role not in streams.names:
             with suppress(InputError):
-                streams.numbers[other_role], streams.names[other_role] = numbers(other, []), other
+                streams.numbers[other_role] = numbers(other, Findings())
+                streams.names[other_role] = other
     for key, column in list(streams.names.items()):
         for other in others:
             is_total = headers.kind(other) in ("cumulative", "total") and other != column
             is_new = headers.kind(column) in ("new", None) and len(layout.values) == 1
             if is_total and is_new and _subject(other) in (_subject(column), ""):
                 with suppress(InputError):
-                    streams.numbers[f"{key} total"] = numbers(other, [])
+                    streams.numbers[f"{key} total"] = numbers(other, Findings())
                     streams.totals[key] = f"{key} total"
     return streams
 
 
 def _denominators(cells: pd.Series, decimal: str | None) -> np.ndarray:
-    sizes = parse_numbers(cells, [], decimal)
+    sizes = parse_numbers(cells, Findings(), decimal)
     if (sizes < 0).any() or not (sizes > 0).any():
-        raise InputError(f"--denominator needs numbers of 0 or more, which {cells.name!r} lacks.")
+        raise InputError(f"`denominator=` needs numbers of 0 or more, which {cells.name!r} lacks.")
     return sizes
 
 
@@ -103,22 +106,23 @@ def _what_is_counted(layout: Layout) -> str:
     return name
 
 
-def _check_window(name: str, dates: np.ndarray, notes: list[str]) -> None:
+def _check_window(name: str, dates: np.ndarray, notes: Findings) -> None:
     """Warns of a moving sum, such as '7-day cases' on every day."""
     window = re.search(
         r"(?<![\d ]\d)(7|14|28) ?(d|days?|t|tage\w*|j|jours|dias)\b", headers.plain(name)
     )
     steps = np.diff(np.unique(dates)).astype(int)
     if window and len(steps) and np.median(steps) < int(window[1]):
-        notes.append(
-            f"Warning: {name!r} covers {window[1]} days, but the rows are closer than that, so "
+        notes.warn(
+            "rolling-counts",
+            f"{name!r} covers {window[1]} days, but the rows are closer than that, so "
             "each case is in several of them and bands will be too narrow. Give each day's own "
-            "count."
+            "count.",
         )
 
 
 def find_kinds(
-    rows: pd.DataFrame, streams: Streams, given: str | None, has_periods: bool, notes: list[str]
+    rows: pd.DataFrame, streams: Streams, given: str | None, has_periods: bool, notes: Findings
 ) -> dict[str, str]:
     """Whether the counts, and each linked stream, are new, cumulative or active, if clear."""
     names, name = streams.names, streams.names["value"]
@@ -137,7 +141,9 @@ def find_kinds(
         with suppress(InputError):
             is_alike = key in alike and kind != "active"
             kinds[key] = (
-                kind if is_alike else infer_kind(names[key], latest[key], latest["location"], [])
+                kind
+                if is_alike
+                else infer_kind(names[key], latest[key], latest["location"], Findings())
             )
     if "denominator" in names:
         # 'active' values are neither differenced nor pooled, which suits reporters and tests.
@@ -147,41 +153,48 @@ def find_kinds(
     if "imports" in names:
         _separate_imports(rows, names, kinds, notes)
     elif "imported" in names:
-        notes.append(
+        remedy = argument("imports", names["imported"])
+        notes.note(
+            "unused-imports",
             f"{names['imported']!r} looks like imported cases. Rt is too high unless it allows for "
-            f"them: add --imports {shlex.quote(names['imported'])}."
+            f"them: add {remedy}.",
+            remedy=remedy,
         )
     return kinds
 
 
 def _separate_imports(
-    rows: pd.DataFrame, names: dict[str, str], kinds: dict[str, str], notes: list[str]
+    rows: pd.DataFrame, names: dict[str, str], kinds: dict[str, str], notes: Findings
 ) -> None:
     """Makes `value` the local cases, where it held the imported ones too."""
     value, imports = names["value"], names["imports"]
     kinds.setdefault("imports", kinds["value"])
     if "active" in (kinds["value"], kinds["imports"]):
-        raise InputError("--imports needs new or cumulative counts, and these are active cases.")
+        raise InputError("`imports=` needs new or cumulative counts, and these are active cases.")
     is_local = headers.is_local(value) or (rows["value"] < rows["imports"]).any()
     if is_local or kinds["value"] != kinds["imports"]:
-        notes.append(f"{value!r} was read as local cases, apart from the imported {imports!r}.")
+        notes.note(
+            "local-cases",
+            f"{value!r} was read as local cases, apart from the imported {imports!r}.",
+        )
         return
     rows["value"] -= rows["imports"].fillna(0)
-    notes.append(
+    notes.note(
+        "imports-removed",
         f"{value!r} was read as including {imports!r}, which were taken off it, so results are for "
-        "local cases. If it holds only those already, put 'local' in its name."
+        "local cases. If it holds only those already, put 'local' in its name.",
     )
 
 
-def _as_integers(values: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
+def _as_integers(values: np.ndarray, name: str, notes: Findings) -> np.ndarray:
     if np.isnan(values).all():
-        raise InputError(f"{name!r} holds no numbers. Choose another column with --value.")
+        raise InputError(f"{name!r} holds no numbers. Choose another column with `value=`.")
     largest = np.nanmax(np.abs(values))
-    limits.check(largest, limits.COUNT, f"A count in {name!r}", "Check --value.")
+    limits.check(largest, limits.COUNT, f"A count in {name!r}", "Check `value=`.")
     if (np.abs(values - np.round(values)) > 1e-6).any():
         if largest < 5:
             raise InputError(
-                f"{name!r} holds small fractions, as rates do. Choose counts with --value."
+                f"{name!r} holds small fractions, as rates do. Choose counts with `value=`."
             )
-        notes.append(f"{name!r} holds fractions, which were rounded to whole counts.")
+        notes.note("rounded", f"{name!r} holds fractions, which were rounded to whole counts.")
     return np.round(values) + 0.0

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesepi.counts.series import DAY
 from bayesepi.errors import InputError
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.assembly.absent import on_grid
 from bayesepi.reading.layouts.layout import Choices, Layout
@@ -71,11 +72,11 @@ def extended_span(rows: pd.DataFrame, span: np.ndarray, period: int) -> np.ndarr
 def not_later(name: str) -> InputError:
     return InputError(
         f"{name!r} is often blank, or before the date of the counts, so it cannot be when they "
-        "were reported. Check --date and --report-date."
+        "were reported. Check `date=` and `report_date=`."
     )
 
 
-def report_dates(layout: Layout, choices: Choices, notes: list[str]) -> np.ndarray | None:
+def report_dates(layout: Layout, choices: Choices, notes: Findings) -> np.ndarray | None:
     """When each case of a line list was reported, if a column says."""
     cells, date_column, dates = layout.cells, layout.periods.column, layout.dates
     if choices.report_date is not None:
@@ -87,18 +88,19 @@ def report_dates(layout: Layout, choices: Choices, notes: list[str]) -> np.ndarr
         names = [name for name in names if share_passing(cells[name], looks_like_date) > 0.5]
     firsts = dates - DAY * ((layout.periods.length or 1) - 1)
     for name in names:
-        reported = parse_dates(cells[name], choices.dates, [])[0]
+        reported = parse_dates(cells[name], choices.dates, Findings())[0]
         is_possible = reported >= firsts
         if is_possible.mean() < (_LEAST_POSSIBLE if choices.report_date is None else 0.5):
             continue
-        notes.append(f"{name!r} says when each case was reported (--report-date).")
+        notes.note("report-date", f"{name!r} says when each case was reported (`report_date=`).")
         if not is_possible.all():
             delay = int(np.median((reported - dates)[is_possible].astype(int)))
             usual = np.minimum(dates + DAY * delay, reported[is_possible].max())
             reported = np.where(is_possible, reported, np.maximum(usual, firsts))
-            notes.append(
+            notes.note(
+                "imputed-delay",
                 f"{(~is_possible).sum():,} case(s) have no {name!r}, or one before "
-                f"{date_column!r}. They were given the median delay, {delay} day(s)."
+                f"{date_column!r}. They were given the median delay, {delay} day(s).",
             )
         return reported
     if choices.report_date is not None:

@@ -7,6 +7,7 @@ from functools import partial
 import chardet
 
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings
 
 # Unicode, and the code pages in which Windows and health agencies save tables.
 _ENCODINGS = (
@@ -24,7 +25,7 @@ _CELL = re.compile(rb"[^,;\t\r\n]*[,;\t\r\n]?")
 _SAMPLE_BYTES = 2**20
 
 
-def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def as_utf8(content: bytes, encoding: str | None, notes: Findings) -> bytes:
     """Without byte-order marks. Bytes take a quarter of the memory that text can."""
     sample = _non_ascii_cells(content.rstrip(_PADDING))
     codec = encoding or _detect(sample)["encoding"]
@@ -38,13 +39,14 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
             error.reason += f", on line {line:,}"
         raise InputError(
             f"The file cannot be read as {codec} ({error}). "
-            "Name its encoding with --encoding, or save it as UTF-8."
+            "Name its encoding with `encoding=`, or save it as UTF-8."
         ) from None
     if encoding is None and not codec.startswith("utf"):
         as_read = re.findall(r'[^,;\t\r\n"]+', sample.decode(codec, "replace").strip())
-        notes.append(
+        notes.note(
+            "encoding",
             f"The file is not UTF-8, and was read as {codec}, which gives "
-            f"{listed(repr(cell[:30]) for cell in as_read[:3])} (--encoding sets it)."
+            f"{listed(repr(cell[:30]) for cell in as_read[:3])} (`encoding=` sets it).",
         )
     content = content.rstrip(_PADDING).replace(codecs.BOM_UTF8, b"")
     if b"\x00" in content:

@@ -17,6 +17,7 @@ import pandas as pd
 
 from bayesepi.counts import limits
 from bayesepi.errors import InputError, listed, unknown
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.files import delimited
 from bayesepi.reading.files.encodings import as_utf8
@@ -52,7 +53,7 @@ def load_table(
             f"Cannot read counts from a {type(source).__name__}. "
             "Give a file's path, a DataFrame or a Series."
         )
-    path, notes = Path(source), list[str]()
+    path, notes = Path(source), Findings()
     try:
         size = path.stat().st_size
         limits.check(size, limits.FILE_BYTES, "The file's size in bytes", limits.SMALLER)
@@ -107,7 +108,7 @@ def _parquet(content: bytes) -> pd.DataFrame:
         raise InputError(f"The Parquet file is damaged ({error}). Export it again.") from None
 
 
-def _workbook(content: bytes, sheet: str | None, notes: list[str]) -> list[list[Any]]:
+def _workbook(content: bytes, sheet: str | None, notes: Findings) -> list[list[Any]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -128,12 +129,12 @@ def _workbook(content: bytes, sheet: str | None, notes: list[str]) -> list[list[
     ]
     if len(tables) > 1:
         raise Question(
-            f"Several sheets hold tables: {listed(tables)}. Choose one with --sheet.",
+            f"Several sheets hold tables: {listed(tables)}. Choose one with `sheet=`.",
             sheet=tables[0],
         )
     chosen = (tables or names)[0]
     if len(names) > 1:
-        notes.append(f"Read the sheet {chosen!r}.")
+        notes.note("sheet", f"Read the sheet {chosen!r}.")
     return sheets[chosen]
 
 
@@ -179,7 +180,7 @@ def _from_frame(frame: pd.DataFrame, watch: Watch | None) -> Table:
             filled = (cells != "").any(axis=1)
             yield cells[filled], at + 1 + np.flatnonzero(filled)
 
-    return _build(list(frame.columns), blocks() if frame.size else [], [], watch)
+    return _build(list(frame.columns), blocks() if frame.size else [], Findings(), watch)
 
 
 def _holds_data(row: Sequence[Any]) -> bool:
@@ -190,7 +191,7 @@ def _is_comment(row: Sequence[Any]) -> bool:
     return bool(row) and str(row[0]).startswith("# ")
 
 
-def _from_rows(rows: Iterable[list[Any]], notes: list[str], watch: Watch | None) -> Table:
+def _from_rows(rows: Iterable[list[Any]], notes: Findings, watch: Watch | None) -> Table:
     rows = rows if isinstance(rows, delimited.Rows) else iter(rows)
     filled = (
         (number, row)
@@ -203,11 +204,13 @@ def _from_rows(rows: Iterable[list[Any]], notes: list[str], watch: Watch | None)
     header_row = _header_position([[as_cell(cell) for cell in row] for _, row in opening])
     if header_row is None:
         header = [f"column {n}" for n in range(1, max(len(row) for _, row in opening) + 1)]
-        notes.append("The table has no header, so its columns are named 'column 1' and so on.")
+        notes.note(
+            "no-header", "The table has no header, so its columns are named 'column 1' and so on."
+        )
     else:
         header, opening = opening[header_row][1], opening[header_row + 1 :]
         if header_row:
-            notes.append(f"Skipped {header_row} title row(s) above the header.")
+            notes.note("title-rows", f"Skipped {header_row} title row(s) above the header.")
 
     def blocks() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         row_numbers = np.array([number for number, _ in opening])
@@ -275,7 +278,7 @@ def _header_position(rows: list[list[str | float]]) -> int | None:
 def _build(
     header: list[Any],
     blocks: Iterable[tuple[np.ndarray, np.ndarray]],
-    notes: list[str],
+    notes: Findings,
     watch: Watch | None,
 ) -> Table:
     """Each block is its cells and their row numbers."""

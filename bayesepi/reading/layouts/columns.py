@@ -1,12 +1,13 @@
 """Which columns hold the places and the counts."""
 
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
 
+from bayesepi.arguments import argument
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.questions import Question
 from bayesepi.reading.values import strata
@@ -65,7 +66,7 @@ def place_columns(cells: pd.DataFrame, taken: list[str | None]) -> list[str]:
     ]
 
 
-def location_column(cells: pd.DataFrame, places: list[str], notes: list[str]) -> str | None:
+def location_column(cells: pd.DataFrame, places: list[str], notes: Findings) -> str | None:
     if not places:
         return None
     chosen = next((name for name in places if varies(cells[name])), places[0])
@@ -83,11 +84,13 @@ def location_column(cells: pd.DataFrame, places: list[str], notes: list[str]) ->
         )
         chosen = next(names, chosen)
     if len(places) > 1:
-        notes.append(f"Locations come from {chosen!r} (--location chooses another).")
+        notes.note(
+            "location-column", f"Locations come from {chosen!r} (`location=` chooses another)."
+        )
     return chosen
 
 
-def reporting_place(cells: pd.DataFrame, places: list[str], notes: list[str]) -> str | None:
+def reporting_place(cells: pd.DataFrame, places: list[str], notes: Findings) -> str | None:
     """The column that splits a line list: named as just a place, mostly filled, and repeating.
 
     That passes over places of birth, of travel and of treatment, and addresses.
@@ -100,7 +103,9 @@ def reporting_place(cells: pd.DataFrame, places: list[str], notes: list[str]) ->
         and cells[name].nunique() <= max(len(cells) / 3, 3)
     ]
     if places and not usable:
-        notes.append(f"The cases are one series (--location splits them by {listed(places)}).")
+        notes.note(
+            "one-series", f"The cases are one series (`location=` splits them by {listed(places)})."
+        )
     return location_column(cells, usable, notes)
 
 
@@ -116,7 +121,7 @@ def is_line_list(cells: pd.DataFrame, candidates: list[str]) -> bool:
     )
 
 
-def note_statuses(cells: pd.DataFrame, taken: list[str], notes: list[str]) -> None:
+def note_statuses(cells: pd.DataFrame, taken: list[str], notes: Findings) -> None:
     """Says where a line list has rows that may not be cases."""
     for name in cells:
         # A case definition has only a handful of classes.
@@ -130,28 +135,27 @@ def note_statuses(cells: pd.DataFrame, taken: list[str], notes: list[str]) -> No
         confirmed = [value for value in sure if re.search(r"\bconfirm|确诊", statuses[value])]
         is_status = confirmed or (headers.dimension(name) == "status" and sure)
         if is_status and (non_cases or unsure):
-            options = [word for kept in confirmed or sure for word in ("--where", f"{name}={kept}")]
-            notes.append(
-                f"{'Warning: every' if non_cases else 'Every'} row was counted, whatever its "
-                f"{name!r}: {listed(f'{value} ({tally[value]})' for value in statuses)}. "
-                f"To keep only the cases, add {shlex.join(options)}."
-            )
+            remedy = argument("where", {name: confirmed or sure})
+            add, every = (notes.warn, "every") if non_cases else (notes.note, "Every")
+            tallies = listed(f"{value} ({tally[value]})" for value in statuses)
+            message = f"{every} row was counted, whatever its {name!r}: {tallies}."
+            add("case-status", f"{message} To keep only the cases, add {remedy}.", remedy=remedy)
 
 
 def named_columns(table: Table, value: str) -> list[str]:
-    """The columns of `--value A+B`. A column's own name may hold a plus sign, as '60+' does."""
+    """The columns of `value='A+B'`. A column's own name may hold a plus sign, as '60+' does."""
     if value in table.cells or "+" not in value.rstrip("+"):
         return [table.column(value)]
     whole = [name for name in table.cells if "+" in name and name.casefold() == value.casefold()]
     names = whole or [table.column(part.strip()) for part in re.split(r"\+(?!\s*\+|\s*$)", value)]
     if len(set(names)) < len(names):
-        raise InputError(f"--value {value} names a column twice. Name each once.")
+        raise InputError(f"`value=` {value} names a column twice. Name each once.")
     if {"new", "cumulative"} <= {headers.kind(name) for name in names}:
-        raise InputError(f"--value {value} adds new counts to a running total. Add like to like.")
+        raise InputError(f"`value=` {value} adds new counts to a running total. Add like to like.")
     return names
 
 
-def value_column(cells: pd.DataFrame, candidates: list[str], notes: list[str]) -> str:
+def value_column(cells: pd.DataFrame, candidates: list[str], notes: Findings) -> str:
     if len(candidates) == 1:
         return candidates[0]
     best = [name for name in candidates if headers.role(name) == "cases"]
@@ -182,11 +186,11 @@ def value_column(cells: pd.DataFrame, candidates: list[str], notes: list[str]) -
         integral.sort(key=lambda name: not re.search(r"\ball\b|total", headers.plain(name)))
         raise Question(
             f"Several columns could be the counts: {listed(candidates, 30)}. "
-            "Choose one with --value, or add some with --value A+B.",
+            "Choose one with `value=`, or add some with `value='A+B'`.",
             value=(new or best or integral or candidates)[0],
         )
     others = listed(name for name in candidates if name != best[0])
-    notes.append(f"Counts come from {best[0]!r} (--value chooses among {others}).")
+    notes.note("value-column", f"Counts come from {best[0]!r} (`value=` chooses among {others}).")
     return best[0]
 
 

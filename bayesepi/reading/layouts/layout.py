@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.layouts import columns, wide
 from bayesepi.reading.layouts.periods import Periods, find_periods
@@ -93,7 +94,7 @@ def find_layout(unfiltered: Table, choices: Choices) -> Layout:
     layout.selected = [*where_before, *where_after]
     layout.by = list(dict.fromkeys(map(Table(layout.cells).column, choices.by)))
     for name in {layout.periods.column, *layout.values} & set(layout.by):
-        raise InputError(f"--by needs a column of labels, and {name!r} is the dates or counts.")
+        raise InputError(f"`by=` needs a column of labels, and {name!r} is the dates or counts.")
     layout.by = [name for name in layout.by if name != layout.location]
     return layout
 
@@ -114,14 +115,14 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
     places = [] if given else columns.place_columns(cells, taken)
     named = choices.imports, choices.denominator, choices.report_date
     taken += [*places, *map(table.column, filter(None, named))]
-    # `--value Deaths` may mean Deaths_Guinea, Deaths_Liberia and so on.
+    # `value='Deaths'` may mean Deaths_Guinea, Deaths_Liberia and so on.
     values, unknown_value = list[str](), None
     try:
         values = [] if choices.value is None else columns.named_columns(table, choices.value)
     except InputError as error:
         unknown_value = error
     for name in set(values) & {periods.column, given}:
-        raise InputError(f"{name!r} cannot be the counts as well. Choose another with --value.")
+        raise InputError(f"{name!r} cannot be the counts as well. Choose another with `value=`.")
     places = [name for name in places if name not in values]
     candidates = [] if values or choices.line_list else columns.count_columns(cells, taken)
     grid = None
@@ -155,9 +156,9 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
 
 
 def _from_grid(
-    layout: Layout, name: str, grid: wide.Grid, note: str, choices: Choices, notes: list[str]
+    layout: Layout, name: str, grid: wide.Grid, note: str, choices: Choices, notes: Findings
 ) -> Layout:
-    notes.append(note)
+    notes.note("wide-table", note)
     cells = wide.melt_labels(layout.cells, name, grid)
     if choices.value is None:
         values = [columns.value_column(cells, list(grid), notes)]
@@ -175,12 +176,13 @@ def _check_line_list(table: Table, choices: Choices, date: str, dates: np.ndarra
     if not choices.line_list and not pd.Series(dates).duplicated().any():
         others = listed(name for name in table.cells if name != date) or "none"
         raise Question(
-            f"No column holds counts as numbers (other columns: {others}). Name it with --value, "
-            "or add --line-list if each row is one case.",
+            f"No column holds counts as numbers (other columns: {others}). Name it with `value=`, "
+            "or add `line_list=True` if each row is one case.",
             line_list=True,
         )
-    table.notes.append(
-        f"Each row was read as one case, and a day with no row as {choices.absent or 'zero'}."
+    table.notes.note(
+        "line-list",
+        f"Each row was read as one case, and a day with no row as {choices.absent or 'zero'}.",
     )
 
 
@@ -211,23 +213,29 @@ def _check_undated(table: Table, periods: Periods, values: list[str]) -> None:
     if lost.sum() >= (~is_undated).sum():
         raise InputError(
             f"{lost.sum():,} of {len(is_undated):,} rows have no date in {date!r}, such as row "
-            f"{undated.index[lost][0]}. Give every row its date, or name another with --date."
+            f"{undated.index[lost][0]}. Give every row its date, or name another with `date=`."
         )
     if is_total.any():
-        table.notes.append(f"Left out row(s) {listed(undated.index[is_total])} as totals.")
+        table.notes.note(
+            "total-rows", f"Left out row(s) {listed(undated.index[is_total])} as totals."
+        )
     if not is_total.all():
         held = ""
         with suppress(InputError):
-            total = sum(np.nansum(parse_numbers(undated[name][lost], [])) for name in values)
+            total = sum(
+                np.nansum(parse_numbers(undated[name][lost], Findings())) for name in values
+            )
             held = f", whose counts total {total:,.0f}" if lost.any() else ""
         rows = undated.index[~is_total]
-        table.notes.append(f"Left out {len(rows):,} row(s) with no date{held}: {listed(rows, 6)}.")
+        table.notes.note(
+            "undated-rows", f"Left out {len(rows):,} row(s) with no date{held}: {listed(rows, 6)}."
+        )
 
 
 def _bad_date(row: object, column: str, cell: object) -> InputError:
     return InputError(
         f"Row {row} of {column!r} holds {cell!r}, which is not a whole date like the others. "
-        "Write it like 2020-01-31, or name the right column with --date."
+        "Write it like 2020-01-31, or name the right column with `date=`."
     )
 
 
@@ -252,8 +260,10 @@ def _wide_by_date(table: Table, dated: list[str], choices: Choices) -> Layout:
     elif any(map(headers.dimension, labels)):
         is_total &= False
     if is_total.any():
-        table.notes.append(f"Left out row(s) {listed(labels.index[is_total])} as totals.")
-    table.notes.append("Read a column for each date.")
+        table.notes.note(
+            "total-rows", f"Left out row(s) {listed(labels.index[is_total])} as totals."
+        )
+    table.notes.note("wide-table", "Read a column for each date.")
     labels = labels[~is_total]
     if location is None and len(labels) == 1:
         names = [n for n in labels if not headers.is_total(n) and not headers.dimension(n)]

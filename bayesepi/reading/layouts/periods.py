@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesepi.counts.series import DAY
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.questions import Question
 from bayesepi.reading.values.cells import (
@@ -48,8 +49,8 @@ def find_periods(
     column = _date_column(table, dated, reports) if chosen is None else table.column(chosen)
     if column == reports:
         raise InputError(
-            f"{column!r} cannot be both dates. Name the date of onset or test with --date, and "
-            "the date of its report with --report-date."
+            f"{column!r} cannot be both dates. Name the date of onset or test with `date=`, and "
+            "the date of its report with `report_date=`."
         )
     cells = table.cells
     if pair := _start_and_end(column, dated):
@@ -62,8 +63,9 @@ def find_periods(
     periods.beside = weeks
     if weeks and length is None and _are_week_starts(ends, cells[weeks[0]], column, options):
         periods.ends, periods.length = ends + 6 * DAY, 7
-        table.notes.append(
-            f"By {weeks[0]!r}, {column!r} is each week's first day; dates shown are the last."
+        table.notes.note(
+            "week-start",
+            f"By {weeks[0]!r}, {column!r} is each week's first day; dates shown are the last.",
         )
     elif length == 7 and headers.names_week(column):
         periods.ends = ends + 7 * DAY * _weeks_in_past_years(cells, column, table.notes)
@@ -92,7 +94,7 @@ def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
     candidates = candidates or [name for name in cells if _holds_weeks(cells[name])]
     if not candidates:
         raise InputError(
-            f"No column holds dates; the columns are {listed(cells)}. Name it with --date, "
+            f"No column holds dates; the columns are {listed(cells)}. Name it with `date=`, "
             "and write dates like 2020-01-31 or as day numbers."
         )
     roles = {name: headers.date_role(name) for name in candidates}
@@ -114,11 +116,13 @@ def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
             best = [name for name in best if roles[name] == preferred]
     if len(best) > 1:
         raise Question(
-            f"Several columns hold dates: {listed(best)}. Choose one with --date.",
+            f"Several columns hold dates: {listed(best)}. Choose one with `date=`.",
             date=max(best, key=lambda name: (cells[name] != "").sum()),
         )
     if len(candidates) > 1 and not (len(candidates) == 2 and _start_and_end(best[0], candidates)):
-        table.notes.append(f"Dates come from {best[0]!r} (--date chooses another column).")
+        table.notes.note(
+            "date-column", f"Dates come from {best[0]!r} (`date=` chooses another column)."
+        )
     return best[0]
 
 
@@ -133,7 +137,7 @@ def _start_and_end(column: str, dated: list[str]) -> tuple[str, str] | None:
 def _bounded_periods(table: Table, start: str, end: str, options: DateOptions) -> Periods | None:
     """None where the two columns are not the bounds of periods, as in a line list."""
     both = pd.concat([table.cells[start], table.cells[end]]).rename("the dates")
-    notes: list[str] = []
+    notes = Findings()
     # Read as one column, so that both share one order of day and month.
     firsts, lasts = parse_dates(both, options, notes)[0].reshape(2, -1)
     pairs = pd.DataFrame({"first": firsts, "last": lasts}).dropna().drop_duplicates()
@@ -147,12 +151,16 @@ def _bounded_periods(table: Table, start: str, end: str, options: DateOptions) -
     if (first[1:] <= last[:-1]).any():
         _check_one_resolution(table, (lasts - firsts).astype(int), lengths)
         if len(set(lengths)) == 1 and lengths[0] > 1 and np.median(np.diff(last)) < lengths[0]:
-            table.notes.append(
-                f"Warning: the periods from {start!r} to {end!r} overlap, so each case is in "
-                "several rows. Give counts whose periods do not."
+            table.notes.warn(
+                "overlapping-periods",
+                f"the periods from {start!r} to {end!r} overlap, so each case is in "
+                "several rows. Give counts whose periods do not.",
             )
         return None
-    table.notes += [*notes, f"Each row covers {start!r} to {end!r}, and is dated by its last day."]
+    notes.note(
+        "period-columns", f"Each row covers {start!r} to {end!r}, and is dated by its last day."
+    )
+    table.notes += notes
     if len(set(lengths)) == 1 and not (np.diff(last).astype(int) % lengths[0]).any():
         return Periods(end, lasts, int(lengths[0]), None, [start])
     return Periods(end, lasts, None, pd.Series(first, last), [start])
@@ -167,7 +175,7 @@ def _check_one_resolution(table: Table, spans: np.ndarray, lengths: np.ndarray) 
         if 1 < column.nunique() == group_numbers(column, sizes).max() + 1 <= len(set(sizes)):
             raise Question(
                 f"The rows cover periods that overlap, which {name!r} tells apart: "
-                f"{listed(column.unique())}. Keep one with --where.",
+                f"{listed(column.unique())}. Keep one with `where=`.",
                 where={name: [label(column.mode()[0])]},
             )
 
@@ -213,7 +221,7 @@ def _are_week_starts(ends: np.ndarray, weeks: pd.Series, column: str, options: D
     )
 
 
-def _weeks_in_past_years(cells: pd.DataFrame, column: str, notes: list[str]) -> np.ndarray:
+def _weeks_in_past_years(cells: pd.DataFrame, column: str, notes: Findings) -> np.ndarray:
     """What to add to week numbers with no year, where the file's order crosses New Year."""
     weeks = map_cells(
         cells[column], lambda c: float(label(c)) if label(c).isdigit() else np.nan, float
@@ -233,7 +241,7 @@ def _weeks_in_past_years(cells: pd.DataFrame, column: str, notes: list[str]) -> 
     is_new_year = direction * steps < -26  # Back by over half a year.
     if not is_new_year.any() or (direction * steps[~is_new_year & steps.notna()] >= 0).mean() < 0.9:
         return no_shift
-    notes.append(f"{column!r} starts again at New Year, so the file's order was kept.")
+    notes.note("new-year", f"{column!r} starts again at New Year, so the file's order was kept.")
     year = int(max(np.nanmax(weeks), 52))
     years = is_new_year.groupby(series).cumsum()
     years = years if direction > 0 else years.groupby(series).transform("max") - years

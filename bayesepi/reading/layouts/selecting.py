@@ -27,7 +27,7 @@ def conditions(where: Where | None) -> dict[str, list[str]]:
     for item in [where] if isinstance(where, str) else where or []:
         column, equals, value = str(item).partition("=")
         if not equals or not column.strip():
-            raise InputError(f"--where takes COLUMN=VALUE, such as sex=female, not {item!r}.")
+            raise InputError(f"`where=` takes COLUMN=VALUE, such as sex=female, not {item!r}.")
         values_by_column.setdefault(column.strip(), []).append(value.strip())
     return values_by_column
 
@@ -53,7 +53,7 @@ def select(cells: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
         wanted = set(map(_key, values))
         kept &= map_cells(cells[column], lambda cell: _key(cell) in wanted, bool)  # noqa: B023
     if not kept.any():
-        raise InputError(f"No row meets --where for all of {listed(where)}. Leave one out.")
+        raise InputError(f"No row meets `where=` for all of {listed(where)}. Leave one out.")
     return cells[kept]
 
 

@@ -94,7 +94,7 @@ def find_grid(
         return "location", named, f"Read {listed(named)} for each location: {listed(places)}."
     parts = [name for name in candidates if not headers.is_total(name)]
     if len(candidates) > 1 and parts and not any(map(headers.is_only_a_measure, parts)):
-        note = f"Read a column for each location: {listed(parts)} (--value picks one)."
+        note = f"Read a column for each location: {listed(parts)} (`value=` picks one)."
         return "location", {COUNTS: {name: name for name in parts}}, note
     return None
 

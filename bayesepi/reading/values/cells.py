@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import unknown
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.values.numbers import is_missing
 
@@ -18,7 +19,7 @@ class Table:
     """Cells as trimmed text, or as floats where the source typed them. The index is the row."""
 
     cells: pd.DataFrame
-    notes: list[str] = field(default_factory=list)
+    notes: Findings = field(default_factory=Findings)
 
     def column(self, name: str) -> str:
         """The column that a user means by `name`, whatever its case and padding."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesepi.counts.dates import COMPACT_DATE, DAY_ZERO, YEAR_LAST, calendar_date, tidy_date
 from bayesepi.errors import InputError
+from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.questions import Question
 
@@ -50,7 +51,7 @@ def looks_like_date(cell: str | float) -> bool:
 
 
 def parse_dates(
-    cells: pd.Series, options: DateOptions, notes: list[str]
+    cells: pd.Series, options: DateOptions, notes: Findings
 ) -> tuple[np.ndarray, int | None]:
     """Each cell's date (NaT where it has none), and the period in days if the form implies one."""
     codes, distinct = pd.factorize(cells)
@@ -73,7 +74,7 @@ def parse_dates(
     elif is_compact:
         raise Question(
             f"{name!r} holds numbers like {min(numeric)}, which may be weeks or months. For weeks, "
-            "add --weeks iso or --weeks cdc. Write months like 2020-01.",
+            "add `weeks='iso'` or `weeks='cdc'`. Write months like 2020-01.",
             weeks="iso",
         )
     elif len(numeric) >= half:
@@ -82,7 +83,9 @@ def parse_dates(
         dates = _calendar_dates(texts, name, options, notes)
         if headers.names_week_start(name):
             dates, period = [day and day + timedelta(6) for day in dates], 7
-            notes.append(f"{name!r} gives each week's first day; dates shown are the last.")
+            notes.note(
+                "week-start", f"{name!r} gives each week's first day; dates shown are the last."
+            )
     return np.array(dates, dtype="datetime64[D]")[codes], period
 
 
@@ -91,7 +94,7 @@ def _weeks(
     name: str,
     options: DateOptions,
     is_compact: bool,
-    notes: list[str],
+    notes: Findings,
 ) -> list[date | None]:
     markers = {week[1] for week in weeks if week}
     system = options.weeks or headers.week_system(name)
@@ -103,24 +106,27 @@ def _weeks(
     if system is None:
         raise Question(
             f"{name!r} may hold ISO weeks (Monday to Sunday) or CDC weeks (Sunday to Saturday). "
-            "Say which with --weeks iso or --weeks cdc.",
+            "Say which with `weeks='iso'` or `weeks='cdc'`.",
             weeks="iso",
         )
-    notes.append(f"Read {name!r} as {system.upper()} weeks, dated by their last day (--weeks).")
+    notes.note(
+        "week-system",
+        f"Read {name!r} as {system.upper()} weeks, dated by their last day (`weeks=`).",
+    )
     return [week_end(int(week[0]), int(week[2]), system) if week else None for week in weeks]
 
 
 def _numbered(
-    texts: list[str], numeric: set[str], name: str, notes: list[str]
+    texts: list[str], numeric: set[str], name: str, notes: Findings
 ) -> tuple[list[date | None], int | None]:
     numbers = {text: float(text.replace(",", ".")) for text in numeric}
     typical, period = np.median(list(numbers.values())), None
     if typical > 1e8:  # Seconds since 1973; from 1e11, milliseconds.
         epoch, days_per_unit = date(1970, 1, 1), 1 / (86_400_000 if typical > 1e11 else 86_400)
-        notes.append(f"Read {name!r} as Unix time, in UTC.")
+        notes.note("unix-time", f"Read {name!r} as Unix time, in UTC.")
     elif 15_000 < typical < 80_000:  # The years 1941 to 2119.
         epoch, days_per_unit = _EXCEL_ZERO, 1
-        notes.append(f"Read {name!r} as Excel's serial dates.")
+        notes.note("excel-dates", f"Read {name!r} as Excel's serial dates.")
     elif typical >= 80_000 or (min(numbers.values()) > 1500 and headers.date_part(name) == "year"):
         raise InputError(
             f"{name!r} holds numbers like {typical:.0f}, which are not days. "
@@ -130,8 +136,9 @@ def _numbered(
         period = 7 if headers.names_week(name) else None
         epoch, days_per_unit = DAY_ZERO, period or 1
         unit = "week" if period else "day"
-        notes.append(
-            f"{name!r} numbers the {unit}s; {unit} 1 is dated {epoch + timedelta(days_per_unit)}."
+        notes.note(
+            "numbered-dates",
+            f"{name!r} numbers the {unit}s; {unit} 1 is dated {epoch + timedelta(days_per_unit)}.",
         )
     offsets = {text: np.floor(number * days_per_unit + 1e-7) for text, number in numbers.items()}
     return [
@@ -141,7 +148,7 @@ def _numbered(
 
 
 def _calendar_dates(
-    texts: list[str], name: str, options: DateOptions, notes: list[str]
+    texts: list[str], name: str, options: DateOptions, notes: Findings
 ) -> list[date | None]:
     day_first = [calendar_date(text, True) for text in texts]
     if not any(YEAR_LAST.fullmatch(text) for text in texts):
@@ -157,10 +164,10 @@ def _calendar_dates(
                 raise Question(
                     f"Every date in {name!r} fits both orders: {text} may be {as_day_first} or "
                     f"{as_month_first}. "
-                    "Say which with --date-order day-first or --date-order month-first.",
+                    "Say which with `date_order='day-first'` or `date_order='month-first'`.",
                     date_order=min(readings, key=lambda key: _span(readings[key])),
                 )
-    notes.append(f"Read the dates as {order}.")
+    notes.note("date-order", f"Read the dates as {order}.")
     return readings[order]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import listed
+from bayesepi.findings import Findings
 from bayesepi.reading.values.cells import label
 
 # Punctuation between digits is kept, since 1-14 is not 11-4.
@@ -20,7 +21,7 @@ def spelling_key(cell: str | float) -> str:
     return _IGNORED.sub("", text).replace(" ", "") or text
 
 
-def tidy_names(cells: pd.Series, dates: np.ndarray, notes: list[str]) -> pd.Categorical:
+def tidy_names(cells: pd.Series, dates: np.ndarray, notes: Findings) -> pd.Categorical:
     """The cells as names in alphabetical order, each with its commonest spelling."""
     codes, distinct = pd.factorize(cells)
     names = np.array([" ".join(label(cell).split()) for cell in distinct], object)
@@ -36,7 +37,9 @@ def tidy_names(cells: pd.Series, dates: np.ndarray, notes: list[str]) -> pd.Cate
                 merged.append(f"{names[other]!r} as {names[usual]!r}")
                 names[other] = names[usual]
     if merged:
-        notes.append(f"Names that differ only in spelling were merged: {listed(merged, 6)}.")
+        notes.note(
+            "merged-names", f"Names that differ only in spelling were merged: {listed(merged, 6)}."
+        )
     return sorted_categorical(names, codes)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import InputError
+from bayesepi.findings import Findings
 from bayesepi.reading.questions import Question
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing"}
@@ -40,7 +41,7 @@ def looks_like_number(cell: str | float) -> bool:
     return _number(cell, ".") is not None or _number(cell, ",") is not None
 
 
-def parse_numbers(cells: pd.Series, notes: list[str], decimal: str | None = None) -> np.ndarray:
+def parse_numbers(cells: pd.Series, notes: Findings, decimal: str | None = None) -> np.ndarray:
     """One column's numbers, NaN where missing. The whole column shares one style."""
     codes, distinct = pd.factorize(cells)
     readings = {
@@ -69,13 +70,13 @@ def parse_numbers(cells: pd.Series, notes: list[str], decimal: str | None = None
 def numbers_or_nan(cells: pd.Series) -> np.ndarray:
     """For weighing up a column that may not be used: all NaN if it cannot be read."""
     try:
-        return parse_numbers(cells, [])
+        return parse_numbers(cells, Findings())
     except InputError:
         return np.full(len(cells), np.nan)
 
 
 def _settle_thousands(
-    with_point: np.ndarray, with_comma: np.ndarray, cells: pd.Index, name: str, notes: list[str]
+    with_point: np.ndarray, with_comma: np.ndarray, cells: pd.Index, name: str, notes: Findings
 ) -> np.ndarray:
     """For cells such as '1,234', which fit both styles. Counts are whole, so it is 1234."""
     differs = np.abs(with_point - with_comma) > 0
@@ -87,8 +88,10 @@ def _settle_thousands(
     if mixed or (smaller[differs] % 1 == 0).all():
         raise Question(
             f"In {name!r}, {cells[first]!r} may be {larger[first]:g} or {smaller[first]:g}. "
-            "Name the decimal mark with --decimal '.' or --decimal ','.",
+            "Name the decimal mark with `decimal=` '.' or `decimal=` ','.",
             decimal="," if larger is with_comma else ".",
         )
-    notes.append(f"Read {cells[first]!r} as {larger[first]:.0f} (--decimal sets the mark).")
+    notes.note(
+        "decimal-mark", f"Read {cells[first]!r} as {larger[first]:.0f} (`decimal=` sets the mark)."
+    )
     return larger

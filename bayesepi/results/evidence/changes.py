@@ -77,7 +77,7 @@ def changes_since(earlier: EarlierRun, counts: Counts) -> Changes:
     if not shared:
         raise InputError(
             f"The previous run is of {listed(earlier.locations, 4)}, and this one of "
-            f"{listed(counts.locations, 4)}. Give --previous a run of the same locations."
+            f"{listed(counts.locations, 4)}. Give `previous=` a run of the same locations."
         )
     streams = [
         "active cases" if table.kind == "active" else table.role
@@ -85,14 +85,14 @@ def changes_since(earlier: EarlierRun, counts: Counts) -> Changes:
     ]
     if streams[0] != streams[1]:
         raise InputError(
-            f"The previous run is of {streams[0]}, and this one of {streams[1]}. Give --previous a "
-            "run of the same counts."
+            f"The previous run is of {streams[0]}, and this one of {streams[1]}. Give `previous=` "
+            "a run of the same counts."
         )
     then, now = (max(table[name].end for name in shared) for table in (earlier.counts, counts))
     if then > now:
         raise InputError(
             f"The previous run's counts end on {then}, after these, which end on {now}. Give "
-            "--previous an earlier run."
+            "`previous=` an earlier run."
         )
     places = {
         name: _earlier(earlier.counts[name], *earlier.results_at(name), counts[name])

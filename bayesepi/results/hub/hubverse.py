@@ -17,7 +17,7 @@ def check_hub_dates(counts: Counts, locations: list[str]) -> None:
             saturday = end - pd.Timedelta(days=(end.weekday() - _SATURDAY) % 7)
             raise InputError(
                 f"Hub weeks end on Saturday, but the counts for {name!r} end on {end:%A} "
-                f"{end.date()}. Cut daily counts with --until {saturday.date()}."
+                f"{end.date()}. Cut daily counts with `until='{saturday.date()}'`."
             )
 
 

@@ -137,8 +137,8 @@ def _main_target(rules: Round, name: str | None) -> Target:
         )
     if name is None and len(weekly) > 1:
         raise InputError(
-            f"Say which of the hub's targets these counts are. Give --hub-target one of: "
-            f"{listed(weekly)}."
+            f"Say which of the hub's targets these counts are. Give `to_submission(target=)` one "
+            f"of: {listed(weekly)}."
         )
     if name is not None and name not in weekly:
         raise unknown("weekly count among the hub's targets named", name, weekly)
@@ -148,26 +148,26 @@ def _main_target(rules: Round, name: str | None) -> Target:
     if unclear or "horizon" not in target.ids:
         raise InputError(
             f"This hub's tasks go by {listed(target.ids)}. A submission can vary only the location "
-            "and the horizon. Write hubverse.csv with --hub-target alone, and add the rest."
+            "and the horizon. Write hubverse.csv with `to_hubverse()` alone, and add the rest."
         )
     return target
 
 
 def _round(rounds: list[Round], counts: Counts, wanted: Any) -> tuple[Round, np.datetime64]:
     latest = max(series.end for series in counts)
-    date = latest + WEEK if wanted is None else as_date(wanted, "--hub-round")
+    date = latest + WEEK if wanted is None else as_date(wanted, "`to_submission(date=)`")
     rules = next((candidate for candidate in rounds if str(date) in candidate.dates), None)
     if rules is None:
         dates = np.array([day for candidate in rounds for day in candidate.dates], "datetime64[D]")
         raise InputError(
             f"The hub has no round on {date}{', a week after the last counts' * (wanted is None)}. "
             f"The nearest is {dates[np.abs(dates - date).argmin()]}. Choose the last counts with "
-            "--until, or the round with --hub-round, or give a newer tasks.json."
+            "`until=`, or the round with `to_submission(date=)`, or give a newer tasks.json."
         )
     if date <= latest or (date - latest) % WEEK:
         raise InputError(
             f"The round of {date} must be a whole number of weeks after the last counts, which "
-            f"end on {latest}. Cut them with --until."
+            f"end on {latest}. Cut them with `until=`."
         )
     return rules, date
 
@@ -189,7 +189,7 @@ def _choose_locations(plan: Submission) -> None:
     if not plan.codes:
         raise InputError(
             f"No location is left to submit. {' '.join(plan.left_out)} Choose the column of the "
-            "hub's codes with --location."
+            "hub's codes with `location=`."
         )
     if lacking := [code for code in allowed.values() if code not in plan.codes.values()]:
         plan.left_out.append(
@@ -223,7 +223,7 @@ def _choose_others(plan: Submission) -> None:
     if "rate change" in plan.others and lacking:
         plan.left_out.append(
             f"{plan.others['rate change'].name!r} for {listed(lacking, 8)}: it needs their "
-            "populations. Give the hub's locations.csv to --population."
+            "populations. Give the hub's locations.csv to `population=`."
         )
     peaks = [
         plan.others[category].name for category in ("peak", "peak week") if category in plan.others

@@ -21,7 +21,7 @@ class Periods:
     def __post_init__(self) -> None:
         check_horizon(self.horizon)
         if self.every is not None and self.every not in _STEPS:
-            raise unknown("step for --every", self.every, _STEPS)
+            raise unknown("step for `every=`", self.every, _STEPS)
         object.__setattr__(self, "horizon", int(self.horizon))
 
     def ends(self, series: Series) -> np.ndarray:

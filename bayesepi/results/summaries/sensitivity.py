@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.errors import listed
+from bayesepi.findings import Findings
 from bayesepi.modelling.scope import DrawScope
 
 # A posterior with 0.7 of its prior's width has half its variance: the counts then weigh no more
@@ -39,10 +40,10 @@ def prior_table(scope: DrawScope) -> pd.DataFrame:
 
 def prior_notes(
     scope: DrawScope, table: pd.DataFrame, quantities: dict[str, np.ndarray]
-) -> list[str]:
+) -> Findings:
     """Names the headline numbers that mostly follow parameters which the counts leave unmoved."""
     names = list(table.loc[table["prior_decides"].astype(bool), "parameter"])
-    notes = []
+    notes = Findings()
     for key, title in _HEADLINES.items():
         if not names or key not in quantities or len(quantities[key]) != scope.count:
             continue
@@ -54,8 +55,9 @@ def prior_notes(
                 for name, rho in zip(names, correlations, strict=True)
                 if rho**2 > _NAMED_VARIANCE
             )
-            notes.append(
+            notes.note(
+                "prior-decides",
                 f"Most of the uncertainty in {title} comes from the prior on {drivers}, "
-                "which the counts barely inform."
+                "which the counts barely inform.",
             )
     return notes

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.series import DAY, Series
+from bayesepi.findings import Finding
 from bayesepi.inference.member import Member
 from bayesepi.modelling.base import Model
-from bayesepi.modelling.reproduction import ASSUMED
 from bayesepi.modelling.results import Description
 from bayesepi.modelling.scope import Draws
 from bayesepi.models.rt.description import RT_MODEL, RtFit, fit_rt_model
@@ -23,8 +23,8 @@ from bayesepi.results.summaries.sensitivity import prior_notes, prior_table
 _LEAST_EFFECTIVE_DRAWS = 10
 # Two chances of growth that are this far apart must lie well to either side of a half.
 _DISPUTE = 0.6
-# The first words of the two notes that cast doubt on the chance of growth.
-_ROUGH, _DISPUTED = "The counts can be read as changes in Rt", "Read without this model's mechanism"
+# The codes of the two warnings about the chance of growth.
+ROUGH_RT, DISPUTED_GROWTH = "rough-rt", "disputed-growth"
 SUMMARY_COLUMNS = ["location", "parameter", "phase", "mean", "sd", "lower", "median", "upper"]
 SUMMARY_COLUMNS += ["lower_date", "median_date", "upper_date", "model"]
 
@@ -35,15 +35,15 @@ class Interpretation:
 
     model: str
     r0_definition: str
-    r0_doubt: str
+    r0_doubt: Finding | None
     rt_dated_by: str
     # What was assumed for want of a disease or generation time, and any lack of recent cases.
     assumption: str
-    quiet_spell: str
+    quiet_spell: Finding | None
     has_slowed: bool
     growth_phases: list[list[str]]
     # Why the model does not suit the counts, and which would.
-    misfit: str = ""
+    misfit: Finding | None = None
 
 
 @dataclass
@@ -61,7 +61,7 @@ class LocationSummary:
     states: dict[str, Quantiles]
     derived: list[Draws]
     interpretation: Interpretation
-    notes: list[str]
+    findings: list[Finding]
 
     @cached_property
     def probability_of_growth(self) -> float:
@@ -69,8 +69,8 @@ class LocationSummary:
         return float(self.estimates["mean"].to_numpy()[is_growing][0])
 
     @property
-    def growth_doubts(self) -> list[str]:
-        return [note for note in self.notes if note.startswith((_ROUGH, _DISPUTED))]
+    def growth_doubts(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.code in (ROUGH_RT, DISPUTED_GROWTH)]
 
     def current_rt(self) -> dict[str, float]:
         """The median and 95% interval on the last informed date."""
@@ -164,7 +164,7 @@ def summarise(model: Model, members: list[Member], location: str) -> LocationSum
     headline, source, by_rt_model = rt_fit.description, RT_MODEL, uses_rt_model(model, members)
     rt_model_draws = _derived(headline, model) if by_rt_model else {}
     rows = _rows(rt_model_draws, headline, series.start, source)
-    notes, priors, derived = [], [], []
+    notes, priors, derived = list[Finding](), [], []
     for member in members:
         (description, scope), member_model = member.describe(location), member.assignment.model
         derived.append(_derived(description, member_model) if member_model.has_own_r else {})
@@ -182,8 +182,8 @@ def summarise(model: Model, members: list[Member], location: str) -> LocationSum
     derived[0] |= rt_model_draws
     growth = derived[0]["growth_rate"][:, 0]
     rows[1:1] = [row | {"model": source} for row in _growth_rows(growth, series.start)]
-    notes = headline.notes + notes + _rt_model_notes(rt_fit, by_rt_model, growth)
-    notes += [member.posterior.note for member in members if member.posterior.note]
+    notes = headline.notes + notes + _growth_doubts(rt_fit, by_rt_model, growth)
+    notes += [Finding("sampler", "note", m.posterior.note) for m in members if m.posterior.note]
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)
     days = np.arange(headline.seeding_days, series.span)
@@ -200,19 +200,22 @@ def summarise(model: Model, members: list[Member], location: str) -> LocationSum
     )
 
 
-def _rt_model_notes(rt_fit: RtFit, is_headline: bool, growth: np.ndarray) -> list[str]:
+def _growth_doubts(rt_fit: RtFit, is_headline: bool, growth: np.ndarray) -> list[Finding]:
     """Doubts about the headline draws of `growth`, which may be the Rt model's own."""
     if is_headline:
         is_rough = rt_fit.estimate.effective_draws < _LEAST_EFFECTIVE_DRAWS
-        return is_rough * [
-            f"{_ROUGH} or as noise, and the estimate had trouble weighing the two. Take its "
-            "intervals as rough."
-        ]
+        message = (
+            "The counts can be read as changes in Rt or as noise, and the estimate had trouble "
+            "weighing the two. Take its intervals as rough."
+        )
+        return is_rough * [Finding(ROUGH_RT, "warning", message)]
     chance = float((rt_fit.description.growth(rt_fit.estimate.last_informed) > 0).mean())
-    return (abs(chance - float((growth > 0).mean())) > _DISPUTE) * [
-        f"{_DISPUTED}, the latest counts give a chance of growth of {chance:.0%}. The model may "
-        "not suit them: compare it with auto."
-    ]
+    is_disputed = abs(chance - float((growth > 0).mean())) > _DISPUTE
+    message = (
+        "Read without this model's mechanism, the latest counts give a chance of growth of "
+        f"{chance:.0%}. The model may not suit them: compare it with auto."
+    )
+    return is_disputed * [Finding(DISPUTED_GROWTH, "warning", message, remedy="`model='auto'`")]
 
 
 def _interpret(rt_fit: RtFit, headline: Description, source: str) -> Interpretation:
@@ -224,7 +227,7 @@ def _interpret(rt_fit: RtFit, headline: Description, source: str) -> Interpretat
         headline.r0_definition,
         r0_doubt(rt_fit, headline),
         "infection" if headline.is_by_infection else "report",
-        headline.r0_definition.partition(", for ")[2] if ASSUMED in headline.r0_definition else "",
+        headline.assumption,
         quiet_spell(rt_fit),
         has_slowed(rt_fit),
         phases * (source == RT_MODEL),

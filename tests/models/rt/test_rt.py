@@ -84,7 +84,7 @@ def test_imported_cases_infect_but_were_not_infected_here():
         rt = row(be.fit(counts, model, draws=QUICK), "rt")
         assert 0.2 < rt["median"] < 0.5
         assert rt["upper"] < 0.8
-    assert "--imports imported" in " ".join(case("imports", value="local").notes)
+    assert "`imports='imported'`" in " ".join(case("imports", value="local").notes)
 
 
 def test_a_matched_variance_gives_the_mixtures_second_moment():

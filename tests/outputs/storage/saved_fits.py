@@ -2,17 +2,22 @@
 
 Run this once for each new format, with the release that writes it:
 
-    python tests/outputs/storage/saved_fits.py tests/fixtures/format-2
+    python tests/outputs/storage/saved_fits.py tests/fixtures/format-3
+
+It saves only the kinds that show what is new in that format. The others describe earlier files.
 """
 
 import json
 import sys
+import warnings
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayesepi as be
+from bayesepi.api.fit import results_of
 
 CASES = Path(__file__).parents[2] / "fixtures" / "cases"
 LEVELS = [0.025, 0.5, 0.975]
@@ -77,6 +82,34 @@ def other_kinds():
     }
 
 
+def with_findings():
+    """Between them, a finding in each place where format 3 saves one."""
+    with warnings.catch_warnings(action="ignore"):
+        sparse = be.read_counts(CASES / "zeros-omitted.csv")
+    waves = 1000 + 900 * np.cos(2 * np.pi * (np.arange(70) - 69) / 45)
+    thinned = np.random.default_rng(0).poisson(waves * np.append(np.ones(67), [0.7, 0.4, 0.15]))
+    two_waves = pd.Series(thinned, pd.date_range("2024-01-01", periods=70), name="new_cases")
+    return {
+        "omitted-zeros": (sparse, "baseline"),
+        "quiet": (be.example("sars-2003"), "baseline"),
+        "misfit": (be.read_counts(two_waves), "logistic"),
+    }
+
+
+def findings(fit):
+    """The fields of each, by where it is saved, for a fit of one location."""
+    (summary,) = results_of(fit).all_summaries()
+    reading = summary.interpretation
+    places = {
+        "reading": fit.counts.reading_findings,
+        "late": [late.finding for late in fit.counts.late.values()],
+        "interpretation": [reading.r0_doubt, reading.quiet_spell, reading.misfit],
+        "summary": summary.findings,
+    }
+    records = {key: [asdict(f) for f in saved if f] for key, saved in places.items()}
+    return json.loads(json.dumps(records))
+
+
 def words(fit):
     """What it says in sentences."""
     return {
@@ -131,11 +164,11 @@ def results(fit):
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir(exist_ok=True)
-    for name, (counts, model) in (cases() | third_definitions() | other_kinds()).items():
+    for name, (counts, model) in with_findings().items():
         if (folder / f"{name}.nc").exists():  # What a release saved is never written again.
             continue
         fit = be.fit(counts, model, draws=25)
         fit.save(folder / f"{name}.nc", 7, every="week")
-        results(fit).to_csv(folder / f"{name}.csv.gz", float_format="%.10g")
-        said = {"words": words(fit), "scenario": under_a_scenario(fit)}
+        next_week = fit.forecast(7, every="week").bands()["median"].tolist()
+        said = {"words": words(fit), "findings": findings(fit), "next week": next_week}
         (folder / f"{name}.json").write_text(json.dumps(said, indent=1))

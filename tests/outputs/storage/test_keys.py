@@ -8,7 +8,10 @@ from bayesepi.counts.table import Counts
 from bayesepi.inference.posterior import Posterior
 from bayesepi.outputs.storage.keys import FIELDS, from_record, to_record
 
-SAVED_APART = {Counts: {"rows", "leading"}, Posterior: {"parameters", "statistics", "diagnostics"}}
+SAVED_APART = {
+    Counts: {"rows", "leading", "reading_notes"},
+    Posterior: {"parameters", "statistics", "diagnostics"},
+}
 
 
 @pytest.mark.parametrize("cls", FIELDS, ids=lambda cls: cls.__name__)

@@ -7,14 +7,24 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import FIXTURES, curve_named, members
-from saved_fits import cases, other_kinds, results, third_definitions, under_a_scenario, words
+from saved_fits import (
+    cases,
+    findings,
+    other_kinds,
+    results,
+    third_definitions,
+    under_a_scenario,
+    with_findings,
+    words,
+)
 
 import bayesepi as be
 from bayesepi.modelling.base import KNOWN_MODELS
 from bayesepi.models.catalogue import as_model
+from bayesepi.outputs.storage.findings import read_finding
 from bayesepi.outputs.storage.saving import FORMAT_VERSION
 
-FOLDERS = [FIXTURES / f"format-{number}" for number in range(1, FORMAT_VERSION + 1)]
+FOLDERS = [FIXTURES / f"format-{number}" for number in (1, 2)]
 pytestmark = pytest.mark.slow
 
 
@@ -67,6 +77,44 @@ def test_every_other_kind_of_fit_says_what_it_said(name):
     others = json.loads((FOLDERS[1] / f"{name}.json").read_text())
     assert words(fit) == others["words"]
     assert under_a_scenario(fit) == pytest.approx(others["scenario"], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", list(with_findings()))
+@pytest.mark.parametrize("number", range(3, FORMAT_VERSION + 1))
+def test_saved_findings_keep_every_field(number, name, tmp_path):
+    said = json.loads((FIXTURES / f"format-{number}" / f"{name}.json").read_text())
+    fit = be.load(FIXTURES / f"format-{number}" / f"{name}.nc")
+    assert words(fit) == said["words"]
+    assert fit.forecast(7, every="week").bands()["median"].tolist() == said["next week"]
+    fit.save(tmp_path / "again.nc")
+    assert findings(fit) == findings(be.load(tmp_path / "again.nc")) == said["findings"]
+
+
+def test_an_old_warning_gets_its_code_and_keeps_its_flags():
+    (late,) = findings(be.load(FOLDERS[1] / "late-fall.nc"))["late"]
+    assert (late["code"], late["severity"]) == ("late-fall", "warning")
+    assert late["message"].startswith("the last counts")
+    assert late["message"].endswith("add --no-nowcast.")
+    assert late["summary"].startswith("the last counts")
+
+
+@pytest.mark.parametrize(
+    ("sentence", "code", "severity"),
+    [
+        (
+            "Warning: 'a_7d' covers 7 days, but the rows are closer than that",
+            "rolling-counts",
+            "warning",
+        ),
+        ("The counts can be read as changes in Rt or as noise", "rough-rt", "warning"),
+        ("Read without this model's mechanism, the latest", "disputed-growth", "warning"),
+        ("Warning: words of some other release.", "model", "warning"),
+        ("Every row was counted, whatever its 'Status'", "model", "note"),
+    ],
+)
+def test_old_sentences_are_given_codes(sentence, code, severity):
+    finding = read_finding(sentence, "model")
+    assert (finding.code, finding.severity) == (code, severity)
 
 
 def test_format_1_opens_an_ensemble_of_every_family():

@@ -55,7 +55,7 @@ def test_random_stratified_tables_give_the_true_totals_or_name_the_cause(tmp_pat
         except be.InputError as error:
             causes = [name for name in table if name in names] + ["could be the counts"]
             assert any(cause in str(error) for cause in causes), table  # noqa: PT017
-            assert "--duplicates" not in str(error), table  # noqa: PT017
+            assert "duplicates=" not in str(error), table  # noqa: PT017
         else:
             assert values(counts) == truth.tolist(), table
             read_right += 1

@@ -31,20 +31,20 @@ def table(header, name, rows=5):
 def test_code_pages(read, header, name, encoding, rows):
     counts = read(table(header, name, rows), encoding)
     assert counts.locations == [name]
-    assert "--encoding" in counts.notes[0]
+    assert "`encoding=`" in counts.notes[0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_unicode_needs_no_note(read, encoding):
     counts = read(table(ENGLISH, "Zürich") + "\r\n", encoding)
     assert counts.locations == ["Zürich"]
-    assert not any("--encoding" in note for note in counts.notes)
+    assert not any("`encoding=`" in note for note in counts.notes)
 
 
 def test_one_odd_word_is_shown_as_read_and_the_option_settles_it(tmp_path):
     (tmp_path / "a.csv").write_bytes(table(ENGLISH, "Genève").encode("cp1252"))
     guessed = be.read_counts(tmp_path / "a.csv")
-    assert f"which gives {guessed.locations[0]!r} (--encoding" in guessed.notes[0]
+    assert f"which gives {guessed.locations[0]!r} (`encoding=`" in guessed.notes[0]
     assert be.read_counts(tmp_path / "a.csv", encoding="cp1252").locations == ["Genève"]
 
 

@@ -35,7 +35,7 @@ def test_rows_are_dated_by_their_last_day(read, text, options, ends):
 
 @pytest.mark.parametrize("dates", [("2020-12", "2020-13"), (202001, 202002)])
 def test_weeks_that_could_be_months_stop(read, dates):
-    with pytest.raises(be.InputError, match="--weeks"):
+    with pytest.raises(be.InputError, match="`weeks='iso'`"):
         read(rows("date", *dates))
 
 

@@ -31,7 +31,7 @@ def delay_elements(
         for number, (name, rows) in enumerate(pmfs.items())
     ]
     return [
-        text("The best family by LOO, to give to any model as --delay or --generation-time:"),
+        text("The best family by LOO, to give to any model as `delay=` or `generation_time=`:"),
         Element("code", str(best)),
         bullets(notes),
         figure(Chart("The fitted delays", "Probability", layers, "Days")),

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesepi.counts.notes import grouped
 from bayesepi.errors import listed
+from bayesepi.findings import as_notes, grouped
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.contents import MOST_IN_FULL, Contents
 from bayesepi.outputs.report.pages.place import PlacePage, comparison_elements
@@ -87,7 +87,7 @@ def _overview(contents: Contents, groups: list[list[Row]]) -> list[Element]:
     if len(contents.details) < len(places):
         explained.append(
             f"With over {MOST_IN_FULL} locations, each has only its main charts, which need "
-            "scripts. For one in full, run bayesepi report with --only."
+            "scripts. For one in full, run `fit(counts.only(NAME))`."
         )
     elements = [
         pairs(lines, "answer" + " unreliable" * bool(is_doubtful)),
@@ -136,10 +136,8 @@ def _diagnostics(contents: Contents) -> list[Element]:
 
 def _data_notes(contents: Contents) -> list[Element]:
     counts, name = contents.counts, contents.labels.name
-    notes = [
-        *counts.reading_notes,
-        *grouped({name(series.location): series.notes for series in counts}),
-    ]
+    cleaning = grouped({name(series.location): series.findings for series in counts})
+    notes = [*counts.reading_notes, *as_notes(cleaning)]
     more = ["More are listed by bayesepi inspect."] * (len(notes) > _MOST_NOTES)
     return [
         heading("Data notes"),
@@ -153,7 +151,7 @@ def fit_card(contents: Contents) -> str:
         (place,) = contents.places.values()
         lines = [*answer.answer(place, contents.doubts), *answer.figures(place)]
         lines += answer.sources(place)
-        return render_fragment([pairs(lines), bullets(place.summary.notes)])
+        return render_fragment([pairs(lines), bullets(map(str, place.summary.findings))])
     columns = fit_rows.TREND, fit_rows.RT, fit_rows.NEXT, fit_rows.DOUBTS
     rows = [
         [row.name, *(row.cells.get(name, Cell()).spelled for name in columns)]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.notes import is_warning
 from bayesepi.counts.table import Counts
+from bayesepi.findings import Finding, as_notes
 from bayesepi.outputs.plots.shown import recent_periods, telling_delays
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.contents import MOST_IN_FULL
@@ -126,13 +126,13 @@ def nowcast_page(
     summary: pd.DataFrame,
     targets: Targets,
     delays: Callable[[str], pd.DataFrame],
-    notes: list[str],
+    findings: list[Finding],
     command: str | None,
 ) -> str:
     labels, names = Labels(counts), counts.locations
-    warnings = [words.sentence(note) for note in filter(is_warning, notes)]
+    warnings = words.warning_sentences(findings)
     doubts = [("Doubts", " ".join(warnings))] * bool(warnings)
-    closing = [heading("Notes"), bullets(notes), *reproducing(command)]
+    closing = [heading("Notes"), bullets(as_notes(findings)), *reproducing(command)]
     is_full, elements, sparks = len(names) <= MOST_IN_FULL, {}, {}
     for name, rows in summary.groupby("location"):
         charts = [_chart(label, *tables) for label, tables in targets(name).items()]

@@ -87,7 +87,7 @@ class PlacePage:
     def _weeks(self) -> Element:
         place, rows = self.place, []
         for week in place.weeks:
-            when = words.period(week, place.series.is_stock).removeprefix("in the ")
+            when = words.period(week, place.series.is_stock, lead="")
             rows.append([words.capital(when), words.with_range(week, words.whole)])
             if place.population:
                 rows[-1].append(words.rate(PER_PEOPLE * week["median"] / place.population))
@@ -154,7 +154,7 @@ class PlacePage:
 
     def _notes(self) -> list[str]:
         late = self.place.series.late
-        notes = [words.sentence(late.note)] if late else []
+        notes = [words.capital(late.finding.message)] if late else []
         return notes + self.place.other_notes
 
     def _models(self, details: Details) -> list[Element]:

@@ -31,10 +31,9 @@ def _row(place: Place, is_narrow: bool) -> Row:
     summary, tags = place.summary, place.tags
     rank, beside = overview.likelihood_of_growth(place), int(not is_narrow)
     trend = place.trend + "*" * (is_narrow and bool(tags))
-    direction = place.trend.split()[-1].lower().replace("trend", "level")
     chance = "few cases" if place.is_quiet else words.percent(place.chance)
     cells = {
-        TREND: Cell(trend, ", ".join([chance, *tags[:beside]]), rank, direction),
+        TREND: Cell(trend, ", ".join([chance, *tags[:beside]]), rank, place.direction),
         NEXT: Cell.of_estimate(place.weeks[0], words.short if is_narrow else words.whole),
         DOUBTS: Cell("; ".join(tags[beside:]), css_class="long"),
     }
@@ -61,7 +60,7 @@ def _row(place: Place, is_narrow: bool) -> Row:
     if place.track_record is not None:
         error, held = map(place.track_record.summary.get, ("relative_wis_log", "coverage_95"))
         cells[RECORD] = Cell(f"{error:.2f}", f"{held:.0%} held", error)
-    shown = "No clear trend" if direction == "level" else words.capital(direction)
+    shown = "No clear trend" if place.direction == "level" else words.capital(place.direction)
     return Row(place.series.location, cells, rank, [shown, *[DOUBTFUL] * bool(tags)])
 
 

@@ -40,7 +40,7 @@ def answer(place: Place, others: Sequence[str] = ()) -> list[Line]:
     lines = [growth(place), expected(place), *_threshold(place)]
     if place.is_unreliable:
         lines.insert(0, ("Unreliable", verdict(place)))
-    doubts = " ".join([*others, *(caution.text for caution in place.cautions)])
+    doubts = " ".join([*others, *(caution.message for caution in place.cautions)])
     if doubts or not place.is_unreliable:
         lines.append(("Doubts", doubts or NO_DOUBT))
     return lines
@@ -70,7 +70,7 @@ def growth(place: Place) -> Line:
     text += f"{day(summary.last_informed)} is {percent(place.chance)}."
     for name, verb in (("doubling_time", "doubling"), ("halving_time", "halving")):
         if name in rows and rows[name]["median"] < _LONGEST_DOUBLING:
-            days = with_interval(rows[name], _days).replace(" (", " days (")
+            days = with_interval(rows[name], _days, unit=" days")
             return place.trend, f"{text} That pace means {verb} every {days}."
     change = with_interval(rows["growth_rate"], lambda rate: f"{np.expm1(7 * rate):+.0%}")
     return place.trend, f"{text} The change in a week is {change}."
@@ -83,7 +83,7 @@ def _days(value: float) -> str:
 def expected(place: Place) -> Line:
     series, first, last = place.series, place.weeks[0], place.weeks[:4][-1]
     noun = f" {place.noun}" * (place.noun != "counts")
-    text = f"About {with_interval(first, roughly).replace(' (', f'{noun} (')} "
+    text = f"About {with_interval(first, roughly, unit=noun)} "
     text += period(first, series.is_stock)
     reported, full = place.last_period
     if np.isfinite(reported):

@@ -104,7 +104,7 @@ def revisions(place: Place) -> list[Line]:
 def earlier_table(earlier: Earlier, is_prevalence: bool) -> pd.DataFrame:
     rows = [
         (
-            words.capital(period(row, is_prevalence).removeprefix("in the ")),
+            words.capital(period(row, is_prevalence, lead="")),
             words.with_range(row, whole),
             whole(row["observed"]),
             "yes" if row["coverage_95"] else "no",
@@ -132,7 +132,8 @@ def since_last_run_overall(places: list[Place]) -> list[Line]:
         return []
     end = Counter(earlier.end for _, earlier in pairs).most_common(1)[0][0]
     rose = [
-        (earlier_trend(then).endswith("rowing"), p.trend.endswith("rowing")) for p, then in pairs
+        (words.DIRECTION_OF[earlier_trend(then)] == "growing", p.direction == "growing")
+        for p, then in pairs
     ]
     text = (
         f"With counts to {day(end)}, {sum(then for then, _ in rose)} of {len(pairs)} were growing."

@@ -17,10 +17,10 @@ from bayesepi.outputs.report.sentences import answer, evidence
 from bayesepi.outputs.report.words import Line, capital, day, period, roughly, whole, with_interval
 
 _MOST_NAMED = 3
-# By the last word of a trend.
+# By direction.
 _REST = {
     "shrinking": "shrinking",
-    "trend": "without a clear trend",
+    "level": "without a clear trend",
     "unclear": "unclear",
     "quiet": "too quiet to tell",
 }
@@ -74,8 +74,8 @@ def _parts(contents: Contents, places: list[Place]) -> list[Place]:
 
 
 def _growing(places: list[Place], heading: str) -> Line:
-    tally = Counter(place.trend.split()[-1].lower() for place in places)
-    names = [place.name for place in places if place.trend.endswith("rowing")]
+    tally = Counter(place.direction for place in places)
+    names = [place.name for place in places if place.direction == "growing"]
     text = f"{capital(places[0].noun)} are growing (70% likely or more) in "
     text += f"{f'{len(names):,}' if names else 'none'} of {len(places):,}"
     text += f": {listed(names, _MOST_NAMED)}." if names else "."
@@ -118,7 +118,7 @@ def _doubts(contents: Contents, places: list[Place]) -> list[str]:
         names, reasons = list(map(contents.labels.name, failures)), set(failures.values())
         why = f" {capital(reasons.pop())}" if len(reasons) == 1 else ""
         sentences.insert(0, f"There is no forecast for {_named(names, [])}.{why}")
-    return sentences + of_track_record(contents.evidence.track_record)
+    return sentences + list(map(str, of_track_record(contents.evidence.track_record)))
 
 
 def _named(names: list[str], among: list[Place]) -> str:
