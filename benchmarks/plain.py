@@ -1,4 +1,4 @@
-"""The baseline for speed: the same models with each kernel written plainly in PyTensor.
+"""The baseline for speed: the same models with rates kernel written plainly in PyTensor.
 
 Recurrences use `scan`. The rest are ordinary tensor expressions and PyMC distributions.
 """
@@ -41,6 +41,10 @@ def interpolate(knots, positions):
     return knots[left] + (positions - left) * (knots[np.ceil(positions).astype(int)] - knots[left])
 
 
+def count_passed(changes, days):
+    return pt.constant((known(days)[:, None] >= known(changes)).sum(axis=1).astype(float))
+
+
 def convolve(values, weights, days):
     lags = known(days).astype(int)[:, None] - np.arange(length(weights))
     return (values[np.maximum(lags, 0)] * (lags >= 0)) @ weights
@@ -68,8 +72,8 @@ def log_factorials(counts):
 def count_terms(means, noise, counts, lengths, factorials):
     means = pt.minimum(means, 1e15) + 1e-3
     usual = pm.logp(pm.NegativeBinomial.dist(mu=means, alpha=noise[0] ** -2), counts)
-    dump = -counts * pt.log1p(1 / (3 * means)) - pt.log1p(3 * means)
-    return pt.logaddexp(pt.log1p(-noise[1]) + usual, pt.log(noise[1]) + dump)
+    outlier = -counts * pt.log1p(1 / (3 * means)) - pt.log1p(3 * means)
+    return pt.logaddexp(pt.log1p(-noise[1]) + usual, pt.log(noise[1]) + outlier)
 
 
 def discount(growth, weights):
@@ -90,7 +94,7 @@ def isolate(transmission, isolation, unconfirmed, held, serial, start, softness)
     return pt.concatenate([start[:1], pt.specify_shape(windows, (days, lags))[:, 0]])
 
 
-def spread(start, alpha, beta, delta, sigma, gamma, mu, form):
+def solve(start, alpha, beta, delta, sigma, gamma, mu, form):
     """SLIR, by one Runge–Kutta step a day."""
 
     def slopes(state, alpha, beta, delta, gamma, mu):
@@ -110,23 +114,24 @@ def spread(start, alpha, beta, delta, sigma, gamma, mu, form):
         )
 
     def day(today, state):
-        state, each = state[4:].set(0), [today[n] for n in range(5)]
-        first = slopes(state, *each)
-        second = slopes(state + first / 2, *each)
-        third = slopes(state + second / 2, *each)
-        return state + (first + 2 * second + 2 * third + slopes(state + third, *each)) / 6
+        state, rates = state[4:].set(0), [today[n] for n in range(5)]
+        first = slopes(state, *rates)
+        second = slopes(state + first / 2, *rates)
+        third = slopes(state + second / 2, *rates)
+        return state + (first + 2 * second + 2 * third + slopes(state + third, *rates)) / 6
 
     first = pt.specify_shape(pt.concatenate([start, pt.zeros(2)]), (6,))
-    return scan(day, [pt.stack([alpha, beta, delta, gamma, mu], axis=1)], [first]).T.ravel()
+    rates = [pt.broadcast_to(rate, alpha.shape) for rate in (alpha, beta, delta, gamma, mu)]
+    return scan(day, [pt.stack(rates, axis=1)], [first]).T.ravel()
 
 
 def plain_model(model, counts) -> pm.Model:
     """`model.build(counts)` with no kernel in it, and with its data as constants."""
     compiled = Kernel.__call__
 
-    def call(kernel, *inputs):
+    def call(kernel, *inputs, size=None):
         if not is_symbolic(*inputs):
-            return compiled(kernel, *inputs)
+            return compiled(kernel, *inputs, size=size)
         return globals()[kernel.name.split(":")[1]](*inputs)
 
     def observe(scope, name, likelihood, axis, values, *inputs):

@@ -3,10 +3,14 @@
 Each side runs in a process of its own, after a run that warms its caches. The baseline is
 `pm.sample` with PyMC's own NUTS and default settings, from the same starting point as ours.
 A baseline runs to its end, once for each release of PyMC; delete its result to run it again.
+
+The `numpyro` case sets the whole `renewal` command, with weekly phases, against a script with a
+similar model in NumPyro. That needs an environment of its own, with numpyro and pandas.
 """
 
 import argparse
 import json
+import subprocess
 import tempfile
 import time
 from importlib.metadata import version
@@ -14,11 +18,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import RESULTS, kept, timed
+from common import RESULTS, SHARED, kept, require_shared, timed
 
 import bayesepi as be
 
-CASES = ("front-skewed", "refit", "ccdc-1", "renewal", "slir")
+CASES = ("front-skewed", "refit", "ccdc-1", "renewal", "slir", "numpyro")
 DRAWS = 1000
 
 
@@ -63,8 +67,9 @@ def start_for(model, counts, plain) -> tuple[dict, float]:
 
 def baseline(model, counts, draws: int) -> float:
     import pymc as pm
-    from arviz_stats.base import array_stats
     from plain import EVALUATION, plain_model
+
+    from bayesepi.inference.diagnostics import diagnose
 
     plain = plain_model(model, counts)
     start, density = start_for(model, counts, plain)
@@ -82,8 +87,8 @@ def baseline(model, counts, draws: int) -> float:
         random_seed=0,
         **options,
     )
-    each = [np.moveaxis(np.atleast_3d(v.values), -1, 0) for v in trace.posterior.data_vars.values()]
-    return float(array_stats.ess(np.concatenate(each), method="bulk").min())
+    points = np.dstack([variable.values for variable in trace.posterior.data_vars.values()])
+    return diagnose(points, trace.sample_stats["diverging"].values).ess_bulk_min
 
 
 def child(side: str, name: str, draws: int) -> None:
@@ -100,20 +105,20 @@ def child(side: str, name: str, draws: int) -> None:
 
 def measure(side: str, name: str, draws: int) -> dict[str, float]:
     if (side, name) == ("ours", "front-skewed"):
-        return command(draws)
+        (series,) = case(name)[1]
+        data = ["--example", "china-2020", "--only", series.location, "--until", str(series.end)]
+        return command([*data, "--model", name], draws)
     seconds, output = timed([__file__, "--child", side, name, str(draws)])
     return {"seconds": seconds} | json.loads(output.splitlines()[-1])
 
 
-def command(draws: int) -> dict[str, float]:
+def command(arguments: list[str], draws: int) -> dict[str, float]:
     """The whole command, with its forecast and report."""
-    (series,) = case("front-skewed")[1]
-    data = ["--example", "china-2020", "--only", series.location, "--until", str(series.end)]
     with tempfile.TemporaryDirectory() as out:
-        options = ["--model", "front-skewed", "--draws", str(draws), "--out", out]
-        seconds, _ = timed(["-m", "bayesepi", "forecast", *data, *options])
-        record = json.loads(Path(out, "run.json").read_text())
-    return {"ess": record["locations"][series.location]["ess_bulk_min"], "seconds": seconds}
+        options = ["--draws", str(draws), "--out", out]
+        seconds, _ = timed(["-m", "bayesepi", "forecast", *arguments, *options])
+        (record,) = json.loads(Path(out, "run.json").read_text())["locations"].values()
+    return {"ess": record["ess_bulk_min"], "seconds": seconds}
 
 
 def warmed(side: str, name: str) -> dict[str, float]:
@@ -121,25 +126,48 @@ def warmed(side: str, name: str) -> dict[str, float]:
     return measure(side, name, DRAWS)
 
 
-def race(name: str) -> None:
+def against_pymc(name: str) -> dict[str, dict[str, float]]:
     path = RESULTS / f"races-pymc-{version('pymc')}" / name
-    sides = {"ours": warmed("ours", name), "baseline": kept(path, warmed, "baseline", name)}
-    for side, found in sides.items():
-        print(f"{name}, {side}: ESS {found['ess']:.0f} in {found['seconds']:.1f} s")
-    mine, theirs = (found["ess"] / found["seconds"] for found in sides.values())
+    return {"ours": warmed("ours", name), "baseline": kept(path, warmed, "baseline", name)}
+
+
+def against_numpyro(python: str) -> dict[str, dict[str, float]]:
+    """The script keeps no compiled code between runs, so its time includes JAX's compiling."""
+    from jobs import ebola
+
+    require_shared()
+    arguments = [ebola(), "--counts", "new", "--model", "renewal", "--phases", "weekly"]
+    command(arguments, 10)
+    subprocess.run([python, "-c", "import numpyro, pandas, scipy.stats"], check=True)
+    began = time.perf_counter()
+    output = subprocess.check_output([python, SHARED / "tools" / "plain_numpyro.py", arguments[0]])
+    peer = {"ess": float(output.split()[-1]), "seconds": time.perf_counter() - began}
+    return {"ours": command(arguments, DRAWS), "baseline": peer}
+
+
+def report(name: str, sides: dict[str, dict[str, float]]) -> None:
+    for side, run in sides.items():
+        print(f"{name}, {side}: ESS {run['ess']:.0f} in {run['seconds']:.1f} s")
+    mine, theirs = (run["ess"] / run["seconds"] for run in sides.values())
     print(f"{name}: {mine / theirs:.1f} times the baseline", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES)
+    parser.add_argument("--numpyro", metavar="PYTHON", help="a Python that has NumPyro")
     parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.child:
         return child(*options.child[:2], int(options.child[2]))
     print(f"PyMC {version('pymc')}", flush=True)
     for name in options.cases:
-        race(name)
+        if name != "numpyro":
+            report(name, against_pymc(name))
+        elif options.numpyro:
+            report(name, against_numpyro(options.numpyro))
+        else:
+            print("numpyro: skipped, since --numpyro names no Python that has it")
 
 
 if __name__ == "__main__":
