@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from bayesepi.counts.table import Counts
     from bayesepi.delays.diseases import list_diseases
     from bayesepi.errors import FitError, InputError
+    from bayesepi.modelling.describing.results import Scenario
     from bayesepi.modelling.phases import Phases
-    from bayesepi.modelling.results import Scenario
     from bayesepi.models.auto.model import Auto
     from bayesepi.models.catalogue import list_models
     from bayesepi.models.compartments.network import NetworkSIRS
@@ -70,7 +70,7 @@ _HOMES = {
     "models.curves.pssir": "PSSIR",
     "models.catalogue": "list_models",
     "models.renewal.model": "Renewal",
-    "modelling.results": "Scenario",
+    "modelling.describing.results": "Scenario",
     "models.time_delay.model": "CCDC1 CCDC2 CCDC3 CCDC4 TDD",
     "models.weekly.pretrained.model": "Pretrained",
     "models.weekly.seasonal.model": "Seasonal",

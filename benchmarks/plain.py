@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 
 from bayesepi.arrays import is_symbolic
 from bayesepi.kernels.compiling.kernel import Kernel
-from bayesepi.modelling.graph import GraphScope
+from bayesepi.modelling.scopes.graph import GraphScope
 
 EVALUATION = pytensor.compile.Mode("py", None)
 
@@ -76,7 +76,7 @@ def count_terms(means, noise, counts, lengths, factorials):
     return pt.logaddexp(pt.log1p(-noise[1]) + usual, pt.log(noise[1]) + outlier)
 
 
-def discount(growth, weights):
+def laplace_transform(growth, weights):
     return pt.exp(-pt.atleast_1d(growth)[:, None] * np.arange(length(weights))) @ weights
 
 

@@ -76,7 +76,7 @@ def strings_outside_cli(docstrings):
 def test_only_the_command_line_knows_a_flag():
     flag = re.compile(r"(?<!var\()--[a-z0]")  # But not a CSS variable.
     holders = {module for module, text in strings_outside_cli(True) if flag.search(text)}
-    assert holders <= {"bayesepi.inference.posterior"}
+    assert not holders
 
 
 def test_every_argument_that_a_message_names_has_a_flag(cli):

@@ -17,7 +17,7 @@ from bayesepi.api.locations import choose_location, stack_locations
 from bayesepi.api.members import choose_member, member_for_arviz
 from bayesepi.errors import InputError, listed
 from bayesepi.files import writing_file
-from bayesepi.modelling.results import Scenario
+from bayesepi.modelling.describing.results import Scenario
 from bayesepi.models.compartments.bifurcation import bifurcation_table
 from bayesepi.results.evidence.changes import EarlierRun, changes_since
 from bayesepi.results.evidence.track_record import TrackRecord

@@ -46,7 +46,7 @@ class _Progress(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message, now = plain(record.getMessage()), record.created
-        stage = "Compiling (first use only)" if message.startswith("Compiling") else message
+        stage = getattr(record, "stage", message)
         count, left = self._amounts(stage, record)
         if record.levelno >= logging.WARNING or (self.bar.disable and stage not in self.printed_at):
             warn(stage)

@@ -9,10 +9,10 @@ import numpy as np
 from bayesepi.inference.fingerprint import fingerprint
 from bayesepi.inference.posterior import Posterior
 from bayesepi.modelling.base import Assignment
+from bayesepi.modelling.describing.results import Description, Paths, Scenario
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.process import WORLD_POPULATION
-from bayesepi.modelling.results import Description, Paths, Scenario
-from bayesepi.modelling.scope import Axis, DrawScope, generator
+from bayesepi.modelling.scopes.scope import Axis, DrawScope, generator
 from bayesepi.models.weekly.knots import KNOTS
 
 # Enough for the ends of a 95% interval, with 25 draws beyond each.

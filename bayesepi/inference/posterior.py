@@ -27,7 +27,7 @@ class Sampling:
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
             raise InputError(f"The seed must be a whole number from 0 to 2**63 - 1, not {seed!r}.")
         if not isinstance(draws, int | np.integer) or not 10 <= draws <= 100_000:
-            raise InputError(f"--draws is per chain, and must be 10 to 100,000, not {draws!r}.")
+            raise InputError(f"`draws=` is per chain, and must be 10 to 100,000, not {draws!r}.")
         if self.engine not in ENGINES:
             raise unknown("engine", self.engine, ENGINES)
         object.__setattr__(self, "seed", int(seed))

@@ -11,7 +11,7 @@ from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import CHAINS, Posterior, Sampling
 from bayesepi.inference.stock.sampler import StockSampler
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scope import generator
+from bayesepi.modelling.scopes.scope import generator
 
 log = logging.getLogger("bayesepi")
 

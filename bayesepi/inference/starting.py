@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayesepi.errors import FitError
-from bayesepi.modelling.scope import Parameter
+from bayesepi.modelling.scopes.scope import Parameter
 
 # A start need only be in the right mode, so a few short runs of L-BFGS are enough. They begin at
 # the best of ten times as many random points, each of which costs only one gradient.

@@ -12,6 +12,9 @@ SMALLEST_MEAN = 1e-3
 LARGEST_MEAN = 1e15
 # An outlier's mean is this many days' worth above the usual, like a weekend reported late.
 DUMP_DAYS = 2.0
+# A smaller overdispersion is taken as none. Its log-gamma terms would cancel to rounding error, in
+# which an optimiser finds false modes.
+_POISSON_BELOW = 1e-5
 
 
 @Kernel
@@ -133,11 +136,11 @@ def count_terms(
     # Several short loops, since one long one would not fit in the vector registers.
     result, precision = np.empty(counts.size), 1 / noise[0] ** 2
     usual_weight, outlier_weight = log1p(-noise[1]), log(noise[1])
-    is_regular = noise[0] > 0 and _all_equal(lengths)
+    is_regular = noise[0] > _POISSON_BELOW and _all_equal(lengths)
     usual_weight -= log_gamma(lengths[0] * precision) if is_regular else 0.0
     for i in range(counts.size):
         result[i] = usual_weight - log_factorial[i]
-    if noise[0] > 0:
+    if noise[0] > _POISSON_BELOW:
         for i in range(counts.size):
             result[i] += log_gamma(counts[i] + lengths[i] * precision)
         for i in range(0 if is_regular else counts.size):
@@ -181,7 +184,7 @@ def _count_terms_adjoint(
         for i in range(counts.size):
             outliers[i] = share * exp(outliers[i])
             d_share += d_out[i] * (outliers[i] / share - (1 - outliers[i]) / (1 - share))
-    if variance > 0:
+    if noise[0] > _POISSON_BELOW:
         is_regular = _all_equal(lengths)
         common = digamma(lengths[0] / variance) if is_regular else 0.0
         # `d_mean` holds the digamma terms until the last loop fills it.

@@ -15,7 +15,7 @@ _TINY = 1e-17
 
 
 @Kernel
-def discount(growth: Vector, weights: Vector) -> Vector:
+def laplace_transform(growth: Vector, weights: Vector) -> Vector:
     """Σ weights[k] × e^(−growth × k). Over a generation time, this is 1 / R (Euler–Lotka)."""
     result, factors = np.zeros(growth.size), np.empty(growth.size)
     for i in range(growth.size):
@@ -27,8 +27,10 @@ def discount(growth: Vector, weights: Vector) -> Vector:
     return result
 
 
-@discount.adjoint(2)
-def _discount_adjoint(growth: Vector, weights: Vector, result: Vector, d_out: Vector) -> tuple:
+@laplace_transform.adjoint(2)
+def _laplace_transform_adjoint(
+    growth: Vector, weights: Vector, result: Vector, d_out: Vector
+) -> tuple:
     d_growth, d_weight = np.zeros(growth.size), np.zeros(weights.size)
     for i in range(growth.size):
         factor, power, slope = math.exp(-growth[i]), d_out[i], 0.0
@@ -111,14 +113,14 @@ def _renew_adjoint(
 
 
 def growth_rate(log_r: Array, weights: np.ndarray) -> np.ndarray:
-    """The r at which `discount` is 1 / R, by Newton's method on a convex function."""
+    """The r at which `laplace_transform` is 1 / R, by Newton's method on a convex function."""
     log_r, days = np.asarray(log_r, dtype=float), np.arange(weights.shape[-1])
     # R cannot reach 1 / w(0), at which a day's infections would sustain themselves.
     log_r = np.minimum(log_r, -np.log(weights[..., :1] + 1e-9) - 0.01)
     growth = log_r / (weights * days).sum(-1, keepdims=True)
     for _ in range(20):
-        total = discount(growth, weights)
-        step = (np.log(total) + log_r) * total / discount(growth, weights * days)
+        total = laplace_transform(growth, weights)
+        step = (np.log(total) + log_r) * total / laplace_transform(growth, weights * days)
         growth = growth + step
         if not (np.abs(step) > 1e-12).any():
             break

@@ -16,11 +16,11 @@ from bayesepi.delays import Delay, as_delay
 from bayesepi.delays.diseases import disease_named
 from bayesepi.delays.parsing import NO_DELAY
 from bayesepi.errors import InputError, listed
+from bayesepi.modelling.describing.results import Description, Scenario
 from bayesepi.modelling.docstrings import inherit_parameters
 from bayesepi.modelling.parts import Part
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.results import Description, Scenario
-from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.priors import as_prior
 from bayesepi.reading.reader import as_counts
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesepi.counts.series import Series
-from bayesepi.modelling.scope import DrawScope
+from bayesepi.modelling.scopes.scope import DrawScope
 
 
 def known_mean(values: np.ndarray, axis: int) -> np.ndarray:

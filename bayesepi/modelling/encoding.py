@@ -10,10 +10,10 @@ from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.errors import MissingModelError
 from bayesepi.modelling.base import Assignment, Model
+from bayesepi.modelling.describing.results import Scenario
 from bayesepi.modelling.parts import KNOWN_PARTS, Part
 from bayesepi.modelling.phases import Phases
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.results import Scenario
 from bayesepi.priors import Prior, as_prior
 
 

@@ -12,9 +12,9 @@ from bayesepi.arrays import Array
 from bayesepi.blocks.time_varying import phase_offsets
 from bayesepi.counts.dates import as_date
 from bayesepi.errors import InputError, unknown
-from bayesepi.modelling.reparameterisation import Coordinates
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import Axis, Scope
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.scopes.reparameterisation import Coordinates
+from bayesepi.modelling.scopes.scope import Axis, Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import POSITIVE, Fixed, Gamma, LogNormal
 

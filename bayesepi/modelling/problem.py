@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesepi.counts.table import Counts
 from bayesepi.errors import unknown
-from bayesepi.modelling.reparameterisation import Reparameterisation, reparameterisations
-from bayesepi.modelling.results import Description, Paths, Scenario
-from bayesepi.modelling.scope import Draws, DrawScope, Scope
+from bayesepi.modelling.describing.results import Description, Paths, Scenario
+from bayesepi.modelling.scopes.reparameterisation import Reparameterisation, reparameterisations
+from bayesepi.modelling.scopes.scope import Draws, DrawScope, Scope
 
 if TYPE_CHECKING:
     import pymc
@@ -91,7 +91,7 @@ class Problem:
 
     def build(self, derived: bool = True) -> "pymc.Model":
         """The PyMC model with named dimensions. `derived` adds its results as Deterministics."""
-        from bayesepi.modelling.graph import LabelledScope
+        from bayesepi.modelling.scopes.graph import LabelledScope
 
         scope = LabelledScope(self.model.priors)
         with scope.model:
@@ -102,7 +102,7 @@ class Problem:
 
     def build_for_export(self) -> tuple["pymc.Model", dict[str, Reparameterisation]]:
         """The priors and likelihood, for counts of any length, and the sampler's coordinates."""
-        from bayesepi.modelling.graph import GraphScope
+        from bayesepi.modelling.scopes.graph import GraphScope
 
         scope = GraphScope(self.model.priors)
         with scope.model:

@@ -13,8 +13,9 @@ from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.errors import InputError, unknown
 from bayesepi.findings import Findings
-from bayesepi.modelling import outcomes
 from bayesepi.modelling.base import Model
+from bayesepi.modelling.describing import outcomes
+from bayesepi.modelling.describing.results import Description, Paths, Scenario
 from bayesepi.modelling.encoding import structure_of
 from bayesepi.modelling.observation.effects import (
     Backlogs,
@@ -27,8 +28,7 @@ from bayesepi.modelling.observation.incidence import Incidence
 from bayesepi.modelling.observation.prevalence import ObservedPrevalence, Prevalence
 from bayesepi.modelling.observation.stream import MAIN, Observed, Stream, StreamScope
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.results import Description, Paths, Scenario
-from bayesepi.modelling.scope import Axis, DrawScope, Scope
+from bayesepi.modelling.scopes.scope import Axis, DrawScope, Scope
 from bayesepi.modelling.timeline import Timeline
 
 WORLD_POPULATION = 1e10

@@ -8,8 +8,8 @@ import numpy as np
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
-from bayesepi.modelling.results import Scenario
-from bayesepi.modelling.scope import Axis, Scope
+from bayesepi.modelling.describing.results import Scenario
+from bayesepi.modelling.scopes.scope import Axis, Scope
 from bayesepi.priors import LogNormal
 
 

@@ -14,7 +14,7 @@ from bayesepi.counts.triangle import has_history
 from bayesepi.errors import listed
 from bayesepi.findings import Finding
 from bayesepi.inference.posterior import Sampling
-from bayesepi.modelling.scope import generator
+from bayesepi.modelling.scopes.scope import generator
 from bayesepi.nowcasting.late_fall import find_late_fall
 from bayesepi.nowcasting.reporting_fit import fit_reporting
 from bayesepi.nowcasting.totals import Totals

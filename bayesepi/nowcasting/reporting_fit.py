@@ -11,7 +11,7 @@ from bayesepi.counts.triangle import History, read_history
 from bayesepi.findings import Finding
 from bayesepi.inference.posterior import CHAINS, Posterior, Sampling
 from bayesepi.inference.sampling import sample
-from bayesepi.modelling.scope import generator
+from bayesepi.modelling.scopes.scope import generator
 from bayesepi.models.reporting.cells import BLOCKS, FUTURE_BLOCKS, Cells, block_ends
 from bayesepi.models.reporting.model import Rates, ReportingProblem
 from bayesepi.nowcasting.totals import Totals, bounded, final_totals, unchanged

@@ -12,7 +12,7 @@ from scipy import linalg, sparse, special
 from bayesepi import arrays as xp
 from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.posterior import CHAINS, Posterior
-from bayesepi.modelling.scope import DrawScope
+from bayesepi.modelling.scopes.scope import DrawScope
 from bayesepi.models.reporting.model import ReportingProblem
 from bayesepi.priors import LogNormal
 

@@ -9,8 +9,8 @@ from bayesepi.backends import import_arviz
 from bayesepi.counts.series import Series
 from bayesepi.inference.member import Member
 from bayesepi.inference.posterior import CHAINS, Posterior
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import Axis, DrawScope, generator
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.scopes.scope import Axis, DrawScope, generator
 from bayesepi.models.rt.linearised import FIRST_R
 from bayesepi.priors import exact_log_density
 

@@ -19,7 +19,7 @@ from bayesepi.inference.parallel.pools import threaded
 from bayesepi.inference.posterior import Sampling
 from bayesepi.inference.running import by_location
 from bayesepi.modelling.base import Model
-from bayesepi.modelling.results import Description, Scenario
+from bayesepi.modelling.describing.results import Description, Scenario
 from bayesepi.results.predictions.copula import LocationCopula
 from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.peaks import PEAK_WEEKS, Peak, find_peak

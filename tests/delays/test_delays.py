@@ -7,7 +7,7 @@ from scipy import stats
 import bayesepi as be
 from bayesepi import delays, priors
 from bayesepi.blocks.delays import generation_from_lag_0, partial_sums
-from bayesepi.modelling.scope import DrawScope
+from bayesepi.modelling.scopes.scope import DrawScope
 
 
 def test_checked_ccdc_values():

@@ -17,7 +17,7 @@ from bayesepi.inference.posterior import Posterior, Sampling
 from bayesepi.inference.starting import constrained, split_point, starting_point
 from bayesepi.inference.stock.sampler import StockSampler
 from bayesepi.modelling.process import ProcessProblem
-from bayesepi.modelling.reparameterisation import Shift
+from bayesepi.modelling.scopes.reparameterisation import Shift
 
 pytestmark = pytest.mark.slow
 

@@ -66,7 +66,7 @@ GRADIENT_CASES = [
     ),
     (compartments.deplete, [[0.6, 0.3], some(6, 0, 0.1), some(6), some(6, 0, 0.2)]),
     (pssir.implicit_root, [some(5), [6, 0.2]]),
-    (renewal.discount, [some(3, -0.1, 0.2), some(6)]),
+    (renewal.laplace_transform, [some(3, -0.1, 0.2), some(6)]),
     (renewal.renew, [some(12, 1, 3), some(4), some(5), some(12), some(16), [90, 70]]),
     (
         time_delay.isolate,
@@ -230,7 +230,9 @@ def test_renewal_kernel_follows_its_equation():
 
 def test_growth_and_reproduction_number_agree_with_the_gamma_formula():
     weights = delays.Gamma(mean=8, sd=4).probabilities()
-    assert 1 / renewal.discount([0.1], weights)[0] == pytest.approx((1 + 0.1 * 2) ** 4, rel=2e-3)
+    assert 1 / renewal.laplace_transform([0.1], weights)[0] == pytest.approx(
+        (1 + 0.1 * 2) ** 4, rel=2e-3
+    )
 
 
 def test_path_kernels_match_numpy():
@@ -273,6 +275,16 @@ def test_likelihoods_match_scipy():
     np.testing.assert_allclose(computed, stats.poisson.logpmf(counts, floored), atol=1e-5)
     computed = regression.student_log_density(means[:3], np.log([1, 2, 3]), [4.5])
     np.testing.assert_allclose(computed, stats.t.logpdf(means[:3], 4.5, scale=[1, 2, 3]))
+
+
+@pytest.mark.parametrize("overdispersion", [2e-5, 1e-8, 1e-14, 1e-40])
+def test_a_vanishing_overdispersion_gives_the_poisson(overdispersion):
+    counts, means = np.array([0, 3, 250]), np.array([0.5, 4, 240])
+    np.testing.assert_allclose(
+        count_log_likelihood(counts, means, overdispersion, period_days=7),
+        stats.poisson.logpmf(counts, means + reporting.SMALLEST_MEAN),
+        atol=1e-3,
+    )
 
 
 def test_simulated_counts_follow_the_likelihood():

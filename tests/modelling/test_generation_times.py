@@ -6,8 +6,8 @@ from helpers import daily, rt_at
 
 import bayesepi as be
 from bayesepi.blocks.delays import from_lag_1, generation_from_lag_0
-from bayesepi.kernels.renewal import discount, growth_rate
-from bayesepi.modelling.scope import DrawScope
+from bayesepi.kernels.renewal import growth_rate, laplace_transform
+from bayesepi.modelling.scopes.scope import DrawScope
 
 CASES = [(5, 5), (6.5, 3), (2, 1), (2, 2)]
 
@@ -24,7 +24,7 @@ def test_euler_lotka(mean, sd, growth):
         weights_of(be.delays.Gamma(mean, sd)),
         (1 + growth * sd**2 / mean) ** (mean / sd) ** 2,
     )
-    assert 1 / discount([growth], weights)[0] == pytest.approx(exact, rel=0.01)
+    assert 1 / laplace_transform([growth], weights)[0] == pytest.approx(exact, rel=0.01)
     assert growth_rate([np.log(exact)], weights)[0] == pytest.approx(growth, rel=0.03)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayesepi.modelling.outcomes import present_peak
+from bayesepi.modelling.describing.outcomes import present_peak
 
 DAYS = np.arange(500)
 

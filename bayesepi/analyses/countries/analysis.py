@@ -16,7 +16,7 @@ from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings, as_notes
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.combination import ByLocation
-from bayesepi.modelling.scope import generator
+from bayesepi.modelling.scopes.scope import generator
 from bayesepi.models.renewal.detection import Detection
 from bayesepi.reading.files.sources import Source
 from bayesepi.reading.reader import as_counts

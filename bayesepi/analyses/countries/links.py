@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.table import Counts
-from bayesepi.modelling.scope import generator
+from bayesepi.modelling.scopes.scope import generator
 
 NEEDS = ("cases", "latitude", "longitude", "gdp")
 EARTH_RADIUS_KM = 6378.0  # At the equator.

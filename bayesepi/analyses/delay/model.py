@@ -12,20 +12,21 @@ from bayesepi.errors import InputError
 from bayesepi.kernels.regression import grouped_products
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scope import Axis, Likelihood, Scope
+from bayesepi.modelling.scopes.scope import Axis, Likelihood, Scope
 from bayesepi.priors import LogNormal as LogNormalPrior
 from bayesepi.priors import Normal, Prior
 from bayesepi.reading.line_lists import Windows
 
 FAMILIES: dict[str, type[Continuous]] = {"lognormal": LogNormal, "weibull": Weibull, "gamma": Gamma}
+# Of the quadrature over the delay.
 _CELLS = 240
 
 
-def _no_draws(rng: np.random.Generator, chances: Array) -> np.ndarray:
+def _no_draws(rng: np.random.Generator, probabilities: Array) -> np.ndarray:
     raise InputError("Windows cannot be simulated. Draw from the fitted delay instead.")
 
 
-WINDOWS = Likelihood(lambda seen, chances: seen * xp.log(chances), _no_draws)
+WINDOWS = Likelihood(lambda seen, probabilities: seen * xp.log(probabilities), _no_draws)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,8 +48,8 @@ def _overlap_area(delays: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """
     first, last, opens, closes = (column[:, None] for column in bounds.T)
     corners = ((opens - last, 1), (opens - first, -1), (closes - last, -1), (closes - first, 1))
-    reach = np.minimum(delays, closes - first)
-    return sum(sign * np.maximum(reach - corner, 0) ** 2 for corner, sign in corners) / (
+    upto = np.minimum(delays, closes - first)
+    return sum(sign * np.maximum(upto - corner, 0) ** 2 for corner, sign in corners) / (
         2 * (last - first)
     )
 
@@ -111,9 +112,9 @@ class DelayProblem(Problem):
         middles, density = self._density(scope)
         masses = density * np.diff(self.edges)
         mean = masses @ middles
-        found = {"mean": mean, "sd": np.sqrt(masses @ middles**2 - mean**2)}
+        moments = {"mean": mean, "sd": np.sqrt(masses @ middles**2 - mean**2)}
         for name, level in (("median", 0.5), ("percentile_95", 0.95)):
-            found[name] = np.array(
+            moments[name] = np.array(
                 [np.interp(level, row, self.edges[1:]) for row in masses.cumsum(1)]
             )
-        return found
+        return moments

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesepi.api.fit import Fit, results_of
 from bayesepi.api.forecast import Forecast
 from bayesepi.cli.writing.destination import Staged
-from bayesepi.modelling.results import Scenario
+from bayesepi.modelling.describing.results import Scenario
 from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.storage.saving import saving
 from bayesepi.results.batches import in_batches

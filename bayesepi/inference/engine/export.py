@@ -14,7 +14,7 @@ from pytensor.tensor.subtensor import indices_from_subtensor
 from bayesepi.backends import import_pymc
 from bayesepi.inference.engine.steps import unsupported
 from bayesepi.kernels.compiling.ops import KernelOp
-from bayesepi.modelling.reparameterisation import Reparameterisation, Shift, Transform
+from bayesepi.modelling.scopes.reparameterisation import Reparameterisation, Shift, Transform
 
 # A steep `Shift` maps z to z − brake × width × tanh(z / width). Its slope is 1 − brake at 0, so
 # steps are five times shorter where the density drops sharply. These affect only the speed.

@@ -24,7 +24,7 @@ from bayesepi.inference.starting import OPTIMISATIONS, constrained, split_point,
 from bayesepi.inference.stock.nutpie_runs import run_nutpie
 from bayesepi.kernels.compiling.native import COMPILING
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scope import Parameter, generator
+from bayesepi.modelling.scopes.scope import Parameter, generator
 
 # PyMC's default.
 _TUNING = 1000

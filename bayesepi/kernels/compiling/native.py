@@ -66,7 +66,8 @@ def compile_native(
     from numba.core.runtime import rtsys
 
     def build() -> bytes:
-        log.info("Compiling %s (first use only)", name.replace("_", " "))
+        shown = {"stage": "Compiling (first use only)"}  # One line for all, on a terminal.
+        log.info("Compiling %s (first use only)", name.replace("_", " "), extra=shown)
         function = numba.cfunc(numba.int64(*[numba.int64] * 4), **OPTIONS)(make())
         title, _, (code, bitcode) = function._library.serialize_using_object_code()
         return (

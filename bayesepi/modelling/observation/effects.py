@@ -13,8 +13,8 @@ from bayesepi.kernels.observation import apply_break
 from bayesepi.kernels.paths import interpolate
 from bayesepi.modelling.observation.stream import StreamScope
 from bayesepi.modelling.parts import Part
-from bayesepi.modelling.reparameterisation import Coordinates
-from bayesepi.modelling.scope import Axis
+from bayesepi.modelling.scopes.reparameterisation import Coordinates
+from bayesepi.modelling.scopes.scope import Axis
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import Beta, Gamma, LogNormal
 

@@ -12,7 +12,7 @@ from bayesepi.blocks.observation import count_log_likelihood, draw_counts
 from bayesepi.kernels.paths import interpolate
 from bayesepi.modelling.observation.effects import Effect
 from bayesepi.modelling.observation.stream import Observation, Observed, StreamScope
-from bayesepi.modelling.scope import Axis, DrawScope, Likelihood
+from bayesepi.modelling.scopes.scope import Axis, DrawScope, Likelihood
 from bayesepi.priors import POSITIVE, UNIT, Beta, Fixed, LogNormal, Normal
 
 # A smaller error in a row's log completeness is lost in the noise, and gets no parameter.

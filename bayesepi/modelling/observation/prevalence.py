@@ -12,7 +12,7 @@ from bayesepi.kernels.paths import interpolate
 from bayesepi.kernels.regression import student_log_density
 from bayesepi.modelling.daily import latest_error
 from bayesepi.modelling.observation.stream import Observation, Observed, StreamScope
-from bayesepi.modelling.scope import DrawScope, Likelihood
+from bayesepi.modelling.scopes.scope import DrawScope, Likelihood
 from bayesepi.priors import LogNormal
 
 # Of Student's t: heavy enough to let a batch of recoveries through, with a finite kurtosis.

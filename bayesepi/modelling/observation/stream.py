@@ -8,7 +8,7 @@ import numpy as np
 from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
 from bayesepi.modelling.parts import Part
-from bayesepi.modelling.scope import Axis, DrawScope, Scope
+from bayesepi.modelling.scopes.scope import Axis, DrawScope, Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import Bounds, Prior
 

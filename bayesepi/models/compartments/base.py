@@ -7,11 +7,11 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.counts.series import Series
+from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.phases import Schedule, as_phases, rates_vary
 from bayesepi.modelling.process import ProcessModel, Trajectory, as_cases, within
 from bayesepi.modelling.requirements import require_population
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.compartments import reparameterisation
 from bayesepi.models.compartments.outbreak import Outbreak, Solution

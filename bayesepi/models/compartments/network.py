@@ -9,8 +9,8 @@ from bayesepi import arrays as xp
 from bayesepi import blocks
 from bayesepi.arrays import Array
 from bayesepi.errors import InputError, unknown
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.models.compartments import reparameterisation
 from bayesepi.models.compartments.base import CompartmentModel
 from bayesepi.models.compartments.network_equations import (

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
+from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.phases import Schedule
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import POSITIVE, Fixed
 

@@ -15,7 +15,7 @@ from bayesepi.kernels.compiling.kernel import Kernel, Vector
 from bayesepi.kernels.paths import sums_to
 from bayesepi.modelling.phases import Schedule
 from bayesepi.modelling.process import as_cases
-from bayesepi.modelling.reparameterisation import Coordinates
+from bayesepi.modelling.scopes.reparameterisation import Coordinates
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.compartments.outbreak import Latency, Outbreak
 
@@ -190,28 +190,28 @@ def deplete(start: Vector, cases: Vector, risk: Vector, uptake: Vector) -> Vecto
 
 @deplete.adjoint(4)
 def _deplete_adjoint(
-    start: Vector, cases: Vector, risk: Vector, uptake: Vector, left: Vector, pull: Vector
+    start: Vector, cases: Vector, risk: Vector, uptake: Vector, left: Vector, d_out: Vector
 ) -> tuple:
     days = cases.size
-    by_case, by_risk, by_uptake = np.empty(days), np.empty(days), np.empty(days)
+    d_case, d_risk, d_uptake = np.empty(days), np.empty(days), np.empty(days)
     # What each class keeps of itself over the day.
     high_kept, low_kept = np.empty(days), np.empty(days)
     for day in range(days):
         force = cases[day] / left[day]
         high_kept[day], low_kept[day] = 1 / (1 + force + uptake[day]), 1 / (1 + risk[day] * force)
-    high, low, by_start = np.empty(days + 1), np.empty(days + 1), np.empty(2)
-    high[0], low[0], by_high, by_low = start[0], start[1], 0.0, 0.0
+    high, low, d_start = np.empty(days + 1), np.empty(days + 1), np.empty(2)
+    high[0], low[0], d_high, d_low = start[0], start[1], 0.0, 0.0
     for day in range(days):
         high[day + 1] = high[day] * high_kept[day]
         low[day + 1] = (low[day] + uptake[day] * high[day + 1]) * low_kept[day]
     for day in range(days - 1, -1, -1):
         inverse = 1 / left[day]
-        by_low *= low_kept[day]
-        by_high = (by_high + by_low * uptake[day]) * high_kept[day]
-        by_force = -by_high * high[day + 1] - by_low * low[day + 1] * risk[day]
-        by_left = pull[day] - by_force * cases[day] * inverse**2
-        by_case[day], by_uptake[day] = by_force * inverse, (by_low - by_high) * high[day + 1]
-        by_risk[day] = by_left * low[day] - by_low * low[day + 1] * cases[day] * inverse
-        by_high, by_low = by_high + by_left, by_low + by_left * risk[day]
-    by_start[0], by_start[1] = by_high, by_low
-    return by_start, by_case, by_risk, by_uptake
+        d_low *= low_kept[day]
+        d_high = (d_high + d_low * uptake[day]) * high_kept[day]
+        d_force = -d_high * high[day + 1] - d_low * low[day + 1] * risk[day]
+        d_left = d_out[day] - d_force * cases[day] * inverse**2
+        d_case[day], d_uptake[day] = d_force * inverse, (d_low - d_high) * high[day + 1]
+        d_risk[day] = d_left * low[day] - d_low * low[day + 1] * cases[day] * inverse
+        d_high, d_low = d_high + d_left, d_low + d_left * risk[day]
+    d_start[0], d_start[1] = d_high, d_low
+    return d_start, d_case, d_risk, d_uptake

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from bayesepi import arrays as xp
 from bayesepi import blocks
 from bayesepi.arrays import Array
-from bayesepi.modelling.results import Description
+from bayesepi.modelling.describing.results import Description
 from bayesepi.models.compartments import reparameterisation
 from bayesepi.models.compartments.base import CompartmentModel
 from bayesepi.models.compartments.outbreak import Latency, Outbreak, Solution

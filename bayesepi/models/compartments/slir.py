@@ -16,8 +16,8 @@ import numpy as np
 from bayesepi import arrays as xp
 from bayesepi import blocks
 from bayesepi.arrays import Array
+from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.phases import Schedule
-from bayesepi.modelling.results import Description
 from bayesepi.models.compartments import reparameterisation
 from bayesepi.models.compartments.base import CompartmentModel
 from bayesepi.models.compartments.equilibria import SLIRRates, equilibria

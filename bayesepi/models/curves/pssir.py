@@ -10,9 +10,9 @@ from bayesepi.arrays import Array
 from bayesepi.blocks.curves import Curve
 from bayesepi.counts.series import Series
 from bayesepi.errors import InputError, unknown
+from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.process import ProcessModel, Trajectory, as_cases, within
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.curves import removals as pssir
 from bayesepi.models.curves.growth_curve import GrowthCurve

@@ -58,11 +58,11 @@ def implicit_root(targets: Vector, shape: Vector) -> Vector:
 
 
 @implicit_root.adjoint(2)
-def _implicit_root_adjoint(targets: Vector, shape: Vector, roots: Vector, pull: Vector) -> tuple:
-    by_target, by_shape = np.zeros(targets.size), np.zeros(2)
+def _implicit_root_adjoint(targets: Vector, shape: Vector, roots: Vector, d_out: Vector) -> tuple:
+    d_target, d_shape = np.zeros(targets.size), np.zeros(2)
     for i in range(targets.size):
         fading = math.exp(-shape[0] * roots[i])
-        by_target[i] = pull[i] / _value_and_slope(roots[i], shape)[1]
-        by_shape[0] -= by_target[i] * roots[i] * fading * (1 + shape[1] * roots[i])
-        by_shape[1] -= by_target[i] * (1 - fading) * roots[i]
-    return by_target, by_shape
+        d_target[i] = d_out[i] / _value_and_slope(roots[i], shape)[1]
+        d_shape[0] -= d_target[i] * roots[i] * fading * (1 + shape[1] * roots[i])
+        d_shape[1] -= d_target[i] * (1 - fading) * roots[i]
+    return d_target, d_shape

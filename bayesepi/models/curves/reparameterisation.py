@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from bayesepi import arrays as xp
 from bayesepi.blocks.curves import Curve
-from bayesepi.modelling.reparameterisation import Coordinates
-from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.scopes.reparameterisation import Coordinates
+from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 
 

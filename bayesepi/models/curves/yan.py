@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from bayesepi.blocks import curves
 from bayesepi.errors import InputError
-from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.curves.growth_curve import GrowthCurve, sample_wave
 from bayesepi.priors import POSITIVE, Beta, Fixed, HalfNormal, LogNormal, Normal

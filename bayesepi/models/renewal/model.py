@@ -21,11 +21,9 @@ from bayesepi.blocks.delays import mean_days, partial_sums, pmf_length
 from bayesepi.counts.series import Series
 from bayesepi.delays import Delay
 from bayesepi.errors import InputError
-from bayesepi.kernels.renewal import BOUNDLESS, discount
+from bayesepi.kernels.renewal import BOUNDLESS, laplace_transform
 from bayesepi.modelling.daily import imported_infections
-from bayesepi.modelling.phases import Schedule, as_phases
-from bayesepi.modelling.process import ProcessModel, Trajectory
-from bayesepi.modelling.reproduction import (
+from bayesepi.modelling.describing.reproduction import (
     generation_time_assumption,
     generation_time_words,
     implied_growth,
@@ -33,9 +31,11 @@ from bayesepi.modelling.reproduction import (
     r_from_growth,
     reporting_delay,
 )
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.phases import Schedule, as_phases
+from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.requirements import dated_numbers, require_fine_periods, require_population
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.renewal import reparameterisation
 from bayesepi.priors import Gamma, LogNormal, Normal
@@ -220,7 +220,7 @@ class Renewal(ProcessModel):
         generation = self.generation_weights(scope, series)
 
         def infections(growth: Array) -> Array:
-            rt = schedule.daily(1 / discount(growth, generation))
+            rt = schedule.daily(1 / laplace_transform(growth, generation))
             return _renew(rt, xp.exp(xp.item(growth, 0) * seed_days), generation)
 
         scope.reparameterise(

@@ -18,7 +18,7 @@ from bayesepi.delays import Delay
 from bayesepi.kernels.paths import interpolate
 from bayesepi.kernels.regression import grouped_products
 from bayesepi.modelling.phases import Schedule
-from bayesepi.modelling.reparameterisation import Coordinates
+from bayesepi.modelling.scopes.reparameterisation import Coordinates
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import POSITIVE
 

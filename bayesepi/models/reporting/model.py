@@ -21,7 +21,7 @@ from bayesepi.counts.triangle import History
 from bayesepi.kernels.paths import interpolate
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scope import Axis, DrawScope, Likelihood, Scope
+from bayesepi.modelling.scopes.scope import Axis, DrawScope, Likelihood, Scope
 from bayesepi.models.reporting import cells as tallies
 from bayesepi.models.reporting.cells import BLOCKS, WEEKDAY_BANDS, Cells, band_of
 from bayesepi.models.reporting.kernels import beta_binomial, wander

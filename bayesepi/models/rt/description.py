@@ -8,12 +8,15 @@ from bayesepi.blocks.delays import mean_days
 from bayesepi.counts.series import Series
 from bayesepi.delays import Delay
 from bayesepi.kernels.observation import period_sums
-from bayesepi.kernels.renewal import discount, growth_rate
+from bayesepi.kernels.renewal import growth_rate, laplace_transform
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.daily import imported_infections, without_backlogs
-from bayesepi.modelling.reproduction import generation_time_assumption, generation_time_words
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import DrawScope, generator
+from bayesepi.modelling.describing.reproduction import (
+    generation_time_assumption,
+    generation_time_words,
+)
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.scopes.scope import DrawScope, generator
 from bayesepi.models.rt.estimate import Estimate, estimate
 from bayesepi.models.rt.linearised import Reports
 from bayesepi.models.rt.posterior import DRAWS
@@ -86,7 +89,7 @@ def fit_rt_model(model: Model, series: Series, seed: int) -> RtFit:
         return (
             np.exp(log_r)
             if generation_pmfs.ndim == 1
-            else 1 / discount(growth_of(log_r), generation_pmfs)
+            else 1 / laplace_transform(growth_of(log_r), generation_pmfs)
         )
 
     wave_log_r = [wave.log_r[:, None] for wave in posterior.waves]

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesepi.counts.shares import Shares
-from bayesepi.kernels.renewal import discount, growth_rate
+from bayesepi.kernels.renewal import growth_rate, laplace_transform
 from bayesepi.models.rt.state_space import nonzero_terms
 from bayesepi.priors import HalfNormal, LogNormal
 
@@ -219,7 +219,7 @@ class Steps:
         kept = (self._kernels**2).sum(1) / reports.lengths * self._shares.share.clip(max=1)
 
         growth = np.clip((path[self.lags - 2] - path[0]) / (self.lags - 2) / self.spacing, -1, 1)
-        log_r = -np.log(discount(growth + np.array([0, 1e-5]), reports.generation))
+        log_r = -np.log(laplace_transform(growth + np.array([0, 1e-5]), reports.generation))
         first, slope = self._seeds[-1] + 1, (log_r[1] - log_r[0]) / 1e-5
         rows[first, _RISE], values[first] = slope, log_r[0] - slope * growth
         values[self._seeds[0]] = path[0]

@@ -2,7 +2,7 @@
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
-from bayesepi.modelling.reparameterisation import Coordinates
+from bayesepi.modelling.scopes.reparameterisation import Coordinates
 
 
 def isolation_against_transmission(

@@ -6,7 +6,7 @@ import pandas as pd
 from bayesepi.counts.table import Counts
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scope import DrawScope, Scope
+from bayesepi.modelling.scopes.scope import DrawScope, Scope
 from bayesepi.models.weekly.problem import WeeklyProblem
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesepi.modelling.daily import latest_spread
-from bayesepi.modelling.scope import DrawScope, Scope
+from bayesepi.modelling.scopes.scope import DrawScope, Scope
 from bayesepi.models.weekly.knots import MEDIAN, at_scores, draw_paths, spread, widened
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.problem import WeeklyProblem

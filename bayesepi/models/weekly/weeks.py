@@ -8,7 +8,7 @@ import pandas as pd
 from bayesepi.counts.series import DAY, Series
 from bayesepi.kernels.paths import interpolate
 from bayesepi.modelling.daily import known_mean, without_backlogs
-from bayesepi.modelling.results import Paths
+from bayesepi.modelling.describing.results import Paths
 
 # Keeps a wild draw within the integers that a multinomial takes.
 LARGEST_LOG = 30.0

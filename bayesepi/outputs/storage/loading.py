@@ -18,7 +18,7 @@ from bayesepi.inference.posterior import Sampling
 from bayesepi.modelling.base import Assignment, Model
 from bayesepi.modelling.encoding import MissingModel
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scope import Axis
+from bayesepi.modelling.scopes.scope import Axis
 from bayesepi.outputs.storage.counts_group import read_saved_counts
 from bayesepi.outputs.storage.keys import from_record, posterior_from
 from bayesepi.outputs.storage.migrations import edited, read_format_1, restore_model

@@ -13,7 +13,7 @@ from bayesepi.modelling.base import KNOWN_MODELS, Assignment, Model
 from bayesepi.modelling.combination import ByLocation
 from bayesepi.modelling.encoding import decode, encode
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.reparameterisation import Shift
+from bayesepi.modelling.scopes.reparameterisation import Shift
 from bayesepi.models.catalogue import BUILT_IN
 from bayesepi.models.ensemble import Ensemble
 from bayesepi.outputs.storage.counts_group import read_saved_counts

@@ -15,12 +15,15 @@ from bayesepi.blocks.delays import partial_sums, pmf_length
 from bayesepi.counts.series import Series
 from bayesepi.counts.table import Counts
 from bayesepi.kernels.paths import interpolate
-from bayesepi.kernels.renewal import discount
+from bayesepi.kernels.renewal import laplace_transform
 from bayesepi.modelling.base import Model
+from bayesepi.modelling.describing.reproduction import (
+    generation_time_assumption,
+    generation_time_words,
+)
+from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.reproduction import generation_time_assumption, generation_time_words
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import DrawScope, Scope
+from bayesepi.modelling.scopes.scope import DrawScope, Scope
 from bayesepi.models.auto.model import Auto
 from bayesepi.models.compartments.base import CompartmentModel
 from bayesepi.models.weekly.baseline import Baseline, BaselineProblem
@@ -87,7 +90,7 @@ def _describe_weeks(self: Any, location: str, scope: DrawScope) -> Description:
     noise = np.hypot(np.pad(rough, 1, "edge")[: len(logs)] / 2, np.exp(-logs / 2))
     levels = logs + noise * scope.generator("levels").standard_normal((scope.count, len(logs)))
     growth = np.diff(np.hstack([levels, self.weeks_ahead(location, scope, 1)])) / 7
-    reproduction = 1 / discount(growth, self.model.generation_weights(scope, series))
+    reproduction = 1 / laplace_transform(growth, self.model.generation_weights(scope, series))
     positions = np.maximum(np.arange(1 - series.span, 1) / 7 + len(logs) - 1.07, 0)
     words = generation_time_words(self.model, series)
     return Description(

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesepi.counts.series import Series
 from bayesepi.inference.member import Member
-from bayesepi.modelling.results import Paths
-from bayesepi.modelling.scope import generator
+from bayesepi.modelling.describing.results import Paths
+from bayesepi.modelling.scopes.scope import generator
 from bayesepi.models.auto.weights import blend, faded
 from bayesepi.models.weekly.knots import draw_paths
 from bayesepi.models.weekly.learnt import constants

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from bayesepi.counts.series import Series
-from bayesepi.modelling.scope import generator
+from bayesepi.modelling.scopes.scope import generator
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.panel import lag, recent_mean
 from bayesepi.models.weekly.weeks import by_week

@@ -8,8 +8,8 @@ import numpy as np
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 from bayesepi.inference.member import SUMMARY_DRAWS, Member
+from bayesepi.modelling.describing.results import Paths, Scenario
 from bayesepi.modelling.process import WORLD_POPULATION
-from bayesepi.modelling.results import Paths, Scenario
 from bayesepi.results.predictions.blending import blended_paths
 from bayesepi.results.predictions.copula import LocationCopula
 from bayesepi.results.predictions.predictions import KINDS, Predictions

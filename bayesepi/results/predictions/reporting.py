@@ -9,8 +9,8 @@ from bayesepi.counts.holidays import holiday_days
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.shares import HolidayEffect, LateReports
 from bayesepi.modelling.daily import latest_spread
-from bayesepi.modelling.results import Paths
-from bayesepi.modelling.scope import generator
+from bayesepi.modelling.describing.results import Paths
+from bayesepi.modelling.scopes.scope import generator
 from bayesepi.models.weekly.weeks import Weeks
 from bayesepi.results.predictions.predictions import Predictions
 

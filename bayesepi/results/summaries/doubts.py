@@ -8,7 +8,7 @@ import numpy as np
 from bayesepi.counts.series import DAY, Series
 from bayesepi.delays.diseases import disease_named
 from bayesepi.findings import Finding
-from bayesepi.modelling.results import Description
+from bayesepi.modelling.describing.results import Description
 from bayesepi.models.rt.description import RtFit
 from bayesepi.models.rt.growth_phase import FLOOR, LEAST_CASES
 

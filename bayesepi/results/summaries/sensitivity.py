@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesepi.errors import listed
 from bayesepi.findings import Findings
-from bayesepi.modelling.scope import DrawScope
+from bayesepi.modelling.scopes.scope import DrawScope
 
 # A posterior with 0.7 of its prior's width has half its variance: the counts then weigh no more
 # than the prior does.

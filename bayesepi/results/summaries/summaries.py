@@ -12,8 +12,8 @@ from bayesepi.counts.series import DAY, Series
 from bayesepi.findings import Finding
 from bayesepi.inference.member import Member
 from bayesepi.modelling.base import Model
-from bayesepi.modelling.results import Description
-from bayesepi.modelling.scope import Draws
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.scopes.scope import Draws
 from bayesepi.models.rt.description import RT_MODEL, RtFit, fit_rt_model
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
 from bayesepi.results.summaries.doubts import has_slowed, misfit, quiet_spell, r0_doubt

@@ -73,6 +73,9 @@ def test_every_other_kind_of_fit_says_what_it_said(name):
     # As above, a weekly model's days and its `idata` are drawn again.
     is_redrawn = tables.isin(["forecast counts", "longer forecast counts", "posterior"])
     is_redrawn &= fit.model.name == "trend"
+    # So is a final size there, in which a change of rounding can alter one of many Poisson draws.
+    is_redrawn |= said.index == ("posterior", f"{fit.model.name} final_size")
+    pd.testing.assert_series_equal(now[is_redrawn], said[is_redrawn], rtol=0.03, atol=1)
     pd.testing.assert_series_equal(now[~is_redrawn], said[~is_redrawn], rtol=1e-6, atol=1e-9)
     others = json.loads((FOLDERS[1] / f"{name}.json").read_text())
     assert words(fit) == others["words"]

@@ -13,7 +13,7 @@ from bayesepi.kernels.paths import autoregress, interpolate
 from bayesepi.kernels.regression import grouped_products, student_log_density
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scope import Axis, DrawScope, Likelihood, Scope
+from bayesepi.modelling.scopes.scope import Axis, DrawScope, Likelihood, Scope
 from bayesepi.models.weekly.grid import leaders
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.panel import lag

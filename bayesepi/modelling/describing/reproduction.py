@@ -10,7 +10,7 @@ from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
 from bayesepi.delays import Delay, as_delay
 from bayesepi.delays.diseases import disease_named
-from bayesepi.kernels.renewal import discount, growth_rate
+from bayesepi.kernels.renewal import growth_rate, laplace_transform
 from bayesepi.modelling.base import Model
 
 
@@ -22,7 +22,7 @@ def implied_rt(infections: Array, generation: Array, start: int) -> Array:
 
 def r_from_growth(growth: Array, generation: Array) -> Array:
     """R = 1 / Σ w(k) e^(−rk), for one growth rate r: the Euler–Lotka equation."""
-    return 1 / xp.item(discount(growth, generation), 0)
+    return 1 / xp.item(laplace_transform(growth, generation), 0)
 
 
 def reporting_delay(given: Delay | str | None, series: Series) -> Delay:

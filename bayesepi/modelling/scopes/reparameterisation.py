@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
-from bayesepi.modelling.scope import Scope
+from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.priors import POSITIVE
 
 

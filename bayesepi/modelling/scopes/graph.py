@@ -10,7 +10,7 @@ import pandas as pd
 from bayesepi.arrays import Array
 from bayesepi.backends import import_pymc, import_pytensor
 from bayesepi.blocks.parameters import random_variable
-from bayesepi.modelling.scope import Axis, Likelihood, Parameter, Scope
+from bayesepi.modelling.scopes.scope import Axis, Likelihood, Parameter, Scope
 from bayesepi.priors import Prior
 
 pm = import_pymc()
