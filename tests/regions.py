@@ -9,11 +9,11 @@ import pandas as pd
 import bayesepi as be
 from bayesepi import arrays as xp
 from bayesepi import blocks
-from bayesepi.modelling.describing.reproduction import implied_growth
 from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.observation.incidence import Incidence
 from bayesepi.modelling.observation.stream import Stream
 from bayesepi.modelling.process import ProcessModel, Trajectory
+from bayesepi.modelling.reproduction import implied_growth
 from bayesepi.modelling.scopes.scope import Axis
 from bayesepi.priors import Beta, Gamma, LogNormal, Normal
 

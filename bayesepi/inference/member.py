@@ -24,6 +24,8 @@ _QUANTILE_DRAWS = 2000
 class Member:
     """A fit has one for each model and location, or one for all the locations of a pooled model."""
 
+    kept_pointwise: "Pointwise | None" = None
+
     def __init__(
         self, assignment: Assignment, posterior: Posterior, seed: int, bind: Callable[[], Problem]
     ) -> None:
@@ -100,8 +102,14 @@ class Member:
         totals = days[..., -1] if self.problem.series[location].is_stock else days.sum(axis=-1)
         return np.quantile(np.log1p(totals), KNOTS, axis=0).T
 
+    def keep_pointwise(self) -> None:
+        """Spares working it out again, at the cost of a number for each draw and count."""
+        self.kept_pointwise = self.pointwise()
+
     def pointwise(self) -> "Pointwise":
         """For a model with a likelihood for each row, which has just one location."""
+        if self.kept_pointwise is not None:
+            return self.kept_pointwise
         (location,) = self.assignment.locations
         problem, whole = self.problem, self.scope(location)
         # R0 may rest on parameters that only have a prior. Drawing those before the split into

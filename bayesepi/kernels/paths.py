@@ -7,21 +7,23 @@ from bayesepi.kernels.compiling.special import sigmoid
 
 
 @Kernel
-def autoregress(shocks: Vector, persistence: Vector) -> Vector:
-    """x[k] = persistence × x[k − 1] + shocks[k]."""
-    path = np.zeros(shocks.size)
+def autoregress(innovations: Vector, persistence: Vector) -> Vector:
+    """x[k] = persistence × x[k − 1] + innovations[k]."""
+    path = np.zeros(innovations.size)
     level = 0.0
-    for k in range(shocks.size):
-        level = persistence[0] * level + shocks[k]
+    for k in range(innovations.size):
+        level = persistence[0] * level + innovations[k]
         path[k] = level
     return path
 
 
 @autoregress.adjoint(2)
-def _autoregress_adjoint(shocks: Vector, persistence: Vector, path: Vector, d_out: Vector) -> tuple:
-    gradient, d_persistence = np.zeros(shocks.size), np.zeros(persistence.size)
+def _autoregress_adjoint(
+    innovations: Vector, persistence: Vector, path: Vector, d_out: Vector
+) -> tuple:
+    gradient, d_persistence = np.zeros(innovations.size), np.zeros(persistence.size)
     carried = 0.0
-    for k in range(shocks.size - 1, -1, -1):
+    for k in range(innovations.size - 1, -1, -1):
         d_persistence[0] += carried * path[k]
         carried = persistence[0] * carried + d_out[k]
         gradient[k] = carried

@@ -180,11 +180,11 @@ class ProcessModel(Model):
         return ProcessProblem(self, counts)
 
 
-def within(companion: Series, main: Series) -> Series | None:
-    """The rows of a companion that the main series' days cover, if there are enough of them."""
-    companion = companion.pooled()
-    first_days = companion.dates - DAY * (0 if companion.is_stock else companion.days - 1)
-    inside = companion.select((first_days >= main.start) & (companion.dates <= main.end))
+def within(linked: Series, main: Series) -> Series | None:
+    """The rows of a linked series within the main one's days, if there are enough of them."""
+    linked = linked.pooled()
+    first_days = linked.dates - DAY * (0 if linked.is_stock else linked.days - 1)
+    inside = linked.select((first_days >= main.start) & (linked.dates <= main.end))
     return inside if inside.known.sum() >= LEAST_POINTS and (inside.values > 0).any() else None
 
 

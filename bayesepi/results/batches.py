@@ -2,6 +2,8 @@
 
 from collections.abc import Generator
 from contextlib import closing
+from functools import partial
+from operator import call
 from typing import NamedTuple
 
 from bayesepi.inference.monitoring import Tally, cores
@@ -11,6 +13,7 @@ from bayesepi.inference.parallel.pools import (
     on_dask,
     on_processes,
     on_threads,
+    threaded,
 )
 from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.peaks import Peak
@@ -82,6 +85,12 @@ def in_batches(
     else:
         workers = on_threads(_work_out, shared, jobs)
     tally = Tally(stage, len(names))
+    if len(names) < jobs:
+        # Cores would idle, so each of a location's results gets one. `results` keeps them.
+        parts = results.summary, results.headline_peak, results.fitted
+        tasks: list[Callable[[], object]] = [partial(part, n) for n in names for part in parts]
+        tasks += [m.keep_pointwise for m in results.members if m.assignment.model.has_likelihood]
+        list(threaded(call, tasks, jobs))
     with closing(in_order(workers, batches, lambda batch: _work_out(shared, batch))) as finished:
         for batch in finished:
             for name, worked in batch.items():

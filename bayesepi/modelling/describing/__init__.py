@@ -1,1 +1,1 @@
-"""What a model says of an outbreak: its paths, Rt, peak and final size."""
+"""What a model says of an outbreak: its paths, peak and final size."""

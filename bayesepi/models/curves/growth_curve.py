@@ -10,14 +10,14 @@ from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.blocks import curves
 from bayesepi.blocks.delays import pmf_length
-from bayesepi.modelling.describing.reproduction import (
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.process import ProcessModel, Trajectory
+from bayesepi.modelling.reproduction import (
     generation_time_assumption,
     generation_time_words,
     implied_growth,
     implied_rt,
 )
-from bayesepi.modelling.describing.results import Description
-from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.curves import reparameterisation

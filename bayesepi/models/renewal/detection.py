@@ -12,9 +12,9 @@ from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
 from bayesepi.findings import Finding, Findings
 from bayesepi.kernels.renewal import BOUNDLESS
-from bayesepi.modelling.describing.reproduction import implied_growth
 from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.process import ProcessModel, Trajectory
+from bayesepi.modelling.reproduction import implied_growth
 from bayesepi.modelling.requirements import dated_numbers, require_fine_periods
 from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline

@@ -23,7 +23,10 @@ from bayesepi.delays import Delay
 from bayesepi.errors import InputError
 from bayesepi.kernels.renewal import BOUNDLESS, laplace_transform
 from bayesepi.modelling.daily import imported_infections
-from bayesepi.modelling.describing.reproduction import (
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.phases import Schedule, as_phases
+from bayesepi.modelling.process import ProcessModel, Trajectory
+from bayesepi.modelling.reproduction import (
     generation_time_assumption,
     generation_time_words,
     implied_growth,
@@ -31,9 +34,6 @@ from bayesepi.modelling.describing.reproduction import (
     r_from_growth,
     reporting_delay,
 )
-from bayesepi.modelling.describing.results import Description
-from bayesepi.modelling.phases import Schedule, as_phases
-from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.requirements import dated_numbers, require_fine_periods, require_population
 from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline

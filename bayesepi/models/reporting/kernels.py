@@ -12,22 +12,22 @@ _LONGEST_PRODUCT = 8
 
 
 @Kernel
-def wander(shocks: Vector, persistence: Vector, width: Vector) -> Vector:
-    """`width` interleaved AR(1) paths: x[k] = ρ x[k − width] + √(1 − ρ²) shocks[k]."""
-    path, step = shocks.copy(), int(width[0])
+def wander(innovations: Vector, persistence: Vector, width: Vector) -> Vector:
+    """`width` interleaved AR(1) paths: x[k] = ρ x[k − width] + √(1 − ρ²) innovations[k]."""
+    path, step = innovations.copy(), int(width[0])
     innovation_sd = math.sqrt(1 - persistence[0] ** 2)
-    for k in range(step, shocks.size):
-        path[k] = persistence[0] * path[k - step] + innovation_sd * shocks[k]
+    for k in range(step, innovations.size):
+        path[k] = persistence[0] * path[k - step] + innovation_sd * innovations[k]
     return path
 
 
 @wander.adjoint(1)
 def _wander_adjoint(
-    shocks: Vector, persistence: Vector, width: Vector, path: Vector, d_out: Vector
+    innovations: Vector, persistence: Vector, width: Vector, path: Vector, d_out: Vector
 ) -> tuple:
     gradient, step = d_out.copy(), int(width[0])
     innovation_sd = math.sqrt(1 - persistence[0] ** 2)
-    for k in range(shocks.size - 1, step - 1, -1):
+    for k in range(innovations.size - 1, step - 1, -1):
         gradient[k - step] += persistence[0] * gradient[k]
         gradient[k] *= innovation_sd
     return (gradient,)

@@ -11,11 +11,11 @@ from bayesepi.kernels.observation import period_sums
 from bayesepi.kernels.renewal import growth_rate, laplace_transform
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.daily import imported_infections, without_backlogs
-from bayesepi.modelling.describing.reproduction import (
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.reproduction import (
     generation_time_assumption,
     generation_time_words,
 )
-from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.scopes.scope import DrawScope, generator
 from bayesepi.models.rt.estimate import Estimate, estimate
 from bayesepi.models.rt.linearised import Reports

@@ -14,7 +14,10 @@ from bayesepi.counts.series import Series
 from bayesepi.delays import Delay, Gamma, as_delay
 from bayesepi.errors import InputError
 from bayesepi.kernels.paths import interpolate
-from bayesepi.modelling.describing.reproduction import (
+from bayesepi.modelling.describing.results import Description, Scenario
+from bayesepi.modelling.phases import Schedule, as_phases
+from bayesepi.modelling.process import ProcessModel, Trajectory, within
+from bayesepi.modelling.reproduction import (
     generation_time_assumption,
     generation_time_words,
     implied_growth,
@@ -22,9 +25,6 @@ from bayesepi.modelling.describing.reproduction import (
     r_from_growth,
     reporting_delay,
 )
-from bayesepi.modelling.describing.results import Description, Scenario
-from bayesepi.modelling.phases import Schedule, as_phases
-from bayesepi.modelling.process import ProcessModel, Trajectory, within
 from bayesepi.modelling.requirements import require_fine_periods
 from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline

@@ -12,9 +12,9 @@ from bayesepi.counts.table import Counts
 from bayesepi.kernels.observation import period_sums
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.daily import latest_error
-from bayesepi.modelling.describing.reproduction import implied_growth
 from bayesepi.modelling.describing.results import Description, Paths, Scenario
 from bayesepi.modelling.problem import Problem
+from bayesepi.modelling.reproduction import implied_growth
 from bayesepi.modelling.scopes.scope import Axis, DrawScope, Scope
 from bayesepi.models.rt.description import fit_rt_model
 from bayesepi.models.weekly.grid import Grid

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from h5netcdf import Group
 
 from bayesepi.counts.shares import LateReports
 from bayesepi.counts.table import Counts
 from bayesepi.findings import as_notes
 from bayesepi.outputs.storage.findings import read_finding
 from bayesepi.outputs.storage.keys import from_record, to_record
-from bayesepi.outputs.storage.netcdf import write_array
+from bayesepi.outputs.storage.netcdf import Group, write_array
 
 _DATES = ("date", "as_of")
 

@@ -94,11 +94,10 @@ class SavedMember(Member):
         posterior = posterior_from(record, parameters, statistics)
         assignment = Assignment(model, locations, record["weight"], record["reason"])
         super().__init__(assignment, posterior, seed, partial(self._checked_problem, counts))
-        self._pointwise: Pointwise | None = None
         if "log_likelihood" in saved:
             rows, total = saved["observed_data"], posterior.diagnostics.draws
             phases = saved["posterior"].get("phase")
-            self._pointwise = Pointwise(
+            self.kept_pointwise = Pointwise(
                 rows["date"],
                 rows["counts"],
                 saved["log_likelihood"]["counts"].reshape(total, -1),
@@ -119,9 +118,6 @@ class SavedMember(Member):
 
     def axes(self) -> dict[str, Axis | None]:
         return self._axes
-
-    def pointwise(self) -> Pointwise:
-        return self._pointwise or super().pointwise()
 
     def fingerprint(self) -> np.ndarray:
         return self._fingerprint

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from h5netcdf import Group
 
 from bayesepi.outputs.storage.findings import read_finding
 from bayesepi.outputs.storage.keys import from_record
 from bayesepi.outputs.storage.netcdf import (
+    Group,
     decode_table,
     encode_table,
     read_array,

@@ -17,12 +17,12 @@ from bayesepi.counts.table import Counts
 from bayesepi.kernels.paths import interpolate
 from bayesepi.kernels.renewal import laplace_transform
 from bayesepi.modelling.base import Model
-from bayesepi.modelling.describing.reproduction import (
+from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.problem import Problem
+from bayesepi.modelling.reproduction import (
     generation_time_assumption,
     generation_time_words,
 )
-from bayesepi.modelling.describing.results import Description
-from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scopes.scope import DrawScope, Scope
 from bayesepi.models.auto.model import Auto
 from bayesepi.models.compartments.base import CompartmentModel

@@ -6,10 +6,8 @@ from importlib.metadata import version
 from os import PathLike
 from typing import Any
 
-import h5py
 import numpy as np
 import xarray as xr
-from h5netcdf import File, Group
 
 from bayesepi.inference.member import Member
 from bayesepi.inference.monitoring import cores
@@ -17,7 +15,7 @@ from bayesepi.inference.parallel.pools import threaded
 from bayesepi.modelling.encoding import encode
 from bayesepi.outputs.storage.counts_group import write_counts
 from bayesepi.outputs.storage.keys import posterior_record, to_record
-from bayesepi.outputs.storage.netcdf import write_array, write_json
+from bayesepi.outputs.storage.netcdf import Group, new_file, write_array, write_json
 from bayesepi.outputs.storage.results_group import write_results
 from bayesepi.results.batches import in_batches
 from bayesepi.results.inference_data import sampled_groups
@@ -45,14 +43,7 @@ def saving(
     """Gives the function to call with each location and its forecast for `periods`."""
     precision = np.float64 if len(results.locations) <= _MOST_EXACT else np.float32
     numbers = {location: number for number, location in enumerate(results.locations)}
-    # On a full disk, HDF5 crashes if it has cached chunks left to write. Through a Python file,
-    # the failure is an OSError with its errno.
-    with (
-        open(path, "w+b") as raw,
-        # Opened here, since h5netcdf leaves it open if its own last write fails.
-        h5py.File(raw, "w", track_order=True, rdcc_nbytes=0) as hdf5,
-        File(hdf5, "w") as file,
-    ):
+    with new_file(path) as file:
 
         def save(location: str, forecast: Predictions) -> None:
             contents = results.summary(location), results.fitted(location), forecast
@@ -109,7 +100,8 @@ def _describe(member: Member) -> dict[str, Any]:
 def _write_member(parent: Group, groups: dict[str, xr.Dataset], precision: type) -> None:
     for title, dataset in groups.items():
         group = parent.create_group(title)
-        for name, variable in dataset.variables.items():
+        for name in sorted(dataset.variables, key=lambda name: name not in dataset.dims):
+            variable = dataset.variables[name]
             values = (
                 variable.values.astype(precision)
                 if (title, name) == ("log_likelihood", "counts")
