@@ -1,6 +1,6 @@
 """Works out every location's results, a batch at a time, on as many cores as there are."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import partial
 from operator import call
