@@ -34,6 +34,7 @@ notebooks: $(VENV)/installed-dev
 benchmark: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/jobs.py
 	$(BIN)/python benchmarks/races.py
+	$(BIN)/python benchmarks/samplers.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/slir_origins.py
 	$(BIN)/python benchmarks/speed.py

@@ -77,7 +77,7 @@ def clear_abandoned_staging(folder: Path, inputs: Iterable[Path]) -> None:
     from filelock import FileLock
 
     needed = {parent for path in inputs for parent in path.resolve().parents}
-    for scratch in folder.glob(f"{_STAGING}*"):
+    for scratch in folder.glob(_STAGING + "?" * 8):  # As `tempfile` names them.
         if not scratch.is_dir() or scratch.resolve() in needed:
             continue
         lock_file = Path(f"{scratch}.lock")

@@ -44,40 +44,40 @@ def many(locations: int, days: int = 120) -> list[str]:
 
 
 def small():
-    """Each job's name, its target in U, and its command."""
+    """Each job's name and its command."""
     young = ["forecast", "--example", "countries-2020", "--until", "2020-04-15"]
     young += ["--disease", "covid19-ancestral"]
-    yield "one young outbreak", 0.08, [*young, "--only", EIGHT[0]]
-    yield "eight", 0.4, [*young, *(word for name in EIGHT for word in ("--only", name))]
+    yield "one young outbreak", [*young, "--only", EIGHT[0]]
+    yield "eight", [*young, *(word for name in EIGHT for word in ("--only", name))]
     for model in ("ccdc-1", "ccdc-2", "ccdc-3", "ccdc-4", "tdd"):
         for region in REGIONS:
             china = ["--example", "china-2020", "--only", region, "--until", "2020-02-21"]
-            yield f"{model}, {region}", 0.15, ["forecast", *china, "--model", model]
+            yield f"{model}, {region}", ["forecast", *china, "--model", model]
     weekly = ["--counts", "new", "--model", "renewal", "--phases", "weekly"]
-    yield "renewal, weekly phases", None, ["forecast", ebola(), *weekly]
+    yield "renewal, weekly phases", ["forecast", ebola(), *weekly]
 
 
 def large():
     slir = ["forecast", "--example", "us-2020", "--from", "2020-11-01", "--until", "2021-02-28"]
-    yield "slir, monthly", 1, [*slir, "--model", "slir", "--phases", "monthly"]
-    yield "slir, 3 phases", 1, [*slir, "--model", "slir", "--phases", "3"]
+    yield "slir, monthly", [*slir, "--model", "slir", "--phases", "monthly"]
+    yield "slir, 3 phases", [*slir, "--model", "slir", "--phases", "3"]
     us = ["forecast", str(SHARED / "data" / "covid19_us_jhu.csv"), "--disease", "covid19"]
-    yield "ccdc-1, US", 2, [*us, "--model", "ccdc-1"]
+    yield "ccdc-1, US", [*us, "--model", "ccdc-1"]
     us += ["--from", "2020-02-17", "--population", "331000000"]
-    yield "slir, 500 days", 3, [*us, "--model", "slir", "--phases", "monthly"]
-    yield "countries", 1.5, ["countries", "--example", "countries-2020"]
+    yield "slir, 500 days", [*us, "--model", "slir", "--phases", "monthly"]
+    yield "countries", ["countries", "--example", "countries-2020"]
     flu = pd.read_csv(SHARED / "benchmarks" / "us-flu-admissions" / "vintages.csv.gz", dtype=str)
     flu = flu.query("as_of == as_of.max()").drop(columns="as_of")
-    yield "53 weekly series", 0.4, ["forecast", saved("flu", flu)]
+    yield "53 weekly series", ["forecast", saved("flu", flu)]
 
 
 def scaling():
     for locations, days in ((30, 120), (30, 1200), (300, 120)):
-        yield f"{locations} locations, {days} days", None, many(locations, days)
+        yield f"{locations} locations, {days} days", many(locations, days)
 
 
 def largest():
-    yield "3,000 locations", 20, [*many(3000), "--format", "parquet"]
+    yield "3,000 locations", [*many(3000), "--format", "parquet"]
 
 
 def megabytes(process: psutil.Process) -> float:
@@ -141,23 +141,22 @@ def main() -> None:
     u, ess = kept(FOLDER / "unit", unit)
     print(f"U is {u:.1f} s, for an ESS of {ess:.0f}")
 
-    def report(name: str, target: float | None, found: list[dict[str, float]]) -> None:
+    def report(name: str, found: list[dict[str, float]]) -> None:
         runs = pd.DataFrame(found)
         runs["ESS/s ×"] = runs["ESS"] / runs["seconds"] / (ess / u)
         figures = "; ".join(f"{k} {' '.join(f'{x:.4g}' for x in v)}" for k, v in runs.items())
-        aim = f" (target {target})" if target else ""
-        print(f"{name}: {runs['seconds'].median() / u:.3f} U{aim}; {figures}", flush=True)
+        print(f"{name}: {runs['seconds'].median() / u:.3f} U; {figures}", flush=True)
 
     for part in options.parts:
         for size, workers in DASK if part == "dask" else ():
             name = f"{size} locations, {workers} Dask workers"
-            report(name, None, [kept(FOLDER / name, on_dask, size, workers)])
-        for name, target, arguments in parts[part]() if part != "dask" else ():
+            report(name, [kept(FOLDER / name, on_dask, size, workers)])
+        for name, arguments in parts[part]() if part != "dask" else ():
             runs = [
                 kept(FOLDER / f"{name}, seed {seed}", measure, [*arguments, "--seed", str(seed)])
                 for seed in range(SEEDS if part == "small" else 1)
             ]
-            report(name, target, runs)
+            report(name, runs)
 
 
 if __name__ == "__main__":

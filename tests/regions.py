@@ -35,7 +35,7 @@ class Regions(ProcessModel):
     """Each region's log Rt is a weekly random walk. They share its volatility, and the shares."""
 
     name = "regions"
-    pooled, has_likelihood, is_one_outbreak = True, False, False
+    pooled, is_one_outbreak = True, False
     observed: tuple[Stream, ...] = STREAMS
 
     def companions(self, series):

@@ -14,7 +14,7 @@ def changes_from(previous: str | PathLike[str], counts: Counts) -> Changes:
     path = Path(previous, "fit.nc") if Path(previous).is_dir() else Path(previous)
     if not path.is_file():
         raise InputError(
-            f"There is no earlier fit at {path}. Give `previous=` the `output` folder of an "
+            f"There is no earlier fit at {path}. Give `previous=` the folder of an "
             "earlier forecast, or leave it out of a first run."
         )
     with saved_forecasts(path) as earlier:

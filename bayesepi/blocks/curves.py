@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
+from bayesepi.blocks.shapes import as_array
 
 
 class Curve:
@@ -16,6 +17,12 @@ class Curve:
     """
 
     size: Array
+
+    def __post_init__(self) -> None:
+        # Left as they are, lists would repeat when multiplied, and pandas would align on its index.
+        for name, value in vars(self).items():
+            if not callable(value):
+                setattr(self, name, as_array(name, value))
 
     def cumulative(self, time: Array) -> Array:
         """P(t).

@@ -37,7 +37,8 @@ def delay_pmf(
     name : str
         The start of its variables' names.
     length : int, optional
-        The lags to keep; by default enough for 99.8% of it. The result sums to 1.
+        The lags to keep; by default enough for 99.8% of it. The result sums to 1. With `values`,
+        it must be given.
     **values : number or array, (..., 1)
         Your own variable in place of a parameter, such as `mean=` one for each region.
 
@@ -52,7 +53,9 @@ def delay_pmf(
     return partial_sums(OpenModel(), name, as_delay(delay), length, values)[-1]
 
 
-def generation_pmf(delay: Delay | str, name: str = "generation_time", **values: Array) -> Array:
+def generation_pmf(
+    delay: Delay | str, name: str = "generation_time", *, length: int | None = None, **values: Array
+) -> Array:
     """The probability of a generation time of 1, 2, 3, ... days, for `renewal`.
 
     What would fall on day 0 is moved in a way that keeps the mean.
@@ -63,6 +66,8 @@ def generation_pmf(delay: Delay | str, name: str = "generation_time", **values: 
         Its priors become variables of the open `pm.Model`, as in `delay_pmf`.
     name : str
         The start of their names.
+    length : int, optional
+        The lags to keep; by default enough for 99.99% of it. With `values`, it must be given.
     **values : number or array, (..., 1)
         Your own variable in place of a parameter.
 
@@ -72,7 +77,10 @@ def generation_pmf(delay: Delay | str, name: str = "generation_time", **values: 
     >>> round(float(pmf @ np.arange(1, len(pmf) + 1)), 2)
     5.0
     """
-    return from_lag_1(generation_from_lag_0(OpenModel(), as_delay(delay), name, values))
+    if length is not None and length < 2:
+        raise InputError(f"A generation time's pmf needs a length of 2 or more, not {length}.")
+    with_day_0 = length and length + 1
+    return from_lag_1(generation_from_lag_0(OpenModel(), as_delay(delay), name, with_day_0, values))
 
 
 def partial_sums(
@@ -88,9 +96,13 @@ def partial_sums(
             f"{delay} has no parameters of its own to replace. Give each continuous part to "
             "delay_pmf with one length, and add them with convolve."
         )
+    if values and length is None:
+        raise InputError(
+            "Give length=, the number of days to keep, since your values may make the delay longer."
+        )
     if length is not None and length < 2:
         raise InputError(f"A delay's pmf needs a length of 2 or more, not {length}.")
-    length, parts = length or pmf_length(delay, bool(values)), delay.parts
+    length, parts = length or pmf_length(delay), delay.parts
     names = [f"{name}{n}" for n in range(1, len(parts) + 1)] if len(parts) > 1 else [name]
     sums: list[Array] = []
     for part_name, part in zip(names, parts, strict=True):
@@ -105,9 +117,9 @@ def _days_holding(delay: Delay, mass: float) -> int:
 
 
 @cache
-def pmf_length(delay: Delay, varies: bool = False) -> int:
+def pmf_length(delay: Delay) -> int:
     days = _days_holding(delay, _DELAY_MASS)
-    return max(round(days * _ROOM_TO_LENGTHEN) if varies or delay.is_uncertain else days, 2)
+    return max(round(days * _ROOM_TO_LENGTHEN) if delay.is_uncertain else days, 2)
 
 
 @cache
@@ -146,10 +158,12 @@ def generation_from_lag_0(
     parameters: Parameters,
     delay: Delay,
     name: str = "generation_time",
+    length: int | None = None,
     values: Mapping[str, Array] | None = None,
 ) -> Array:
     """A generation time's pmf with day 0, since someone may be infected and infect on one day."""
-    length = max(_days_holding(delay, _GENERATION_MASS), pmf_length(delay, bool(values)), 3)
+    if length is None and not values:
+        length = max(_days_holding(delay, _GENERATION_MASS), pmf_length(delay), 3)
     pmf = partial_sums(parameters, name, delay, length, values)[-1]
     is_continuous = any(isinstance(part, Continuous) for part in delay.parts)
     return _sharpened(pmf) if is_continuous else pmf

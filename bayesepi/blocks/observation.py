@@ -14,6 +14,7 @@ from bayesepi.blocks.shapes import (
     check_leading_axes,
     length_of,
     with_length,
+    within,
 )
 from bayesepi.errors import InputError
 from bayesepi.kernels import observation as kernels
@@ -49,13 +50,8 @@ def period_sums(daily: Array, ends: Array, period_days: Array) -> Array:
     [21.0, 70.0]
     """
     daily, ends = as_path("daily", daily), as_path("ends", ends)
-    period_days, days = as_daily("period_days", period_days, length_of(ends)), length_of(daily)
-    if not xp.is_symbolic(ends, period_days, days):
-        first, last = (ends - period_days + 1).min(), ends.max()
-        if first < 0 or last >= days:
-            raise InputError(
-                f"The periods cover days {first:g} to {last:g}, but daily has days 0 to {days - 1}."
-            )
+    period_days = as_daily("period_days", period_days, length_of(ends))
+    daily = within("The periods' days", xp.join(ends - period_days + 1, ends), daily)
     return with_length(kernels.period_sums(daily, ends, period_days), length_of(ends))
 
 
@@ -132,6 +128,7 @@ def observe_counts(
         m.
     observed : array of known numbers, (..., periods)
         NaN is missing: it adds 0 to the log likelihood, and is still predicted.
+        ArviZ's `observed_data` shows it as 0.
     overdispersion : number or array, (..., 1)
         One day's extra coefficient of variation; 0 for Poisson.
     outlier_share : number or array, (..., 1)
@@ -162,6 +159,8 @@ def observe_counts(
         as_number("outlier_share", outlier_share),
         as_daily("period_days", period_days, counts.shape[-1]),
     )
+    if parameters[0].ndim > counts.ndim:
+        raise InputError("expected has more axes than observed. Give a row of counts for each row.")
     check_leading_axes(
         observed=counts,
         expected=parameters[0],

@@ -9,7 +9,14 @@ from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.backends import import_pymc
 from bayesepi.blocks.parameters import OpenModel
-from bayesepi.blocks.shapes import as_number, as_path, check_leading_axes, length_of, with_length
+from bayesepi.blocks.shapes import (
+    as_number,
+    as_path,
+    check_leading_axes,
+    length_of,
+    with_length,
+    within,
+)
 from bayesepi.errors import InputError, unknown
 from bayesepi.kernels import paths
 from bayesepi.priors import POSITIVE, Prior, as_prior
@@ -35,17 +42,11 @@ def random_walk(innovations: Array, persistence: Array = 1.0, *, at: Array = Non
     innovations = as_path("innovations", innovations)
     persistence, steps = as_number("persistence", persistence), length_of(innovations)
     check_leading_axes(innovations=innovations, persistence=persistence)
-    walk = paths.autoregress(innovations, persistence)
+    walk = with_length(paths.autoregress(innovations, persistence), steps)
     if at is None:
-        return with_length(walk, steps)
+        return walk
     at = as_path("at", at)
-    if not xp.is_symbolic(at):
-        last = np.inf if xp.is_symbolic(steps) else steps - 1
-        if not (at.min() >= 0 and at.max() <= last):
-            raise InputError(
-                f"at runs from {at.min():g} to {at.max():g}, outside the walk's steps, which are "
-                f"numbered from 0. Give {np.ceil(at.max()) + 1:g} innovations."
-            )
+    walk = within("The values of at", at, walk)
     return with_length(paths.interpolate(walk, at), length_of(at))
 
 
@@ -95,7 +96,7 @@ def hierarchical_phases(
     sd: Prior | str | float | Array,
     *,
     pooling: str = "walk",
-    shape: Sequence[int] = (),
+    shape: int | Sequence[int] = (),
     **options: Any,
 ) -> Array:
     """An offset for each phase, such as of a log rate, from a hierarchy in the open `pm.Model`.
@@ -113,7 +114,7 @@ def hierarchical_phases(
         The prior of σ, or σ itself.
     pooling : {'walk', 'shared'}
         d(k) ~ Normal(d(k − 1), σ), from d = 0 before the first phase; or d(k) ~ Normal(0, σ).
-    shape : tuple of int
+    shape : int or tuple of int
         Leading axes, such as `(3,)` for three regions that share σ.
     **options
         For the normal variable, such as `dims`.
@@ -131,5 +132,6 @@ def hierarchical_phases(
         raise unknown("pooling", pooling, ("walk", "shared"))
     if not xp.is_symbolic(sd):
         sd = OpenModel().sample(f"{name}_phase_spread", as_prior(sd), POSITIVE)
+    shape = (shape,) if isinstance(shape, int) else shape
     standard = import_pymc().Normal(f"{name}_phases", shape=(*shape, phases), **options)
     return phase_offsets(as_number("sd", sd) * standard, pooling)

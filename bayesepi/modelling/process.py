@@ -90,6 +90,10 @@ class ProcessModel(Model):
     process_noise: bool = True
     truncation: Delay | str | None = None
 
+    def __init_subclass__(cls) -> None:
+        # LOO takes one location's counts at a time, and a pooled likelihood is of them all.
+        cls.has_likelihood &= not cls.pooled
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.observation not in ("negative-binomial", "poisson"):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -18,6 +19,11 @@ import pytensor.tensor as pt  # noqa: E402
 RNG = np.random.default_rng(0)
 DAYS = np.arange(12)
 UNCOMPILED = pytensor.compile.Mode("py", None)
+
+
+@pytest.fixture(autouse=True)
+def same_numbers_in_any_order():
+    RNG.bit_generator.state = np.random.default_rng(0).bit_generator.state
 
 
 @pytest.fixture(autouse=True)
@@ -118,10 +124,13 @@ CASES = {
     ),
     "convolve": (blocks.convolve, [12, 4]),
     "delay_pmf": (
-        lambda mean, sd: blocks.delay_pmf("gamma(3, 1)", mean=3 + mean, sd=1 + sd),
+        lambda mean, sd: blocks.delay_pmf("gamma(3, 1)", length=12, mean=3 + mean, sd=1 + sd),
         [1, 1],
     ),
-    "generation_pmf": (lambda mean: blocks.generation_pmf("gamma(3, 2)", mean=3 + mean), [1]),
+    "generation_pmf": (
+        lambda mean: blocks.generation_pmf("gamma(3, 2)", length=20, mean=3 + mean),
+        [1],
+    ),
     "random_walk": (lambda steps, rho: blocks.random_walk(steps, rho, at=DAYS / 4), [4, 1]),
     "piecewise": (lambda values: blocks.piecewise(values, [3, 8], DAYS), [3]),
     "smooth": (lambda values, day: blocks.piecewise(values, 4 + day, DAYS, smooth=True), [2, 1]),
@@ -212,13 +221,15 @@ def test_an_argument_with_no_gradient_raises_and_does_not_give_zero(block):
         (lambda x: blocks.renewal(x(some(2, 9)), some(3, 4), [1]), r"rt \(2, 9\), seeds \(3, 4\)"),
         (lambda x: blocks.renewal(some(2, 9), [1], [1], population=x(some(2))), r"\[..., None\]"),
         (lambda x: blocks.convolve(x(some(9)), [1], start=9), "from 0 to 8"),
-        (lambda x: blocks.random_walk(x(some(3)), at=DAYS / 4), "Give 4 innovations"),
+        (lambda x: blocks.random_walk(x(some(3)), at=DAYS / 4), "Give 4 values"),
         (lambda x: blocks.piecewise(x(some(3)), [4], DAYS), "change_points has 1 .* needs 2"),
         (lambda x: blocks.piecewise(x(some(3)), [8, 4], DAYS), "in order"),
         (lambda x: blocks.sir(x(some(4)), some(9), 0.1), "start has 4 .* needs 3"),
         (lambda x: blocks.with_weekdays(some(9), x(some(6))), "effects has 6 .* needs 7"),
-        (lambda x: blocks.period_sums(x(some(9)), [6, 13], 7), "days 0 to 13"),
-        (lambda x: blocks.delay_pmf("gamma(5, 2)", mu=x(1.0)), "Choose from: mean, sd"),
+        (lambda x: blocks.period_sums(x(some(9)), [6, 13], 7), "from 0 to 13"),
+        (lambda x: blocks.delay_pmf("gamma(5, 2)", length=9, mu=x(1.0)), "Choose from: mean, sd"),
+        (lambda x: blocks.delay_pmf("gamma(5, 2)", mean=x(20.0)), "Give length="),
+        (lambda x: blocks.generation_pmf("gamma(5, 2)", mean=x(20.0)), "Give length="),
     ],
 )
 def test_wrong_shapes_are_named(call, message, wrap):
@@ -234,6 +245,34 @@ def test_a_length_that_is_not_known_yet_is_checked_when_the_graph_runs():
     np.testing.assert_allclose(run([2, 2], [0, 1]), [2, 5])
     with pytest.raises(AssertionError, match="SpecifyShape"):
         run([2, 2, 2], [0, 1])
+
+
+@pytest.mark.parametrize(
+    "read", [lambda x: blocks.random_walk(x, at=[0, 6]), lambda x: blocks.period_sums(x, [6], 7)]
+)
+def test_reading_past_the_end_is_refused_when_the_graph_runs(read):
+    path = pt.dvector()
+    run = pytensor.function([path], read(path), UNCOMPILED)
+    assert run(np.ones(7))[-1] == 7
+    with pytest.raises(be.InputError, match="longer path"):
+        run(np.ones(6))
+
+
+def test_arguments_may_be_lists_columns_of_data_or_masked():
+    rows = [pt.as_tensor([1.0, 1.0]), pt.as_tensor([2.0, 2.0])]
+    assert blocks.random_walk(rows).eval(mode=UNCOMPILED).tolist() == [[1, 2], [2, 4]]
+    curves = blocks.Logistic([[10], [20]], pd.Series([0], index=["a"]), 1)
+    assert curves.cumulative(0).tolist() == [[5], [10]]
+    with pytest.raises(be.InputError, match="not dates"):
+        blocks.piecewise([1, 2], [3], pd.date_range("2020-01-01", periods=5))
+    with pm.Model():
+        walk = blocks.random_walk(np.ones((2, 2)), pm.Data("persistence", [[0.5], [1.0]]))
+        assert walk.eval(mode=UNCOMPILED).tolist() == [[1, 1.5], [1, 2]]
+        counts = blocks.observe_counts("a", 3, np.ma.masked_equal([2, -1], -1), overdispersion=0)
+        density = pm.logp(counts, [2, 0]).eval(mode=UNCOMPILED)
+        np.testing.assert_allclose(density, [stats.poisson.logpmf(2, 3), 0], atol=1e-3)
+        with pytest.raises(be.InputError, match="more axes"):
+            blocks.observe_counts("b", np.ones((2, 3)), [1, 2, 3], overdispersion=0)
 
 
 def test_the_manuals_model_has_a_density_and_a_gradient():

@@ -205,15 +205,15 @@ def test_a_released_run_toml_works_but_a_copy_does_not_replace_the_original(cli,
 
 
 def test_only_the_scratch_folders_of_dead_runs_are_cleared(cli):
-    for name in (".writing-dead", ".writing-unlocked", ".earlier-dead"):
+    for name in (".writing-dead1234", ".writing-unlocked", ".writing-notes", ".earlier-dead"):
         (OUT / name).mkdir()
         (OUT / name / "rt.csv").write_text("left")
-    (OUT / ".writing-dead.lock").touch()
+    (OUT / ".writing-dead1234.lock").touch()
     with files.staging(OUT) as running:
         assert running.stat().st_mode == OUT.stat().st_mode
         result = cli(*FORECAST, "--out", OUT)
         assert running.exists()
-    assert [path.name for path in OUT.glob(".*")] == [".earlier-dead"]
+    assert {path.name for path in OUT.glob(".*")} == {".earlier-dead", ".writing-notes"}
     assert (OUT / ".earlier-dead" / "rt.csv").exists()
     assert ".earlier-dead" in result.stderr
 

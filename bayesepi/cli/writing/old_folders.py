@@ -59,7 +59,8 @@ def infer_commands(paths: dict[str, Path], record: dict[str, Any]) -> dict[str, 
     """The command that wrote each of the `paths` that is an output."""
     commands = {}
     # `bayesepi report` wrote its page at any later time, and with no run.json.
-    if "report.html" in paths and b"<footer>Made with bayesepi" in _tail(paths["report.html"]):
+    page = _tail(paths["report.html"]) if "report.html" in paths else b""
+    if b"<footer>Made with bayesepi" in page and page.rstrip().endswith(b"</html>"):
         commands["report.html"] = "report"
     if not isinstance(options := record.get("options"), dict):
         return commands

@@ -69,6 +69,10 @@ def _compiling(name: str) -> Iterator[None]:
     """One thread at a time, with PyTensor's warnings silenced and its errors made `FitError`s."""
     with COMPILING, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
+        # PyTensor 2 may fuse subgraphs in the wrong order. It logs a traceback and skips the rest
+        # of that rewrite, which leaves the graph correct.
+        rewrites = logging.getLogger("pytensor.graph.rewriting.basic")
+        was_disabled, rewrites.disabled = rewrites.disabled, True
         try:
             yield
         except (InputError, FitError, MemoryError):
@@ -78,6 +82,8 @@ def _compiling(name: str) -> Iterator[None]:
                 f"PyMC could not sample {name} ({last_line(error)}). Check that the priors suit "
                 "the counts, and that PyTensor can differentiate every operation in the model."
             ) from error
+        finally:
+            rewrites.disabled = was_disabled
 
 
 def _length_factor(diagnostics: Diagnostics) -> int:

@@ -49,7 +49,11 @@ class GraphScope(Scope):
         )
 
     def _data(self, name: str, values: np.ndarray) -> Array:
-        return self.model[name] if name in self.model.named_vars else pm.Data(name, values)
+        if name not in self.model.named_vars:
+            return pm.Data(name, values)
+        if not np.array_equal(self.model[name].get_value(), values, equal_nan=True):
+            raise ValueError(f"Two different values are both named {name!r}. Rename one.")
+        return self.model[name]
 
     def _extent(self, name: str, parameter: Parameter) -> dict[str, Any]:
         axes = parameter.axis.dimensions if parameter.axis else ()

@@ -9,6 +9,9 @@
 I(0), the removal rate γ, and a transmission rate. Here that rate is the population's average of α
 and β, which the counts pin down as they do not either alone. With phases, the log of each rate
 departs from its centre by `Schedule.vary`.
+
+Expected cases are the population × the reported share × the share newly infected, and
+`modelling/observation/` gives their likelihood. The priors' constants are weak judgements.
 """
 
 import numpy as np

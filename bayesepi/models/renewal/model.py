@@ -3,6 +3,8 @@
     infections    I(t) = Rt Σ w(k) I(t − k)      for the generation time w
     reports       C(t) = Σ d(k) I(t − k)         for the delay d
 
+Both sums start at k = 0. Each count is negative binomial about C, as in `observation/incidence.py`.
+
 The priors are on the growth rate r, which the counts pin down whatever the generation time is, and
 on the total so far. Rt follows from those. Smooth growth gives I(t) = exp(Σ r) directly; a phase's
 growth rate gives its R = 1 / Σ w(k) e^(−rk), and the recurrence then gives I(t).

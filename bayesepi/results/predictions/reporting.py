@@ -93,7 +93,7 @@ def _with_holidays(
 def with_rates(table: pd.DataFrame, series: Series, predictions: Predictions) -> pd.DataFrame:
     """Adds `rate`, the count divided by the denominator, and for a proportion `percent` too."""
     if series.denominator is None:
-        return table
+        return table.assign(rate=np.nan, percent=np.nan)
     denominator, days = (
         series.companions["denominator"],
         pd.Series(predictions.days, predictions.dates),

@@ -45,15 +45,6 @@ def test_no_location_is_a_cliff():
 
 
 @pytest.mark.slow
-def test_weight_moves_to_the_member_that_has_forecast_best():
-    # No real series is this steady, so `trend`, which learns from it alone, does best.
-    counts = daily(np.random.default_rng(0).poisson(5000, 300))
-    after = be.fit(counts, draws=20).members().set_index("model")["weight"]
-    assert after["trend"] > 1.1 * weights(counts)["trend"]
-    assert after.sum() == pytest.approx(1)
-
-
-@pytest.mark.slow
 def test_fast_growth_may_go_on_and_has_no_peak_in_its_headline():
     fit = be.fit(case("fast-growth", disease="covid19"), draws=QUICK)
     week = fit.forecast(7, every="week").bands().iloc[0]

@@ -81,7 +81,7 @@ def test_the_seasonal_curve_is_the_gaussian_conditional():
     curve = seasonal_curve.SeasonalCurve(
         weekly(6 + np.sin(2 * np.pi * weeks / YEAR) + rng.normal(0, 0.1, (1, 130)))
     )
-    root = seasonal_curve._root(curve.setting, 134)
+    root = seasonal_curve._cholesky(curve.setting, 134)
     covariance, known = root @ root.T, slice(0, 101)
     gain = np.linalg.solve(covariance[known, known], covariance[known, 103])
     mean, deviation = curve.predict(np.array([[100]]), np.array([3]))
@@ -108,5 +108,5 @@ def test_loadings_find_how_far_places_move_together(correlation):
     steps = np.sqrt(correlation) * rng.normal(size=600) + np.sqrt(1 - correlation) * rng.normal(
         size=(10, 600)
     )
-    found = loadings(0.2 * steps.cumsum(axis=1), usual=0.3)
+    found = loadings(0.2 * steps.cumsum(axis=1), prior_correlation=0.3)
     assert np.mean(found) ** 2 == pytest.approx(correlation, abs=0.07)

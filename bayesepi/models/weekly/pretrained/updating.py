@@ -1,4 +1,4 @@
-"""The network's forecasts, updated on how they would have done on the user's by_location counts.
+"""The network's forecasts, updated on how they would have done on the user's own counts.
 
 For each horizon, its past errors are a Bayesian regression: (y − median) / spread = x·b / spread +
 λ(l) Student-t, with b ~ Normal(0, prior²). The pool's width λ is shrunk towards that of the
@@ -90,7 +90,7 @@ def _update(
     columns += [priors["leading"] * features[name] for name in _LEADING if panel.leading]
     design = np.stack(columns, axis=-1) / scale
     errors = (panel.changes(weeks) - median[..., 0]) / scale[..., 0]
-    # Where a period is longer than a week, most weeks' futures are in their by_location count.
+    # Where a period is longer than a week, most weeks' futures are in their own count.
     usable = np.isfinite(errors) & (panel.age >= 3) & (recent_mean(panel.logs, 3) > 1)
     usable &= panel.period <= 7
     places, times = np.nonzero(usable)
@@ -102,7 +102,7 @@ def _update(
         novelty * 0.5 ** (age / h) for h in (_SHIFT_HALF_LIFE, _WIDTH_HALF_LIFE)
     )
     residuals, width = errors, centre
-    for _ in range(2):  # Student-t errors, as normal ones with weights of their by_location.
+    for _ in range(2):  # Student-t errors, as normal ones with weights of their own.
         weights = for_shift / crowding * (_TAILS + 1) / (_TAILS * width**2 + residuals**2)
         precision = rows.T @ (rows * weights[:, None]) + np.eye(len(columns))
         mean = np.linalg.solve(precision, rows.T @ (weights * errors))
