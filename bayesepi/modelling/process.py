@@ -91,8 +91,10 @@ class ProcessModel(Model):
     truncation: Delay | str | None = None
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         # LOO takes one location's counts at a time, and a pooled likelihood is of them all.
-        cls.has_likelihood &= not cls.pooled
+        if cls.pooled:
+            cls.has_likelihood = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
