@@ -12,6 +12,8 @@ from pathlib import Path
 from bayesepi.errors import InputError
 
 _STAGING, _SET_ASIDE = ".writing-", ".earlier-"
+# The random end of those names, which tells them from a user's own `.writing-notes`.
+_SUFFIX_LENGTH = 8
 
 
 def cause_of(error: OSError) -> str:
@@ -50,7 +52,7 @@ def writing_file(path: str | PathLike[str]) -> Iterator[Path]:
 
 def _hidden_path(folder: Path, prefix: str) -> Path:
     """For a plain `mkdir`. On Windows, files from a `tempfile` folder stay private once moved."""
-    return folder / f"{prefix}{uuid.uuid4().hex[:8]}"
+    return folder / f"{prefix}{uuid.uuid4().hex[:_SUFFIX_LENGTH]}"
 
 
 @contextmanager
@@ -77,7 +79,7 @@ def clear_abandoned_staging(folder: Path, inputs: Iterable[Path]) -> None:
     from filelock import FileLock
 
     needed = {parent for path in inputs for parent in path.resolve().parents}
-    for scratch in folder.glob(_STAGING + "?" * 8):  # As `tempfile` names them.
+    for scratch in folder.glob(_STAGING + "?" * _SUFFIX_LENGTH):
         if not scratch.is_dir() or scratch.resolve() in needed:
             continue
         lock_file = Path(f"{scratch}.lock")
