@@ -55,8 +55,16 @@ def _dot(left: Vector, right: Vector) -> float:
 def _add_product(out: Vector, factor: float, rows: tuple, step: int, matrix: Matrix) -> None:
     """out += factor × vᵀ matrix, for this step's row v."""
     starts, columns, weights = rows
-    for term in range(starts[step], starts[step + 1]):
-        _add(out, factor * weights[term], matrix[columns[term]])
+    first, last = int(starts[step]), int(starts[step + 1])
+    # Four terms to a pass over `out`, since starting a pass costs about as much as the pass.
+    for at in range(first, last - 3, 4):
+        a, b = matrix[columns[at]], matrix[columns[at + 1]]
+        c, d = matrix[columns[at + 2]], matrix[columns[at + 3]]
+        wa, wb, wc, wd = weights[at], weights[at + 1], weights[at + 2], weights[at + 3]
+        for j in range(out.size):
+            out[j] += factor * (wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j])
+    for at in range(last - (last - first) % 4, last):
+        _add(out, factor * weights[at], matrix[columns[at]])
 
 
 @exact_helper
@@ -82,7 +90,7 @@ def _new_filter(rows: tuple, slots: Vector) -> tuple:
     Those are its gain Pv, followed by minus its prediction error, and that error's variance F.
     """
     size = int(max(rows[1].max() if rows[1].size else 0, slots.max())) + 1
-    width = (size + 4) // 4 * 4  # Whole vector registers, which spares each loop a remainder.
+    width = (size + 8) // 8 * 8  # Whole vector registers, which spares each loop a remainder.
     return np.zeros((size, width)), np.empty((slots.size, width)), np.empty(slots.size)
 
 
