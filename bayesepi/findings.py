@@ -9,6 +9,7 @@ from bayesepi.errors import listed
 
 # With more locations than this, one line names them, in place of a line for each.
 _MOST_IN_FULL = 2
+RECORD_KEYS = ("code", "severity", "message", "dates", "remedy")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Finding:
     remedy: str = ""
     # The message without its dates and figures, for a table or for many locations at once.
     summary: str = ""
+    # Where reading a table of many found it at just one.
+    location: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dates", tuple(map(str, self.dates)))
@@ -41,6 +44,10 @@ class Finding:
     def labelled(self) -> str:
         """As it stands in a list of notes on the counts."""
         return "Warning: " * self.is_warning + self.message
+
+    def record(self) -> dict[str, Any]:
+        """As users get it, in run.json and in tables."""
+        return {key: getattr(self, key) for key in RECORD_KEYS} | {"dates": list(self.dates)}
 
     def at(self, location: str) -> "Finding":
         return replace(self, message=f"{verbatim(location)}: {self.message}")

@@ -70,7 +70,9 @@ def observe(problem, simulation) -> None:
     inputs[f"{problem.observed_name}_observed"] = values
     if for_offsets := inputs.keys() - simulation.inputs.keys():
         twin = copy.copy(problem)  # A copy leaves the trace behind.
-        twin.main = replace(problem.main, values=values + 0.01, population=1e18)
+        series = replace(problem.series["all"], values=values + 0.01, population=1e18)
+        twin.series = {"all": series}
+        twin.streams = {"all": [(stream, series) for stream, _ in problem.streams["all"]]}
         inputs |= {name: twin.trace.inputs[name] for name in for_offsets}
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from operator import attrgetter
 
 import corpus
 import numpy as np
@@ -53,9 +54,10 @@ class Origin:
     def completed(self) -> be.Counts:
         counts, path = (
             known(self.benchmark, self.date),
-            FOLDER / version("nowcasting", "models/reporting") / self.key,
+            FOLDER / version("counts", "nowcasting", "models/reporting") / self.key,
         )
-        return replace(counts, late=kept(path, lambda: completed(counts, 0).late))
+        late, surprises = kept(path, lambda: attrgetter("late", "surprises")(completed(counts, 0)))
+        return replace(counts, late=late, surprises=surprises)
 
     @cached_property
     def _came(self) -> pd.Series:

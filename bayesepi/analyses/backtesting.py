@@ -12,6 +12,7 @@ from bayesepi.analyses.scoring import score_known
 from bayesepi.api.fitting import fit
 from bayesepi.backends import one_blas_thread
 from bayesepi.counts.dates import as_date
+from bayesepi.counts.history import settled_rows
 from bayesepi.counts.series import DAY, LEAST_POINTS
 from bayesepi.counts.table import Counts
 from bayesepi.counts.triangle import has_history
@@ -21,7 +22,6 @@ from bayesepi.modelling.base import Model
 from bayesepi.models.catalogue import as_model
 from bayesepi.nowcasting.completing import completed
 from bayesepi.reading.reader import as_counts
-from bayesepi.results.evidence.history import settled_rows
 from bayesepi.results.evidence.track_record import BASELINE, TASK
 from bayesepi.results.predictions.periods import Periods
 
@@ -237,7 +237,7 @@ def _settled(counts: Counts, seed: int) -> Counts:
     firsts = {
         series.location: series.dates[settled_rows(series) :][:1]
         for series in completed(counts, seed)
-        if not series.is_fall_doubted
+        if series.late is not None and series.late.finding is not None
     }
     cuts = counts.rows["location"].map({name: day[0] for name, day in firsts.items() if len(day)})
     rows = counts.rows[~(counts.rows["date"] >= pd.to_datetime(cuts))]

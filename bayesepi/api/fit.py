@@ -17,6 +17,7 @@ from bayesepi.api.locations import choose_location, stack_locations
 from bayesepi.api.members import choose_member, member_for_arviz
 from bayesepi.errors import InputError, listed
 from bayesepi.files import writing_file
+from bayesepi.findings import RECORD_KEYS, as_notes
 from bayesepi.modelling.describing.results import Scenario
 from bayesepi.models.compartments.bifurcation import bifurcation_table
 from bayesepi.results.evidence.changes import EarlierRun, changes_since
@@ -144,10 +145,33 @@ class Fit:
         location : str, optional
             Needed where there are several.
         """
-        late = self.counts.late.get(self._location(location))
-        summary = self._summary_at(location)
-        findings = filter(None, [summary.interpretation.misfit, *summary.findings])
-        return ([late.finding.labelled] if late else []) + list(map(str, findings))
+        series, summary = self.counts[self._location(location)], self._summary_at(location)
+        of_last_counts = [series.late.finding if series.late else None]
+        of_last_counts += series.surprise.findings if series.surprise else ()
+        of_model = filter(None, [summary.interpretation.misfit, *summary.findings])
+        return as_notes(filter(None, of_last_counts)) + list(map(str, of_model))
+
+    def findings(self) -> pd.DataFrame:
+        """All that was assumed (`severity` 'note'), or that may make an answer wrong ('warning').
+
+        Each row has a `code`, a `message`, the `dates` at fault, and a `remedy` to type if there is
+        one. The checks of the forecast are of its first 28 days, or of the saved one.
+
+        Examples
+        --------
+        >>> dates = pd.date_range("2024-01-01", periods=42)
+        >>> cases = pd.Series([48, 53, 57, 44, 51, 46] * 7, dates, name="new_cases")
+        >>> cases.iloc[-1] = 900
+        >>> be.fit(cases, "baseline").findings().loc[0, ["code", "dates", "remedy"]].tolist()
+        ['sudden-rise', ['2024-02-11'], "exclude='2024-02-11'"]
+        """
+        self._results.all_summaries()
+        rows = [
+            {"location": name, **finding.record(), "remedy": finding.remedy.replace("`", "")}
+            for name in self.counts.locations
+            for finding in self._results.findings(name)
+        ]
+        return self.counts.with_strata(pd.DataFrame(rows, columns=["location", *RECORD_KEYS]))
 
     @property
     def diagnostics(self) -> pd.DataFrame:

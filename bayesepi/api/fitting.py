@@ -56,8 +56,9 @@ def fit(
         'pymc' samples the plain PyMC model with stock nutpie or PyMC. 'auto' uses bayesepi's
         quicker engine, and falls back to that, with a note, where the engine cannot run the model.
     nowcast : bool
-        Whether to allow for late reports: from earlier versions of the counts where there are any,
-        and otherwise where the last counts fall too abruptly. A model's `truncation` replaces this.
+        Whether to allow for late reports, from earlier versions of the counts, and for last counts
+        that break with those before. False takes them as they are. A model's `truncation` replaces
+        the allowance for late reports.
 
     Returns
     -------
@@ -85,9 +86,8 @@ def fit(
 
 @one_blas_thread()
 def counts_for(model: Model, counts: Counts, seed: int, nowcast: bool) -> Counts:
-    """The counts with a nowcast, unless none is wanted or the model corrects truncation itself."""
-    is_wanted = nowcast and not model.corrects_truncation
-    return completed(counts, seed) if is_wanted else counts.as_reported()
+    """The counts with their last periods completed and checked, unless that is not wanted."""
+    return completed(counts, seed, model.corrects_truncation) if nowcast else counts.as_reported()
 
 
 @one_blas_thread()

@@ -23,7 +23,7 @@ RUN_TOML = "run.toml"
 # Begins a run.toml of the release that wrote `out` and `previous` as absolute paths.
 OLD_HEADING = "# To run this again:"
 # These take a value or a file, so they are paths only if there is such a file.
-_MAY_BE_FILES = ("population", "holidays")
+_MAY_BE_FILES = ("population", "holidays", "exclude")
 _SOURCES = ("input", "example")
 # TOML can hold only Unicode, so a path with other bytes is percent-encoded after this.
 _ENCODED_PATH = "file://"

@@ -23,7 +23,7 @@ def read(source: Reading, facts: Modelling | None = None, **others: str | None) 
 
     options: dict[str, Any] = vars(source) | others
     path, example = options.pop("input"), options.pop("example")
-    wants_total = options.pop("total")
+    wants_total, options["exclude"] = options.pop("total"), options["exclude"] or None
     if (path is None) == (example is None):
         raise InputError("Give either a file of counts or --example NAME. See `bayesepi examples`.")
     if facts is not None:
@@ -63,7 +63,17 @@ def read_beside(path: Path, source: Reading) -> "be.Counts":
     """A second table, such as deaths beside cases, read as the first was where that suits it."""
     from bayesepi.reading.questions import Questions
 
-    names = ("start", "until", "date_order", "weeks", "decimal", "by", "absent", "holidays")
+    names = (
+        "start",
+        "until",
+        "as_of",
+        "date_order",
+        "weeks",
+        "decimal",
+        "by",
+        "absent",
+        "holidays",
+    )
     shared = {key: getattr(source, key) for key in names}
     columns = {"counts": source.counts, "location": source.location}
     errors = []

@@ -53,6 +53,10 @@ class Reading:
     counts: Annotated[Text, reading("What the counts are.", "new|cumulative|active")] = None
     start: Annotated[Text, reading("The first date to keep.", "DATE", "--from")] = None
     until: Annotated[Text, reading("The last date to keep.", "DATE")] = None
+    as_of: Annotated[Text, reading("Use only what was reported by this date.", "DATE")] = None
+    exclude: Annotated[
+        Texts, reading("Treat these counts as unknown; repeatable.", "[PLACE:]DATE[..DATE]|FILE")
+    ] = None
     date_order: DateOrder = None
     weeks: Annotated[Text, reading("The kind of week numbers.", "iso|cdc")] = None
     duplicates: Annotated[Text, reading("What to do with true repeats.", "sum|last")] = None
@@ -85,7 +89,7 @@ class Modelling:
     phases: Annotated[Text, modelling("When rates change.", "monthly|weekly|DATE,DATE|N")] = None
     pooling: Annotated[Text, modelling("Of phases (walk).", "walk|shared|none|complete")] = None
     breaks: Annotated[
-        Texts, modelling("A backlog came on this date; repeatable.", "DATE", "--break")
+        Texts, modelling("A backlog came on this date; repeatable.", "[PLACE:]DATE", "--break")
     ] = None
     imports: Imports = None
     nowcast: Annotated[

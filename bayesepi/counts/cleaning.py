@@ -1,10 +1,13 @@
 """The policy for gaps, falls and skipped reports. It keeps the total and says what it did."""
 
 import statistics
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.dated_facts import Range, overlapping
 from bayesepi.counts.series import DAY, Series
 from bayesepi.errors import listed
 from bayesepi.findings import Finding, Findings
@@ -13,14 +16,19 @@ from bayesepi.findings import Finding, Findings
 _BUSY_LEVEL = 10
 # A run of zeros that lasts two weeks is believed.
 _LONGEST_PAUSE = 13
-POOLED_ZEROS = "pooled-zeros"
+MISSING, POOLED_ZEROS = "missing", "pooled-zeros"
 # The `period` that stands for calendar months, whatever their lengths.
 MONTH = 30
 ONE_MONTH = np.timedelta64(1, "M")
 
 
 def clean_series(
-    location: str, dates: np.ndarray, reported: np.ndarray, kind: str, period: int | None
+    location: str,
+    dates: np.ndarray,
+    reported: np.ndarray,
+    kind: str,
+    period: int | None,
+    exclusions: Sequence[Range] = (),
 ) -> Series:
     """`dates` ascend without repeats. `period` is the length of a row, where the file says it."""
     notes = Findings()
@@ -57,34 +65,34 @@ def clean_series(
     if kind == "cumulative":
         values, days, opening = _difference(dates, days, values, notes)
     elif np.isnan(values).any():
-        notes.append(
-            _on_dates("missing", "Missing, and not taken as zero", dates[np.isnan(values)])
-        )
-    deferred = np.zeros(len(dates), dtype=bool)
+        notes.append(on_dates(MISSING, "Missing, and not taken as zero", dates[np.isnan(values)]))
+    deferred, as_given = np.zeros(len(dates), dtype=bool), values.copy()
+    is_excluded = overlapping(exclusions, dates, 1 if kind == "active" else days)
+    # A mistyped running total gives a spike and a fall, which must cancel before either is dropped.
+    values[is_excluded & (kind != "cumulative")] = np.nan
     if kind == "active":
         if (values < 0).any():
             notes.append(
-                _on_dates("negative", "Negative stocks are treated as missing", dates[values < 0])
+                on_dates("negative", "Negative stocks are treated as missing", dates[values < 0])
             )
         values = np.where(values < 0, np.nan, values)
     else:
         opening = _absorb_falls(dates, values, opening, notes)
+        if kind == "cumulative":
+            as_given, values = values, np.where(is_excluded, np.nan, values)
         if step == 1:
             deferred = _deferred_zeros(dates, values, notes)
-    return Series(
-        location,
-        dates,
-        days,
-        values,
-        deferred,
-        kind == "active",
-        opening,
-        step,
-        findings=tuple(notes),
-    )
+    series = Series(location, dates, days, values, deferred, kind == "active", opening, step)
+    if is_excluded.any():
+        notes.append(on_dates("excluded", "Excluded, and taken as unknown", dates[is_excluded]))
+        excluded = replace(series, values=as_given).select(is_excluded)
+        # A running total still holds them.
+        uncounted = np.nansum(excluded.values) * (kind == "cumulative")
+        series = replace(series, excluded=excluded, uncounted=float(uncounted))
+    return replace(series, findings=tuple(notes))
 
 
-def _on_dates(code: str, summary: str, dates: np.ndarray) -> Finding:
+def on_dates(code: str, summary: str, dates: np.ndarray) -> Finding:
     return Finding(code, "note", f"{summary}: {listed(dates, 6)}.", tuple(dates), summary=summary)
 
 
@@ -123,7 +131,7 @@ def _difference(
     placeholder = (totals == 0) & (np.fmax.accumulate(totals) >= _BUSY_LEVEL)
     if placeholder.any():
         notes.append(
-            _on_dates("zero-totals", "Totals of zero are treated as missing", dates[placeholder])
+            on_dates("zero-totals", "Totals of zero are treated as missing", dates[placeholder])
         )
     known = np.flatnonzero(~np.isnan(totals) & ~placeholder)
     values, days = np.full(len(dates), np.nan), days.copy()

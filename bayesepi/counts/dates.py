@@ -84,3 +84,10 @@ def as_date(value: Any, option: str) -> np.datetime64:
     if len(readings) != 1:
         raise InputError(f"{option} needs a date like 2020-02-21, not {value!r}.")
     return np.datetime64(readings.pop(), "D")
+
+
+def date_ranges(dates: np.ndarray, step: int = 1, between: str = "..") -> list[str]:
+    """Ascending dates, with each run of them that are `step` days apart written as FIRST..LAST."""
+    slack = 3 * (step > 7)  # Months differ.
+    runs = np.split(dates, np.flatnonzero(np.diff(dates).astype(int) > step + slack) + 1)
+    return [f"{run[0]}{between}{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]

@@ -1,16 +1,19 @@
 """Holidays: which dates they are, and what they do to the reports."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bayesepi.arguments import argument
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.shares import HolidayEffect
 from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings
 
 # Prior means, midway in their ranges: the share of a holiday's cases that go unreported on it, and
 # the share of those that come in the next days. The prior weighs as much as half a holiday.
@@ -22,7 +25,7 @@ _CATCH_UP_DAYS = 3
 _HOLIDAY_ERROR, _NEARBY_ERROR, _NEIGHBOURS_ERROR = 1.5, 0.25, 0.2
 
 
-def holiday_dates(given: Any, years: range) -> tuple[str, ...]:
+def holiday_dates(given: Any, years: range, findings: Findings) -> tuple[str, ...]:
     """From dates, and from codes such as 'DE' or 'US-CA', in a list or with commas between."""
     items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     dates: set[str] = set()
@@ -30,7 +33,7 @@ def holiday_dates(given: Any, years: range) -> tuple[str, ...]:
         for part in item.split(",") if isinstance(item, str) else [item]:
             code = re.fullmatch(r"([A-Za-z]{2,3})(?:-(\w{1,3}))?", str(part).strip())
             days = (
-                _public_holidays(code[1], code[2], years)
+                _public_holidays(code[1], code[2], years, findings)
                 if code
                 else [as_date(part, "`holidays=`")]
             )
@@ -38,7 +41,9 @@ def holiday_dates(given: Any, years: range) -> tuple[str, ...]:
     return tuple(sorted(dates))
 
 
-def _public_holidays(country: str, region: str | None, years: range) -> list[Any]:
+def _public_holidays(
+    country: str, region: str | None, years: range, findings: Findings
+) -> list[Any]:
     import holidays
 
     known, country = holidays.list_supported_countries(), country.upper()
@@ -49,7 +54,26 @@ def _public_holidays(country: str, region: str | None, years: range) -> list[Any
         )
     if region and region.upper() not in known[country]:
         raise InputError(f"{country} has no region {region!r}. Use {listed(known[country], 60)}.")
-    return list(holidays.country_holidays(country, region and region.upper(), years))
+    dates = holidays.country_holidays(country, region and region.upper(), years)
+    if not any(day.year < years[-2] for day in dates):  # The last two years are the forecast's.
+        findings.warn(
+            "no-holidays",
+            f"the calendar of {country} has no holiday in the years of these counts, so none is "
+            "allowed for. List the dates in `holidays=`.",
+        )
+    regions = [] if region else known[country]
+    local = {name: holidays.country_holidays(country, name, years[-3]) for name in regions}
+    shared = Counter(day for calendar in local.values() for day in calendar if day not in dates)
+    if lacking := sorted(day for day, count in shared.items() if count > len(regions) / 2):
+        example = next(name for name in regions if lacking[0] in local[name])
+        findings.warn(
+            "regional-holidays",
+            f"the calendar of {country} lacks holidays that most of its regions keep, such as "
+            f"{local[example][lacking[0]]} ({lacking[0]}). Add the region, one of "
+            f"{listed(regions, 20)}.",
+            remedy=argument("holidays", f"{country}-{example}"),
+        )
+    return list(dates)
 
 
 def holiday_days(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesepi.counts.shares import HolidayEffect, LateReports, Shares
+from bayesepi.counts.shares import Completion, HolidayEffect, Shares, Surprise
 from bayesepi.errors import InputError
 from bayesepi.findings import Finding, as_notes
 
@@ -47,9 +47,14 @@ class Series:
     breaks: tuple[np.datetime64, ...] = ()
     disease: str | None = None
     shares: Shares | None = None
-    late: LateReports | None = None
+    late: Completion | None = None
     holidays: HolidayEffect | None = None
     denominator: Denominator | None = None
+    surprise: Surprise | None = None
+    # The rows that the user has excluded, with their counts. Those are NaN in `values`.
+    excluded: "Series | None" = None
+    # Cases that the reported total holds, but that are unknown in `values`.
+    uncounted: float = 0.0
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -65,9 +70,9 @@ class Series:
         return self.late.unsure_days if self.late else 0
 
     @property
-    def is_fall_doubted(self) -> bool:
-        """Whether the last counts fall so abruptly that they may be incomplete."""
-        return self.late is not None and self.late.fall_chance > 0
+    def has_two_readings(self) -> bool:
+        """Whether the last counts may be either a true change or a fault in reporting."""
+        return self.surprise is not None and self.surprise.has_two_readings
 
     @property
     def target(self) -> str:
@@ -116,7 +121,18 @@ class Series:
 
     def adjusted(self) -> "Series":
         """With each count as it would be, were it complete and from an ordinary period."""
-        return self if self.shares is None else replace(self, values=self.shares.completed)
+        if self.shares is None:
+            return self
+        uncounted = self.uncounted + np.nansum(self.values[np.isnan(self.shares.completed)])
+        return replace(self, values=self.shares.completed, uncounted=float(uncounted))
+
+    def filled(self) -> "Series":
+        """With what the trend expects in place of the last unknown counts."""
+        on_trend = self.late.on_trend if self.late else {}
+        if not on_trend:
+            return self
+        expected = np.array([on_trend.get(date, np.nan) for date in self.dates.astype(str)])
+        return replace(self, values=np.where(self.known, self.values, expected))
 
     def daily(self) -> np.ndarray:
         """A value for each day of the span, spread evenly over periods; NaN where missing."""

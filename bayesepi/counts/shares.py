@@ -4,7 +4,7 @@ Late reports, holidays and a changing number of reporters all act through this o
 every model allows for them alike.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -59,16 +59,16 @@ class HolidayEffect:
 
 
 @dataclass(frozen=True)
-class LateReports:
-    """What is still to come for a location's last periods.
+class Completion:
+    """What a location's last periods would hold, were they reported in full and without fault.
 
     The first four are as in `Shares`, for the last rows; `lower` and `upper` are the 95% interval
     of `completed`. `to_come` has evenly spaced quantiles of the cases not yet reported, and
     `week_error` is the standard deviation of the log of the last week's full total. The last
-    `unsure_days` say little about growth.
+    `unsure_days` say little about growth. `finding` tells of a nowcast, if there was one.
 
-    Where the reports are only suspected of being late, there is the chance `fall_chance` that the
-    counts are right, and have truly fallen to `fall` times their trend.
+    `on_trend` has the dates whose counts are missing or set aside, and what the trend expects of
+    each. Only the models of weekly totals use that, since they cannot skip a day.
     """
 
     completed: list[float]
@@ -80,6 +80,27 @@ class LateReports:
     to_come: list[float]
     week_error: float
     unsure_days: int
-    finding: Finding
-    fall_chance: float = 0.0
-    fall: float = 1.0
+    finding: Finding | None = None
+    on_trend: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Surprise:
+    """Recent counts that break with those before: a true change, or a fault in reporting.
+
+    Where they run to the end, they are `factor` times their trend, and real with the chance
+    `real_chance`. Unless they are set aside, models are fitted to them. The log of the factor is
+    uncertain by the share `spread` either way.
+    """
+
+    findings: tuple[Finding, ...]
+    real_chance: float = 0.0
+    factor: float = 1.0
+    is_set_aside: bool = True
+    growing_if_real: float = 0.0
+    growing_if_fault: float = 0.0
+    spread: float = 0.5
+
+    @property
+    def has_two_readings(self) -> bool:
+        return 0 < self.real_chance < 1

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from functools import cached_property
-from typing import Any
+from itertools import chain
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.cadence import with_cadence
 from bayesepi.counts.cleaning import clean_series
+from bayesepi.counts.dated_facts import Range, ranges_by_location
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.denominators import with_denominator
 from bayesepi.counts.holidays import holiday_dates, with_holidays
 from bayesepi.counts.late import with_late_reports
 from bayesepi.counts.series import Series
-from bayesepi.counts.shares import LateReports
+from bayesepi.counts.shares import Completion, Surprise
 from bayesepi.counts.sums import find_sums, summed_rows
 from bayesepi.errors import InputError, listed, unknown
-from bayesepi.findings import Finding, as_notes, grouped
+from bayesepi.findings import Finding, Findings, as_notes, grouped
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +58,10 @@ class Counts:
         The names of places that are identified by code. Reports show them.
     reading_findings : tuple
         The reader's own record of `reading_notes`, with their codes. Leave it out.
+    surprises : mapping
+        Where the last counts break with those before. `fit` works it out.
+    exclusions : mapping
+        For each location, the first and last date of each range to exclude. See `with_facts`.
 
     Examples
     --------
@@ -61,6 +69,9 @@ class Counts:
     >>> counts.locations, counts.kind
     (['Wuhan'], 'cumulative')
     """
+
+    # The version of the cleaning, which a saved fit keeps, since its draws rest on it.
+    _cleaning: ClassVar[int] = 2
 
     rows: pd.DataFrame
     kinds: Mapping[str, str]
@@ -76,9 +87,11 @@ class Counts:
     strata: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     holidays: tuple[str, ...] = ()
     denominator: str | None = None
-    late: Mapping[str, LateReports] = field(default_factory=dict)
+    late: Mapping[str, Completion] = field(default_factory=dict)
     names: Mapping[str, str] = field(default_factory=dict)
     reading_findings: tuple[Finding, ...] = ()
+    surprises: Mapping[str, Surprise] = field(default_factory=dict)
+    exclusions: Mapping[str, tuple[Range, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if list(self.reading_notes) != as_notes(self.reading_findings):  # They were given by hand.
@@ -123,6 +136,16 @@ class Counts:
         """`short_notes`, each with its `code`, `severity` and `message`."""
         return [*self.reading_findings, *grouped({s.location: s.findings for s in self})]
 
+    def findings_at(self, location: str) -> list[Finding]:
+        """What reading and cleaning found that bears on one location.
+
+        Parameters
+        ----------
+        location : str
+        """
+        of_reading = [f for f in self.reading_findings if f.location in ("", location)]
+        return [*of_reading, *self[location].findings]
+
     def with_strata(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of results, with a last column for each of `by`.
 
@@ -155,9 +178,11 @@ class Counts:
         dates = rows["date"].to_numpy().astype("datetime64[D]")
 
         def column(name: str) -> Series:
-            return clean_series(
-                location, dates, rows[name].to_numpy(), self.kinds[name], self.period
+            exclusions = self.exclusions.get(location, ()) * (name == "value")
+            series = clean_series(
+                location, dates, rows[name].to_numpy(), self.kinds[name], self.period, exclusions
             )
+            return with_cadence(series) if self._cleaning > 1 else series
 
         roles = sorted(self.kinds.keys() - {"value"})
         series = replace(
@@ -170,18 +195,23 @@ class Counts:
         )
         if self.denominator is not None:
             series = with_denominator(series, self.denominator)
-        # The order matters: holiday effects are estimated from nowcast counts, but a suspect fall
-        # was found in counts that were already corrected for holidays.
-        late = self.late.get(location)
-        if late is not None and not late.fall_chance:
-            series, late = with_late_reports(series, late), None
+        # Holiday effects are estimated from counts that are complete, so this comes first.
+        if location in self.late:
+            series = with_late_reports(series, self.late[location])
         if self.holidays and not series.is_stock:
             series = with_holidays(series, np.array(self.holidays, "datetime64[D]"))
-        return series if late is None else with_late_reports(series, late)
+        if surprise := self.surprises.get(location):
+            findings = (*series.findings, *surprise.findings)
+            series = replace(series, surprise=surprise, findings=findings)
+        return series
 
     def as_reported(self) -> "Counts":
-        """Without any allowance for late reports that a fit has made."""
-        return replace(self, late={}) if self.late else self
+        """Without any allowance for late or faulty reports that a fit has made."""
+        return self._changed() if self.late or self.surprises else self
+
+    def _changed(self, **changes: Any) -> "Counts":
+        """What a fit made of the last counts no longer holds."""
+        return replace(self, late={}, surprises={}, **changes)
 
     def to_frame(self) -> pd.DataFrame:
         """`location, date, value`: new counts per period, or active cases; NaN where missing."""
@@ -240,12 +270,11 @@ class Counts:
             )
         rows = summed_rows(self.rows, list(self.kinds)).assign(location=name)
         people = [self.populations.get(location, np.nan) for location in self.locations]
-        return replace(
-            self,
+        return self._changed(
             rows=pd.concat([self.rows, rows], ignore_index=True),
             populations={**self.populations, **({name: sum(people)} if sum(people) > 0 else {})},
             strata={**self.strata, **({name: (name,) * (1 + len(self.by))} if self.by else {})},
-            late={},
+            exclusions={**self.exclusions, name: tuple(chain(*self.exclusions.values()))},
         )
 
     def between(self, start: Any = None, until: Any = None) -> "Counts":
@@ -266,7 +295,7 @@ class Counts:
                 f"No dates are left: the counts run from {first} to {last}. "
                 "Choose `start=` and `until=` inside that, in that order."
             )
-        return replace(self, rows=self.rows[kept], late={})
+        return self._changed(rows=self.rows[kept])
 
     def known_at(self, origin: Any) -> "Counts":
         """Only what had been published by a date, going by `as_of` where there is one.
@@ -279,9 +308,7 @@ class Counts:
         rows = self.rows[self.rows["date"] <= day]
         if "as_of" in rows:
             rows = rows[rows["as_of"] <= day]
-        return replace(
-            self, rows=rows, leading=self.leading and self.leading.known_at(day), late={}
-        )
+        return self._changed(rows=rows, leading=self.leading and self.leading.known_at(day))
 
     def with_facts(
         self,
@@ -291,6 +318,7 @@ class Counts:
         breaks: Iterable[Any] | Mapping[str, Iterable[Any]] | None = None,
         leading: "Counts | None" = None,
         holidays: Any = None,
+        exclude: Any = None,
     ) -> "Counts":
         """The same counts, with what else is known about them.
 
@@ -301,18 +329,20 @@ class Counts:
         population : float or mapping of str to float, optional
             For every location, or for each.
         breaks : list of dates, or mapping of str to such lists, optional
-            Dates on which a backlog was reported.
+            Dates on which a backlog was reported. 'PLACE:DATE' is for one place.
         leading : Counts, optional
             Counts that move earlier than these, such as cases for deaths. `Auto`, `Trend` and
             `Pretrained` use them.
         holidays : str, or list of dates and str, optional
             Days with fewer reports: dates, or the code of a country or region, such as 'DE-BW'.
+        exclude : str, list of them, or mapping of str to such lists, optional
+            Counts to treat as unknown, each as '[PLACE:]DATE[..DATE]'.
         """
-        changes: dict[str, Any] = {}
+        changes, findings = dict[str, Any](), Findings(self.reading_findings)
         if holidays is not None:
             first, last = self.rows["date"].agg(["min", "max"]).dt.year
             # The longest forecast runs two years on.
-            changes |= {"holidays": holiday_dates(holidays, range(first, last + 3)), "late": {}}
+            changes["holidays"] = holiday_dates(holidays, range(first, last + 3), findings)
         if disease is not None:
             from bayesepi.delays.diseases import disease_named
 
@@ -324,16 +354,17 @@ class Counts:
                     raise InputError(f"The population of {name!r} must be above 0, not {size}.")
             changes["populations"] = {**self.populations, **{k: float(v) for k, v in given.items()}}
         if breaks is not None:
-            by_location = self._per_location([breaks] if isinstance(breaks, str) else breaks)
+            # A mapping may be shared by tables with other places, as `population` may.
             if isinstance(breaks, Mapping):
-                places = {name: self._place(name) for name in self.locations}
-                by_location = {
-                    n: breaks[place] for n, place in places.items() if place in breaks
-                } | by_location
+                places = {*self.locations, *map(self._place, self.locations)}
+                breaks = {place: days for place, days in breaks.items() if place in places}
+            ranges = ranges_by_location(breaks, "`breaks=`", self._locations_of)
             changes["breaks"] = {
-                name: tuple(sorted({str(as_date(day, "`breaks=`")) for day in days}))
-                for name, days in by_location.items()
+                name: tuple(str(day) for ends in own for day in pd.date_range(*ends).date)
+                for name, own in ranges.items()
             }
+        if exclude is not None:
+            changes["exclusions"] = self._exclusions(exclude, findings)
         if leading is not None:
             if not set(leading.locations) & set(self.locations):
                 raise InputError(
@@ -341,7 +372,28 @@ class Counts:
                     f"of the counts ({listed(self.locations)}). Use the same names in both."
                 )
             changes["leading"] = leading
-        return replace(self, **changes)
+        changes |= {"reading_findings": tuple(findings), "reading_notes": tuple(as_notes(findings))}
+        is_same = holidays is None and exclude is None
+        return replace(self, **changes) if is_same else self._changed(**changes)
+
+    def _exclusions(self, exclude: Any, findings: Findings) -> dict[str, tuple[Range, ...]]:
+        given = ranges_by_location(exclude, "`exclude=`", self._locations_of)
+        first, last = (day.date() for day in self.rows["date"].agg(["min", "max"]))
+        earliest = str(first - timedelta((self.period or 7) - 1))
+        idle = {a for a, b in chain(*given.values()) if a > str(last) or b < earliest}
+        if idle:
+            findings.warn(
+                "nothing-excluded",
+                f"`exclude=` has {listed(sorted(idle), 4)}, but the counts run from {first} to "
+                f"{last}. Check the date.",
+            )
+        return {
+            name: self.exclusions.get(name, ()) + given.get(name, ())
+            for name in {*self.exclusions, *given}
+        }
+
+    def _locations_of(self, place: str | None) -> list[str]:
+        return self.locations if place is None else self.only(place).locations
 
     def _place(self, location: str) -> str:
         return self.strata.get(location, [location])[0]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from bayesepi.counts.population import check_population
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
 from bayesepi.modelling.base import Assignment, Model
@@ -29,7 +30,7 @@ def prepare(counts: Counts, model: Model, offered: Mapping[str, Any] | None = No
     failures: dict[str, str] = {}
     for location in counts.locations:
         try:
-            counts[location].for_fitting()
+            check_population(counts[location].for_fitting())
         except InputError as error:
             failures[location] = str(error)
     usable, work = [name for name in counts.locations if name not in failures], []

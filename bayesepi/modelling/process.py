@@ -325,8 +325,9 @@ class ProcessProblem(Problem):
                 "The outbreak may not end within a year, so no final size is given.",
             )
             return {}
-        ceiling = max(series.population or WORLD_POPULATION, cases.total)
-        return {"final_size": np.minimum(cases.total + to_come, ceiling)}
+        so_far = cases.total + cases.uncounted
+        ceiling = max(series.population or WORLD_POPULATION, so_far)
+        return {"final_size": np.minimum(so_far + to_come, ceiling)}
 
     def _peak_load(self, run: _Run) -> dict[str, np.ndarray]:
         """The peak of active cases: of the model's own curve, and as they are reported."""

@@ -1,4 +1,4 @@
-"""Marks what is still to come in the latest counts, before any model is fitted to them."""
+"""Completes and checks the latest counts, before any model is fitted to them."""
 
 import logging
 from dataclasses import replace
@@ -8,15 +8,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bayesepi.counts.series import DAY, Series
-from bayesepi.counts.shares import LateReports
+from bayesepi.counts.shares import Completion
 from bayesepi.counts.table import Counts
 from bayesepi.counts.triangle import has_history
-from bayesepi.errors import listed
 from bayesepi.findings import Finding
 from bayesepi.inference.posterior import Sampling
 from bayesepi.modelling.scopes.scope import generator
-from bayesepi.nowcasting.late_fall import find_late_fall
 from bayesepi.nowcasting.reporting_fit import fit_reporting
+from bayesepi.nowcasting.surprise import Checked, check_last_counts
 from bayesepi.nowcasting.totals import Totals
 
 # A forecast uses only the median and rough width of each count, which need few draws.
@@ -25,41 +24,44 @@ _DRAWS_PER_CHAIN = 100
 _COMPLETE = 0.005
 # A period says little about growth until this share of it is in.
 _LEAST_SHARE = 0.1
-# If the nowcast says that this share is in, known delays cannot explain an abrupt fall.
-_NEARLY_ALL = 0.85
-# The sd of a suspect period's log share: so wide that its count says next to nothing.
-_SUSPECT_SD = 1.5
-# At least this share of a forecast's draws take a suspect fall as true, so its bands cover both.
-_LEAST_FALL_CHANCE = 0.15
-_cache: WeakKeyDictionary[Counts, dict[int, dict[str, LateReports]]] = WeakKeyDictionary()
+# What a fit adds to counts: the fields `late` and `surprises`, by seed and `expects_fall`.
+_cache: WeakKeyDictionary[Counts, dict[tuple[int, bool], dict[str, Any]]] = WeakKeyDictionary()
 
 log = logging.getLogger("bayesepi")
 
 
-def completed(counts: Counts, seed: int) -> Counts:
-    """The counts with their `late` reports. It is cached, as several models often fit them."""
-    by_seed = _cache.setdefault(counts, {})
-    if seed not in by_seed:
-        by_seed[seed] = _late_reports(counts.as_reported(), seed)
-    result = replace(counts, late=by_seed[seed]) if by_seed[seed] or counts.late else counts
-    _cache[result] = by_seed  # A backtest asks again, of a fit's own counts.
+def completed(counts: Counts, seed: int, expects_fall: bool = False) -> Counts:
+    """The counts with their late reports and surprises. It is cached, for several models' sake.
+
+    `expects_fall` is for a model that allows for late reports itself.
+    """
+    known, key = _cache.setdefault(counts, {}), (seed, expects_fall)
+    if key not in known:
+        known[key] = _completions(counts.as_reported(), seed, expects_fall)
+    result = replace(counts, **known[key]) if any(known[key].values()) else counts.as_reported()
+    _cache[result] = known  # A backtest asks again, of a fit's own counts.
     return result
 
 
-def _late_reports(counts: Counts, seed: int) -> dict[str, LateReports]:
-    late_by_location: dict[str, LateReports | None] = {}
-    if has_history(counts):
+def _completions(counts: Counts, seed: int, expects_fall: bool) -> dict[str, Any]:
+    late: dict[str, Completion] = {}
+    if has_history(counts) and not expects_fall:
         fit = fit_reporting(counts, Sampling(seed, _DRAWS_PER_CHAIN))
-        late_by_location = {
-            name: _from_nowcast(counts[name], fit.totals(name)) for name in fit.pools
-        }
+        nowcasts = {name: _from_nowcast(counts[name], fit.totals(name)) for name in fit.pools}
+        late = {name: nowcast for name, nowcast in nowcasts.items() if nowcast is not None}
+        counts = replace(counts, late=dict(late))
         for doubt in fit.doubts:
             log.warning("%s", doubt.labelled)
+    surprises = {}
     for series in counts:
-        late = late_by_location.get(series.location)
-        if late is None or late.share[-1] > _NEARLY_ALL:
-            late_by_location[series.location] = _from_fall(series, seed) or late
-    return {name: late for name, late in late_by_location.items() if late is not None}
+        with np.errstate(all="ignore"):
+            rng = generator(seed, "surprise", series.location)
+            checked = check_last_counts(series, rng, expects_fall)
+        if checked is not None and checked.surprise is not None:
+            surprises[series.location] = checked.surprise
+        if checked is not None and len(checked.unknown):
+            late[series.location] = _with_unknown(series, checked)
+    return {"late": late, "surprises": surprises}
 
 
 def _robust_sd(draws: np.ndarray) -> np.ndarray:
@@ -67,23 +69,29 @@ def _robust_sd(draws: np.ndarray) -> np.ndarray:
     return np.ptp(np.quantile(draws, [0.1, 0.9], axis=0), axis=0) / 2.563
 
 
-def _summaries(series: Series, final: np.ndarray) -> dict[str, Any]:
-    """The fields of `LateReports` that follow from draws of the last periods' full counts."""
+def _summaries(series: Series, final: np.ndarray, is_unknown: Any = False) -> dict[str, Any]:
+    """The fields of `Completion` that follow from draws of the last periods' full counts."""
     lower, median, upper = np.quantile(final, [0.025, 0.5, 0.975], axis=0).round()
     reported = series.values[-final.shape[1] :]
-    extra = np.nan_to_num(final - reported)
+    is_blank = np.isnan(reported) & ~np.asarray(is_unknown)
+    extra = np.where(is_blank, 0, np.nan_to_num(final) - np.nan_to_num(reported))
     week = 1 if series.is_stock else max(7 // series.step, 1)
     last_week = np.nansum(series.values[-week:]) + extra[:, -week:].sum(axis=1)
+    # A backlog that is set aside stays in the running total.
+    to_come = np.where(is_unknown, extra.clip(0), extra).sum(axis=1)
+    if series.uncounted and series.excluded is not None:
+        is_held = np.isin(series.dates[-final.shape[1] :], series.excluded.dates)
+        to_come -= extra[:, is_held].sum(axis=1)
     return {
-        "completed": np.where(np.isnan(reported), np.nan, median).tolist(),
+        "completed": np.where(is_blank, np.nan, median).tolist(),
         "lower": lower.tolist(),
         "upper": upper.tolist(),
-        "to_come": np.quantile(extra.sum(axis=1), np.arange(0.5, 100) / 100).round().tolist(),
+        "to_come": np.quantile(to_come, np.arange(0.5, 100) / 100).round().tolist(),
         "week_error": float(_robust_sd(np.log1p(last_week.clip(0)))),
     }
 
 
-def _from_nowcast(series: Series, totals: Totals) -> LateReports | None:
+def _from_nowcast(series: Series, totals: Totals) -> Completion | None:
     is_open = np.abs(np.quantile(totals.log_shares, [0.1, 0.9], axis=0)).max(axis=0) > _COMPLETE
     if not is_open.any():
         return None
@@ -100,7 +108,7 @@ def _from_nowcast(series: Series, totals: Totals) -> LateReports | None:
         f"(95%: {lower:,.0f} to {upper:,.0f})."
     )
     is_unsure = np.minimum.accumulate(share[::-1] < _LEAST_SHARE)[::-1]
-    return LateReports(
+    return Completion(
         **summaries,
         share=share.tolist(),
         common_error=_robust_sd(log_shares).tolist(),
@@ -110,43 +118,34 @@ def _from_nowcast(series: Series, totals: Totals) -> LateReports | None:
     )
 
 
-def _from_fall(series: Series, seed: int) -> LateReports | None:
-    pooled = series.adjusted().pooled()
-    pooled = pooled.select(pooled.known)
-    if (
-        series.is_stock
-        or series.step > 7
-        or len(pooled.dates) < 2
-        or pooled.end < series.end - 6 * DAY
-    ):
-        return None
-    with np.errstate(all="ignore"):
-        fall = find_late_fall(pooled, generator(seed, "late fall", series.location))
-    if fall is None:
-        return None
-    count = fall.on_trend.shape[1]
-    rows = np.searchsorted(series.dates, pooled.dates[-count:]) - len(series.dates)
-    final = np.tile(series.values[rows[0] :], (len(fall.on_trend), 1))
-    final[:, rows] = (fall.on_trend * series.all_shares.share[rows]).round()
-    summaries, share, errors = _summaries(series, final), np.ones(-rows[0]), np.zeros(-rows[0])
-    share[rows] = (series.values[rows] + 0.5) / (np.array(summaries["completed"])[rows] + 0.5)
-    errors[rows] = _SUSPECT_SD
-    headline = "the last counts fall too abruptly for a change in spread"
-    dates, summary = tuple(pooled.dates[-count:]), f"{headline}, and may be incomplete"
-    message = (
-        f"{headline}: those of {listed(dates)} may be incomplete. Growth and Rt "
-        "are from before them, and the forecast allows both for a return to the trend and for a "
-        "true fall. To settle it, give earlier versions (an as_of column, or `report_date=`), "
-        "`holidays=` or `denominator=`, or cut them off with `until=`. If they are right, add "
-        "`nowcast=False`."
-    )
-    return LateReports(
+def _with_unknown(series: Series, checked: Checked) -> Completion:
+    """Adds the trend's counts for the unknown dates to any nowcast of the others."""
+    nowcast, rows = series.late, np.searchsorted(series.dates, checked.unknown) - len(series.dates)
+    count = max(-rows[0], len(nowcast.share) if nowcast else 0)
+    final = np.tile(series.values[-count:], (len(checked.on_trend), 1))
+    is_unknown, errors = np.isin(np.arange(-count, 0), rows), np.zeros((2, count))
+    share = np.ones(count)
+    if nowcast is not None:
+        last = slice(-len(nowcast.share), None)
+        final[:, last], share[last] = nowcast.completed, nowcast.share
+        errors[:, last] = nowcast.common_error, nowcast.own_error
+    final[:, rows] = checked.on_trend
+    summaries = _summaries(series, final, is_unknown)
+    trusted = series.dates[
+        series.known & ~series.deferred & ~np.isin(series.dates, checked.unknown)
+    ]
+    unsure_days = int((series.end - trusted[-1]) / DAY) * bool(checked.unknown[-1] > trusted[-1])
+    if nowcast is not None:
+        summaries["week_error"] = float(np.hypot(summaries["week_error"], nowcast.week_error))
+        unsure_days = max(unsure_days, nowcast.unsure_days)
+    return Completion(
         **summaries,
         share=share.tolist(),
-        common_error=[0.0] * len(share),
-        own_error=errors.tolist(),
-        unsure_days=int((series.end - pooled.dates[-count - 1]) / DAY),
-        finding=Finding("late-fall", "warning", message, dates, "`nowcast=False`", summary),
-        fall_chance=max(1 - fall.probability, _LEAST_FALL_CHANCE),
-        fall=float(share[rows][-3:].mean()),
+        common_error=errors[0].tolist(),
+        own_error=errors[1].tolist(),
+        unsure_days=unsure_days,
+        finding=nowcast.finding if nowcast else None,
+        on_trend=dict(
+            zip(map(str, checked.unknown), np.median(checked.on_trend, 0).tolist(), strict=True)
+        ),
     )

@@ -17,6 +17,8 @@ _SLOPE_DAYS = 21.0
 _GRID = np.array(
     list(itertools.product([0.015, 0.05, 0.15], [0.01, 0.05], [0.02, 0.3], [0.03, 0.1, 0.25, 0.6]))
 )
+# Some reports all but skip a weekday, which must not pass for a break.
+_CHECK_GRID = np.vstack([_GRID, _GRID[_GRID[:, 2] > 0.1] * [1, 1, 3, 1]])
 # The Laplace approximation is found once, at these scales within the grid's range.
 _TYPICAL_SCALES = np.array([0.05, 0.03, 0.3, 0.2])
 # Smoothness of the level is evidence about the reported shares, but a real turn in the epidemic
@@ -52,9 +54,27 @@ def _log_marginals(days: np.ndarray, logs: np.ndarray, noise: np.ndarray) -> np.
     return np.array(log_densities)
 
 
-def log_evidence(days: np.ndarray, logs: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """The log marginal likelihood of each row of log rates, observed with these variances."""
-    return special.logsumexp(_log_marginals(days, logs - logs[:, :1], np.diag(variances)), axis=0)
+def log_bayes_factors(
+    days: np.ndarray,
+    logs: np.ndarray,
+    variances: np.ndarray,
+    shapes: np.ndarray,
+    priors: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For adding each row of `shapes` to the level, with a normal coefficient of variance `priors`.
+
+    `logs` are log rates, observed with these `variances`. The second result is each coefficient's
+    posterior mean.
+    """
+    grid = _CHECK_GRID if np.diff(days).min() < 7 else _GRID[_GRID[:, 2] < 0.1]
+    covariances = _covariance(_kernels(days), grid) + np.diag(variances)
+    precisions, logs = np.linalg.inv(covariances), logs - logs.mean()
+    without = -(precisions @ logs @ logs + np.linalg.slogdet(covariances)[1]) / 2
+    scores = precisions @ logs @ shapes.T
+    information = (shapes @ precisions * shapes).sum(axis=-1) + 1 / priors
+    added = without[:, None] + (scores**2 / information - np.log(priors * information)) / 2
+    means = (special.softmax(added, axis=0) * scores / information).sum(axis=0)
+    return special.logsumexp(added, axis=0) - special.logsumexp(without), means
 
 
 def draw_levels(

@@ -8,14 +8,16 @@ from typing import Any
 
 import pandas as pd
 
+from bayesepi.arguments import argument
+from bayesepi.counts.dates import as_date
 from bayesepi.counts.table import Counts
-from bayesepi.errors import InputWarning, unknown
-from bayesepi.findings import Findings
+from bayesepi.errors import InputError, InputWarning, unknown
+from bayesepi.findings import Findings, as_notes
 from bayesepi.reading.assembly.assembling import assemble
 from bayesepi.reading.assembly.cumulative import KINDS
 from bayesepi.reading.assembly.places import LocationCounter
+from bayesepi.reading.date_files import exclusions_in, holidays_in, with_files_read
 from bayesepi.reading.files.sources import Source, load_table
-from bayesepi.reading.holiday_files import read_holidays
 from bayesepi.reading.layouts.layout import Choices, find_layout
 from bayesepi.reading.layouts.selecting import Where, conditions
 from bayesepi.reading.populations import read_population
@@ -50,6 +52,8 @@ def read_counts(
     report_date: str | None = None,
     denominator: str | None = None,
     holidays: Any = None,
+    exclude: Any = None,
+    as_of: Any = None,
 ) -> Counts:
     """Read counts from a file, a DataFrame or a Series.
 
@@ -73,7 +77,7 @@ def read_counts(
     population : float, mapping, path or DataFrame, optional
         One for every location, or a table with `location`, `population` and any `by` columns.
     breaks : list of dates, or mapping of str to such lists, optional
-        Dates on which a backlog was reported.
+        Dates on which a backlog was reported. 'PLACE:DATE' is for one place.
     date_order : {'day-first', 'month-first'}, optional
         For dates such as 01/02/2020.
     weeks : {'iso', 'cdc'}, optional
@@ -106,6 +110,10 @@ def read_counts(
         The column of reporters, tests or visits that the counts are in proportion to.
     holidays : str, path, or list of dates and str, optional
         Days with fewer reports: dates, a file of them, or the code of a country or region.
+    exclude : str, path, or list of them, optional
+        Counts to treat as unknown, each as '[PLACE:]DATE[..DATE]', or a file of them.
+    as_of : date or str, optional
+        Use only what had been reported by this date. `until` keeps later reports of earlier cases.
 
     Returns
     -------
@@ -163,18 +171,58 @@ def read_counts(
         return assemble(find_layout(table, choices), choices, table.notes)
 
     read = ask_once(attempt)
-    for finding in read.reading_findings:
-        if finding.is_warning:
-            warnings.warn(finding.message, InputWarning, stacklevel=2)
     if isinstance(population, str | PathLike | pd.DataFrame):
         population, names = read_population(population, read)
         read = replace(read, names={**names, **read.names})
     read = read.with_facts(disease=disease, population=population, breaks=breaks)
-    if holidays is not None:
-        read = read.with_facts(holidays=read_holidays(holidays, date_order))
+    read = read.with_facts(
+        holidays=None if holidays is None else with_files_read(holidays, holidays_in, date_order),
+        exclude=None if exclude is None else with_files_read(exclude, exclusions_in, date_order),
+    )
     if options["only"]:
         read = read.only(*options["only"])
-    return read.between(start, until)
+    read = _cut(read, start, until, as_of)
+    for finding in read.reading_findings:
+        if finding.is_warning:
+            warnings.warn(finding.message, InputWarning, stacklevel=2)
+    return read
+
+
+def _cut(counts: Counts, start: Any, until: Any, as_of: Any) -> Counts:
+    """To the dates that are wanted, with a note if later knowledge remains in them."""
+    findings, has_versions = Findings(counts.reading_findings), "as_of" in counts.rows
+    if as_of is not None:
+        day, first = (
+            as_date(as_of, "`as_of=`"),
+            counts.rows["as_of" if has_versions else "date"].min(),
+        )
+        if day < first:
+            raise InputError(
+                f"Nothing had been reported by {day}: the first report is of {first.date()}. Give "
+                "a later `as_of=`."
+            )
+        if not has_versions and day < counts.rows["date"].max():
+            message = "The table does not say when each count was reported, so `as_of=` only cuts "
+            findings.note("hindsight", message + "it off, and any later revisions remain.")
+        counts = counts.known_at(day)
+    counts = counts.between(start, until)
+    if until is not None and as_of is None and has_versions:
+        day = as_date(until, "`until=`")
+        if (counts.rows["as_of"] > day).any():
+            remedy = argument("as_of", str(day))
+            message = (
+                f"`until=` keeps reports that came after {day}. To leave them out, use {remedy}."
+            )
+            findings.note("hindsight", message, remedy=remedy)
+    # What was found of other places, or of later dates, no longer bears on these counts.
+    last, locations = str(counts.rows["date"].max().date()), {"", *counts.locations}
+    kept = [
+        finding
+        for finding in findings
+        if finding.location in locations
+        if finding.code == "stray-date" or min(finding.dates, default="") <= last
+    ]
+    return replace(counts, reading_findings=tuple(kept), reading_notes=tuple(as_notes(kept)))
 
 
 def _as_list(names: str | Iterable[str] | None) -> list[str]:

@@ -34,7 +34,11 @@ def _dataset(
 
 def _labels(axis: Axis) -> np.ndarray:
     labels = np.asarray(axis.labels)
-    return labels.astype("datetime64[ns]" if labels.dtype.kind == "M" else object)
+    if labels.dtype.kind != "M":
+        return labels.astype(object)
+    # Nanoseconds, which every ArviZ takes, reach only from 1678 to 2261.
+    years = labels.astype("datetime64[Y]").astype(int) + 1970
+    return labels.astype("datetime64[ns]" if ((years > 1677) & (years < 2262)).all() else "M8[s]")
 
 
 def _labelled(

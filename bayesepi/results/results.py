@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.arguments import argument
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, MissingModelError, listed, unknown
 from bayesepi.findings import Finding
 from bayesepi.inference.member import Member
 from bayesepi.inference.monitoring import cores
 from bayesepi.inference.parallel.pools import threaded
-from bayesepi.inference.posterior import Sampling
+from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.inference.running import by_location
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing.results import Description, Scenario
+from bayesepi.results.checks.forecast import Weeks, check_cover, check_forecast
 from bayesepi.results.predictions.copula import LocationCopula
 from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.peaks import PEAK_WEEKS, Peak, find_peak
@@ -203,11 +205,36 @@ class Results:
         )
 
     def convergence_doubts(self, location: str) -> list[Finding]:
+        more = argument("draws", max(2 * self.sampling.draws, DEFAULT_DRAWS))
         return [
-            Finding("not-converged", "warning", f"{member.name}: {doubt}")
+            Finding("not-converged", "warning", f"{member.name}: {doubt}", remedy=more)
             for member in self.members_of.get(location, ())
             for doubt in member.posterior.diagnostics.doubts
         ]
+
+    def findings(self, location: str, weeks: Weeks | None = None) -> list[Finding]:
+        """All that is to be said of a location, warnings first. `weeks` are its forecast's."""
+        findings = self.counts.findings_at(location)
+        if location in self.failures:
+            return [Finding("failed", "warning", self.failures[location]), *findings]
+        series, summary = self.counts[location], self.summary(location)
+        weeks = weeks or self.future(location, self.periods(None, None)).by_week()
+        reading = summary.interpretation
+        is_clear = not (summary.is_quiet or reading.rivals or series.has_two_readings)
+        findings = [
+            *self.convergence_doubts(location),
+            *filter(None, [reading.misfit]),
+            *findings,
+            *summary.findings,
+            *check_cover(series, self._last_date),
+            *check_forecast(series, weeks, summary.probability_of_growth if is_clear else None),
+            *filter(None, [reading.quiet_spell if summary.is_quiet else None, reading.r0_doubt]),
+        ]
+        return sorted(findings, key=lambda finding: not finding.is_warning)
+
+    @cached_property
+    def _last_date(self) -> np.datetime64:
+        return max(self.counts[name].end for name in self.locations)
 
     def verdict(self, location: str) -> dict[str, Any]:
         """A row of the diagnostics."""

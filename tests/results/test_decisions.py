@@ -8,7 +8,7 @@ import pytest
 from helpers import QUICK, answer_of, daily, noisy, seasons
 
 import bayesepi as be
-from bayesepi.counts.shares import LateReports
+from bayesepi.counts.shares import Completion
 from bayesepi.findings import Finding
 from bayesepi.results.predictions.peaks import highest_weeks, wave_start
 from bayesepi.results.predictions.reporting import from_last_week
@@ -74,7 +74,7 @@ def test_a_last_week_that_may_be_revised_is_drawn_with_the_forecast():
     past, draws = from_last_week(series, ahead, 0)
     assert (past.tolist(), set(draws[:, 0])) == ([700] * 3, {700})
     finding = Finding("nowcast", "note", "")
-    late = LateReports(*[[]] * 7, week_error=0.2, unsure_days=0, finding=finding)
+    late = Completion(*[[]] * 7, week_error=0.2, unsure_days=0, finding=finding)
     logs = np.log(from_last_week(replace(series, late=late, shares=series.all_shares), ahead, 0)[1])
     assert logs[:, 0].std() == pytest.approx(0.2, rel=0.05)
     assert np.corrcoef(logs.T)[0, 1] == pytest.approx(0.5, abs=0.05)

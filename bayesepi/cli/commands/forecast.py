@@ -70,7 +70,7 @@ def forecast(
             hub_notes, refusal = hub.write(folder, fit, submission, ahead.horizon)
             folder.run_record(
                 notes=counts.notes + hub_notes,
-                locations=location_records(fit),
+                locations=location_records(fit, places=places),
                 **checking.write(folder, evidence, plan),
             )
             folder.report(fit_page(contents, terminal.command_line()))

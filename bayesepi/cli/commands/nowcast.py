@@ -18,7 +18,6 @@ def nowcast(
     max_delay: Annotated[
         int | None, opt.running("Count only what comes within this delay.", "DAYS")
     ] = None,
-    as_of: Annotated[Text, opt.running("Use only what was known on this date.", "DATE")] = None,
     population: Annotated[Text, opt.running("For rates: a number, or a table.", "N|FILE")] = None,
     seed: opt.Seed = 0,
     engine: opt.Engine = "auto",
@@ -30,9 +29,7 @@ def nowcast(
     destination = Destination(out, ["nowcast", "delays"])
     counts = inputs.read(source, population=population)
     with progress(quiet):
-        result = be.nowcast(
-            counts, window=window, max_delay=max_delay, as_of=as_of, seed=seed, engine=engine
-        )
+        result = be.nowcast(counts, window=window, max_delay=max_delay, seed=seed, engine=engine)
         from bayesepi.outputs.report.screen import nowcast_screen
 
         with destination.writing() as folder:

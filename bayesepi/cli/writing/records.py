@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from bayesepi.cli.terminal import command_line
 
 if TYPE_CHECKING:
     from bayesepi.api.fit import Fit
+    from bayesepi.outputs.report.place import Place
 
 _LIBRARIES = ("bayesepi", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "pandas")
 
@@ -18,8 +20,8 @@ def provenance() -> dict[str, Any]:
     return {"versions": {"python": platform.python_version()} | versions, "command": command_line()}
 
 
-def location_records(*fits: "Fit") -> dict[str, Any]:
-    """Each location's verdict; across several fits, that of the worst."""
+def location_records(*fits: "Fit", places: "Mapping[str, Place] | None" = None) -> dict[str, Any]:
+    """Each location's verdict; across several fits, that of the worst. `places` are a report's."""
     from bayesepi.api.fit import results_of
 
     order, records = ["ok", "unreliable", "failed"], dict[str, Any]()
@@ -29,6 +31,10 @@ def location_records(*fits: "Fit") -> dict[str, Any]:
             name = row.pop("location")
             row["divergences"] = row["divergences"] and int(row["divergences"])
             row["r0_doubt"] = "This location was not fitted."
+            findings = (
+                places[name].findings if places and name in places else results.findings(name)
+            )
+            row["findings"] = [finding.record() for finding in findings]
             if name in results.members_of:
                 row["members"] = results.weights_at(name)
                 for record, member in zip(row["members"], results.members_of[name], strict=True):

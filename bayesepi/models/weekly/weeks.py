@@ -24,6 +24,7 @@ class Weeks:
 
     def __init__(self, reported: Series, fitted: Series) -> None:
         self.series = fitted
+        reported, fitted = reported.filled(), fitted.filled()
         self.days = by_week(without_backlogs(fitted.daily(), fitted))
         # Whole weeks keep the totals as reported, since those are what forecasts are held to.
         self.reported_days = by_week(without_backlogs(reported.daily()[-fitted.span :], fitted))

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from bayesepi.counts.history import split_history
 from bayesepi.counts.series import Series
 from bayesepi.errors import unknown
 from bayesepi.outputs.plots.shown import HEADROOM, first_shown, late_periods
@@ -20,8 +21,8 @@ from bayesepi.outputs.plots.style import (
     name_style,
     tidy_axes,
 )
-from bayesepi.results.evidence.history import history_beside
 
+_GREY = "#a0a0a0"
 # Each band's lower and upper level, and its opacity.
 _BANDS = ((0.025, 0.975, 0.16), (0.1, 0.9, 0.2), (0.25, 0.75, 0.28))
 
@@ -61,12 +62,19 @@ def plot_forecast(
     if target not in set(table["target"]):
         raise unknown("target", target, table["target"].unique())
     table = table[table["target"] == target]
-    history, wide = history_beside(series, target, table["date"].iloc[0]), fan(ax, table)
-    history = history[history.index >= first_shown(wide.index.to_numpy())]
+    wide = fan(ax, table)
+    history, unused = (
+        part[part.index >= first_shown(wide.index.to_numpy())]
+        for part in split_history(series, target, table["date"].iloc[0])
+    )
     ax.plot(history.index, history, "o", color=INK, ms=2.5, label="reported")
     seen = _mark_late(ax, series, wide.index) if target != "cumulative" else 0
     seen = max(history.max() if len(history) else 0, seen, wide[0.5].max(), 1)
     top = max(seen, min(wide[0.975].max(), HEADROOM * seen))
+    if len(unused):  # One far above the rest is drawn at the top, so as not to flatten them.
+        ax.plot(unused.index, unused.clip(upper=top), "o", color=_GREY, ms=3, label="not used")
+        above = unused.index[unused > top]
+        ax.plot(above, [top] * len(above), "^", color=_GREY, ms=6)
     ax.set_ylim(
         0
         if target == "new"

@@ -45,10 +45,10 @@ def late_periods(
         return None
     count = len(late.completed)
     middle, lower, upper = (np.array(column) for column in (late.completed, late.lower, late.upper))
-    shown = np.abs(middle - series.values[-count:]) > least * middle
+    shown = np.abs(middle - np.nan_to_num(series.values[-count:])) > least * middle
     columns = (column[shown] for column in (series.dates[-count:], middle, lower, upper))
     return (
-        LatePeriods("if late" if late.fall_chance else "nowcast", *columns) if shown.any() else None
+        LatePeriods("on trend" if late.on_trend else "nowcast", *columns) if shown.any() else None
     )
 
 

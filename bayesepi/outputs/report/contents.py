@@ -8,7 +8,7 @@ import pandas as pd
 from bayesepi.counts.table import Counts
 from bayesepi.models.compartments.bifurcation import bifurcation_table
 from bayesepi.outputs.report import words
-from bayesepi.outputs.report.cautions import cautions
+from bayesepi.outputs.report.cautions import of_last_run
 from bayesepi.outputs.report.labels import Labels
 from bayesepi.outputs.report.place import Place
 from bayesepi.results.evidence.changes import Changes
@@ -67,7 +67,7 @@ class Contents:
             place.days_behind = place.series.day_of(self.end) + 1 - place.series.span
             place.track_record = record and record.places.get(location)
             place.earlier = changes.places.get(location) if changes else None
-            place.cautions = cautions(place)
+            place.findings = [*place.findings, *of_last_run(place, changes)]
 
     @property
     def is_single(self) -> bool:
@@ -76,7 +76,8 @@ class Contents:
     @property
     def doubts(self) -> list[str]:
         """Those about the whole run, and not one location."""
-        warnings = words.warning_sentences(self.counts.reading_findings)
+        of_reading = [finding for finding in self.counts.reading_findings if not finding.location]
+        warnings = words.warning_sentences(of_reading)
         return warnings + [self.evidence.refusal] * bool(self.evidence.refusal)
 
 

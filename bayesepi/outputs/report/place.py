@@ -1,24 +1,29 @@
 """All that a report says of one location."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.history import latest_total
 from bayesepi.counts.series import Series
 from bayesepi.findings import Finding
 from bayesepi.outputs.plots.shown import NEGLIGIBLE_REVISION
 from bayesepi.outputs.report import words
+from bayesepi.outputs.report.tags import CHECK_THE_COUNTS, NOTES_IN_DOUBTS, TAGS, Tag
+from bayesepi.results.checks.forecast import coming
 from bayesepi.results.evidence.changes import Earlier
-from bayesepi.results.evidence.history import latest_total
 from bayesepi.results.evidence.track_record import TrackRecord
 from bayesepi.results.predictions.peaks import Peak, peak_doubt
 from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, Quantiles
 from bayesepi.results.results import Results
 from bayesepi.results.summaries.summaries import LocationSummary
+
+# A nowcast that moves the last period by this share is worth a doubt.
+_TELLING_REVISION = 0.1
 
 
 @dataclass
@@ -46,6 +51,7 @@ class Place:
     weeks: list[dict[str, Any]]
     members: list[dict[str, Any]]
     status: dict[str, Any]
+    findings: list[Finding]
     peak: Peak | None = None
     threshold: Threshold | None = None
     # `Contents` fills in the rest.
@@ -55,20 +61,21 @@ class Place:
     days_behind: int = 0
     track_record: TrackRecord | None = None
     earlier: Earlier | None = None
-    cautions: list[Finding] = field(default_factory=list)
 
     @classmethod
     def of(
         cls, results: Results, name: str, predictions: Predictions, threshold: float | None
     ) -> "Place":
+        weeks = predictions.by_week()
         return cls(
             results.counts[name],
             results.summary(name),
             {key: predictions.quantiles(BAND_LEVELS, target=key) for key in predictions.targets},
             int(predictions.days[0]),
-            predictions.by_week(),
+            weeks,
             results.weights_at(name),
             results.verdict(name),
+            results.findings(name, weeks),
             results.headline_peak(name),
             None if threshold is None else Threshold.of(predictions, threshold),
         )
@@ -79,29 +86,48 @@ class Place:
 
     @property
     def is_quiet(self) -> bool:
-        return bool(self.summary.interpretation.quiet_spell)
+        return self.summary.is_quiet
+
+    @property
+    def rt_doubt(self) -> str:
+        """Why Rt is not a headline, or nothing."""
+        reading, surprise = self.summary.interpretation, self.series.surprise
+        if reading.quiet_spell:
+            return "It cannot be told from so few cases."
+        # Where the last counts are set aside, Rt is of the days before them, and so holds.
+        is_earlier = surprise is not None and surprise.has_two_readings and surprise.is_set_aside
+        return "It cannot be told from the last counts." * bool(reading.rivals and not is_earlier)
 
     @property
     def is_unreliable(self) -> bool:
         return self.status["status"] != "ok" or bool(self.summary.interpretation.misfit)
 
     @property
-    def tags(self) -> list[str]:
-        """Its doubts in a word or two each, the weightiest first."""
-        tags = ["unreliable"] * (self.status["status"] != "ok")
-        tags += ["model does not suit"] * bool(self.summary.interpretation.misfit)
-        return list(dict.fromkeys(tags + [c.summary for c in self.cautions if c.summary]))
-
-    @property
-    def other_notes(self) -> list[str]:
-        """The notes that are not among its cautions."""
+    def doubts(self) -> list[Finding]:
+        """The findings that stand beside the verdict: every warning, and a few notes."""
+        reported, full = self.last_period
+        is_revised = abs(full - reported) > _TELLING_REVISION * max(reported, full)
         return [
-            str(note) for note in self.summary.findings if note not in self.summary.growth_doubts
+            finding
+            for finding in self.findings
+            if finding.is_warning or finding.code in NOTES_IN_DOUBTS
+            if finding.code != "nowcast" or is_revised
         ]
 
     @property
+    def tags(self) -> list[Tag]:
+        """Its doubts in a word or two each, the weightiest first."""
+        own = {TAGS.get(finding.code, CHECK_THE_COUNTS) for finding in self.doubts}
+        return [tag for tag in dict.fromkeys(TAGS.values()) if tag in own]
+
+    @property
+    def other_notes(self) -> list[str]:
+        """The model's notes that are not among its doubts."""
+        return [str(note) for note in self.summary.findings if not note.is_warning]
+
+    @property
     def trend(self) -> str:
-        return words.trend(self.chance, self.is_quiet, self.series.is_fall_doubted)
+        return words.trend(self.chance, self.is_quiet, bool(self.summary.interpretation.rivals))
 
     @property
     def direction(self) -> str:
@@ -109,8 +135,7 @@ class Place:
 
     @property
     def coming(self) -> list[dict[str, Any]]:
-        """The forecast's first four weeks, less a shorter one at its end."""
-        return [week for week in self.weeks[:4] if week["days"] == self.weeks[0]["days"]]
+        return coming(self.weeks)
 
     @cached_property
     def last_period(self) -> tuple[float, float]:

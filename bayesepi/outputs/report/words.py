@@ -8,9 +8,8 @@ import pandas as pd
 
 from bayesepi.findings import Finding
 from bayesepi.outputs.plots.shown import abbreviated
+from bayesepi.results.checks.verdict import LIKELY, UNLIKELY
 
-# The chances of growth beyond which it is probably growing, or probably shrinking.
-LIKELY, UNLIKELY = 0.7, 0.3
 # The least chance of growth for each verdict.
 _DIRECTIONS = ((0.95, "Growing"), (LIKELY, "Probably growing"), (UNLIKELY, "No clear trend"))
 # Each trend's direction, however sure.
@@ -99,8 +98,8 @@ def direction(chance: float) -> str:
     return "Probably shrinking" if chance > 0.05 else "Shrinking"
 
 
-def trend(chance: float, is_quiet: bool, is_fall_doubted: bool) -> str:
-    return "Quiet" if is_quiet else "Unclear" if is_fall_doubted else direction(chance)
+def trend(chance: float, is_quiet: bool, is_unclear: bool) -> str:
+    return "Quiet" if is_quiet else "Unclear" if is_unclear else direction(chance)
 
 
 def period(week: Any, is_prevalence: bool, lead: str = "in the ") -> str:

@@ -6,14 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.shares import LateReports
+from bayesepi.counts.shares import Completion, Surprise
 from bayesepi.counts.table import Counts
-from bayesepi.findings import as_notes
+from bayesepi.findings import Finding, as_notes
 from bayesepi.outputs.storage.findings import read_finding
 from bayesepi.outputs.storage.keys import from_record, to_record
 from bayesepi.outputs.storage.netcdf import Group, write_array
 
 _DATES = ("date", "as_of")
+
+
+class _WithFirstCleaning(Counts):
+    """Counts as they were cleaned when a fit of format 1 or 2 was made."""
+
+    _cleaning = 1
+
+
+def _findings(saved: list[Any]) -> tuple[Finding, ...]:
+    return tuple(read_finding(finding, "reading") for finding in saved)
 
 
 def write_counts(file: Group, counts: Counts, name: str = "counts") -> None:
@@ -43,13 +53,24 @@ def _read_counts(group: Any, leading: Counts | None = None) -> Counts:
     for name in columns.keys() & _DATES:
         columns[name] = columns[name].astype("datetime64[D]")
     facts = json.loads(group.attrs["facts"])
-    facts["reading_notes"] = tuple(read_finding(note, "reading") for note in facts["reading_notes"])
+    facts["reading_notes"] = _findings(facts["reading_notes"])
     facts |= {key: tuple(facts.get(key, ())) for key in ("by", "holidays")}
-    for late in facts.get("late", {}).values():
-        late["note"] = read_finding(late["note"], "nowcast", late.get("note_kind", ""))
-    facts["late"] = {
-        name: from_record(LateReports, late) for name, late in facts.get("late", {}).items()
+    facts["surprises"] = {
+        name: from_record(Surprise, saved | {"findings": _findings(saved["findings"])})
+        for name, saved in facts.get("surprises", {}).items()
+    }
+    for name, late in facts.setdefault("late", {}).items():
+        note = late["note"] and read_finding(late["note"], "nowcast", late.get("note_kind", ""))
+        if late.get("fall_chance"):  # Format 2 knew only one kind of surprise.
+            facts["surprises"][name], note = (
+                Surprise((note,), late["fall_chance"], late["fall"]),
+                None,
+            )
+        facts["late"][name] = from_record(Completion, late | {"note": note})
+    facts["exclusions"] = {
+        name: tuple(map(tuple, ranges)) for name, ranges in facts.get("exclusions", {}).items()
     }
     facts["strata"] = {name: tuple(parts) for name, parts in facts.get("strata", {}).items()}
     rows, notes = pd.DataFrame(columns), tuple(as_notes(facts["reading_notes"]))
-    return from_record(Counts, facts, rows=rows, leading=leading, reading_notes=notes)
+    cls = Counts if facts.pop("cleaning", 1) == Counts._cleaning else _WithFirstCleaning
+    return from_record(cls, facts, rows=rows, leading=leading, reading_notes=notes)

@@ -14,7 +14,7 @@ _OLD_WARNINGS = {
     "Warning: .* but the rows are closer than that": "rolling-counts",
     "Warning: the rows were all added": "double-count",
     "Warning: no count is 0": "omitted-zeros",
-    "Warning: the last counts fall too abruptly": "late-fall",
+    "Warning: the last counts fall too abruptly": "sudden-fall",
     "The counts can be read as changes in Rt": "rough-rt",
     "Read without this model's mechanism": "disputed-growth",
     ".* does not suit these counts: its own curve": "misfit",

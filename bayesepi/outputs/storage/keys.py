@@ -7,7 +7,7 @@ the right.
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from bayesepi.counts.shares import LateReports
+from bayesepi.counts.shares import Completion, Surprise
 from bayesepi.counts.table import Counts
 from bayesepi.findings import Finding
 from bayesepi.inference.diagnostics import Diagnostics
@@ -34,8 +34,11 @@ FIELDS: dict[type, dict[str, str]] = {
         "denominator": "denominator",
         "late": "late",
         "names": "names",
+        "surprises": "surprises",
+        "exclusions": "exclusions",
+        "cleaning": "_cleaning",
     },
-    LateReports: {
+    Completion: {
         "completed": "completed",
         "share": "share",
         "common_error": "common_error",
@@ -46,8 +49,16 @@ FIELDS: dict[type, dict[str, str]] = {
         "week_error": "week_error",
         "unsure_days": "unsure_days",
         "note": "finding",
-        "fall_chance": "fall_chance",
-        "fall": "fall",
+        "on_trend": "on_trend",
+    },
+    Surprise: {
+        "findings": "findings",
+        "real_chance": "real_chance",
+        "factor": "factor",
+        "is_set_aside": "is_set_aside",
+        "growing_if_real": "growing_if_real",
+        "growing_if_fault": "growing_if_fault",
+        "spread": "spread",
     },
     Finding: {
         "code": "code",
@@ -56,6 +67,7 @@ FIELDS: dict[type, dict[str, str]] = {
         "dates": "dates",
         "remedy": "remedy",
         "summary": "summary",
+        "location": "location",
     },
     Interpretation: {
         "model": "model",
@@ -67,6 +79,7 @@ FIELDS: dict[type, dict[str, str]] = {
         "has_slowed": "has_slowed",
         "growth_phases": "growth_phases",
         "misfit": "misfit",
+        "rivals": "rivals",
     },
     Diagnostics: {
         "rhat_max": "rhat_max",
@@ -81,13 +94,17 @@ FIELDS: dict[type, dict[str, str]] = {
 }
 
 
+def _fields_of(cls: type) -> dict[str, str]:
+    return next(FIELDS[base] for base in cls.__mro__ if base in FIELDS)
+
+
 def to_record(value: Any) -> dict[str, Any]:
-    return {key: getattr(value, field) for key, field in FIELDS[type(value)].items()}
+    return {key: getattr(value, field) for key, field in _fields_of(type(value)).items()}
 
 
 def from_record(cls: type[Saved], record: Mapping[str, Any], **other_fields: Any) -> Saved:
     """A field whose key an older file lacks keeps its default."""
-    fields = {field: record[key] for key, field in FIELDS[cls].items() if key in record}
+    fields = {field: record[key] for key, field in _fields_of(cls).items() if key in record}
     return cls(**fields, **other_fields)
 
 

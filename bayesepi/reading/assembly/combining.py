@@ -8,6 +8,7 @@ import pandas as pd
 from bayesepi.errors import listed
 from bayesepi.findings import Findings
 from bayesepi.reading.assembly.dimensions import ADDITIVE, Dimension, describe_labels
+from bayesepi.reading.assembly.stopped_parts import after_a_part_stops
 from bayesepi.reading.assembly.totals import Strata, are_copies, find_totals
 from bayesepi.reading.questions import Question
 from bayesepi.reading.values import strata
@@ -69,6 +70,9 @@ class Combiner:
             kept = self._to_add(dimension, split)
             rows = rows.drop(columns=[dimension])
             lacking = self._lacking_parts(dimension, split, kept)
+            is_summed = dimension.kind in ADDITIVE and kept.all() and "as_of" not in self.keys
+            if is_summed and self.absent != "zero":
+                lacking |= after_a_part_stops(rows, labels, series, dimension.name, self.notes)
             if lacking.any():
                 rows = rows.assign(value=np.where(lacking, np.nan, values))
             rows = self._summed(rows[kept], groups[kept])

@@ -6,11 +6,11 @@ import pandas as pd
 from bayesepi.counts.series import DAY
 from bayesepi.errors import InputError
 from bayesepi.findings import Findings
-from bayesepi.reading import headers
 from bayesepi.reading.assembly.absent import on_grid
-from bayesepi.reading.layouts.layout import Choices, Layout
-from bayesepi.reading.values.cells import Table, group_numbers, share_passing
-from bayesepi.reading.values.dates import looks_like_date, parse_dates
+from bayesepi.reading.layouts import odd_dates
+from bayesepi.reading.layouts.layout import Choices, Layout, report_columns
+from bayesepi.reading.values.cells import group_numbers
+from bayesepi.reading.values.dates import parse_dates
 
 # A line list's report dates are used unasked if this share are on or after the event.
 _LEAST_POSSIBLE = 0.8
@@ -79,13 +79,7 @@ def not_later(name: str) -> InputError:
 def report_dates(layout: Layout, choices: Choices, notes: Findings) -> np.ndarray | None:
     """When each case of a line list was reported, if a column says."""
     cells, date_column, dates = layout.cells, layout.periods.column, layout.dates
-    if choices.report_date is not None:
-        names = [Table(cells).column(choices.report_date)]
-    else:
-        names = [
-            name for name in cells if name != date_column and headers.date_role(name) == "report"
-        ]
-        names = [name for name in names if share_passing(cells[name], looks_like_date) > 0.5]
+    names = report_columns(cells, date_column, choices)
     firsts = dates - DAY * ((layout.periods.length or 1) - 1)
     for name in names:
         reported = parse_dates(cells[name], choices.dates, Findings())[0]
@@ -93,13 +87,18 @@ def report_dates(layout: Layout, choices: Choices, notes: Findings) -> np.ndarra
         if is_possible.mean() < (_LEAST_POSSIBLE if choices.report_date is None else 0.5):
             continue
         notes.note("report-date", f"{name!r} says when each case was reported (`report_date=`).")
+        is_stray = odd_dates.strays(reported, True) & is_possible
+        outcome = "They were given the median delay."
+        odd_dates.warn_of_strays(cells[name][is_stray], reported[is_stray], outcome, notes)
+        is_wrong, is_possible = ~is_possible, is_possible & ~is_stray
         if not is_possible.all():
             delay = int(np.median((reported - dates)[is_possible].astype(int)))
             usual = np.minimum(dates + DAY * delay, reported[is_possible].max())
             reported = np.where(is_possible, reported, np.maximum(usual, firsts))
+        if is_wrong.any():
             notes.note(
                 "imputed-delay",
-                f"{(~is_possible).sum():,} case(s) have no {name!r}, or one before "
+                f"{is_wrong.sum():,} case(s) have no {name!r}, or one before "
                 f"{date_column!r}. They were given the median delay, {delay} day(s).",
             )
         return reported

@@ -11,12 +11,12 @@ import pandas as pd
 from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
-from bayesepi.reading.layouts import columns, wide
+from bayesepi.reading.layouts import columns, odd_dates, wide
 from bayesepi.reading.layouts.periods import Periods, find_periods
 from bayesepi.reading.layouts.selecting import by_column, select
 from bayesepi.reading.questions import Question
-from bayesepi.reading.values.cells import Table, label, map_cells
-from bayesepi.reading.values.dates import DateOptions, parse_dates
+from bayesepi.reading.values.cells import Table, label, map_cells, share_passing
+from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_dates
 from bayesepi.reading.values.numbers import is_missing, looks_like_number, parse_numbers
 
 
@@ -137,15 +137,25 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
     if grid is None and candidates:
         values = [columns.value_column(cells, candidates, notes)]
     counted = values or (wide.columns_in(grid[1]) if grid else [])
+    if not counted and not is_dated.all() and periods.length is None:
+        _date_recent_cases(table, periods, choices)
     _check_undated(table, periods, counted)
-    layout = Layout(cells, replace(periods, ends=periods.ends[is_dated]), given, values)
+    is_stray = odd_dates.strays(periods.ends, not counted)
+    outcome = "They were kept." if choices.absent else "They were left out (`absent=` keeps them)."
+    odd_dates.warn_of_strays(
+        table.cells[periods.column][is_stray], periods.ends[is_stray], outcome, notes
+    )
+    is_kept = ~np.isnat(periods.ends) & ~(is_stray & (choices.absent is None))
+    layout = Layout(table.cells, periods, given, values).keep(is_kept)
+    cells = layout.cells
     every_date = layout.dates
     if len(unfiltered.cells) > len(table.cells) and (not counted or choices.absent):
         with suppress(InputError):
             chosen = choices.date, choices.dates, choices.report_date
             every_date = find_periods(Table(unfiltered.cells), *chosen).ends
-    every_date = every_date[~np.isnat(every_date)]
-    layout.span = np.array([every_date.min(), every_date.max()])
+    is_stray = odd_dates.strays(every_date, not counted) & (choices.absent is None)
+    every_date = every_date[~np.isnat(every_date) & ~is_stray]
+    layout.span = np.sort(np.append(every_date, layout.dates))[[0, -1]]
     if not counted:
         _check_line_list(table, choices, periods.column, every_date)
         columns.note_statuses(cells, by, notes)
@@ -153,6 +163,23 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
         return layout
     layout.location = given or columns.location_column(cells, places, notes)
     return _from_grid(layout, *grid, choices, notes) if grid else layout
+
+
+def report_columns(cells: pd.DataFrame, date_column: str, choices: Choices) -> list[str]:
+    """The columns of a line list that may say when each case was reported."""
+    if choices.report_date is not None:
+        return [Table(cells).column(choices.report_date)]
+    names = [name for name in cells if name != date_column and headers.date_role(name) == "report"]
+    return [name for name in names if share_passing(cells[name], looks_like_date) > 0.5]
+
+
+def _date_recent_cases(table: Table, periods: Periods, choices: Choices) -> None:
+    names = report_columns(table.cells, periods.column, choices)
+    reported = parse_dates(table.cells[names[0]], choices.dates, Findings())[0] if names else None
+    # A mistyped date is not blank, and is left to be refused.
+    is_blank = map_cells(table.cells[periods.column], is_missing, bool)
+    filled = odd_dates.with_recent_onsets(periods.ends, reported, periods.column, table.notes)
+    periods.ends = np.where(is_blank, filled, periods.ends)
 
 
 def _from_grid(

@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.history import settled_rows
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
-from bayesepi.results.evidence.history import settled_rows
 from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, Quantiles
 from bayesepi.results.predictions.scoring import score_predictions
+from bayesepi.results.predictions.totals import sums_in
 from bayesepi.results.results import Results
 from bayesepi.results.summaries.summaries import LocationSummary
 
 # Most revisions fall on the last few weeks.
 _REVISED_DAYS = 28
+# Earlier counts that differ by more than this share are of something else.
+_MOST_REVISED = 0.2
 _SCORES = ["location", "origin", "date", "days", "observed", "lower", "median", "upper"]
 _SCORES += ["wis", "wis_log", "coverage_50", "coverage_95"]
 
@@ -53,7 +56,7 @@ class Earlier:
     chance: float
     rt: dict[str, float]
     is_quiet: bool
-    is_fall_doubted: bool
+    is_unclear: bool
     weeks: list[dict[str, Any]]
     forecast: Quantiles
     scores: list[dict[str, Any]]
@@ -66,6 +69,8 @@ class Changes:
     places: dict[str, Earlier]
     # Locations that are no longer among the counts.
     gone: list[str]
+    # Those whose counts are now of something else, so that the earlier forecast is not scored.
+    changed: list[str]
 
     def scores(self) -> pd.DataFrame:
         rows = [row for earlier in self.places.values() for row in earlier.scores]
@@ -94,11 +99,29 @@ def changes_since(earlier: EarlierRun, counts: Counts) -> Changes:
             f"The previous run's counts end on {then}, after these, which end on {now}. Give "
             "`previous=` an earlier run."
         )
+    changed = [name for name in shared if _is_other_series(earlier.counts, counts, name)]
     places = {
         name: _earlier(earlier.counts[name], *earlier.results_at(name), counts[name])
         for name in shared
+        if name not in changed
     }
-    return Changes(earlier.model, places, sorted(set(earlier.locations) - set(shared)))
+    return Changes(earlier.model, places, sorted(set(earlier.locations) - set(shared)), changed)
+
+
+def _is_other_series(earlier: Counts, counts: Counts, name: str) -> bool:
+    """Whether it now counts something else: other parts, or a past too unlike to be revised."""
+    then, now = earlier[name], counts[name]
+    if set(earlier.locations) != set(counts.locations):
+        before, after = (sums_in(table).get(name) for table in (earlier, counts))
+        if before and after and set(before) != set(after):
+            return True
+    dates, first, second = np.intersect1d(then.dates, now.dates, return_indices=True)
+    pairs = np.array([then.values[first], now.values[second]])
+    is_settled = (dates <= then.end - DAY * _REVISED_DAYS) & np.isfinite(pairs).all(axis=0)
+    before, after = pairs[:, is_settled]
+    if not before.sum():  # With no settled past, only the column can tell.
+        return earlier.name != counts.name
+    return bool(np.abs(after - before).sum() > _MOST_REVISED * before.sum() + 5)
 
 
 def _earlier(
@@ -108,8 +131,8 @@ def _earlier(
         then.end,
         summary.probability_of_growth,
         summary.current_rt(),
-        bool(summary.interpretation.quiet_spell),
-        then.is_fall_doubted,
+        summary.is_quiet,
+        bool(summary.interpretation.rivals),
         predictions.by_week(),
         predictions.quantiles(BAND_LEVELS),
         _scores(predictions, then.end, now),

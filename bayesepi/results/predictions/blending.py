@@ -34,7 +34,7 @@ def blended_paths(
         constants()["errors"],
     )
     weeks = Weeks.of(series)
-    has_daily_effects = series.holidays is not None or series.is_fall_doubted
+    has_daily_effects = series.holidays is not None or series.has_two_readings
     # Whole weeks need no split into days, unless a reporting effect is to fall on some of them.
     if not (ends % 7).any() and not has_daily_effects:
         return weeks.on_last_days(logs)

@@ -94,6 +94,6 @@ def find_peak(series: Series, weeks_ahead: Callable[[], np.ndarray], seed: int) 
 
 def peak_doubt(series: Series, has_slowed: bool) -> str:
     """Why a peak is not a headline, or nothing."""
-    if series.is_fall_doubted:
-        return "the last counts may be incomplete"
+    if series.has_two_readings:
+        return "the last counts may be a fault in reporting"
     return "" if has_slowed else "the counts have not clearly begun to slow"

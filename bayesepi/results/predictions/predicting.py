@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from bayesepi.counts.population import can_exhaust_population
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 from bayesepi.inference.member import SUMMARY_DRAWS, Member
@@ -102,15 +104,22 @@ def _in_observed_periods(paths: Paths, series: Series) -> Predictions:
 
 
 def _in_future_periods(paths: Paths, series: Series, ends: np.ndarray) -> Predictions:
-    ceiling, so_far = series.population or WORLD_POPULATION, series.total + paths.total_change
+    ceiling = series.population or WORLD_POPULATION
+    so_far = series.total + series.uncounted + paths.total_change
+    # Where people may be infected again, the population bounds only what is new.
+    is_finite = series.total < ceiling and can_exhaust_population(series)
+    room = np.maximum(ceiling - so_far, 0) if is_finite else max(ceiling, series.total)
+    most: Any = np.inf
+    if series.denominator is not None and series.denominator.is_total:
+        periods = 1 if series.is_stock else np.diff(ends, prepend=0) / series.step
+        most = np.floor(series.denominator.usual * periods)
 
     def by_period(daily: np.ndarray) -> np.ndarray:
         daily = np.clip(np.nan_to_num(daily), 0, max(ceiling, series.total))
         if series.is_stock:
-            return daily[:, ends - 1]
-        # A total above the population means reinfection; then it bounds only what is new.
-        room = np.where(so_far < ceiling, ceiling - so_far, ceiling)
-        return np.diff(np.minimum(daily.cumsum(axis=1)[:, ends - 1], room), prepend=0)
+            return np.minimum(daily[:, ends - 1], most)
+        new = np.diff(np.minimum(daily.cumsum(axis=1)[:, ends - 1], room), prepend=0)
+        return np.minimum(new, most)
 
     by_kind = {kind: by_period(getattr(paths, kind)) for kind in KINDS}
     averted = None if paths.averted is None else paths.averted[:, 0]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesepi.counts.holidays import holiday_days
 from bayesepi.counts.series import DAY, Series
-from bayesepi.counts.shares import HolidayEffect, LateReports
+from bayesepi.counts.shares import Completion, HolidayEffect, Surprise
 from bayesepi.modelling.daily import latest_spread
 from bayesepi.modelling.describing.results import Paths
 from bayesepi.modelling.scopes.scope import generator
@@ -24,8 +24,12 @@ _MOST_HOLIDAYS = 8
 def with_reporting_effects(paths: Paths, series: Series, seed: int) -> Paths:
     """Daily paths as they will be reported."""
     rng = generator(seed, "distortions", series.location)
+    to_come = np.zeros((len(paths.counts), 1))
     if series.late is not None:
-        paths = _with_late_reports(paths, series.late, series.is_stock, rng)
+        to_come = _still_to_come(paths, series.late, rng) * (not series.is_stock)
+    if series.late is not None or series.has_two_readings:
+        paths, is_real = _with_other_reading(paths, series, rng)
+        paths = replace(paths, total_change=paths.total_change + to_come * ~is_real)
     if series.holidays is not None:
         paths = _with_holidays(paths, series.holidays, series.end, rng)
     return paths
@@ -56,25 +60,33 @@ def from_last_week(series: Series, ahead: np.ndarray, seed: int) -> tuple[np.nda
     return past[:-1].round(), np.column_stack([last.round(), ahead])
 
 
-def _with_late_reports(
-    paths: Paths, late: LateReports, is_prevalence: bool, rng: np.random.Generator
-) -> Paths:
-    """Adds the unreported cases to the total so far.
-
-    Where a last fall in the counts was put down to late reports, some draws take it as real.
-    """
-    count = len(paths.counts)
+def _still_to_come(paths: Paths, late: Completion, rng: np.random.Generator) -> np.ndarray:
+    """For each path, the cases so far that are not yet reported."""
     first_week = np.nan_to_num(paths.expected[:, :7].sum(axis=1))
     ranks = _revision_scores(first_week, late.week_error, rng).argsort().argsort()
-    to_come = np.array(late.to_come)[ranks * len(late.to_come) // count, None]
-    has_fallen = rng.random((count, 1)) < late.fall_chance
-    factors = np.where(has_fallen, late.fall ** rng.uniform(0.5, 1.5, (count, 1)), 1.0)
-    return replace(
-        paths,
-        counts=_scaled(rng, paths.counts, factors),
-        expected=paths.expected * factors,
-        total_change=paths.total_change + (0 if is_prevalence else to_come * ~has_fallen),
-    )
+    return np.array(late.to_come)[ranks * len(late.to_come) // len(ranks), None]
+
+
+def _with_other_reading(
+    paths: Paths, series: Series, rng: np.random.Generator
+) -> tuple[Paths, np.ndarray]:
+    """Moves a share of the paths to the reading of a surprise that the models were not fitted to.
+
+    The second result marks the paths that take counts which were set aside as real.
+    """
+    surprise, shape = series.surprise or Surprise(()), (len(paths.counts), 1)
+    is_real = rng.random(shape) < surprise.real_chance
+    powers = rng.uniform(1 - surprise.spread, 1 + surprise.spread, shape)
+    powers *= is_real if surprise.is_set_aside else -1.0 * ~is_real
+    factors = surprise.factor**powers
+    counts, expected = _scaled(rng, paths.counts, factors.clip(max=1)), paths.expected * factors
+    if (factors > 1).any():
+        # The factor compares counts plus one, so that it can raise a path that is at zero.
+        rises = (factors - 1).clip(0)
+        floor = rises / (1 if series.is_stock else max(series.step, 7))
+        counts += np.floor(paths.counts * rises + floor + rng.random(counts.shape)) * (rises > 0)
+        expected += floor
+    return replace(paths, counts=counts, expected=expected), is_real & surprise.is_set_aside
 
 
 def _with_holidays(

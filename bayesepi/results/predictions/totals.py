@@ -9,12 +9,14 @@ from bayesepi.counts.table import Counts
 Totals = dict[str, tuple[str, ...]]
 
 
+def sums_in(counts: Counts) -> Totals:
+    return find_sums({series.location: series for series in counts}, counts.strata)
+
+
 def totals_in(counts: Counts, failures: Mapping[str, str]) -> tuple[Totals, dict[str, str]]:
     """The parts of each total that can be added up, and why any other cannot."""
     totals, reasons = {}, {}
-    for total, parts in find_sums(
-        {series.location: series for series in counts}, counts.strata
-    ).items():
+    for total, parts in sums_in(counts).items():
         parts = tuple(name for name in parts if name not in failures or counts[name].total)
         if lacking := [name for name in parts if name in failures]:
             reasons[total] = f"{lacking[0]} has no forecast"

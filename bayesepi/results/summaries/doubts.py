@@ -3,6 +3,8 @@
 The thresholds are judgements, which docs/r0.md lists. They decide what is said, and no estimate.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayesepi.counts.series import DAY, Series
@@ -137,7 +139,9 @@ def quiet_spell(rt_fit: RtFit) -> Finding | None:
         return None
     latest = series.dates[series.values > 0][-1]
     since = int((series.end - latest) / DAY)
-    count = max(round(np.nansum(recent)), 1)
+    # As reported, and not as rescaled for a denominator or a holiday.
+    as_reported = replace(series, values=series.all_shares.reported)
+    count = max(round(np.nansum(as_reported.daily()[-days:])), 1)
     message = (
         f"No case has been reported in the {since} days since {latest}."
         if since >= 14

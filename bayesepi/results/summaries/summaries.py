@@ -1,7 +1,7 @@
 """One location's draws, reduced to the tables that users read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.scopes.scope import Draws
 from bayesepi.models.rt.description import RT_MODEL, RtFit, fit_rt_model
+from bayesepi.results.checks.verdict import verdict_on
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
 from bayesepi.results.summaries.doubts import has_slowed, misfit, quiet_spell, r0_doubt
 from bayesepi.results.summaries.sensitivity import prior_notes, prior_table
@@ -23,8 +24,6 @@ from bayesepi.results.summaries.sensitivity import prior_notes, prior_table
 _LEAST_EFFECTIVE_DRAWS = 10
 # Two chances of growth that are this far apart must lie well to either side of a half.
 _DISPUTE = 0.6
-# The codes of the two warnings about the chance of growth.
-ROUGH_RT, DISPUTED_GROWTH = "rough-rt", "disputed-growth"
 SUMMARY_COLUMNS = ["location", "parameter", "phase", "mean", "sd", "lower", "median", "upper"]
 SUMMARY_COLUMNS += ["lower_date", "median_date", "upper_date", "model"]
 
@@ -44,6 +43,8 @@ class Interpretation:
     growth_phases: list[list[str]]
     # Why the model does not suit the counts, and which would.
     misfit: Finding | None = None
+    # See `Verdict`.
+    rivals: Sequence[float] | None = None
 
 
 @dataclass
@@ -69,8 +70,9 @@ class LocationSummary:
         return float(self.estimates["mean"].to_numpy()[is_growing][0])
 
     @property
-    def growth_doubts(self) -> list[Finding]:
-        return [finding for finding in self.findings if finding.code in (ROUGH_RT, DISPUTED_GROWTH)]
+    def is_quiet(self) -> bool:
+        """Too few recent cases to speak of growth, however the last counts are read."""
+        return bool(self.interpretation.quiet_spell) and not self.interpretation.rivals
 
     def current_rt(self) -> dict[str, float]:
         """The median and 95% interval on the last informed date."""
@@ -116,9 +118,10 @@ def named_draws(member: Member, derived: Draws) -> Draws:
     return derived | {name: member.posterior.parameters[name].reshape(-1, 1) for name in scalars}
 
 
-def _growth_rows(growth: np.ndarray, start: np.datetime64) -> list[dict[str, Any]]:
+def _growth_rows(growth: np.ndarray, chance: float, start: np.datetime64) -> list[dict[str, Any]]:
     """The chance of growth and, if the sign of the rate r is clear, ln 2 / |r|."""
-    rows, chance = [_row("growing", "", 1.0 * (growth > 0), start)], (growth > 0).mean()
+    is_growing = np.arange(len(growth)) < round(chance * len(growth))
+    rows = [_row("growing", "", 1.0 * is_growing, start)]
     if not 0.025 <= chance <= 0.975:
         days = np.log(2) / np.abs(growth[(growth > 0) == (chance > 0.5)]).clip(1e-9)
         rows.append(_row("doubling_time" if chance > 0.5 else "halving_time", "", days, start))
@@ -181,8 +184,12 @@ def summarise(model: Model, members: list[Member], location: str) -> LocationSum
             notes += description.notes * is_first + prior_notes(scope, priors[-1], added)
     derived[0] |= rt_model_draws
     growth = derived[0]["growth_rate"][:, 0]
-    rows[1:1] = [row | {"model": source} for row in _growth_rows(growth, series.start)]
+    interpretation = _interpret(rt_fit, headline, source)
+    verdict = verdict_on(series, float((growth > 0).mean()), bool(interpretation.quiet_spell))
+    growing = _growth_rows(growth, verdict.chance, series.start)
+    rows[1:1] = [row | {"model": source} for row in growing]
     notes = headline.notes + notes + _growth_doubts(rt_fit, by_rt_model, growth)
+    notes += filter(None, [verdict.finding])
     notes += [Finding("sampler", "note", m.posterior.note) for m in members if m.posterior.note]
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)
@@ -195,7 +202,7 @@ def summarise(model: Model, members: list[Member], location: str) -> LocationSum
         series.date_of(max(series.span - 1 - headline.uninformed_days, headline.seeding_days)),
         states,
         derived,
-        _interpret(rt_fit, headline, source),
+        replace(interpretation, rivals=verdict.rivals),
         list(dict.fromkeys(notes)),
     )
 
@@ -208,14 +215,14 @@ def _growth_doubts(rt_fit: RtFit, is_headline: bool, growth: np.ndarray) -> list
             "The counts can be read as changes in Rt or as noise, and the estimate had trouble "
             "weighing the two. Take its intervals as rough."
         )
-        return is_rough * [Finding(ROUGH_RT, "warning", message)]
+        return is_rough * [Finding("rough-rt", "warning", message)]
     chance = float((rt_fit.description.growth(rt_fit.estimate.last_informed) > 0).mean())
     is_disputed = abs(chance - float((growth > 0).mean())) > _DISPUTE
     message = (
         "Read without this model's mechanism, the latest counts give a chance of growth of "
         f"{chance:.0%}. The model may not suit them: compare it with auto."
     )
-    return is_disputed * [Finding(DISPUTED_GROWTH, "warning", message, remedy="`model='auto'`")]
+    return is_disputed * [Finding("disputed-growth", "warning", message, remedy="`model='auto'`")]
 
 
 def _interpret(rt_fit: RtFit, headline: Description, source: str) -> Interpretation:

@@ -154,7 +154,7 @@ class PlacePage:
 
     def _notes(self) -> list[str]:
         late = self.place.series.late
-        notes = [words.capital(late.finding.message)] if late else []
+        notes = [words.capital(late.finding.message)] if late and late.finding else []
         return notes + self.place.other_notes
 
     def _models(self, details: Details) -> list[Element]:

@@ -11,7 +11,7 @@ from bayesepi.results.predictions.quantiles import Quantiles
 
 BANDS = {95: (0.025, 0.975), 80: (0.1, 0.9), 50: (0.25, 0.75)}
 # Positions in the page's palette.
-BLUE, ORANGE, INK = 0, 1, 6
+BLUE, ORANGE, INK, GREY = 0, 1, 6, 7
 
 
 def as_numbers(x: Any) -> np.ndarray:

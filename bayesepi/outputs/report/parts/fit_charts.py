@@ -5,13 +5,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.history import history_beside, split_history, totals_every
 from bayesepi.counts.series import DAY
 from bayesepi.outputs.plots.shown import first_shown, late_periods
-from bayesepi.outputs.report.parts.charts import BANDS, INK, ORANGE, Chart, Layer, Span, as_numbers
+from bayesepi.outputs.report.parts.charts import (
+    BANDS,
+    GREY,
+    INK,
+    ORANGE,
+    Chart,
+    Layer,
+    Span,
+    as_numbers,
+)
 from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.words import capital, day
 from bayesepi.results.evidence.changes import Earlier
-from bayesepi.results.evidence.history import history_beside, totals_every
 from bayesepi.results.evidence.track_record import TrackRecord
 from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.quantiles import Quantiles
@@ -40,8 +49,9 @@ def _unit(place: Place, days: int) -> str:
 
 def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BANDS)) -> Chart:
     series, quantiles = place.series, place.forecast[target]
-    history = history_beside(series, target, quantiles.dates[0])
+    history, unused = split_history(series, target, quantiles.dates[0])
     layers = [_reported(history), Layer.fan("Forecast", quantiles, bands)]
+    layers.append(Layer("Not used", unused.index.to_numpy(), unused, style="dots", colour=GREY))
     is_total = target == "cumulative"
     if not is_total and (late := late_periods(series, quantiles.dates[0], _VISIBLE_REVISION)):
         ends = {95: (late.lower, late.upper)}

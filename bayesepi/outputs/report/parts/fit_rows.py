@@ -28,7 +28,7 @@ def rows_of(contents: Contents, is_narrow: bool = False) -> list[list[Row]]:
 
 
 def _row(place: Place, is_narrow: bool) -> Row:
-    summary, tags = place.summary, place.tags
+    summary, tags = place.summary, [tag.text for tag in place.tags]
     rank, beside = overview.likelihood_of_growth(place), int(not is_narrow)
     trend = place.trend + "*" * (is_narrow and bool(tags))
     chance = "few cases" if place.is_quiet else words.percent(place.chance)
@@ -39,15 +39,15 @@ def _row(place: Place, is_narrow: bool) -> Row:
     }
     reported, full = place.last_period
     if np.isfinite(full):
-        # A fall that is only suspected of being late is shown as it was reported.
-        is_nowcast = place.is_incomplete and not place.series.is_fall_doubted
-        full = reported if place.series.is_fall_doubted else full
+        # Counts that are only suspected of a fault are shown as they were reported.
+        is_nowcast = place.is_incomplete and not place.series.surprise
+        full = reported if place.series.surprise else full
         so_far = f"{words.whole(reported)} so far" * is_nowcast
         cells[LAST] = Cell(words.whole(full), so_far, full)
         if place.population:
             rate = PER_PEOPLE * full / place.population
             cells[RATE] = Cell(words.rate(rate), order=rate)
-    if not place.is_quiet:
+    if not place.rt_doubt:
         cells[RT] = Cell.of_estimate(summary.current_rt(), words.two_places)
     if not summary.interpretation.r0_doubt:
         cells["R0"] = Cell.of_estimate(place.r0, words.two_places)

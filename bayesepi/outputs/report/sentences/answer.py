@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from bayesepi.models.rt.description import RT_MODEL
-from bayesepi.outputs.report.cautions import NO_DOUBT, verdict
+from bayesepi.outputs.report.cautions import NO_DOUBT, of_track_record, verdict
 from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.words import (
     Line,
     capital,
     day,
+    direction,
     number,
     percent,
     period,
@@ -20,6 +21,7 @@ from bayesepi.outputs.report.words import (
     whole,
     with_interval,
 )
+from bayesepi.results.checks.forecast import too_wide
 
 # More would make the sentence too long. The table of waves has them all.
 _MOST_WAVES = 4
@@ -31,7 +33,6 @@ _MOVING = {
     "No clear trend": "are not clearly growing or shrinking",
     "Probably shrinking": "are probably shrinking",
     "Shrinking": "are shrinking",
-    "Unclear": "fall abruptly at the end, which may be real or due to late reports",
 }
 
 
@@ -40,7 +41,10 @@ def answer(place: Place, others: Sequence[str] = ()) -> list[Line]:
     lines = [growth(place), expected(place), *_threshold(place)]
     if place.is_unreliable:
         lines.insert(0, ("Unreliable", verdict(place)))
-    doubts = " ".join([*others, *(caution.message for caution in place.cautions)])
+    # The verdict on an unreliable fit has said why already.
+    own = [doubt for doubt in place.doubts if doubt.code not in ("not-converged", "misfit")]
+    sentences = [capital(doubt.message) for doubt in own + of_track_record(place.track_record)]
+    doubts = " ".join(dict.fromkeys([*others, *sentences]))
     if doubts or not place.is_unreliable:
         lines.append(("Doubts", doubts or NO_DOUBT))
     return lines
@@ -66,6 +70,8 @@ def growth(place: Place) -> Line:
     summary, rows = place.summary, place.latest
     if place.is_quiet:
         return "Quiet", f"{summary.interpretation.quiet_spell} That is too few to speak of growth."
+    if rivals := summary.interpretation.rivals:
+        return place.trend, _both_readings(place, *rivals)
     text = f"{capital(place.noun)} {_MOVING[place.trend]}. The chance of growth on "
     text += f"{day(summary.last_informed)} is {percent(place.chance)}."
     for name, verb in (("doubling_time", "doubling"), ("halving_time", "halving")):
@@ -76,13 +82,29 @@ def growth(place: Place) -> Line:
     return place.trend, f"{text} The change in a week is {change}."
 
 
+def _both_readings(place: Place, as_counted: float, otherwise: float) -> str:
+    noun, first = capital(place.noun), _MOVING[direction(as_counted)]
+    is_quiet = place.summary.interpretation.quiet_spell
+    second = "are too few to tell" if is_quiet else _MOVING[direction(otherwise)]
+    if (surprise := place.series.surprise) and surprise.has_two_readings:
+        move = "rise abruptly" if surprise.factor > 1 else "fall abruptly"
+        move = "repeat themselves" if surprise.findings[0].code == "stuck" else move
+        text = f"{noun} {move} at the end. If that is real, they {first}. "
+        text += f"If it is a fault in reporting, they {second}."
+    else:
+        text = f"{noun} {first}, going by the last weeks' counts. By the model, they {second}."
+    return f"{text} In all, the chance of growth is {percent(place.chance)}."
+
+
 def _days(value: float) -> str:
     return whole(value) if value >= 10 else f"{value:.1f}"
 
 
 def expected(place: Place) -> Line:
-    series, first, last = place.series, place.weeks[0], place.weeks[:4][-1]
-    noun = f" {place.noun}" * (place.noun != "counts")
+    series, first = place.series, place.weeks[0]
+    noun, wide = f" {place.noun}" * (place.noun != "counts"), too_wide(series, place.weeks)
+    if first in wide:
+        return "Expect", "The forecast is too uncertain to give a number."
     text = f"About {with_interval(first, roughly, unit=noun)} "
     text += period(first, series.is_stock)
     reported, full = place.last_period
@@ -91,9 +113,10 @@ def expected(place: Place) -> Line:
         when = "on the last day" if first["days"] == 1 and not series.is_stock else when
         text += f", against {whole(reported)} {when}"
         if place.is_incomplete:
-            why = "if reports are late" if series.is_fall_doubted else "once all reports are in"
+            why = "on the earlier trend" if series.surprise else "once all reports are in"
             text += f" (about {roughly(full)} {why})"
     text += f".{_of_denominator(first, place)}"
+    last = [week for week in place.weeks[:4] if week not in wide][-1]
     if last is not first:
         text += f" Then {with_interval(last, roughly)} {period(last, series.is_stock)}."
     return "Expect", text
@@ -131,8 +154,8 @@ def _reproduction(place: Place) -> list[Line]:
         f"{with_interval(summary.current_rt(), two_places)} on {day(summary.last_informed)}, "
         f"the last day that the counts inform, by date of {reading.rt_dated_by}."
     )
-    if place.is_quiet:
-        rt = "It cannot be told from so few cases."
+    if place.rt_doubt:
+        rt = place.rt_doubt
     elif reading.assumption:
         rt += f" It rests on {reading.assumption}."
     when = " in the first phase" if r0["phase"] else ""

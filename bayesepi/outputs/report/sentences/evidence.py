@@ -56,7 +56,7 @@ def by_horizon(record: TrackRecord) -> pd.DataFrame:
 
 
 def earlier_trend(earlier: Earlier) -> str:
-    return words.trend(earlier.chance, earlier.is_quiet, earlier.is_fall_doubted)
+    return words.trend(earlier.chance, earlier.is_quiet, earlier.is_unclear)
 
 
 def since_last_run(place: Place) -> list[Line]:
@@ -118,7 +118,8 @@ def run_changes(contents: Contents) -> list[Line]:
     """Of the run as a whole: its model and its locations."""
     if (changes := contents.evidence.changes) is None:
         return []
-    new = [place.name for place in contents.places.values() if place.earlier is None]
+    unscored = [name for name, place in contents.places.items() if place.earlier is None]
+    new = [contents.labels.name(name) for name in unscored if name not in changes.changed]
     gone = [contents.counts.names.get(name, name) for name in changes.gone]
     sentences = [f"The last run used {changes.model}."] * (changes.model != contents.model)
     sentences += [f"It had no forecast for {listed(new, 4)}."] * bool(new)

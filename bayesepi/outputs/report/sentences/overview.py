@@ -6,7 +6,6 @@ import numpy as np
 
 from bayesepi.errors import listed
 from bayesepi.outputs.report.cautions import (
-    FOR_MANY,
     NO_DOUBT,
     of_track_record,
     verdict,
@@ -14,6 +13,7 @@ from bayesepi.outputs.report.cautions import (
 from bayesepi.outputs.report.contents import Contents
 from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.sentences import answer, evidence
+from bayesepi.outputs.report.tags import TAGS, Tag
 from bayesepi.outputs.report.words import Line, capital, day, period, roughly, whole, with_interval
 
 _MOST_NAMED = 3
@@ -107,12 +107,12 @@ def _rising(places: list[Place]) -> Line:
 
 
 def _doubts(contents: Contents, places: list[Place]) -> list[str]:
-    tagged: dict[str, list[str]] = {tag: [] for tag in FOR_MANY}
+    tagged: dict[Tag, list[str]] = {tag: [] for tag in TAGS.values()}
     for place in places:
         for tag in place.tags:
             tagged[tag].append(place.name)
     sentences = [
-        FOR_MANY[tag].format(_named(names, places)) for tag, names in tagged.items() if names
+        tag.sentence.format(_named(names, places)) for tag, names in tagged.items() if names
     ]
     if failures := contents.failures:
         names, reasons = list(map(contents.labels.name, failures)), set(failures.values())

@@ -1,5 +1,6 @@
 """The counts so far, in the periods of a forecast that they are set beside."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,15 +28,37 @@ def history_beside(reported: Series, target: str, first: Any) -> pd.Series:
     series, first = reported.pooled(), np.datetime64(first, "D")
     known = series.select(series.known)
     if target == "cumulative":
-        return pd.Series(series.opening + np.cumsum(known.values), known.dates)
+        totals = series.opening + np.cumsum(known.values)
+        if series.uncounted and series.excluded is not None:
+            held = np.append(0, np.nancumsum(series.excluded.values))
+            totals += held[np.searchsorted(series.excluded.dates, known.dates)]
+        return pd.Series(totals, known.dates)
     if series.is_stock or first <= series.end:
         return pd.Series(known.values, known.dates)
     return totals_every(series, int((first - series.end) / DAY), series.end)
 
 
+def split_history(reported: Series, target: str, first: Any) -> tuple[pd.Series, pd.Series]:
+    """`history_beside`, in two parts: what the models used, and what was excluded or set aside."""
+    history = history_beside(reported, target, first)
+    if target == "cumulative":
+        return history, history[:0]
+    values = reported.values.copy()
+    if reported.excluded is not None:
+        values[np.searchsorted(reported.dates, reported.excluded.dates)] = reported.excluded.values
+    every = history_beside(replace(reported, values=values), target, first)
+    is_unused = np.isnan(reported.all_shares.completed) & ~np.isnan(values)
+    # Which of the periods that are drawn hold such a row.
+    holding = np.searchsorted(every.index.to_numpy("datetime64[D]"), reported.dates[is_unused])
+    is_grey = np.isin(np.arange(len(every)), holding)
+    return every[~is_grey], every[is_grey]
+
+
 def settled_rows(series: Series) -> int:
     """How many of the first rows are complete enough to be scored."""
     is_short = np.array(series.late.share if series.late else []) < _NEARLY_ALL
+    if series.late is not None:
+        is_short |= np.isin(series.dates[-len(is_short) :].astype(str), list(series.late.on_trend))
     return len(series.dates) - (len(is_short) - int(is_short.argmax()) if is_short.any() else 0)
 
 

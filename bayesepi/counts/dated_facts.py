@@ -1,0 +1,55 @@
+"""Dates that the user gives for all places or for one, as [PLACE:]DATE[..DATE]."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesepi.counts.dates import as_date
+from bayesepi.errors import InputError
+
+# The first and the last date, both included.
+Range = tuple[str, str]
+
+
+def ranges_by_location(
+    given: Any, option: str, locations_of: Callable[[str | None], list[str]]
+) -> dict[str, tuple[Range, ...]]:
+    """From one item, a list of them, or a mapping of places to either. None stands for all."""
+    by_place = given.items() if isinstance(given, Mapping) else [(None, given)]
+    ranges: dict[str, set[Range]] = {}
+    for place, items in by_place:
+        is_many = isinstance(items, Iterable) and not isinstance(items, str)
+        for item in items if is_many else [items]:
+            own_place, dates = _split(item)
+            for location in locations_of(own_place or place):
+                ranges.setdefault(location, set()).update(_range(d, option) for d in dates)
+    return {location: tuple(sorted(own)) for location, own in ranges.items()}
+
+
+def _split(item: Any) -> tuple[str, list[Any]]:
+    if not isinstance(item, str):
+        return "", [item]
+    # A place's name may hold a colon or a comma. A date may end in a time.
+    place, _, dates = re.sub(r"[ T]\d\d?:\d\d(:\d\d)?\b", "", item).rpartition(":")
+    has_many = re.search(r"\d{4}.*,.*\d{4}", dates) and not re.search("[A-Za-z]", dates)
+    return place.strip(), dates.split(",") if has_many else [dates]
+
+
+def _range(item: Any, option: str) -> Range:
+    ends = re.split(r"\.{2,3}|\s+to\s+", item, maxsplit=1) if isinstance(item, str) else [item]
+    first, last = (as_date(end, option) for end in (ends[0], ends[-1]))
+    if first > last:
+        raise InputError(
+            f"In {option}, {item!r} ends before it begins. Put the earlier date first."
+        )
+    return str(first), str(last)
+
+
+def overlapping(ranges: Iterable[Range], dates: np.ndarray, days: Any) -> np.ndarray:
+    """Which of the periods of `days` that end on `dates` share a day with any range."""
+    marked, starts = np.zeros(len(dates), bool), dates - np.asarray(days - 1, "timedelta64[D]")
+    for first, last in ranges:
+        marked |= (dates >= np.datetime64(first)) & (starts <= np.datetime64(last))
+    return marked

@@ -1,0 +1,172 @@
+"""Whether the last counts break with those before them, and where.
+
+Ordinary counts are the smooth level of `levels.py`. A break adds to its log one shape times a
+normal coefficient, so every shape's Bayes factor has a closed form. The shapes say nothing of a
+cause: an outage, a backlog and a place that stops reporting are all steps. The priors are
+judgements, and benchmarks/faults.py measures what they miss and what they flag in vain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesepi.nowcasting.levels import log_bayes_factors
+
+# The counts before a break that tell what is ordinary, at the least.
+LEAST_HISTORY = 7
+# A break may have begun this many days ago, or this many periods if that is longer.
+RECENT_DAYS, RECENT_PERIODS = 21, 3
+# The odds against a break beforehand, and so the Bayes factor at which it is believed. Far less
+# evidence is worth a warning if the break moves the last week by this factor and this many cases.
+_ODDS_AGAINST, _WEAK_EVIDENCE = 20, 0.8
+_LARGE_FACTOR, _LARGE_CASES = 1.6, 10
+# Blips are set aside one at a time, so that they do not pass for noise and hide a break.
+_MOST_BLIPS, _LONGEST_BLIP_DAYS = 3, 10
+# Standard deviations of the log factor of a fault, and of a true step; and of a true change in the
+# daily growth rate.
+_FAULT_SD, _STEP_SD, _TURN_SD = 2.0, 0.6, 0.1
+# A small outbreak grows by clusters, so a true step may also add about this many cases a week.
+_CLUSTER = 10
+# Relative odds for each day on which a true step, or a true turn, may have begun. A fault in the
+# last period alone has 1. One of n periods has n^(−2.5), since faults are soon mended.
+_STEP_ODDS, _TURN_ODDS, _FAULT_POWER = 0.05, 0.15, -2.5
+# Reports are more often late than counted twice, and a longer period has more room for a fault.
+_RISE_ODDS, _LONG_PERIOD_ODDS = 0.3, 3
+# Counts that repeat are a stuck feed if chance would repeat them less often than this.
+_STUCK_CHANCE = 0.004
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`counts[i]` covers the `lengths[i]` days that end `ages[i]` days before the series does."""
+
+    ages: np.ndarray
+    lengths: np.ndarray
+    counts: np.ndarray
+    step: int
+
+    def __getitem__(self, kept: np.ndarray | slice) -> "Rows":
+        return Rows(self.ages[kept], self.lengths[kept], self.counts[kept], self.step)
+
+    @property
+    def is_recent(self) -> np.ndarray:
+        return self.ages - self.ages[-1] < max(RECENT_DAYS, RECENT_PERIODS * self.step)
+
+
+@dataclass(frozen=True)
+class Break:
+    """`blips` marks rows that left the trend and came back. `run` marks the last, which have not.
+
+    `real_chance` is that the run is a true change, and not a fault in reporting.
+    """
+
+    blips: np.ndarray
+    run: np.ndarray
+    real_chance: float = 0.0
+    is_stuck: bool = False
+
+
+def find_break(rows: Rows) -> Break:
+    none = np.zeros(len(rows.counts), bool)
+    if repeats := _stuck_rows(rows):
+        return Break(none, np.arange(len(none)) >= len(none) - repeats, is_stuck=True)
+    blips = none.copy()
+    for _ in range(_MOST_BLIPS + 1):
+        kept = np.flatnonzero(~blips)
+        if len(kept) <= LEAST_HISTORY:
+            break
+        blip, run, real_chance = _likeliest(rows[kept])
+        if run.any():
+            return Break(blips, np.arange(len(none)) >= kept[run][0], real_chance)
+        if not blip.any():
+            break
+        blips[kept[blip]] = True
+    return Break(blips, none)
+
+
+def _stuck_rows(rows: Rows) -> int:
+    """How many of the last counts copy the period, or the week, before them beyond chance."""
+    for lag in {1, max(7 // rows.step, 1)}:
+        is_same = rows.counts[lag:] == rows.counts[:-lag]
+        repeats = int(np.minimum.accumulate(is_same[::-1]).sum())
+        if not repeats or len(rows.counts) - repeats < LEAST_HISTORY + lag:
+            continue
+        # Poisson counts tie with about this chance. Rounded or smoothed ones have tied before.
+        ties = 1 / np.sqrt(1 + 4 * np.pi * rows.counts[-repeats:])
+        tied = is_same[:-repeats] & (rows.counts[lag:-repeats] > 0)
+        if np.maximum(ties, tied.mean()).prod() < _STUCK_CHANCE:
+            return repeats
+    return 0
+
+
+def _log_rates(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """With their Poisson variances. A count's own would let a zero pass for noise at any level."""
+    rates = pd.Series(rows.counts / rows.lengths)
+    window = max(21 // rows.step, 3)
+    nearby = rates.rolling(window, min_periods=1).mean().to_numpy()
+    means = (rows.counts + nearby * rows.lengths) / 2
+    return np.log((rows.counts + 0.5) / rows.lengths), 1 / (means + 0.5)
+
+
+def _blip_shapes(rows: Rows) -> np.ndarray:
+    """Any single row, and any recent run of rows, that has an ordinary one after it."""
+    order, longest = np.arange(len(rows.counts)), max(_LONGEST_BLIP_DAYS // rows.step, 2)
+    runs = [
+        (order >= first) & (order < first + length)
+        for first in order[1:]
+        for length in range(1, longest + 1 if rows.is_recent[first] else 2)
+        if first + length < len(order)
+    ]
+    return np.array(runs, float)
+
+
+def _likeliest(rows: Rows) -> tuple[np.ndarray, np.ndarray, float]:
+    """The rows of a blip, or else of a run with its chance of being real, or neither."""
+    order = np.arange(len(rows.counts))
+    firsts = order[rows.is_recent & (order >= LEAST_HISTORY)]
+    periods, since = len(order) - firsts, (rows.ages[firsts - 1, None] - rows.ages).clip(0)
+    steps = 1.0 * (since > 0)
+    # Reports that are still filling in: nine tenths of the last period's are missing.
+    filling = np.log(1 - 0.9 * since / since[:, -1:])
+    daily = pd.Series(rows.counts / rows.lengths).rolling(LEAST_HISTORY).mean().to_numpy()
+    step_variances = _STEP_SD**2 + _CLUSTER / (1 + 7 * daily[firsts - 1])
+    blips, each = _blip_shapes(rows), np.ones(len(firsts))
+    shapes = np.vstack([steps, filling, steps, since, blips])
+    variances = np.hstack(
+        [_FAULT_SD**2 * each, each, step_variances, _TURN_SD**2 * each, [_FAULT_SD**2] * len(blips)]
+    )
+    evidence, effects = log_bayes_factors(-rows.ages, *_log_rates(rows), shapes, variances)
+    of_runs, of_blips = evidence[: -len(blips)].reshape(4, -1), evidence[-len(blips) :]
+    effects = effects[: -len(blips)].reshape(4, -1)
+    of_runs[1, effects[1] < 0] = -np.inf  # Filling in can only lower the counts.
+
+    none, strong = np.zeros(len(order), bool), np.log(_ODDS_AGAINST)
+    for_run, for_blip = (special.logsumexp(logs, b=1 / logs.size) for logs in (of_runs, of_blips))
+    if for_blip > max(for_run, strong):
+        return blips[of_blips.argmax()] > 0, none, 0.0
+    faults = 1 if rows.step == 1 else _LONG_PERIOD_ODDS
+    odds = [
+        faults * periods**_FAULT_POWER * np.where(effects[0] > 0, _RISE_ODDS, 1),
+        # Filling in takes a few days or a couple of periods, and is no mishap to be mended.
+        faults * 0.3 * (periods > 1) * (since[:, -1] <= 14) / periods,
+        np.full(len(firsts), _STEP_ODDS * rows.step),
+        np.full(len(firsts), _TURN_ODDS * rows.step),
+    ]
+    weights = (np.array(odds) * np.exp(of_runs - of_runs.max())).ravel()
+    weights /= weights.sum()
+    moves = effects.reshape(-1, 1) * shapes[: -len(blips)]
+    if for_run < (np.log(_WEAK_EVIDENCE) if _is_large(rows, weights @ moves) else strong):
+        return none, none, 0.0
+    fault_chance = weights[: 2 * len(firsts)].sum() * special.expit(for_run - strong)
+    # A row is in the run if it is probably a tenth or more off its trend.
+    return none, weights @ (np.abs(moves) > 0.1) > 0.5, float(1 - fault_chance)
+
+
+def _is_large(rows: Rows, moves: np.ndarray) -> bool:
+    """Whether these changes in the log counts matter to the last week's total."""
+    week = rows.ages - rows.ages[-1] < 7
+    counts = rows.counts[week] + 0.5
+    low, high = sorted([counts.sum(), (counts * np.exp(-moves[week])).sum()])
+    return bool(high > _LARGE_FACTOR * low and high > low + _LARGE_CASES)

@@ -1,0 +1,248 @@
+"""Checks the last counts against those before them, and weighs the two readings of a surprise.
+
+It may be a true change or a fault in reporting. Models are fitted to the likelier reading: for a
+fault, the counts are set aside as unknown, just as if they had been excluded. The other reading
+then gets its share of the forecast's draws and of the chance of growth.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesepi.arguments import argument
+from bayesepi.counts.dates import date_ranges
+from bayesepi.counts.series import DAY, LEAST_POINTS, Series
+from bayesepi.counts.shares import Surprise
+from bayesepi.errors import listed
+from bayesepi.findings import Finding
+from bayesepi.nowcasting.breaks import LEAST_HISTORY, RECENT_DAYS, Break, Rows, find_break
+from bayesepi.nowcasting.levels import draw_levels
+
+_DRAWS = 1000
+# Ten of each weekday, or half a year of weeks, to learn the noise from.
+_HISTORY_DAYS, _HISTORY_PERIODS = 70, 26
+# The trend is not carried over a longer silence than a quarter.
+_LONGEST_SILENCE = 92
+# Counts within this factor of their trend change no decision.
+_MATERIAL = 1.25
+# A true change has at least this chance, so that it is never ruled out. A fault that is less likely
+# than the second would not reach the 95% band, and is no reading at all.
+_LEAST_REAL, _LEAST_FAULT = 0.15, 0.05
+# Under this share of its final count, a row is mostly the nowcast's guess.
+_MOSTLY_IN = 0.5
+
+
+@dataclass(frozen=True)
+class Checked:
+    """`on_trend` has draws for the `unknown` dates: those set aside, or missing at the end."""
+
+    surprise: Surprise | None
+    unknown: np.ndarray
+    on_trend: np.ndarray
+
+
+def check_last_counts(
+    series: Series, rng: np.random.Generator, expects_fall: bool = False
+) -> Checked | None:
+    """None for most series. `expects_fall` is for a model that allows for late reports itself."""
+    recent = _recent(series)
+    if recent is None:
+        return None
+    lengths = np.ones(len(recent.days)) if recent.is_stock else recent.days * 1.0
+    rows = Rows((series.end - recent.dates).astype(int), lengths, recent.values, series.step)
+    is_missing = np.minimum.accumulate(~recent.known[::-1])[::-1]
+    broken = _break_in(recent, rows)
+    if not (broken.run | broken.blips | is_missing).any():
+        return None
+    ordinary = np.where(broken.run | broken.blips, np.nan, rows.counts)
+    no_error = np.zeros((_DRAWS, len(ordinary)))
+    log_rates = draw_levels(-rows.ages, ordinary, lengths, no_error[0], no_error, rng)[0]
+    on_trend = rng.poisson(np.exp(log_rates.clip(max=30)) * lengths)
+    expected = np.median(on_trend, axis=0)
+
+    findings, unknown = list[Finding](), is_missing.copy()
+    surprise = None
+    if blip := _blip_finding(recent, rows, broken.blips, expected):
+        findings.append(blip)
+        unknown |= broken.blips & rows.is_recent
+    if broken.run.any():
+        surprise = _two_readings(series, recent, rows, broken, log_rates, expected)
+    if surprise is not None and expects_fall and surprise.factor < 1:
+        surprise = None
+    if surprise is not None and surprise.is_set_aside:
+        unknown |= broken.run
+    if findings:
+        surprise = surprise or Surprise(())
+        surprise = replace(surprise, findings=(*surprise.findings, *findings))
+    if not _can_be_fitted_without(series, recent.dates[unknown & recent.known]):
+        unknown, surprise = is_missing, surprise and replace(surprise, is_set_aside=False)
+    return Checked(surprise, recent.dates[unknown], on_trend[:, unknown])
+
+
+def _recent(series: Series) -> Series | None:
+    """The rows to check, with skipped reports pooled, if there are enough."""
+    deferred = series.deferred & ~_unusual_pause(series)
+    pooled = replace(series, deferred=deferred).adjusted().pooled()
+    pooled = pooled.select(slice(-1 if deferred[-1] else None))
+    if pooled.known.sum() <= LEAST_HISTORY:
+        return None
+    values = pooled.values[pooled.known]
+    # A feed that has long sent one value is compared with the time before that.
+    last_change = pooled.dates[pooled.known][np.flatnonzero(values != values[-1]).max(initial=0)]
+    if series.end - last_change > DAY * max(_LONGEST_SILENCE, 3 * series.step):
+        return None
+    earlier = pooled.dates[pooled.known & (pooled.dates <= last_change)]
+    first = min(last_change - DAY * _HISTORY_DAYS, earlier[-_HISTORY_PERIODS:][0])
+    return pooled.select(pooled.dates >= first)
+
+
+def _unusual_pause(series: Series) -> np.ndarray:
+    """The last days without a report, from the first whose weekday usually has one."""
+    is_last = np.minimum.accumulate(series.deferred[::-1])[::-1]
+    rows = np.flatnonzero(is_last)
+    earlier = (rows[:, None] - 7 * np.arange(1, 5)).clip(0)
+    is_last[rows] = series.deferred[earlier].sum(axis=1) < 2
+    return is_last
+
+
+def _break_in(recent: Series, rows: Rows) -> Break:
+    """Among the counts that nothing explains yet. The result marks every row."""
+    usable = recent.known & (recent.late is None or recent.all_shares.share >= _MOSTLY_IN)
+    usable[np.searchsorted(recent.dates, [b for b in recent.breaks if b <= recent.end])] = False
+    # Three weeks of one value say all that more would.
+    changes = np.flatnonzero(recent.known & (rows.counts != rows.counts[recent.known][-1]))
+    silence = rows.ages[changes.max(initial=0)] - rows.ages
+    is_old = silence[-1] > max(RECENT_DAYS, 3 * rows.step)
+    usable &= silence <= max(RECENT_DAYS, 3 * rows.step)
+    blips, run = np.zeros((2, len(usable)), bool)
+    if usable.sum() <= LEAST_HISTORY:
+        return Break(blips, run)
+    found = find_break(rows[usable])
+    if is_old and found.real_chance > _LEAST_REAL:  # An outbreak that ended some time ago.
+        return Break(blips, run)
+    blips[usable], run[usable] = found.blips & (not is_old), found.run
+    return replace(found, blips=blips, run=np.maximum.accumulate(run) & recent.known)
+
+
+def _can_be_fitted_without(series: Series, dates: np.ndarray) -> bool:
+    rest = series.values[series.known & ~series.deferred & ~np.isin(series.dates, dates)]
+    return len(rest) >= LEAST_POINTS and bool((rest > 0).any())
+
+
+def _excluding(series: Series, dates: np.ndarray) -> str:
+    place = f"{series.location}:" * (series.location != "all")
+    ranges = [place + text for text in date_ranges(dates, series.step)]
+    return argument("exclude", ranges[0] if len(ranges) == 1 else ranges)
+
+
+def _against_trend(recent: Series, marked: np.ndarray, expected: np.ndarray) -> str:
+    """Such as '2024-02-29 has 2,542, where about 50 were expected'."""
+    dates, total = recent.dates[marked], np.mean if recent.is_stock else np.sum
+    share = recent.all_shares.share[marked]
+    reported = total(recent.all_shares.reported[marked])
+    when = listed(date_ranges(dates, recent.step, " to "), 4)
+    return (
+        f"{when} {'has' if len(dates) == 1 else 'have'} {reported:,.0f}, where about "
+        f"{float(f'{total(expected[marked] * share):.2g}'):,.0f} were expected"
+    )
+
+
+def _weeks_moved(rows: Rows, marked: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """How far the marked rows move the log of each week's total, from the last week back."""
+    weeks, counts = rows.ages // max(7, rows.step), np.nan_to_num(rows.counts)
+    reported, mended = (np.bincount(weeks, x) for x in (counts, np.where(marked, expected, counts)))
+    return np.abs(np.log((reported + 1) / (mended + 1)))
+
+
+def _blip_finding(
+    recent: Series, rows: Rows, blips: np.ndarray, expected: np.ndarray
+) -> Finding | None:
+    """For counts that left the trend and came back, if they move a recent week's total."""
+    blips = blips & rows.is_recent
+    moved = _weeks_moved(rows, blips, expected)
+    if not (moved > np.log(_MATERIAL)).any():
+        return None
+    summary = "some recent counts are far off the trend on both sides, and were set aside"
+    message = (
+        f"{_against_trend(recent, blips, expected)} from the counts on both sides, so the models "
+        "take that as unknown. Give `breaks=` if it is a backlog, or `nowcast=False` if it "
+        "is right."
+    )
+    # Older ones no longer bear on the verdict, whichever way they are read.
+    is_warning = (moved[:2] > np.log(_MATERIAL)).any()
+    dates = recent.dates[blips]
+    remedy = _excluding(recent, dates)
+    return Finding(
+        "outlier", "warning" if is_warning else "note", message, tuple(dates), remedy, summary
+    )
+
+
+def _two_readings(
+    series: Series,
+    recent: Series,
+    rows: Rows,
+    broken: Break,
+    log_rates: np.ndarray,
+    expected: np.ndarray,
+) -> Surprise | None:
+    run, week = np.flatnonzero(broken.run), max(7 // rows.step, 1)
+    # The level that the run has reached: its later half, or three days if they are fewer.
+    latest = run[-max(len(run) // 2, 3 * (rows.step == 1), 1) :]
+    factor = float((rows.counts[latest].sum() + 1) / (expected[latest].sum() + 1))
+    if not broken.is_stuck and 1 / _MATERIAL < factor < _MATERIAL:
+        return None
+    real_chance = max(broken.real_chance, _LEAST_REAL)
+    if real_chance > 1 - _LEAST_FAULT:
+        real_chance = 1.0
+    elif series.deferred[np.isin(series.dates, recent.dates[run])].all():
+        real_chance = 0.0  # Spread cannot stop from one day to the next.
+    # Whole weeks are compared, so that weekdays cancel.
+    before, span = run[0] - 1, min(week, run[0] // 2)
+    trend = log_rates[:, -span:].mean(axis=1) - log_rates[:, -2 * span : -span].mean(axis=1)
+    change = np.log(factor) + log_rates[:, -span:].mean(axis=1)
+    change -= log_rates[:, before - span + 1 : before + 1].mean(axis=1)
+    growing_if_real = 0.5 if broken.is_stuck else float((change > 0).mean())
+    finding = _run_finding(recent, broken, expected, factor, real_chance)
+    if not real_chance and _weeks_moved(rows, broken.run, expected)[0] < np.log(_MATERIAL):
+        finding = replace(finding, severity="note")
+    return Surprise(
+        (finding,),
+        real_chance,
+        factor,
+        is_set_aside=real_chance < 0.5,
+        growing_if_real=growing_if_real,
+        growing_if_fault=float((trend > 0).mean()),
+        spread=min(0.5, 1 / abs(np.log(factor) + 1e-9)),
+    )
+
+
+def _run_finding(
+    recent: Series, broken: Break, expected: np.ndarray, factor: float, real_chance: float
+) -> Finding:
+    dates, counted = recent.dates[broken.run], _against_trend(recent, broken.run, expected)
+    remedy, move = _excluding(recent, dates), "rise" if factor > 1 else "fall"
+    if broken.is_stuck:
+        code, summary = "stuck", "the last counts repeat earlier ones, as a stuck feed's do"
+        counted = listed(date_ranges(dates, recent.step, " to "), 4)
+    elif real_chance == 1:
+        summary = "the trend has changed abruptly"
+        message = (
+            f"{summary}: {counted}. That is taken as real, but the forecast may lag behind it. "
+            f"If it is a fault in reporting, give {remedy}."
+        )
+        return Finding("abrupt-change", "warning", message, tuple(dates), remedy, summary)
+    else:
+        doubt = "may be a backlog or a mistake" if factor > 1 else "may be incomplete"
+        code, summary = f"sudden-{move}", f"the last counts {move} abruptly, and {doubt}"
+    allowed = "The forecast allows both for a fault in reporting and for a true change."
+    message = (
+        f"{summary}: {counted}. {allowed if real_chance else 'They are taken as unknown.'} "
+        f"If they are wrong, give {remedy}"
+    )
+    if code == "sudden-fall":
+        message += (
+            ", or cut them off with `until=`; or explain them with earlier versions (an as_of "
+            "column, or `report_date=`), `holidays=` or `denominator=`"
+        )
+    message += ". If they are right, add `nowcast=False`."
+    return Finding(code, "warning", message, tuple(dates), remedy, summary)

@@ -1,0 +1,86 @@
+"""Rows whose date would mislead: it is far from all the others, or is not filled in yet."""
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.counts.series import DAY
+from bayesepi.errors import listed
+from bayesepi.findings import Findings
+
+# Strays are at most this many rows, or this share of them, among at least `_LEAST_ROWS`.
+_MOST_STRAYS, _STRAY_SHARE, _LEAST_ROWS = 2, 0.02, 10
+# A gap this long suggests a wrong year.
+_YEAR_GAP = 300
+# In a line list a shorter one does too, if the week before it had five cases or more, at a rate
+# that would have put fifty in the gap.
+_SHORTEST_GAP, _BUSY_WEEK, _CASES_IN_GAP = 14, 5, 50
+# Undated cases distort the trend if they are this much commoner among the last week's reports.
+_MORE_UNDATED = 0.15
+
+
+def strays(dates: np.ndarray, are_cases: bool) -> np.ndarray:
+    """Marks the few rows beyond a long gap at either end. NaT is not marked."""
+    ordered = np.sort(dates[~np.isnat(dates)])
+    marked, gaps = np.zeros(len(dates), bool), np.diff(ordered).astype(int)
+    if len(ordered) < _LEAST_ROWS:
+        return marked
+    most, step = (
+        max(_MOST_STRAYS, _STRAY_SHARE * len(ordered)),
+        np.median(gaps[gaps > 0].tolist() or 1),
+    )
+    for row in np.flatnonzero(gaps >= max(_SHORTEST_GAP, 4 * step)):
+        days = max(7, int(step))
+        weekly = (ordered[: row + 1] > ordered[row] - DAY * days).sum() * 7 / days
+        is_abrupt = weekly >= _BUSY_WEEK and weekly * gaps[row] / 7 >= _CASES_IN_GAP
+        if len(gaps) - row <= most and (is_abrupt if are_cases else gaps[row] >= _YEAR_GAP):
+            marked |= dates > ordered[row]
+        if row < most and gaps[row] >= _YEAR_GAP:
+            marked |= dates <= ordered[row]
+    return marked
+
+
+def warn_of_strays(cells: pd.Series, dates: np.ndarray, outcome: str, notes: Findings) -> None:
+    """`cells` and `dates` are those of the stray rows."""
+    if len(cells):
+        notes.warn(
+            "stray-date",
+            f"{cells.name!r} has {listed(np.unique(dates), 4)}, far from every other date, in "
+            f"row(s) {listed(cells.index, 4)}. {outcome} Correct any mistyped date.",
+            dates=np.unique(dates),
+        )
+
+
+def with_recent_onsets(
+    dates: np.ndarray, reported: np.ndarray | None, column: str, notes: Findings
+) -> np.ndarray:
+    """A line list's dates, filled in if the newest cases lack them, which would look like a fall.
+
+    Without the dates of the reports there is only a warning, going by the order of the rows.
+    """
+    is_blank, arrived = np.isnat(dates), reported
+    if arrived is None:
+        arrived = pd.Series(dates).cummax().ffill().to_numpy().astype("datetime64[D]")
+    is_placed = ~np.isnat(arrived) & ~strays(arrived, True)
+    last = arrived[is_placed].max()
+    is_recent = is_placed & (arrived > last - 7 * DAY)
+    recent, earlier = is_blank[is_recent], is_blank[is_placed & ~is_recent]
+    if recent.sum() < _BUSY_WEEK or not recent.mean() > earlier.mean() + _MORE_UNDATED:
+        return dates
+    lack = f"{recent.sum():,} of the last week's {len(recent):,} reports have no {column!r}"
+    details = {"dates": last - DAY * np.arange(7)[::-1], "summary": "recent cases have no date"}
+    delays = np.sort((arrived - dates)[is_placed & ~is_blank])
+    delays = delays[delays >= 0 * DAY]
+    if reported is None or not len(delays):
+        message = f"{lack}, and were left out, so the last counts are too low. Fill them in, or "
+        message += "name the date of each report with `report_date=`."
+        notes.warn("undated-recent", message, remedy=f"`until='{last - 7 * DAY}'`", **details)
+        return dates
+    rows = np.flatnonzero(is_blank & is_placed)
+    # The golden ratio deals out the delays evenly, with no random numbers.
+    picks = (np.arange(len(rows)) * 0.6180339887 % 1 * len(delays)).astype(int)
+    filled = dates.copy()
+    filled[rows] = arrived[rows] - delays[picks]
+    message = f"{lack}. All {len(rows):,} such cases were dated from their reports, with the "
+    message += "delays that the others had."
+    notes.warn("undated-recent", message, **details)
+    return filled

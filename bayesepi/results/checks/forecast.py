@@ -1,0 +1,101 @@
+"""Checks of a forecast against the counts and the trend. The thresholds are judgements."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesepi.arguments import argument
+from bayesepi.counts.dates import date_ranges
+from bayesepi.counts.history import latest_total
+from bayesepi.counts.series import DAY, Series
+from bayesepi.errors import listed
+from bayesepi.findings import Findings
+from bayesepi.results.checks.verdict import LIKELY, UNLIKELY
+
+# Two weeks tell a trend from a weekday's effect.
+_SHORTEST_DAYS = 14
+# Under this many, chance alone moves a count by over a fifth.
+_FEW = 20
+# A forecast that moves by less than this factor does not contradict the trend.
+_CONTRARY = 1.1
+# A band is too wide to act on if it reaches this many times both its median and the latest count.
+_WIDEST = 30
+
+# Rows of `Predictions.by_week`.
+Weeks = list[dict[str, Any]]
+
+
+def coming(weeks: Weeks) -> Weeks:
+    """A forecast's first four weeks, less a shorter one at its end."""
+    return [week for week in weeks[:4] if week["days"] == weeks[0]["days"]]
+
+
+def too_wide(series: Series, weeks: Weeks) -> Weeks:
+    """The weeks from the first whose band is too wide to act on."""
+    latest = np.nan_to_num(latest_total(series, weeks[0]["days"])).max()
+    if (surprise := series.surprise) and surprise.has_two_readings:  # The band must cover both.
+        latest = max(latest, 1) * max(surprise.factor, 1 / surprise.factor)
+    is_wide = [week["upper"] > _WIDEST * max(week["median"], latest, _FEW) for week in weeks]
+    return weeks[is_wide.index(True) :] if any(is_wide) else []
+
+
+def check_forecast(series: Series, weeks: Weeks, chance: float | None) -> Findings:
+    """`chance` is that of growth, where there is one clear verdict."""
+    findings, now = Findings(), latest_total(series, weeks[0]["days"])[1]
+    if wide := too_wide(series, weeks):
+        days = sum(week["days"] for week in weeks[: -len(wide)])
+        findings.warn(
+            "too-wide",
+            f"The forecast for {wide[0]['date']} and after is too wide to act on: its 95% band "
+            f"runs from {wide[0]['lower']:,.0f} to {wide[0]['upper']:,.0f}.",
+            dates=[week["date"] for week in wide],
+            remedy=argument("horizon", days) if days else "`model='baseline'`",
+        )
+    if chance is None:
+        return findings
+    for week in coming(weeks):
+        falls = chance >= LIKELY and _CONTRARY * week["median"] < now
+        rises = chance <= UNLIKELY and week["median"] > _CONTRARY * now
+        if (falls or rises) and max(now, week["median"]) >= _FEW:
+            turn, held = ("rise", "fewer") if rises else ("fall", "more")
+            message = (
+                f"The forecast is for a {turn} by {week['date']}, against the trend. If the trend "
+                f"holds, there will be {held}."
+            )
+            # A wave may well turn within a month. A sure trend does not by next week.
+            is_at_once = week is weeks[0] and not 0.05 < chance < 0.95
+            add = findings.warn if is_at_once else findings.note
+            add("forecast-disagrees", message, dates=[week["date"]], remedy="`model='renewal'`")
+            break
+    if now < _FEW and weeks[0]["days"] >= 7:
+        message = f"With only {now:,.0f} in the latest period, chance alone can move the trend."
+        findings.note("small-counts", message)
+    return findings
+
+
+def check_cover(series: Series, latest: np.datetime64) -> Findings:
+    """Whether there are enough recent counts. `latest` is the last date of any location."""
+    findings, behind = Findings(), int((latest - series.end) / DAY)
+    if behind >= max(series.step, 7):
+        message = f"These counts end on {series.end}, {behind} days before the rest."
+        findings.warn("out-of-date", message, remedy=argument("until", str(series.end)))
+    # A count may cover the blank rows before it, and the user knows of those that are excluded.
+    is_lacking = ~series.known & np.isnan(series.daily()[series.day_of(series.dates)])
+    is_lacking |= np.minimum.accumulate(~series.known[::-1])[::-1]
+    if series.excluded is not None:
+        is_lacking &= ~np.isin(series.dates, series.excluded.dates)
+    is_recent = series.dates > series.end - DAY * max(_SHORTEST_DAYS, 2 * series.step)
+    is_explained = any(finding.code == "cadence" for finding in series.findings)
+    if is_lacking[is_recent].mean() >= 0.5 and not is_explained:
+        dates, last = series.dates[is_lacking & is_recent], series.dates[series.known][-1]
+        findings.warn(
+            "few-recent",
+            f"There is no count for {listed(date_ranges(dates, series.step, ' to '), 4)}, so the "
+            "answer rests mostly on earlier ones.",
+            dates=dates,
+            remedy=argument("until", str(last)) if last < series.end else "",
+        )
+    if series.span < _SHORTEST_DAYS:
+        message = f"There are only {series.span} days of counts, so a few more may change this."
+        findings.note("short-series", message)
+    return findings

@@ -1,0 +1,74 @@
+"""The chance of growth, where the counts allow two readings or contradict the model."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtr
+
+from bayesepi.counts.history import totals_every
+from bayesepi.counts.series import Series
+from bayesepi.findings import Finding
+
+# The chances of growth beyond which it is probably growing, or probably shrinking.
+LIKELY, UNLIKELY = 0.7, 0.3
+# A plain rise or fall is by this factor, and chance would give it less often than this.
+_PLAIN_FACTOR, _BY_CHANCE = 1.25, 0.01
+# A few cases are set against this many earlier weeks, since one week of none shows little.
+_QUIET_WEEKS = 8
+
+
+class Verdict(NamedTuple):
+    """`rivals` are the two chances of growth that `chance` averages, if they point different ways.
+
+    The first takes the last counts at face value.
+    """
+
+    chance: float
+    rivals: tuple[float, float] | None = None
+    finding: Finding | None = None
+
+
+def _direction(chance: float) -> int:
+    return int(chance >= LIKELY) - int(chance <= UNLIKELY)
+
+
+def verdict_on(series: Series, chance: float, is_quiet: bool) -> Verdict:
+    """`chance` is the model's own chance of growth."""
+    if (surprise := series.surprise) is not None and surprise.has_two_readings:
+        if_real = surprise.growing_if_real
+        if_fault = chance if surprise.is_set_aside else surprise.growing_if_fault
+        mean = surprise.real_chance * if_real + (1 - surprise.real_chance) * if_fault
+        agree = _direction(if_real) == _direction(if_fault) and not is_quiet
+        return Verdict(mean, None if agree else (if_real, if_fault))
+    days = max(series.step, 7)
+    totals = totals_every(series.adjusted().filled().pooled(), days, series.end)
+    move = _plain_move(totals.to_numpy())
+    if not move or not (move == -_direction(chance) or (is_quiet and move > 0)):
+        return Verdict(chance)
+    by_counts, (before, last) = float(move > 0), totals.iloc[-2:]
+    message = (
+        f"The counts went from {before:,.0f} to {last:,.0f} in the last {days} days, which the "
+        f"model takes for noise. The chance of growth is midway between the two."
+    )
+    dates = series.dates[series.dates > series.end - np.timedelta64(days, "D")]
+    summary = "the model goes against the last counts"
+    finding = Finding("against-counts", "warning", message, tuple(dates), summary=summary)
+    return Verdict((chance + by_counts) / 2, (by_counts, chance), finding)
+
+
+def _plain_move(weeks: np.ndarray) -> int:
+    """1 or −1 if the last week, and the last two, are plainly above or below those before."""
+    if len(weeks) < 2:
+        return 0
+    weeks, pair = weeks.round(), min(2, len(weeks) // 2)
+    last, before = weeks[-1], weeks[-2]
+    two_weeks = np.sign(weeks[-pair:].sum() - weeks[-2 * pair : -pair].sum())
+    # Given their sum, each case is equally likely to fall in any of the weeks.
+    if two_weeks < 0 and last * _PLAIN_FACTOR < before:
+        return -int(bdtr(last, int(last + before), 0.5) < _BY_CHANCE)
+    if two_weeks > 0 and last > _PLAIN_FACTOR * before:
+        for earlier in (weeks[-2:-1], weeks[-1 - _QUIET_WEEKS : -1]):
+            share = len(earlier) / (len(earlier) + 1)
+            if bdtr(earlier.sum(), int(last + earlier.sum()), share) < _BY_CHANCE:
+                return 1
+    return 0
