@@ -36,9 +36,9 @@ def test_notes_that_are_given_by_hand_are_kept_and_saved(tmp_path):
 
 def test_a_warning_stays_one_when_locations_are_grouped():
     def late(day):
-        return [Finding("late-fall", "warning", f"day {day} is low.", summary="a day is low")]
+        return [Finding("sudden-fall", "warning", f"day {day} is low.", summary="a day is low")]
 
     assert as_notes(grouped({"A": late(1), "B": []})) == ["Warning: A: day 1 is low."]
     merged, pointer = grouped({"A": late(1), "B": late(2), "C": late(3)})
     assert merged.labelled == "Warning: a day is low, in 3 locations: A, B, C."
-    assert (merged.code, pointer.severity) == ("late-fall", "note")
+    assert (merged.code, pointer.severity) == ("sudden-fall", "note")

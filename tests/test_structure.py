@@ -15,6 +15,7 @@ from helpers import QUICK, assert_covers, daily, noisy
 import bayesepi as be
 from bayesepi.arguments import MARKUP
 from bayesepi.cli.flags import OPTIONS, respell
+from bayesepi.outputs.report.tags import TAGS
 from bayesepi.reading.line_lists import ENDS
 
 PACKAGE = Path(be.__file__).parent
@@ -158,3 +159,19 @@ def test_the_manuals_new_model_works():
     assert_covers(fit, "fading_days", 15, within=0.4)
     assert fit.forecast(7).bands()["median"][0] == pytest.approx(370, rel=0.2)
     assert "r0" in scope["Fading"]().build(counts).named_vars
+
+
+def test_the_manual_lists_every_findings_code_and_no_other():
+    makers, codes = {"Finding", "note", "warn", "on_dates", "_doubt"}, set(TAGS) - {"reading"}
+    for tree in TREES.values():
+        for call in nodes(tree, ast.Call):
+            if ast.unparse(call.func).split(".")[-1] in makers and call.args:
+                codes.add(getattr(call.args[0], "value", None))
+    codes = {code for code in codes if isinstance(code, str) and " " not in code}
+    manual = (PACKAGE.parent / "docs" / "findings.md").read_text(encoding="utf-8")
+    cells = re.findall(r"^\| (`.+?) \|", manual, re.MULTILINE)
+    listed = {code for cell in cells for code in re.findall("`(.+?)`", cell)}
+    assert len(codes) > 90
+    assert codes <= listed
+    strings = {n.value for tree in TREES.values() for n in nodes(tree, ast.Constant)}
+    assert listed - codes <= strings

@@ -72,14 +72,20 @@ def _with_longer_rows(series: Series, days: np.ndarray, covering: np.ndarray) ->
         is_covered[last + 1 :] = True
     summary = "Some counts are as large as the gap before them, and are taken to cover it"
     finding = on_dates("longer-periods", summary, series.dates[covering])
-    if is_current and (len(covering) < _SETTLED_REPORTS or days[last] > max(7, series.step)):
+    starts = series.dates[covering] - DAY * days[covering]
+    # Of the last unbroken run of such reports.
+    first = np.flatnonzero(~np.isin(starts, series.dates[covering]))[-1]
+    is_new = len(covering) - first < _SETTLED_REPORTS
+    is_midway = days[last] > max(7, series.step) and series.end > series.dates[last]
+    if is_current and (is_new or is_midway):
         summary = "the reports now come less often than the rows"
         message = (
             f"{summary}: that of {series.dates[last]} is taken to cover {days[last]} days. The "
             "forecast spreads each report over its days."
         )
-        dates, until = tuple(series.dates[covering]), f"`until='{series.dates[last]}'`"
-        finding = Finding("cadence", "warning", message, dates, until, summary)
+        remedy = f"`until='{starts[first] if is_new else series.dates[last]}'`"
+        dates = tuple(series.dates[covering[first:]])
+        finding = Finding("cadence", "warning", message, dates, remedy, summary)
     covered = set(series.dates[is_covered].astype(str))
     kept = [
         f

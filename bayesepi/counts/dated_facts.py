@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.counts.dates import as_date
+from bayesepi.arguments import argument
+from bayesepi.counts.dates import as_date, date_ranges
+from bayesepi.counts.series import Series
 from bayesepi.errors import InputError
 
 # The first and the last date, both included.
@@ -45,6 +47,13 @@ def _range(item: Any, option: str) -> Range:
             f"In {option}, {item!r} ends before it begins. Put the earlier date first."
         )
     return str(first), str(last)
+
+
+def excluding(series: Series, dates: np.ndarray) -> str:
+    """The argument that excludes these dates of a series, as a finding's remedy."""
+    place = f"{series.location}:" * (series.location != "all")
+    ranges = [place + text for text in date_ranges(dates, series.step)]
+    return argument("exclude", ranges[0] if len(ranges) == 1 else ranges)
 
 
 def overlapping(ranges: Iterable[Range], dates: np.ndarray, days: Any) -> np.ndarray:

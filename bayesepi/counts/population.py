@@ -26,10 +26,12 @@ def check_population(series: Series) -> None:
 
 
 def can_exhaust_population(series: Series) -> bool:
-    """Whether the counts are of one outbreak, in which no one is infected twice.
+    """Whether the forecast must stop at the population, as if no one were infected twice.
 
-    One that nears its population is a wave, with a third of its cases in its worst four weeks.
+    Past half of it, that holds only for one wave, with a third of its cases in its worst 4 weeks.
     """
+    if 2 * series.total < (series.population or np.inf):
+        return True
     weeks = np.convolve(np.nan_to_num(series.daily()), np.ones(7), "valid")
     is_wave = series.span <= _DAYS or weeks.max() > 2 * weeks.min()
     return bool(is_wave and 3 * _most_in(series, _DAYS) > series.total)

@@ -55,6 +55,8 @@ class Series:
     excluded: "Series | None" = None
     # Cases that the reported total holds, but that are unknown in `values`.
     uncounted: float = 0.0
+    # Whether it is from a fit of format 1 or 2, whose verdict must stay as it was.
+    is_from_old_fit: bool = False
 
     @property
     def notes(self) -> tuple[str, ...]:

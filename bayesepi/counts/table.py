@@ -192,6 +192,7 @@ class Counts:
             population=self.populations.get(location),
             breaks=tuple(np.datetime64(day, "D") for day in self.breaks.get(location, ())),
             disease=self.disease,
+            is_from_old_fit=self._cleaning == 1,
         )
         if self.denominator is not None:
             series = with_denominator(series, self.denominator)

@@ -20,7 +20,7 @@ LEAST_HISTORY = 7
 RECENT_DAYS, RECENT_PERIODS = 21, 3
 # The odds against a break beforehand, and so the Bayes factor at which it is believed. Far less
 # evidence is worth a warning if the break moves the last week by this factor and this many cases.
-_ODDS_AGAINST, _WEAK_EVIDENCE = 20, 0.8
+_ODDS_AGAINST, _WEAK_EVIDENCE = 20, 1.2
 _LARGE_FACTOR, _LARGE_CASES = 1.6, 10
 # Blips are set aside one at a time, so that they do not pass for noise and hide a break.
 _MOST_BLIPS, _LONGEST_BLIP_DAYS = 3, 10
@@ -104,8 +104,10 @@ def _stuck_rows(rows: Rows) -> int:
 def _log_rates(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """With their Poisson variances. A count's own would let a zero pass for noise at any level."""
     rates = pd.Series(rows.counts / rows.lengths)
-    window = max(21 // rows.step, 3)
-    nearby = rates.rolling(window, min_periods=1).mean().to_numpy()
+    usual = rates.rolling(max(RECENT_DAYS // rows.step, RECENT_PERIODS), min_periods=1).mean()
+    # Counts that have dwindled make a zero ordinary, however high they were before.
+    latest = rates[rates > 0].rolling(3, min_periods=1).mean().reindex(rates.index).ffill()
+    nearby = np.fmin(usual, latest).to_numpy()
     means = (rows.counts + nearby * rows.lengths) / 2
     return np.log((rows.counts + 0.5) / rows.lengths), 1 / (means + 0.5)
 

@@ -17,8 +17,11 @@ _SLOPE_DAYS = 21.0
 _GRID = np.array(
     list(itertools.product([0.015, 0.05, 0.15], [0.01, 0.05], [0.02, 0.3], [0.03, 0.1, 0.25, 0.6]))
 )
-# Some reports all but skip a weekday, which must not pass for a break.
-_CHECK_GRID = np.vstack([_GRID, _GRID[_GRID[:, 2] > 0.1] * [1, 1, 3, 1]])
+# Neither may pass for a break: reports that all but skip a weekday, and a wave that comes and goes
+# in a fortnight.
+_SKIPPED_WEEKDAYS = _GRID[_GRID[:, 2] > 0.1] * [1, 1, 3, 1]
+_QUICK_WAVES = list(itertools.product([0.4, 1], [0.05], [0.02], [0.03, 0.1, 0.25]))
+_CHECK_GRID = np.vstack([_GRID, _SKIPPED_WEEKDAYS, _QUICK_WAVES])
 # The Laplace approximation is found once, at these scales within the grid's range.
 _TYPICAL_SCALES = np.array([0.05, 0.03, 0.3, 0.2])
 # Smoothness of the level is evidence about the reported shares, but a real turn in the epidemic

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesepi.arguments import argument
+from bayesepi.counts.dated_facts import excluding
 from bayesepi.counts.dates import date_ranges
 from bayesepi.counts.series import DAY, LEAST_POINTS, Series
 from bayesepi.counts.shares import Surprise
@@ -129,12 +129,6 @@ def _can_be_fitted_without(series: Series, dates: np.ndarray) -> bool:
     return len(rest) >= LEAST_POINTS and bool((rest > 0).any())
 
 
-def _excluding(series: Series, dates: np.ndarray) -> str:
-    place = f"{series.location}:" * (series.location != "all")
-    ranges = [place + text for text in date_ranges(dates, series.step)]
-    return argument("exclude", ranges[0] if len(ranges) == 1 else ranges)
-
-
 def _against_trend(recent: Series, marked: np.ndarray, expected: np.ndarray) -> str:
     """Such as '2024-02-29 has 2,542, where about 50 were expected'."""
     dates, total = recent.dates[marked], np.mean if recent.is_stock else np.sum
@@ -171,7 +165,7 @@ def _blip_finding(
     # Older ones no longer bear on the verdict, whichever way they are read.
     is_warning = (moved[:2] > np.log(_MATERIAL)).any()
     dates = recent.dates[blips]
-    remedy = _excluding(recent, dates)
+    remedy = excluding(recent, dates)
     return Finding(
         "outlier", "warning" if is_warning else "note", message, tuple(dates), remedy, summary
     )
@@ -220,7 +214,7 @@ def _run_finding(
     recent: Series, broken: Break, expected: np.ndarray, factor: float, real_chance: float
 ) -> Finding:
     dates, counted = recent.dates[broken.run], _against_trend(recent, broken.run, expected)
-    remedy, move = _excluding(recent, dates), "rise" if factor > 1 else "fall"
+    remedy, move = excluding(recent, dates), "rise" if factor > 1 else "fall"
     if broken.is_stuck:
         code, summary = "stuck", "the last counts repeat earlier ones, as a stuck feed's do"
         counted = listed(date_ranges(dates, recent.step, " to "), 4)

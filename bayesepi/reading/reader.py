@@ -192,14 +192,12 @@ def _cut(counts: Counts, start: Any, until: Any, as_of: Any) -> Counts:
     """To the dates that are wanted, with a note if later knowledge remains in them."""
     findings, has_versions = Findings(counts.reading_findings), "as_of" in counts.rows
     if as_of is not None:
-        day, first = (
-            as_date(as_of, "`as_of=`"),
-            counts.rows["as_of" if has_versions else "date"].min(),
-        )
-        if day < first:
+        day = as_date(as_of, "`as_of=`")
+        earliest = counts.rows["as_of" if has_versions else "date"].min()
+        if day < earliest:
             raise InputError(
-                f"Nothing had been reported by {day}: the first report is of {first.date()}. Give "
-                "a later `as_of=`."
+                f"Nothing had been reported by {day}: the first report is of {earliest.date()}. "
+                "Give a later `as_of=`."
             )
         if not has_versions and day < counts.rows["date"].max():
             message = "The table does not say when each count was reported, so `as_of=` only cuts "
@@ -214,13 +212,14 @@ def _cut(counts: Counts, start: Any, until: Any, as_of: Any) -> Counts:
                 f"`until=` keeps reports that came after {day}. To leave them out, use {remedy}."
             )
             findings.note("hindsight", message, remedy=remedy)
-    # What was found of other places, or of later dates, no longer bears on these counts.
-    last, locations = str(counts.rows["date"].max().date()), {"", *counts.locations}
+    # What was found of other places, or of dates that were cut off, no longer bears on the counts.
+    first = "" if start is None else str(as_date(start, "`start=`"))
+    last = min((str(as_date(d, "`until=`")) for d in (until, as_of) if d is not None), default="9")
     kept = [
         finding
         for finding in findings
-        if finding.location in locations
-        if finding.code == "stray-date" or min(finding.dates, default="") <= last
+        if finding.location in ("", *counts.locations)
+        if not finding.dates or any(first <= day <= last for day in finding.dates)
     ]
     return replace(counts, reading_findings=tuple(kept), reading_notes=tuple(as_notes(kept)))
 

@@ -16,6 +16,7 @@ def test_ctrl_c_as_the_workers_start_ends_quietly(tmp_path, presses):
     places(**{f"p{n}": wave(seed=n) for n in range(26)}).to_csv(tmp_path / "in.csv", index=False)
     command = [sys.executable, "-m", "bayesepi", "forecast", tmp_path / "in.csv", "--quiet"]
     command += ["--model", "baseline", "--draws", "20", "--jobs", "2", "--out", tmp_path / "out"]
+    command += ["--no-nowcast"]  # So that no warning about the counts comes first.
     with psutil.Popen(
         command,
         stderr=subprocess.PIPE,

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
     ("counts", "model", "cause"),
     [
         (daily([5, 9, 7, 8, 6]), be.SIR(), "needs the population"),
-        (daily([5, 9, 7, 8, 6], population=20), be.SLIR(), "not above its 35 cases"),
+        (daily([5, 9, 7, 8, 6], population=20), be.SLIR(), "below its 35 cases"),
         (china(), be.SIR(phases="2021-01-01"), "outside the counts"),
         (
             daily([5, 9, 7, 8, 6], step=7, population=900),

@@ -124,7 +124,8 @@ def test_a_true_fall_is_followed_within_a_week(seed):
     assert be.fit(fallen(3), "baseline").counts.late
     fit = be.fit(fallen(7), "baseline")
     assert not fit.counts.late
-    assert next_week(fit)["median"] == pytest.approx(0.3 * GROWING[-7:].sum(), rel=0.15)
+    truth = 0.3 * GROWING[-7:].sum() * np.exp(0.02 * 7)
+    assert next_week(fit)["median"] == pytest.approx(truth, rel=0.15)
 
 
 def test_a_part_week_is_doubted_and_a_steady_decline_is_not():

@@ -45,7 +45,8 @@ def of_last_run(place: Place, changes: Changes | None) -> Findings:
         side = "more" if scores[0]["observed"] > scores[0]["median"] else "fewer"
         when = period(scores[0], place.series.is_stock)
         text = f"The last forecast missed: {side} came {when} than its 95% band allowed."
-        doubts.warn("missed", text, dates=[pd.Timestamp(scores[0]["date"]).date()])
+        dates = [pd.Timestamp(scores[0]["date"]).date()]
+        doubts.warn("missed", text, dates=dates, remedy="`track_record=4`")
     return doubts
 
 

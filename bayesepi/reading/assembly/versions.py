@@ -89,7 +89,7 @@ def report_dates(layout: Layout, choices: Choices, notes: Findings) -> np.ndarra
         notes.note("report-date", f"{name!r} says when each case was reported (`report_date=`).")
         is_stray = odd_dates.strays(reported, True) & is_possible
         outcome = "They were given the median delay."
-        odd_dates.warn_of_strays(cells[name][is_stray], reported[is_stray], outcome, notes)
+        odd_dates.warn_of_strays(cells[name], reported, is_stray, outcome, notes)
         is_wrong, is_possible = ~is_possible, is_possible & ~is_stray
         if not is_possible.all():
             delay = int(np.median((reported - dates)[is_possible].astype(int)))

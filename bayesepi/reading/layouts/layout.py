@@ -142,9 +142,7 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
     _check_undated(table, periods, counted)
     is_stray = odd_dates.strays(periods.ends, not counted)
     outcome = "They were kept." if choices.absent else "They were left out (`absent=` keeps them)."
-    odd_dates.warn_of_strays(
-        table.cells[periods.column][is_stray], periods.ends[is_stray], outcome, notes
-    )
+    odd_dates.warn_of_strays(table.cells[periods.column], periods.ends, is_stray, outcome, notes)
     is_kept = ~np.isnat(periods.ends) & ~(is_stray & (choices.absent is None))
     layout = Layout(table.cells, periods, given, values).keep(is_kept)
     cells = layout.cells

@@ -39,15 +39,19 @@ def strays(dates: np.ndarray, are_cases: bool) -> np.ndarray:
     return marked
 
 
-def warn_of_strays(cells: pd.Series, dates: np.ndarray, outcome: str, notes: Findings) -> None:
-    """`cells` and `dates` are those of the stray rows."""
-    if len(cells):
-        notes.warn(
-            "stray-date",
-            f"{cells.name!r} has {listed(np.unique(dates), 4)}, far from every other date, in "
-            f"row(s) {listed(cells.index, 4)}. {outcome} Correct any mistyped date.",
-            dates=np.unique(dates),
-        )
+def warn_of_strays(
+    cells: pd.Series, dates: np.ndarray, is_stray: np.ndarray, outcome: str, notes: Findings
+) -> None:
+    if not is_stray.any():
+        return
+    odd, rest = np.unique(dates[is_stray]), np.sort(dates[~is_stray & ~np.isnat(dates)])
+    notes.warn(
+        "stray-date",
+        f"{cells.name!r} has {listed(odd, 4)}, far from every other date, in row(s) "
+        f"{listed(cells.index[is_stray], 4)}. {outcome} Correct any mistyped date.",
+        dates=odd,
+        remedy=f"`start='{rest[0]}'`" if odd[-1] < rest[0] else f"`until='{rest[-1]}'`",
+    )
 
 
 def with_recent_onsets(
@@ -67,13 +71,17 @@ def with_recent_onsets(
     if recent.sum() < _BUSY_WEEK or not recent.mean() > earlier.mean() + _MORE_UNDATED:
         return dates
     lack = f"{recent.sum():,} of the last week's {len(recent):,} reports have no {column!r}"
-    details = {"dates": last - DAY * np.arange(7)[::-1], "summary": "recent cases have no date"}
+    details = {
+        "dates": last - DAY * np.arange(7)[::-1],
+        "remedy": f"`until='{last - 7 * DAY}'`",
+        "summary": "recent cases have no date",
+    }
     delays = np.sort((arrived - dates)[is_placed & ~is_blank])
     delays = delays[delays >= 0 * DAY]
     if reported is None or not len(delays):
         message = f"{lack}, and were left out, so the last counts are too low. Fill them in, or "
         message += "name the date of each report with `report_date=`."
-        notes.warn("undated-recent", message, remedy=f"`until='{last - 7 * DAY}'`", **details)
+        notes.warn("undated-recent", message, **details)
         return dates
     rows = np.flatnonzero(is_blank & is_placed)
     # The golden ratio deals out the delays evenly, with no random numbers.

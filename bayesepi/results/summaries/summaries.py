@@ -22,8 +22,6 @@ from bayesepi.results.summaries.sensitivity import prior_notes, prior_table
 
 # With a smaller effective sample of the Rt model's scales, a few draws decide its intervals.
 _LEAST_EFFECTIVE_DRAWS = 10
-# Two chances of growth that are this far apart must lie well to either side of a half.
-_DISPUTE = 0.6
 SUMMARY_COLUMNS = ["location", "parameter", "phase", "mean", "sd", "lower", "median", "upper"]
 SUMMARY_COLUMNS += ["lower_date", "median_date", "upper_date", "model"]
 
@@ -185,11 +183,13 @@ def summarise(model: Model, members: list[Member], location: str) -> LocationSum
     derived[0] |= rt_model_draws
     growth = derived[0]["growth_rate"][:, 0]
     interpretation = _interpret(rt_fit, headline, source)
-    verdict = verdict_on(series, float((growth > 0).mean()), bool(interpretation.quiet_spell))
+    chance = float((growth > 0).mean())
+    by_counts = chance if by_rt_model else _chance_of_growth(rt_fit)
+    verdict = verdict_on(series, chance, by_counts, bool(interpretation.quiet_spell))
     growing = _growth_rows(growth, verdict.chance, series.start)
     rows[1:1] = [row | {"model": source} for row in growing]
-    notes = headline.notes + notes + _growth_doubts(rt_fit, by_rt_model, growth)
-    notes += filter(None, [verdict.finding])
+    notes = headline.notes + notes + [*filter(None, [verdict.finding])]
+    notes += _roughness(rt_fit) if by_rt_model else []
     notes += [Finding("sampler", "note", m.posterior.note) for m in members if m.posterior.note]
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)
@@ -207,22 +207,18 @@ def summarise(model: Model, members: list[Member], location: str) -> LocationSum
     )
 
 
-def _growth_doubts(rt_fit: RtFit, is_headline: bool, growth: np.ndarray) -> list[Finding]:
-    """Doubts about the headline draws of `growth`, which may be the Rt model's own."""
-    if is_headline:
-        is_rough = rt_fit.estimate.effective_draws < _LEAST_EFFECTIVE_DRAWS
-        message = (
-            "The counts can be read as changes in Rt or as noise, and the estimate had trouble "
-            "weighing the two. Take its intervals as rough."
-        )
-        return is_rough * [Finding("rough-rt", "warning", message)]
-    chance = float((rt_fit.description.growth(rt_fit.estimate.last_informed) > 0).mean())
-    is_disputed = abs(chance - float((growth > 0).mean())) > _DISPUTE
+def _chance_of_growth(rt_fit: RtFit) -> float:
+    return float((rt_fit.description.growth(rt_fit.estimate.last_informed) > 0).mean())
+
+
+def _roughness(rt_fit: RtFit) -> list[Finding]:
+    if rt_fit.estimate.effective_draws >= _LEAST_EFFECTIVE_DRAWS:
+        return []
     message = (
-        "Read without this model's mechanism, the latest counts give a chance of growth of "
-        f"{chance:.0%}. The model may not suit them: compare it with auto."
+        "The counts can be read as changes in Rt or as noise, and the estimate had trouble "
+        "weighing the two. Take its intervals as rough."
     )
-    return is_disputed * [Finding("disputed-growth", "warning", message, remedy="`model='auto'`")]
+    return [Finding("rough-rt", "warning", message, remedy="`model='renewal'`")]
 
 
 def _interpret(rt_fit: RtFit, headline: Description, source: str) -> Interpretation:

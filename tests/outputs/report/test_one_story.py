@@ -8,8 +8,9 @@ import pytest
 from helpers import FIXTURES, QUICK, RtAlone, answer_of, case, contents_of, daily, noisy, row
 
 import bayesepi as be
-from bayesepi.outputs.report.cautions import NO_DOUBT, cautions
+from bayesepi.outputs.report.cautions import NO_DOUBT
 from bayesepi.outputs.report.sentences.answer import answer
+from bayesepi.results.checks.forecast import check_forecast
 
 RISING = daily(noisy(30 * np.exp(0.01 * np.arange(40)), shape=15), population=1e6)
 pytestmark = pytest.mark.slow
@@ -96,5 +97,5 @@ def test_a_forecast_that_turns_against_the_trend_is_among_the_doubts():
     (place,) = contents_of(fit).places.values()
     assert dict(answer(place))["Doubts"] == NO_DOUBT
     place.weeks[2]["median"] = 0.8 * place.last_period[1]
-    place.cautions = cautions(place)
-    assert "a fall by 1 Mar 2020, against the trend" in dict(answer(place))["Doubts"]
+    place.findings = check_forecast(place.series, place.weeks, place.chance)
+    assert "a fall by 2020-03-01, against the trend" in dict(answer(place))["Doubts"]

@@ -92,7 +92,8 @@ def with_findings():
     return {
         "omitted-zeros": (sparse, "baseline"),
         "quiet": (be.example("sars-2003"), "baseline"),
-        "misfit": (be.read_counts(two_waves), "logistic"),
+        "misfit": (be.read_counts(two_waves, exclude="2024-01-20..2024-01-22"), "logistic"),
+        "nowcast": (be.read_counts(CASES / "triangle-as-of.csv", counts="new"), "baseline"),
     }
 
 
@@ -103,6 +104,7 @@ def findings(fit):
     places = {
         "reading": fit.counts.reading_findings,
         "late": [late.finding for late in fit.counts.late.values()],
+        "surprise": [f for surprise in fit.counts.surprises.values() for f in surprise.findings],
         "interpretation": [reading.r0_doubt, reading.quiet_spell, reading.misfit],
         "summary": summary.findings,
     }

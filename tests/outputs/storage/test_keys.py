@@ -17,7 +17,7 @@ SAVED_APART = {
 @pytest.mark.parametrize("cls", FIELDS, ids=lambda cls: cls.__name__)
 def test_every_field_has_a_saved_key(cls):
     names = {field.name for field in fields(cls)} - SAVED_APART.get(cls, set())
-    assert set(FIELDS[cls].values()) == names
+    assert set(FIELDS[cls].values()) - {"_cleaning"} == names  # That one is the class's own.
 
 
 def test_a_renamed_field_keeps_its_key_and_a_later_field_its_default(monkeypatch):

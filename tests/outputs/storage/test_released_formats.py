@@ -94,8 +94,8 @@ def test_saved_findings_keep_every_field(number, name, tmp_path):
 
 
 def test_an_old_warning_gets_its_code_and_keeps_its_flags():
-    (late,) = findings(be.load(FOLDERS[1] / "late-fall.nc"))["late"]
-    assert (late["code"], late["severity"]) == ("late-fall", "warning")
+    (late,) = findings(be.load(FOLDERS[1] / "late-fall.nc"))["surprise"]
+    assert (late["code"], late["severity"]) == ("sudden-fall", "warning")
     assert late["message"].startswith("the last counts")
     assert late["message"].endswith("add --no-nowcast.")
     assert late["summary"].startswith("the last counts")

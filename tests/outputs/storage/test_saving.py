@@ -118,7 +118,8 @@ def test_a_subclass_that_keeps_a_built_in_name_is_not_taken_for_it(tmp_path):
 def test_a_member_opens_in_arviz_without_bayesepi(skewed, tmp_path):
     skewed.save(tmp_path / "fit.nc")
     with xr.open_datatree(tmp_path / "fit.nc", group="member0") as tree:
-        assert len(arviz_stats.loo(tree, pointwise=True).elpd_i) == 34
+        # Of 34 days, one is set aside: the prison outbreaks that were reported on 20 February.
+        assert len(arviz_stats.loo(tree, pointwise=True).elpd_i) == 33
         np.testing.assert_array_equal(
             tree["log_likelihood"]["counts"], skewed.idata.log_likelihood["counts"]
         )
