@@ -237,7 +237,7 @@ def _settled(counts: Counts, seed: int) -> Counts:
     firsts = {
         series.location: series.dates[settled_rows(series) :][:1]
         for series in completed(counts, seed)
-        if series.late is not None and series.late.finding is not None
+        if series.is_nowcast
     }
     cuts = counts.rows["location"].map({name: day[0] for name, day in firsts.items() if len(day)})
     rows = counts.rows[~(counts.rows["date"] >= pd.to_datetime(cuts))]

@@ -13,7 +13,7 @@ from bayesepi.inference.posterior import DEFAULT_DRAWS, Posterior, Sampling
 from bayesepi.inference.running import run_plan
 from bayesepi.modelling.base import Model
 from bayesepi.models.catalogue import as_model
-from bayesepi.nowcasting.completing import completed
+from bayesepi.nowcasting.completing import as_they_stand, completed
 from bayesepi.reading.reader import as_counts
 from bayesepi.results.predictions.totals import totals_in
 from bayesepi.results.results import Results
@@ -86,8 +86,10 @@ def fit(
 
 @one_blas_thread()
 def counts_for(model: Model, counts: Counts, seed: int, nowcast: bool) -> Counts:
-    """The counts with their last periods completed and checked, unless that is not wanted."""
-    return completed(counts, seed, model.corrects_truncation) if nowcast else counts.as_reported()
+    """The counts with their last periods checked and, unless that is not wanted, completed."""
+    if nowcast:
+        return completed(counts, seed, model.corrects_truncation)
+    return as_they_stand(counts, seed)
 
 
 @one_blas_thread()

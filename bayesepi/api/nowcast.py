@@ -288,6 +288,11 @@ def nowcast(
             "Give earlier versions of the table, dated in an as_of column; or each date's reports, "
             "with `report_date=` COL; or a line list with both an event date and a report date."
         )
+    if any(series.excluded for series in counts):
+        raise InputError(
+            "A nowcast completes each count as it was reported, and so cannot leave one out. Drop "
+            "`exclude=`, and correct or delete those rows, or cut them off with `until=`."
+        )
     for option, days, least in (("`window=`", window, 1), ("`max_delay=`", max_delay, 0)):
         if days is not None and not (
             isinstance(days, int | np.integer) and least <= days <= SPAN_DAYS

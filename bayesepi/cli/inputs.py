@@ -33,13 +33,19 @@ def read(source: Reading, facts: Modelling | None = None, **others: str | None) 
             "population": facts.population,
             "breaks": facts.breaks or None,
         }
+    # The total is made after the reading, so what is said of it must wait.
+    of_total: dict[str, Any] = {}
+    for name in ("exclude", "breaks") if wants_total else ():
+        items = options.get(name) or []
+        of_total[name] = [item for item in items if item.casefold().startswith("total:")] or None
+        options[name] = [item for item in items if item not in (of_total[name] or [])] or None
     try:
         counts = be.example(example, **options) if example else be.read_counts(path, **options)
     except Questions as questions:
         raise InputError(questions.with_remedy(_command_with(questions))) from None
     if facts is not None and facts.leading is not None:
         counts = counts.with_facts(leading=read_beside(facts.leading, source))
-    return counts.with_total() if wants_total else counts
+    return counts.with_total().with_facts(**of_total) if wants_total else counts
 
 
 def _command_with(questions: "Questions") -> str:

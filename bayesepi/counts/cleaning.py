@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.dated_facts import Range, overlapping
+from bayesepi.counts.dated_facts import Range, excluding, overlapping
 from bayesepi.counts.series import DAY, Series
 from bayesepi.errors import listed
 from bayesepi.findings import Finding, Findings
@@ -17,6 +17,8 @@ _BUSY_LEVEL = 10
 # A run of zeros that lasts two weeks is believed.
 _LONGEST_PAUSE = 13
 MISSING, POOLED_ZEROS = "missing", "pooled-zeros"
+# A fall of over this share of the counts so far, and this many cases, may be no true correction.
+_LARGE_SHARE, _LARGE_CASES = 0.2, 20
 # The `period` that stands for calendar months, whatever their lengths.
 MONTH = 30
 ONE_MONTH = np.timedelta64(1, "M")
@@ -69,7 +71,9 @@ def clean_series(
     deferred, as_given = np.zeros(len(dates), dtype=bool), values.copy()
     is_excluded = overlapping(exclusions, dates, 1 if kind == "active" else days)
     # A mistyped running total gives a spike and a fall, which must cancel before either is dropped.
-    values[is_excluded & (kind != "cumulative")] = np.nan
+    # A fall with no spike before it, as when the total starts again, is dropped whole.
+    is_restart = (values < 0) & ~(np.roll(values, 1) >= -values)
+    values[is_excluded & (is_restart | (kind != "cumulative"))] = np.nan
     if kind == "active":
         if (values < 0).any():
             notes.append(
@@ -89,6 +93,10 @@ def clean_series(
         # A running total still holds them.
         uncounted = np.nansum(excluded.values) * (kind == "cumulative")
         series = replace(series, excluded=excluded, uncounted=float(uncounted))
+    for number, finding in enumerate(notes):
+        if finding.code == "large-correction":
+            days_at_fault = np.array(finding.dates, "datetime64[D]")
+            notes[number] = replace(finding, remedy=excluding(series, days_at_fault))
     return replace(series, findings=tuple(notes))
 
 
@@ -165,7 +173,7 @@ def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: 
         )
         summary = "Corrections were taken off earlier counts"
         notes.note("corrections", message, dates=dates[falls], summary=summary)
-    owed = 0.0
+    owed, large = 0.0, []
     for row in falls:
         fall, values[row] = -values[row], np.nan
         earlier = np.flatnonzero(values[:row] > 0)
@@ -178,10 +186,17 @@ def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: 
         )
         taken = min(fall, pool.sum())
         owed += fall - taken
+        if len(earlier) > 1 and fall > max(_LARGE_SHARE * pool.sum(), _LARGE_CASES):
+            large.append(row)
         if taken:
             shares = np.diff(np.round(np.cumsum(pool) * taken / pool.sum()), prepend=0)
             opening -= shares[0]
             values[earlier] -= shares[1:]
+    if large:
+        summary = "a correction takes away over a fifth of all the counts before it"
+        message = f"{summary}, on {listed(dates[large], 4)}. Exclude that date if it is a code for "
+        message += "a missing count, or a running total that starts again."
+        notes.warn("large-correction", message, dates=dates[large], summary=summary)
     # What the earlier counts could not cover comes off the later ones.
     for row in np.flatnonzero(values > 0) if owed else []:
         taken = min(owed, values[row])

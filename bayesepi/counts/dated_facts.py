@@ -35,13 +35,19 @@ def _split(item: Any) -> tuple[str, list[Any]]:
         return "", [item]
     # A place's name may hold a colon or a comma. A date may end in a time.
     place, _, dates = re.sub(r"[ T]\d\d?:\d\d(:\d\d)?\b", "", item).rpartition(":")
+    if re.fullmatch(r"\s*\d{4}-\d\d-\d\d\s*", place):
+        raise InputError(f"Write {item!r} with two dots between its dates, and no colon.")
     has_many = re.search(r"\d{4}.*,.*\d{4}", dates) and not re.search("[A-Za-z]", dates)
     return place.strip(), dates.split(",") if has_many else [dates]
 
 
 def _range(item: Any, option: str) -> Range:
     ends = re.split(r"\.{2,3}|\s+to\s+", item, maxsplit=1) if isinstance(item, str) else [item]
+    if not all(str(end).strip() for end in ends):
+        raise InputError(f"In {option}, {item!r} lacks a date. Write DATE, or FIRST..LAST.")
     first, last = (as_date(end, option) for end in (ends[0], ends[-1]))
+    if re.fullmatch(r"\d{4}-\d\d", str(ends[0]).strip()):  # A month is read as its last day.
+        first = first.astype("datetime64[M]").astype("datetime64[D]")
     if first > last:
         raise InputError(
             f"In {option}, {item!r} ends before it begins. Put the earlier date first."

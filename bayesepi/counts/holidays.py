@@ -28,16 +28,19 @@ _HOLIDAY_ERROR, _NEARBY_ERROR, _NEIGHBOURS_ERROR = 1.5, 0.25, 0.2
 def holiday_dates(given: Any, years: range, findings: Findings) -> tuple[str, ...]:
     """From dates, and from codes such as 'DE' or 'US-CA', in a list or with commas between."""
     items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    dates: set[str] = set()
-    for item in items:
-        for part in item.split(",") if isinstance(item, str) else [item]:
-            code = re.fullmatch(r"([A-Za-z]{2,3})(?:-(\w{1,3}))?", str(part).strip())
-            days = (
-                _public_holidays(code[1], code[2], years, findings)
-                if code
-                else [as_date(part, "`holidays=`")]
-            )
-            dates |= set(map(str, days))
+    parts = [
+        part for item in items for part in (item.split(",") if isinstance(item, str) else [item])
+    ]
+    codes = [
+        re.fullmatch(r"([A-Z]{2,3})(?:-(\w{1,3}))?", str(part).strip().upper()) for part in parts
+    ]
+    # A region's calendar holds its country's.
+    with_region, dates = {code[1] for code in codes if code and code[2]}, set[str]()
+    for part, code in zip(parts, codes, strict=True):
+        if code is None:
+            dates.add(str(as_date(part, "`holidays=`")))
+        elif code[2] or code[1] not in with_region:
+            dates |= set(map(str, _public_holidays(code[1], code[2], years, findings)))
     return tuple(sorted(dates))
 
 

@@ -59,6 +59,11 @@ class Series:
     is_from_old_fit: bool = False
 
     @property
+    def is_nowcast(self) -> bool:
+        """Whether `late` comes from earlier versions, and not from the trend alone."""
+        return self.late is not None and self.late.finding is not None
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return tuple(as_notes(self.findings))
 
@@ -174,3 +179,8 @@ class Series:
             )
         first = min(int(np.argmax(series.values > 0)), known[-LEAST_POINTS])
         return series.select(slice(first, None))
+
+
+def trailing(marked: np.ndarray) -> np.ndarray:
+    """Of the marked rows, only the unbroken run at the end."""
+    return np.minimum.accumulate(marked[::-1])[::-1]

@@ -1,8 +1,7 @@
 """Counts for one or many locations, with what is known about them."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any, ClassVar
@@ -182,7 +181,7 @@ class Counts:
             series = clean_series(
                 location, dates, rows[name].to_numpy(), self.kinds[name], self.period, exclusions
             )
-            return with_cadence(series) if self._cleaning > 1 else series
+            return series if self._cleaning == 1 else with_cadence(series)
 
         roles = sorted(self.kinds.keys() - {"value"})
         series = replace(
@@ -208,6 +207,10 @@ class Counts:
 
     def as_reported(self) -> "Counts":
         """Without any allowance for late or faulty reports that a fit has made."""
+        if self._cleaning != Counts._cleaning:  # An old fit's counts are cleaned afresh.
+            return Counts(
+                **{item.name: getattr(self, item.name) for item in fields(self)}
+            )._changed()
         return self._changed() if self.late or self.surprises else self
 
     def _changed(self, **changes: Any) -> "Counts":
@@ -271,11 +274,12 @@ class Counts:
             )
         rows = summed_rows(self.rows, list(self.kinds)).assign(location=name)
         people = [self.populations.get(location, np.nan) for location in self.locations]
+        excluded = [self.exclusions.get(location, ()) for location in self.locations]
         return self._changed(
             rows=pd.concat([self.rows, rows], ignore_index=True),
             populations={**self.populations, **({name: sum(people)} if sum(people) > 0 else {})},
             strata={**self.strata, **({name: (name,) * (1 + len(self.by))} if self.by else {})},
-            exclusions={**self.exclusions, name: tuple(chain(*self.exclusions.values()))},
+            exclusions={**self.exclusions, name: tuple(chain(*excluded))},
         )
 
     def between(self, start: Any = None, until: Any = None) -> "Counts":
@@ -360,7 +364,8 @@ class Counts:
                 places = {*self.locations, *map(self._place, self.locations)}
                 breaks = {place: days for place, days in breaks.items() if place in places}
             ranges = ranges_by_location(breaks, "`breaks=`", self._locations_of)
-            changes["breaks"] = {
+            # Those of other places stay, unless this clears them all.
+            changes["breaks"] = (dict(self.breaks) if ranges else {}) | {
                 name: tuple(str(day) for ends in own for day in pd.date_range(*ends).date)
                 for name, own in ranges.items()
             }
@@ -380,7 +385,7 @@ class Counts:
     def _exclusions(self, exclude: Any, findings: Findings) -> dict[str, tuple[Range, ...]]:
         given = ranges_by_location(exclude, "`exclude=`", self._locations_of)
         first, last = (day.date() for day in self.rows["date"].agg(["min", "max"]))
-        earliest = str(first - timedelta((self.period or 7) - 1))
+        earliest = str(min((self[name].start for name in given), default=first))
         idle = {a for a, b in chain(*given.values()) if a > str(last) or b < earliest}
         if idle:
             findings.warn(

@@ -1,21 +1,21 @@
 """Completes and checks the latest counts, before any model is fitted to them."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bayesepi.counts.series import DAY, Series
-from bayesepi.counts.shares import Completion
+from bayesepi.counts.series import DAY, Series, trailing
+from bayesepi.counts.shares import Completion, Surprise
 from bayesepi.counts.table import Counts
 from bayesepi.counts.triangle import has_history
 from bayesepi.findings import Finding
 from bayesepi.inference.posterior import Sampling
 from bayesepi.modelling.scopes.scope import generator
+from bayesepi.nowcasting.arrivals import check_arrivals
 from bayesepi.nowcasting.reporting_fit import fit_reporting
-from bayesepi.nowcasting.surprise import Checked, check_last_counts
+from bayesepi.nowcasting.surprise import Checked, check_last_counts, taken_as_real
 from bayesepi.nowcasting.totals import Totals
 
 # A forecast uses only the median and rough width of each count, which need few draws.
@@ -26,8 +26,6 @@ _COMPLETE = 0.005
 _LEAST_SHARE = 0.1
 # What a fit adds to counts: the fields `late` and `surprises`, by seed and `expects_fall`.
 _cache: WeakKeyDictionary[Counts, dict[tuple[int, bool], dict[str, Any]]] = WeakKeyDictionary()
-
-log = logging.getLogger("bayesepi")
 
 
 def completed(counts: Counts, seed: int, expects_fall: bool = False) -> Counts:
@@ -43,22 +41,35 @@ def completed(counts: Counts, seed: int, expects_fall: bool = False) -> Counts:
     return result
 
 
+def as_they_stand(counts: Counts, seed: int) -> Counts:
+    """The counts as reported, with a warning where the last of them are a surprise."""
+    counts = counts.as_reported()
+    checks = {series.location: _checked(series, seed) for series in counts}
+    surprises = {name: c.surprise for name, c in checks.items() if c and c.surprise}
+    return replace(counts, surprises={name: taken_as_real(s) for name, s in surprises.items()})
+
+
+def _checked(series: Series, seed: int, expects_fall: bool = False) -> Checked | None:
+    with np.errstate(all="ignore"):
+        return check_last_counts(series, generator(seed, "surprise", series.location), expects_fall)
+
+
 def _completions(counts: Counts, seed: int, expects_fall: bool) -> dict[str, Any]:
-    late: dict[str, Completion] = {}
+    late, doubts = dict[str, Completion](), list[Finding]()
     if has_history(counts) and not expects_fall:
         fit = fit_reporting(counts, Sampling(seed, _DRAWS_PER_CHAIN))
         nowcasts = {name: _from_nowcast(counts[name], fit.totals(name)) for name in fit.pools}
         late = {name: nowcast for name, nowcast in nowcasts.items() if nowcast is not None}
-        counts = replace(counts, late=dict(late))
-        for doubt in fit.doubts:
-            log.warning("%s", doubt.labelled)
+        counts, doubts = replace(counts, late=dict(late)), fit.doubts
     surprises = {}
     for series in counts:
-        with np.errstate(all="ignore"):
-            rng = generator(seed, "surprise", series.location)
-            checked = check_last_counts(series, rng, expects_fall)
-        if checked is not None and checked.surprise is not None:
-            surprises[series.location] = checked.surprise
+        checked = _checked(series, seed, expects_fall)
+        surprise, findings = checked.surprise if checked else None, list[Finding]()
+        if series.late is not None:
+            findings = [*doubts, *check_arrivals(counts, series)]
+        if surprise or findings:
+            surprise = surprise or Surprise(())
+            surprises[series.location] = replace(surprise, findings=(*surprise.findings, *findings))
         if checked is not None and len(checked.unknown):
             late[series.location] = _with_unknown(series, checked)
     return {"late": late, "surprises": surprises}
@@ -107,7 +118,7 @@ def _from_nowcast(series: Series, totals: Totals) -> Completion | None:
         f"{share[-1]:.0%} of its final one. Still to come: {median:,.0f} "
         f"(95%: {lower:,.0f} to {upper:,.0f})."
     )
-    is_unsure = np.minimum.accumulate(share[::-1] < _LEAST_SHARE)[::-1]
+    is_unsure = trailing(share < _LEAST_SHARE)
     return Completion(
         **summaries,
         share=share.tolist(),

@@ -11,11 +11,11 @@ import numpy as np
 
 from bayesepi.counts.dated_facts import excluding
 from bayesepi.counts.dates import date_ranges
-from bayesepi.counts.series import DAY, LEAST_POINTS, Series
+from bayesepi.counts.series import DAY, LEAST_POINTS, Series, trailing
 from bayesepi.counts.shares import Surprise
 from bayesepi.errors import listed
 from bayesepi.findings import Finding
-from bayesepi.nowcasting.breaks import LEAST_HISTORY, RECENT_DAYS, Break, Rows, find_break
+from bayesepi.nowcasting.departures import LEAST_HISTORY, Departure, Rows, find_departure
 from bayesepi.nowcasting.levels import draw_levels
 
 _DRAWS = 1000
@@ -25,11 +25,14 @@ _HISTORY_DAYS, _HISTORY_PERIODS = 70, 26
 _LONGEST_SILENCE = 92
 # Counts within this factor of their trend change no decision.
 _MATERIAL = 1.25
-# A true change has at least this chance, so that it is never ruled out. A fault that is less likely
-# than the second would not reach the 95% band, and is no reading at all.
-_LEAST_REAL, _LEAST_FAULT = 0.15, 0.05
-# Under this share of its final count, a row is mostly the nowcast's guess.
+# A true change keeps at least this chance, so that it is never ruled out.
+_LEAST_REAL = 0.15
+# A fault that is less likely than this would barely reach the 95% band, and is ignored.
+_LEAST_FAULT = 0.05
+# Under this share of its full count, a row is mostly the nowcast's guess, or a small sample.
 _MOSTLY_IN = 0.5
+# With under this share of the usual tests or reporters, a count is too few to scale up.
+_TOO_FEW = 0.1
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,13 @@ def check_last_counts(
         return None
     lengths = np.ones(len(recent.days)) if recent.is_stock else recent.days * 1.0
     rows = Rows((series.end - recent.dates).astype(int), lengths, recent.values, series.step)
-    is_missing = np.minimum.accumulate(~recent.known[::-1])[::-1]
-    broken = _break_in(recent, rows)
-    if not (broken.run | broken.blips | is_missing).any():
+    is_missing = trailing(~recent.known)
+    if recent.denominator is not None:
+        is_missing |= recent.known & rows.is_recent & (recent.all_shares.share < _TOO_FEW)
+    found = _departure_in(recent, rows)
+    if not (found.run | found.blips | is_missing).any():
         return None
-    ordinary = np.where(broken.run | broken.blips, np.nan, rows.counts)
+    ordinary = np.where(found.run | found.blips | is_missing, np.nan, rows.counts)
     no_error = np.zeros((_DRAWS, len(ordinary)))
     log_rates = draw_levels(-rows.ages, ordinary, lengths, no_error[0], no_error, rng)[0]
     on_trend = rng.poisson(np.exp(log_rates.clip(max=30)) * lengths)
@@ -62,21 +67,42 @@ def check_last_counts(
 
     findings, unknown = list[Finding](), is_missing.copy()
     surprise = None
-    if blip := _blip_finding(recent, rows, broken.blips, expected):
+    if blip := _blip_finding(recent, rows, found.blips, expected):
         findings.append(blip)
-        unknown |= broken.blips & rows.is_recent
-    if broken.run.any():
-        surprise = _two_readings(series, recent, rows, broken, log_rates, expected)
+        unknown |= found.blips & rows.is_recent
+    if found.run.any():
+        surprise = _two_readings(series, recent, rows, found, log_rates, expected)
     if surprise is not None and expects_fall and surprise.factor < 1:
         surprise = None
     if surprise is not None and surprise.is_set_aside:
-        unknown |= broken.run
+        unknown |= found.run
     if findings:
         surprise = surprise or Surprise(())
         surprise = replace(surprise, findings=(*surprise.findings, *findings))
     if not _can_be_fitted_without(series, recent.dates[unknown & recent.known]):
-        unknown, surprise = is_missing, surprise and replace(surprise, is_set_aside=False)
+        unknown, surprise = trailing(~recent.known), surprise and taken_as_real(surprise)
     return Checked(surprise, recent.dates[unknown], on_trend[:, unknown])
+
+
+def taken_as_real(surprise: Surprise) -> Surprise:
+    """With only a warning left, for counts that are to be fitted as they stand."""
+    summary = "some recent counts are far off their trend, and were fitted as they stand"
+    findings = [
+        replace(
+            finding,
+            code="abrupt-change",
+            message=f"{summary}: {_spans(finding.dates)}. The trend and the forecast may lag "
+            "behind a true change.",
+            summary=summary,
+        )
+        for finding in surprise.findings
+        if finding.dates
+    ]
+    return Surprise(tuple(findings), real_chance=1.0, is_set_aside=False)
+
+
+def _spans(dates: tuple[str, ...]) -> str:
+    return " to ".join(dict.fromkeys([dates[0], dates[-1]]))
 
 
 def _recent(series: Series) -> Series | None:
@@ -98,28 +124,28 @@ def _recent(series: Series) -> Series | None:
 
 def _unusual_pause(series: Series) -> np.ndarray:
     """The last days without a report, from the first whose weekday usually has one."""
-    is_last = np.minimum.accumulate(series.deferred[::-1])[::-1]
+    is_last = trailing(series.deferred)
     rows = np.flatnonzero(is_last)
     earlier = (rows[:, None] - 7 * np.arange(1, 5)).clip(0)
     is_last[rows] = series.deferred[earlier].sum(axis=1) < 2
     return is_last
 
 
-def _break_in(recent: Series, rows: Rows) -> Break:
+def _departure_in(recent: Series, rows: Rows) -> Departure:
     """Among the counts that nothing explains yet. The result marks every row."""
-    usable = recent.known & (recent.late is None or recent.all_shares.share >= _MOSTLY_IN)
+    usable = recent.known & (recent.all_shares.share >= _MOSTLY_IN)
     usable[np.searchsorted(recent.dates, [b for b in recent.breaks if b <= recent.end])] = False
-    # Three weeks of one value say all that more would.
+    # Of a long run of one value, only the first three weeks are kept.
     changes = np.flatnonzero(recent.known & (rows.counts != rows.counts[recent.known][-1]))
     silence = rows.ages[changes.max(initial=0)] - rows.ages
-    is_old = silence[-1] > max(RECENT_DAYS, 3 * rows.step)
-    usable &= silence <= max(RECENT_DAYS, 3 * rows.step)
+    is_old = silence[-1] > rows.recent_days
+    usable &= silence <= rows.recent_days
     blips, run = np.zeros((2, len(usable)), bool)
     if usable.sum() <= LEAST_HISTORY:
-        return Break(blips, run)
-    found = find_break(rows[usable])
+        return Departure(blips, run)
+    found = find_departure(rows[usable])
     if is_old and found.real_chance > _LEAST_REAL:  # An outbreak that ended some time ago.
-        return Break(blips, run)
+        return Departure(blips, run)
     blips[usable], run[usable] = found.blips & (not is_old), found.run
     return replace(found, blips=blips, run=np.maximum.accumulate(run) & recent.known)
 
@@ -175,17 +201,17 @@ def _two_readings(
     series: Series,
     recent: Series,
     rows: Rows,
-    broken: Break,
+    found: Departure,
     log_rates: np.ndarray,
     expected: np.ndarray,
 ) -> Surprise | None:
-    run, week = np.flatnonzero(broken.run), max(7 // rows.step, 1)
+    run, week = np.flatnonzero(found.run), max(7 // rows.step, 1)
     # The level that the run has reached: its later half, or three days if they are fewer.
     latest = run[-max(len(run) // 2, 3 * (rows.step == 1), 1) :]
     factor = float((rows.counts[latest].sum() + 1) / (expected[latest].sum() + 1))
-    if not broken.is_stuck and 1 / _MATERIAL < factor < _MATERIAL:
+    if not found.is_stuck and 1 / _MATERIAL < factor < _MATERIAL:
         return None
-    real_chance = max(broken.real_chance, _LEAST_REAL)
+    real_chance = max(found.real_chance, _LEAST_REAL)
     if real_chance > 1 - _LEAST_FAULT:
         real_chance = 1.0
     elif series.deferred[np.isin(series.dates, recent.dates[run])].all():
@@ -195,9 +221,9 @@ def _two_readings(
     trend = log_rates[:, -span:].mean(axis=1) - log_rates[:, -2 * span : -span].mean(axis=1)
     change = np.log(factor) + log_rates[:, -span:].mean(axis=1)
     change -= log_rates[:, before - span + 1 : before + 1].mean(axis=1)
-    growing_if_real = 0.5 if broken.is_stuck else float((change > 0).mean())
-    finding = _run_finding(recent, broken, expected, factor, real_chance)
-    if not real_chance and _weeks_moved(rows, broken.run, expected)[0] < np.log(_MATERIAL):
+    growing_if_real = 0.5 if found.is_stuck else float((change > 0).mean())
+    finding = _run_finding(recent, found, expected, factor, real_chance)
+    if not real_chance and _weeks_moved(rows, found.run, expected)[0] < np.log(_MATERIAL):
         finding = replace(finding, severity="note")
     return Surprise(
         (finding,),
@@ -211,11 +237,11 @@ def _two_readings(
 
 
 def _run_finding(
-    recent: Series, broken: Break, expected: np.ndarray, factor: float, real_chance: float
+    recent: Series, found: Departure, expected: np.ndarray, factor: float, real_chance: float
 ) -> Finding:
-    dates, counted = recent.dates[broken.run], _against_trend(recent, broken.run, expected)
+    dates, counted = recent.dates[found.run], _against_trend(recent, found.run, expected)
     remedy, move = excluding(recent, dates), "rise" if factor > 1 else "fall"
-    if broken.is_stuck:
+    if found.is_stuck:
         code, summary = "stuck", "the last counts repeat earlier ones, as a stuck feed's do"
         counted = listed(date_ranges(dates, recent.step, " to "), 4)
     elif real_chance == 1:
@@ -238,5 +264,4 @@ def _run_finding(
             ", or cut them off with `until=`; or explain them with earlier versions (an as_of "
             "column, or `report_date=`), `holidays=` or `denominator=`"
         )
-    message += ". If they are right, add `nowcast=False`."
-    return Finding(code, "warning", message, tuple(dates), remedy, summary)
+    return Finding(code, "warning", f"{message}.", tuple(dates), remedy, summary)

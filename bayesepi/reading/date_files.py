@@ -47,7 +47,7 @@ def exclusions_in(path: Path, date_order: str | None) -> list[Any]:
         # A header has no digit, and only a table has a header with a separator.
         has_header = bool(lines) and not re.search(r"\d", lines[0])
         if not (has_header and re.search("[,;\t]", lines[0])):
-            return [line.strip('"') for line in lines[has_header:]]
+            return [_as_entry(line) for line in lines[has_header:]]
     cells = load_table(path).cells
     dated = [name for name in cells if any(map(looks_like_date, cells[name]))][:2]
     if not dated:
@@ -60,6 +60,15 @@ def exclusions_in(path: Path, date_order: str | None) -> list[Any]:
     places = cells[named[0]].map(label) if named else [""] * len(cells)
     ranges = zip(places, firsts, np.where(np.isnat(lasts), firsts, lasts), strict=True)
     return [f"{place}:{first}..{last}" for place, first, last in ranges]
+
+
+def _as_entry(line: str) -> str:
+    """A row of a table with no header, such as 'North,2024-01-10,2024-01-15', as it is typed."""
+    cells = [cell.strip('" ') for cell in re.split("[,;\t]", line) if cell.strip('" ')]
+    dates = [cell for cell in cells if looks_like_date(cell)]
+    if ":" in line or len(dates) not in (1, 2):
+        return line.strip('"')
+    return f"{'' if cells[0] in dates else cells[0]}:{'..'.join(dates)}"
 
 
 def holidays_in(path: Path, date_order: str | None) -> list[Any]:

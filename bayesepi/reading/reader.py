@@ -158,6 +158,8 @@ def read_counts(
         "only": _as_list(only),
         "encoding": encoding,
         "sheet": sheet,
+        "until": until,
+        "as_of": as_of,
     }
     tables: dict[tuple[str | None, str | None], Table] = {}
 

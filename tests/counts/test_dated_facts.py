@@ -22,6 +22,7 @@ def unknown(counts):
         [" north : 2020-01-10 to 2020-01-11", pd.Timestamp("2020-02-01")],
         {"North": ["2020-01-10,2020-01-11", "2020-02-01"], "South": "2020-02-01"},
         "North:2020-01-10..2020-01-11  # An outage\n\n2020-02-01\n",
+        "North,2020-01-10,2020-01-11\n2020-02-01\n",
         "Location;From;To\nNorth;2020-01-10;2020-01-11\n;2020-02-01;\n",
     ],
 )
@@ -46,7 +47,13 @@ def test_a_total_is_unknown_where_a_part_is_excluded():
 
 @pytest.mark.parametrize(
     ("given", "words"),
-    [("Nort:2020-01-10", "North"), ("2020-01-11..2020-01-10", "earlier date first"), ("x", "date")],
+    [
+        ("Nort:2020-01-10", "North"),
+        ("2020-01-11..2020-01-10", "earlier date first"),
+        ("x", "date"),
+        ("2020-01-10..", "lacks a date"),
+        ("2020-01-10:2020-01-11", "two dots"),
+    ],
 )
 def test_a_mistyped_exclusion_stops(given, words):
     with pytest.raises(be.InputError, match=words):
@@ -98,3 +105,20 @@ def test_a_calendar_that_is_empty_or_needs_a_region_is_warned_of():
     with pytest.warns(UserWarning, match="has no holiday in the years"):
         daily(FLAT, start="1665-01-01", holidays="DE-BW")
     assert "2020-04-13" in daily(FLAT, holidays="GB-ENG").holidays
+
+
+def test_excluding_the_day_that_a_total_starts_again_keeps_the_earlier_counts():
+    totals = np.append(FLAT[:40].cumsum(), FLAT[40:].cumsum())
+    assert "large-correction" in [
+        f.code for f in daily(totals, counts="cumulative")["all"].findings
+    ]
+    values = daily(totals, counts="cumulative", exclude="2020-02-10")["all"].values
+    np.testing.assert_array_equal(values[1:], np.where(np.arange(50) == 40, np.nan, FLAT)[1:])
+
+
+def test_a_part_that_stops_is_noticed_as_it_would_have_been_on_the_day():
+    rows = places(North=np.tile(FLAT, 2)[:20], South=np.tile(FLAT, 2))
+    rows = rows.rename(columns={"location": "region"}).assign(country="Arland")
+    with pytest.warns(UserWarning, match="North stop on 2020-01-20"):
+        counts = be.read_counts(rows, location="country", as_of="2020-01-25")
+    assert len(unknown(counts)["Arland"]) == 5

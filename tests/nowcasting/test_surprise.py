@@ -84,4 +84,6 @@ def test_a_surprise_is_of_its_own_location_and_can_be_overruled():
     assert warned[["location", "code", "remedy"]].to_numpy().tolist() == [
         ["North", "sudden-rise", "exclude='North:2020-02-19'"]
     ]
-    assert not be.fit(counts, "baseline", nowcast=False).counts.surprises
+    overruled = be.fit(counts, "baseline", nowcast=False)
+    assert not overruled.counts.late
+    assert overruled.findings().loc[0, "code"] == "abrupt-change"

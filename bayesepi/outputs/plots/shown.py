@@ -48,7 +48,9 @@ def late_periods(
     shown = np.abs(middle - np.nan_to_num(series.values[-count:])) > least * middle
     columns = (column[shown] for column in (series.dates[-count:], middle, lower, upper))
     return (
-        LatePeriods("on trend" if late.on_trend else "nowcast", *columns) if shown.any() else None
+        LatePeriods("nowcast" if series.is_nowcast else "on trend", *columns)
+        if shown.any()
+        else None
     )
 
 

@@ -23,6 +23,9 @@ TAGS = {
     "outlier": Tag("counts set aside", "Recent counts were set aside as outliers for {}."),
     "part-stopped": Tag("a part stopped", "A part has stopped reporting in {}."),
     "few-recent": Tag("counts missing", "Most recent counts are missing for {}."),
+    "reports-slowed": Tag("reports slowed", "Reports have abruptly slowed for {}."),
+    "rough-nowcast": Tag("rough nowcast", "The nowcast is rough for {}."),
+    "population-reached": Tag("at the population", "The forecast reaches the population of {}."),
     "cadence": Tag("fewer reports", "Reports now come less often for {}."),
     "nowcast": Tag(
         "nowcast", "Reports are still coming in for {}, so the latest counts are estimates."

@@ -252,7 +252,9 @@ def _one_row_each(
             else f"{dimension.name!r} dates each version; fits use the latest of each row.",
         )
     keys = [name for name in ("location", "date", "as_of") if name in rows]
-    combiner = Combiner(keys, numbers, choices.duplicates, choices.absent, layout.selected, notes)
+    combiner = Combiner(
+        keys, numbers, choices.duplicates, choices.absent, layout.selected, notes, choices.last_date
+    )
     # Bulletins list a town's new cases several times a day, so such repeats are summed.
     are_new = (choices.counts or headers.kind(streams.names["value"])) == "new"
     are_new = are_new and any(dimension.kind == "place" for dimension in dimensions)

@@ -26,6 +26,8 @@ class Combiner:
     absent: str | None
     selected: list[str]
     notes: Findings
+    # Later rows are to be cut off.
+    last_date: np.datetime64
 
     def groups(self, rows: pd.DataFrame, dimensions: list[Dimension]) -> np.ndarray:
         return group_numbers(*(rows[name] for name in [*self.keys, *dimensions]))
@@ -72,7 +74,9 @@ class Combiner:
             lacking = self._lacking_parts(dimension, split, kept)
             is_summed = dimension.kind in ADDITIVE and kept.all() and "as_of" not in self.keys
             if is_summed and self.absent != "zero":
-                lacking |= after_a_part_stops(rows, labels, series, dimension.name, self.notes)
+                seen = rows["date"].to_numpy("datetime64[D]") <= self.last_date
+                parts = rows[seen], labels[seen], series[seen]
+                lacking[seen] |= after_a_part_stops(*parts, dimension.name, self.notes)
             if lacking.any():
                 rows = rows.assign(value=np.where(lacking, np.nan, values))
             rows = self._summed(rows[kept], groups[kept])

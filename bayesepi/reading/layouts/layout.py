@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.dates import as_date
 from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
@@ -18,6 +19,8 @@ from bayesepi.reading.questions import Question
 from bayesepi.reading.values.cells import Table, label, map_cells, share_passing
 from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_dates
 from bayesepi.reading.values.numbers import is_missing, looks_like_number, parse_numbers
+
+_LAST_DAY = np.datetime64("9999-12-31")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,18 @@ class Choices:
     where: dict[str, list[str]] = field(default_factory=dict)
     by: list[str] = field(default_factory=list)
     only: list[str] = field(default_factory=list)
+    until: Any = None
+    as_of: Any = None
+
+    @property
+    def last_report(self) -> np.datetime64:
+        return _LAST_DAY if self.as_of is None else as_date(self.as_of, "`as_of=`")
+
+    @property
+    def last_date(self) -> np.datetime64:
+        """Checks of the last counts must not look past it."""
+        until = _LAST_DAY if self.until is None else as_date(self.until, "`until=`")
+        return min(until, self.last_report)
 
     @property
     def dates(self) -> DateOptions:
@@ -176,6 +191,8 @@ def _date_recent_cases(table: Table, periods: Periods, choices: Choices) -> None
     reported = parse_dates(table.cells[names[0]], choices.dates, Findings())[0] if names else None
     # A mistyped date is not blank, and is left to be refused.
     is_blank = map_cells(table.cells[periods.column], is_missing, bool)
+    if reported is not None:
+        reported = np.where(reported > choices.last_report, np.datetime64("NaT"), reported)
     filled = odd_dates.with_recent_onsets(periods.ends, reported, periods.column, table.notes)
     periods.ends = np.where(is_blank, filled, periods.ends)
 

@@ -16,6 +16,8 @@ _YEAR_GAP = 300
 _SHORTEST_GAP, _BUSY_WEEK, _CASES_IN_GAP = 14, 5, 50
 # Undated cases distort the trend if they are this much commoner among the last week's reports.
 _MORE_UNDATED = 0.15
+# A list is in order of time if its rows and dates have at least this rank correlation.
+_IN_ORDER = 0.8
 
 
 def strays(dates: np.ndarray, are_cases: bool) -> np.ndarray:
@@ -54,6 +56,16 @@ def warn_of_strays(
     )
 
 
+def _arrivals_by_row(dates: np.ndarray) -> np.ndarray:
+    """Roughly when each row was added, if the list runs in order of time either way; else NaT."""
+    column = pd.Series(dates)
+    order = column.rank().corr(column.index.to_series())
+    if not abs(order) > _IN_ORDER:
+        return np.full_like(dates, np.datetime64("NaT"))
+    way = int(np.sign(order))
+    return column[::way].cummax().ffill()[::way].to_numpy().astype("datetime64[D]")
+
+
 def with_recent_onsets(
     dates: np.ndarray, reported: np.ndarray | None, column: str, notes: Findings
 ) -> np.ndarray:
@@ -63,8 +75,10 @@ def with_recent_onsets(
     """
     is_blank, arrived = np.isnat(dates), reported
     if arrived is None:
-        arrived = pd.Series(dates).cummax().ffill().to_numpy().astype("datetime64[D]")
+        arrived = _arrivals_by_row(dates)
     is_placed = ~np.isnat(arrived) & ~strays(arrived, True)
+    if not is_placed.any():
+        return dates
     last = arrived[is_placed].max()
     is_recent = is_placed & (arrived > last - 7 * DAY)
     recent, earlier = is_blank[is_recent], is_blank[is_placed & ~is_recent]

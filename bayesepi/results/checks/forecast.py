@@ -1,13 +1,15 @@
 """Checks of a forecast against the counts and the trend. The thresholds are judgements."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bayesepi.arguments import argument
+from bayesepi.counts.dated_facts import overlapping
 from bayesepi.counts.dates import date_ranges
-from bayesepi.counts.history import latest_total
-from bayesepi.counts.series import DAY, Series
+from bayesepi.counts.population import can_exhaust_population
+from bayesepi.counts.series import DAY, Series, trailing
 from bayesepi.errors import listed
 from bayesepi.findings import Findings
 from bayesepi.results.checks.verdict import LIKELY, UNLIKELY
@@ -20,6 +22,8 @@ _FEW = 20
 _CONTRARY = 1.1
 # A band is too wide to act on if it reaches this many times both its median and the latest count.
 _WIDEST = 30
+# Weekly medians need not add up to the median total, so a forecast at its cap may fall short of it.
+_NEARLY_ALL = 0.99
 
 # Rows of `Predictions.by_week`.
 Weeks = list[dict[str, Any]]
@@ -30,9 +34,18 @@ def coming(weeks: Weeks) -> Weeks:
     return [week for week in weeks[:4] if week["days"] == weeks[0]["days"]]
 
 
+def _latest_level(series: Series, days: int) -> float:
+    """The last `days` at the pace of those that are known, with no backlog at a known break."""
+    usable = series.adjusted().filled().pooled()
+    is_backlog = overlapping([(str(d), str(d)) for d in series.breaks], usable.dates, usable.days)
+    daily = replace(usable, values=np.where(is_backlog, np.nan, usable.values)).daily()
+    known = daily[~np.isnan(daily)]
+    return float(known[-1:].sum() if series.is_stock else known[-days:].mean() * days)
+
+
 def too_wide(series: Series, weeks: Weeks) -> Weeks:
     """The weeks from the first whose band is too wide to act on."""
-    latest = np.nan_to_num(latest_total(series, weeks[0]["days"])).max()
+    latest = _latest_level(series, weeks[0]["days"])
     if (surprise := series.surprise) and surprise.has_two_readings:  # The band must cover both.
         latest = max(latest, 1) * max(surprise.factor, 1 / surprise.factor)
     is_wide = [week["upper"] > _WIDEST * max(week["median"], latest, _FEW) for week in weeks]
@@ -41,7 +54,7 @@ def too_wide(series: Series, weeks: Weeks) -> Weeks:
 
 def check_forecast(series: Series, weeks: Weeks, chance: float | None) -> Findings:
     """`chance` is that of growth, where there is one clear verdict."""
-    findings, now = Findings(), latest_total(series, weeks[0]["days"])[1]
+    findings, now = Findings(), _latest_level(series, weeks[0]["days"])
     if wide := too_wide(series, weeks):
         days = sum(week["days"] for week in weeks[: -len(wide)])
         findings.warn(
@@ -49,8 +62,17 @@ def check_forecast(series: Series, weeks: Weeks, chance: float | None) -> Findin
             f"The forecast for {wide[0]['date']} and after is too wide to act on: its 95% band "
             f"runs from {wide[0]['lower']:,.0f} to {wide[0]['upper']:,.0f}.",
             dates=[week["date"] for week in wide],
-            remedy=argument("horizon", days) if days else "`model='baseline'`",
+            remedy=argument("horizon", days) if days else "",
         )
+    total = series.total + np.cumsum([week["median"] for week in weeks])
+    is_full = total >= _NEARLY_ALL * (series.population or np.inf)
+    if is_full.any() and not series.is_stock and can_exhaust_population(series):
+        findings.warn(
+            "population-reached",
+            f"The forecast stops at the population, {series.population:,.0f}, by "
+            f"{weeks[is_full.argmax()]['date']}. Check `population=`.",
+        )
+        return findings
     if chance is None:
         return findings
     for week in coming(weeks):
@@ -81,10 +103,10 @@ def check_cover(series: Series, latest: np.datetime64) -> Findings:
         findings.warn("out-of-date", message, remedy=argument("until", str(series.end)))
     # A count may cover the blank rows before it, and the user knows of those that are excluded.
     is_lacking = ~series.known & np.isnan(series.daily()[series.day_of(series.dates)])
-    is_lacking |= np.minimum.accumulate(~series.known[::-1])[::-1]
-    if series.excluded is not None:
-        is_lacking &= ~np.isin(series.dates, series.excluded.dates)
+    is_lacking |= trailing(~series.known)
     is_recent = series.dates > series.end - DAY * max(_SHORTEST_DAYS, 2 * series.step)
+    if series.excluded is not None and series.known[is_recent].any():
+        is_lacking &= ~np.isin(series.dates, series.excluded.dates)
     is_explained = any(finding.code == "cadence" for finding in series.findings)
     if is_lacking[is_recent].mean() >= 0.5 and not is_explained:
         dates, last = series.dates[is_lacking & is_recent], series.dates[series.known][-1]

@@ -107,8 +107,8 @@ def _in_future_periods(paths: Paths, series: Series, ends: np.ndarray) -> Predic
     ceiling = series.population or WORLD_POPULATION
     so_far = series.total + series.uncounted + paths.total_change
     # Where people may be infected again, the population bounds only what is new.
-    is_finite = series.total < ceiling and can_exhaust_population(series)
-    room = np.maximum(ceiling - so_far, 0) if is_finite else max(ceiling, series.total)
+    is_capped = series.total < ceiling and can_exhaust_population(series)
+    room = np.maximum(ceiling - so_far, 0) if is_capped else max(ceiling, series.total)
     most: Any = np.inf
     if series.denominator is not None and series.denominator.is_total:
         periods = 1 if series.is_stock else np.diff(ends, prepend=0) / series.step

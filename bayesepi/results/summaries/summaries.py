@@ -120,7 +120,8 @@ def _growth_rows(growth: np.ndarray, chance: float, start: np.datetime64) -> lis
     """The chance of growth and, if the sign of the rate r is clear, ln 2 / |r|."""
     is_growing = np.arange(len(growth)) < round(chance * len(growth))
     rows = [_row("growing", "", 1.0 * is_growing, start)]
-    if not 0.025 <= chance <= 0.975:
+    chances = np.array([chance, (growth > 0).mean()])
+    if (chances < 0.025).all() or (chances > 0.975).all():
         days = np.log(2) / np.abs(growth[(growth > 0) == (chance > 0.5)]).clip(1e-9)
         rows.append(_row("doubling_time" if chance > 0.5 else "halving_time", "", days, start))
     return rows
@@ -184,8 +185,8 @@ def summarise(model: Model, members: list[Member], location: str) -> LocationSum
     growth = derived[0]["growth_rate"][:, 0]
     interpretation = _interpret(rt_fit, headline, source)
     chance = float((growth > 0).mean())
-    by_counts = chance if by_rt_model else _chance_of_growth(rt_fit)
-    verdict = verdict_on(series, chance, by_counts, bool(interpretation.quiet_spell))
+    rt_model_chance = chance if by_rt_model else _chance_of_growth(rt_fit)
+    verdict = verdict_on(series, chance, rt_model_chance, bool(interpretation.quiet_spell))
     growing = _growth_rows(growth, verdict.chance, series.start)
     rows[1:1] = [row | {"model": source} for row in growing]
     notes = headline.notes + notes + [*filter(None, [verdict.finding])]

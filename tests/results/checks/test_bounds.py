@@ -1,5 +1,7 @@
 """No number is impossible, and none is too wide to act on without a warning."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,10 @@ def test_a_band_that_is_too_wide_is_no_headline():
     (wide,) = fit.findings().query("code == 'too-wide'").itertuples()
     assert (wide.severity, wide.dates[-1]) == ("warning", "2020-02-12")
     lines = answer_of(fit)
-    assert "12 Feb" not in lines["Expect"]
+    last_shown = pd.Timestamp(wide.dates[0]) - pd.Timedelta(days=7)
+    assert (
+        re.findall(r"to (\d+ \w+) 2020", lines["Expect"])[-1] == f"{last_shown.day} {last_shown:%b}"
+    )
     assert "too wide to act on" in lines["Doubts"]
 
 
@@ -36,3 +41,16 @@ def test_the_last_count_is_given_as_it_was_reported():
     counts = np.random.default_rng(0).binomial(tests, 0.1)
     lines = answer_of(be.fit(positives(counts, tests), "baseline"))
     assert f"against {counts[-1]} in the last 7 days" in lines["Expect"]
+
+
+def test_a_forecast_that_stops_at_the_population_says_so():
+    counts = daily(noisy(20 * 1.08 ** np.arange(60)), population=30_000)
+    assert be.fit(counts, "baseline").findings().loc[0, "code"] == "population-reached"
+
+
+def test_a_day_of_very_few_tests_is_not_scaled_up():
+    tests = np.append(np.full(29, 5000), 5)
+    counts = np.append(np.random.default_rng(0).binomial(tests[:-1], 0.1), 3)
+    week = be.fit(positives(counts, tests), "baseline").forecast(7).bands().iloc[0]
+    assert week["median"] == pytest.approx(500, rel=0.1)
+    assert week["upper_95"] < 1.5 * 500

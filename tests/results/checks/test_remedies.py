@@ -6,7 +6,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, noisy, places
+from helpers import FIXTURES, known_by, line_list, noisy, places
 
 pytestmark = pytest.mark.slow
 FLAT = noisy(np.full(60, 200))
@@ -19,6 +19,12 @@ def changed(first, values, last=None):
     return places(all=counts).drop(columns="location")
 
 
+def slowed():
+    cases = line_list(np.full(60, 40), lambda rng, onsets: rng.poisson(4, len(onsets)))
+    is_held_up = (cases["report_date"] > "2024-02-23") & (cases.index % 10 < 7)
+    return known_by(cases[~is_held_up], 59)
+
+
 BASELINE = ["--model", "baseline"]
 TWO_WAVES = 1000 + 900 * np.cos(2 * np.pi * (DAYS - 59) / 40)
 REBOUND = 2000 * np.exp(-(((DAYS - 20) / 10) ** 2)) + np.exp(0.07 * DAYS)
@@ -28,6 +34,8 @@ EMBERS = [0] * 20 + [1, 3, 2, 1] + [0] * 30 + [4]
 CASES = {
     "sudden-rise": (changed(-1, 3000), BASELINE),
     "sudden-fall": (changed(-3, 0), BASELINE),
+    "large-correction": (changed(-1, -9999), BASELINE),
+    "reports-slowed": (slowed(), BASELINE),
     "stuck": (changed(-6, 203), BASELINE),
     "outlier": (changed(-5, 3000, -4), BASELINE),
     "abrupt-change": (changed(-10, noisy(200 * 0.8 ** np.arange(1, 11))), BASELINE),
@@ -69,6 +77,19 @@ def test_a_remedy_settles_its_finding(cli, tmp_path, code):
 
     remedy = shlex.split(found(*options)[0]["remedy"])
     assert remedy[0].startswith("--")
-    if remedy[0] in options:  # It takes the place of the option as first given.
-        options = np.delete(options, options.index(remedy[0]) + np.arange(2))
+    if remedy[0] == "--model":  # The command takes only one.
+        options = options[2:]
     assert not found(*options, *remedy)
+
+
+def test_a_totals_own_remedy_runs(cli, tmp_path):
+    places(North=np.append(FLAT[:-1], 5000), South=FLAT).to_csv(tmp_path / "in.csv", index=False)
+    command = ["forecast", tmp_path / "in.csv", "--total", *BASELINE, "--out", tmp_path / "out"]
+
+    def warnings(*more):
+        assert cli(*command, *more).exit_code == 0
+        total = json.loads((tmp_path / "out" / "run.json").read_text())["locations"]["Total"]
+        return [f["remedy"] for f in total["findings"] if f["severity"] == "warning"]
+
+    assert warnings() == ["--exclude Total:2020-02-29"]
+    assert not warnings("--exclude", "Total:2020-02-29")

@@ -40,8 +40,8 @@ def _row(place: Place, is_narrow: bool) -> Row:
     reported, full = place.last_period
     if np.isfinite(full):
         # Counts that are only suspected of a fault are shown as they were reported.
-        is_nowcast = place.is_incomplete and not place.series.surprise
-        full = reported if place.series.surprise else full
+        is_nowcast = place.is_incomplete and place.series.is_nowcast
+        full = full if place.series.is_nowcast else reported
         so_far = f"{words.whole(reported)} so far" * is_nowcast
         cells[LAST] = Cell(words.whole(full), so_far, full)
         if place.population:

@@ -78,7 +78,7 @@ def growth(place: Place) -> Line:
         if name in rows and rows[name]["median"] < _LONGEST_DOUBLING:
             days = with_interval(rows[name], _days, unit=" days")
             return place.trend, f"{text} That pace means {verb} every {days}."
-    change = with_interval(rows["growth_rate"], lambda rate: f"{np.expm1(7 * rate):+.0%}")
+    change = with_interval(rows["growth_rate"], lambda rate: f"{np.expm1(7 * rate):+z.0%}")
     return place.trend, f"{text} The change in a week is {change}."
 
 
@@ -113,7 +113,7 @@ def expected(place: Place) -> Line:
         when = "on the last day" if first["days"] == 1 and not series.is_stock else when
         text += f", against {whole(reported)} {when}"
         if place.is_incomplete:
-            why = "on the earlier trend" if series.surprise else "once all reports are in"
+            why = "once all reports are in" if series.is_nowcast else "on the earlier trend"
             text += f" (about {roughly(full)} {why})"
     text += f".{_of_denominator(first, place)}"
     last = [week for week in place.weeks[:4] if week not in wide][-1]

@@ -1,6 +1,6 @@
-"""Whether the last counts break with those before them, and where.
+"""Whether the last counts depart from the trend of those before them, and where.
 
-Ordinary counts are the smooth level of `levels.py`. A break adds to its log one shape times a
+Ordinary counts are the smooth level of `levels.py`. A departure adds to its log one shape times a
 normal coefficient, so every shape's Bayes factor has a closed form. The shapes say nothing of a
 cause: an outage, a backlog and a place that stops reporting are all steps. The priors are
 judgements, and benchmarks/faults.py measures what they miss and what they flag in vain.
@@ -12,17 +12,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesepi.counts.series import trailing
 from bayesepi.nowcasting.levels import log_bayes_factors
 
-# The counts before a break that tell what is ordinary, at the least.
+# The counts before a departure that tell what is ordinary, at the least.
 LEAST_HISTORY = 7
-# A break may have begun this many days ago, or this many periods if that is longer.
-RECENT_DAYS, RECENT_PERIODS = 21, 3
-# The odds against a break beforehand, and so the Bayes factor at which it is believed. Far less
-# evidence is worth a warning if the break moves the last week by this factor and this many cases.
-_ODDS_AGAINST, _WEAK_EVIDENCE = 20, 1.2
-_LARGE_FACTOR, _LARGE_CASES = 1.6, 10
-# Blips are set aside one at a time, so that they do not pass for noise and hide a break.
+# A departure may have begun this many days ago, or this many periods if that is longer.
+_RECENT_DAYS, _RECENT_PERIODS = 21, 3
+# The odds against a departure beforehand, and so the Bayes factor at which it is believed.
+_ODDS_AGAINST = 20
+# Far less evidence is worth a warning, as pairs of a Bayes factor and the factor by which it moves
+# the last week: for any move, and for a fall that turns a rise. It must move this many cases too.
+_LARGE_MOVE, _FALL_FROM_RISE, _LARGE_CASES = (1.2, 1.6), (0.7, 1.35), 10
+# Blips are set aside one at a time, so that they do not pass for noise and hide a step.
 _MOST_BLIPS, _LONGEST_BLIP_DAYS = 3, 10
 # Standard deviations of the log factor of a fault, and of a true step; and of a true change in the
 # daily growth rate.
@@ -34,6 +36,8 @@ _CLUSTER = 10
 _STEP_ODDS, _TURN_ODDS, _FAULT_POWER = 0.05, 0.15, -2.5
 # Reports are more often late than counted twice, and a longer period has more room for a fault.
 _RISE_ODDS, _LONG_PERIOD_ODDS = 0.3, 3
+# The odds that reports are filling in, which takes at most these days and is never mended.
+_FILLING_ODDS, _FILLING_DAYS = 0.3, 14
 # Counts that repeat are a stuck feed if chance would repeat them less often than this.
 _STUCK_CHANCE = 0.004
 
@@ -51,12 +55,16 @@ class Rows:
         return Rows(self.ages[kept], self.lengths[kept], self.counts[kept], self.step)
 
     @property
+    def recent_days(self) -> int:
+        return max(_RECENT_DAYS, _RECENT_PERIODS * self.step)
+
+    @property
     def is_recent(self) -> np.ndarray:
-        return self.ages - self.ages[-1] < max(RECENT_DAYS, RECENT_PERIODS * self.step)
+        return self.ages - self.ages[-1] < self.recent_days
 
 
 @dataclass(frozen=True)
-class Break:
+class Departure:
     """`blips` marks rows that left the trend and came back. `run` marks the last, which have not.
 
     `real_chance` is that the run is a true change, and not a fault in reporting.
@@ -68,10 +76,10 @@ class Break:
     is_stuck: bool = False
 
 
-def find_break(rows: Rows) -> Break:
+def find_departure(rows: Rows) -> Departure:
     none = np.zeros(len(rows.counts), bool)
     if repeats := _stuck_rows(rows):
-        return Break(none, np.arange(len(none)) >= len(none) - repeats, is_stuck=True)
+        return Departure(none, np.arange(len(none)) >= len(none) - repeats, is_stuck=True)
     blips = none.copy()
     for _ in range(_MOST_BLIPS + 1):
         kept = np.flatnonzero(~blips)
@@ -79,18 +87,18 @@ def find_break(rows: Rows) -> Break:
             break
         blip, run, real_chance = _likeliest(rows[kept])
         if run.any():
-            return Break(blips, np.arange(len(none)) >= kept[run][0], real_chance)
+            return Departure(blips, np.arange(len(none)) >= kept[run][0], real_chance)
         if not blip.any():
             break
         blips[kept[blip]] = True
-    return Break(blips, none)
+    return Departure(blips, none)
 
 
 def _stuck_rows(rows: Rows) -> int:
     """How many of the last counts copy the period, or the week, before them beyond chance."""
     for lag in {1, max(7 // rows.step, 1)}:
         is_same = rows.counts[lag:] == rows.counts[:-lag]
-        repeats = int(np.minimum.accumulate(is_same[::-1]).sum())
+        repeats = int(trailing(is_same).sum())
         if not repeats or len(rows.counts) - repeats < LEAST_HISTORY + lag:
             continue
         # Poisson counts tie with about this chance. Rounded or smoothed ones have tied before.
@@ -104,7 +112,7 @@ def _stuck_rows(rows: Rows) -> int:
 def _log_rates(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """With their Poisson variances. A count's own would let a zero pass for noise at any level."""
     rates = pd.Series(rows.counts / rows.lengths)
-    usual = rates.rolling(max(RECENT_DAYS // rows.step, RECENT_PERIODS), min_periods=1).mean()
+    usual = rates.rolling(rows.recent_days // rows.step, min_periods=1).mean()
     # Counts that have dwindled make a zero ordinary, however high they were before.
     latest = rates[rates > 0].rolling(3, min_periods=1).mean().reindex(rates.index).ffill()
     nearby = np.fmin(usual, latest).to_numpy()
@@ -142,7 +150,8 @@ def _likeliest(rows: Rows) -> tuple[np.ndarray, np.ndarray, float]:
     evidence, effects = log_bayes_factors(-rows.ages, *_log_rates(rows), shapes, variances)
     of_runs, of_blips = evidence[: -len(blips)].reshape(4, -1), evidence[-len(blips) :]
     effects = effects[: -len(blips)].reshape(4, -1)
-    of_runs[1, effects[1] < 0] = -np.inf  # Filling in can only lower the counts.
+    fault_step, filling_in = 0, 1  # Their rows. Those of a true step and a true turn follow.
+    of_runs[filling_in, effects[filling_in] < 0] = -np.inf  # Filling in can only lower the counts.
 
     none, strong = np.zeros(len(order), bool), np.log(_ODDS_AGAINST)
     for_run, for_blip = (special.logsumexp(logs, b=1 / logs.size) for logs in (of_runs, of_blips))
@@ -150,25 +159,28 @@ def _likeliest(rows: Rows) -> tuple[np.ndarray, np.ndarray, float]:
         return blips[of_blips.argmax()] > 0, none, 0.0
     faults = 1 if rows.step == 1 else _LONG_PERIOD_ODDS
     odds = [
-        faults * periods**_FAULT_POWER * np.where(effects[0] > 0, _RISE_ODDS, 1),
-        # Filling in takes a few days or a couple of periods, and is no mishap to be mended.
-        faults * 0.3 * (periods > 1) * (since[:, -1] <= 14) / periods,
+        faults * periods**_FAULT_POWER * np.where(effects[fault_step] > 0, _RISE_ODDS, 1),
+        faults * _FILLING_ODDS * (periods > 1) * (since[:, -1] <= _FILLING_DAYS) / periods,
         np.full(len(firsts), _STEP_ODDS * rows.step),
         np.full(len(firsts), _TURN_ODDS * rows.step),
     ]
     weights = (np.array(odds) * np.exp(of_runs - of_runs.max())).ravel()
     weights /= weights.sum()
     moves = effects.reshape(-1, 1) * shapes[: -len(blips)]
-    if for_run < (np.log(_WEAK_EVIDENCE) if _is_large(rows, weights @ moves) else strong):
+    if for_run < np.log(_evidence_needed(rows, weights @ moves)):
         return none, none, 0.0
-    fault_chance = weights[: 2 * len(firsts)].sum() * special.expit(for_run - strong)
+    fault_chance = weights.reshape(4, -1)[[fault_step, filling_in]].sum()
+    fault_chance *= special.expit(for_run - strong)
     # A row is in the run if it is probably a tenth or more off its trend.
     return none, weights @ (np.abs(moves) > 0.1) > 0.5, float(1 - fault_chance)
 
 
-def _is_large(rows: Rows, moves: np.ndarray) -> bool:
-    """Whether these changes in the log counts matter to the last week's total."""
-    week = rows.ages - rows.ages[-1] < 7
-    counts = rows.counts[week] + 0.5
-    low, high = sorted([counts.sum(), (counts * np.exp(-moves[week])).sum()])
-    return bool(high > _LARGE_FACTOR * low and high > low + _LARGE_CASES)
+def _evidence_needed(rows: Rows, moves: np.ndarray) -> float:
+    """The Bayes factor for a warning. It is less where these changes in the log counts matter."""
+    weeks = (rows.ages - rows.ages[-1]) // max(7, rows.step)
+    rates = (rows.counts + 0.5) / rows.lengths
+    last, on_trend = rates[weeks == 0].mean(), (rates * np.exp(-moves))[weeks == 0].mean()
+    before = rates[weeks == weeks[weeks > 0].min(initial=weeks[0])].mean()
+    evidence, factor = _FALL_FROM_RISE if last < before < on_trend else _LARGE_MOVE
+    low, high = np.sort([last, on_trend]) * rows.lengths[weeks == 0].sum()
+    return evidence if high > max(factor * low, low + _LARGE_CASES) else _ODDS_AGAINST
