@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bayesepi import blocks, delays, math, priors, scores
     from bayesepi.analyses.backtesting import Backtest, backtest
-    from bayesepi.analyses.comparing import compare
+    from bayesepi.analyses.comparing import compare, compare_r0, plot_forecasts, stack
     from bayesepi.analyses.countries.analysis import CountryComparison, compare_countries
     from bayesepi.analyses.delay.fitting import DelayFit, fit_delay
     from bayesepi.analyses.scoring import score
@@ -50,7 +50,7 @@ _HOMES = {
     "delays.diseases": "list_diseases",
     "errors": "FitError InputError",
     "analyses.backtesting": "Backtest backtest",
-    "analyses.comparing": "compare",
+    "analyses.comparing": "compare compare_r0 plot_forecasts stack",
     "analyses.delay.fitting": "DelayFit fit_delay",
     "analyses.scoring": "score",
     "api.fitting": "fit load prior_predictive",
@@ -118,6 +118,7 @@ __all__ = [
     "blocks",
     "compare",
     "compare_countries",
+    "compare_r0",
     "delays",
     "example",
     "example_facts",
@@ -129,11 +130,13 @@ __all__ = [
     "load",
     "math",
     "nowcast",
+    "plot_forecasts",
     "prior_predictive",
     "priors",
     "read_counts",
     "score",
     "scores",
+    "stack",
 ]
 
 

@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesepi.analyses.scoring import score_known
+from bayesepi.api.fit import Fit, results_of
 from bayesepi.api.fitting import fit
 from bayesepi.backends import one_blas_thread
 from bayesepi.counts.dates import as_date
@@ -22,6 +23,7 @@ from bayesepi.modelling.base import Model
 from bayesepi.models.catalogue import as_model
 from bayesepi.nowcasting.completing import completed
 from bayesepi.reading.reader import as_counts
+from bayesepi.results.evidence import waves
 from bayesepi.results.evidence.track_record import BASELINE, TASK
 from bayesepi.results.predictions.periods import Periods
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 # Bootstrap resamples: 50 fall beyond each end of a 95% interval.
 _RESAMPLES = 2000
+_WAVE_COLUMNS = ["model", "location", "origin", *waves.COLUMNS]
 
 log = logging.getLogger("bayesepi")
 
@@ -44,10 +47,24 @@ class Backtest:
         A row for each model, location, origin and period.
     failures : pandas.DataFrame
         The forecasts that could not be made, and why.
+    waves : pandas.DataFrame
+        For models of one wave: its `final_size`, `peak_height` and `peak_day` (after the origin),
+        beside what was `observed`. `held` is empty where the wave goes on and cannot yet tell.
     """
 
     scores: pd.DataFrame
     failures: pd.DataFrame
+    waves: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_WAVE_COLUMNS))
+
+    def wave_summary(self) -> pd.DataFrame:
+        """For each model and quantity of `waves`: how many are settled, held and doubted."""
+        settled = self.waves.dropna(subset="held").astype({"held": float, "doubted": float})
+        settled["missed_undoubted"] = (1 - settled["held"]) * (1 - settled["doubted"])
+        shares = {name: (name, "mean") for name in ("doubted", "missed_undoubted")}
+        groups = settled.groupby(["model", "quantity"])
+        return groups.agg(
+            settled=("held", "size"), coverage_95=("held", "mean"), **shares
+        ).reset_index()
 
     def summary(self, by: str | None = None) -> pd.DataFrame:
         """Mean scores, best first.
@@ -108,7 +125,8 @@ class Backtest:
             "coverage_50",
             "coverage_95",
         ]
-        return self.summary()[shown].round(3).to_string(index=False)
+        tables = [self.summary()[shown], self.wave_summary()]
+        return "\n\n".join(table.round(3).to_string(index=False) for table in tables if len(table))
 
 
 def _skill(group: pd.DataFrame, column: str) -> dict[str, float]:
@@ -254,7 +272,7 @@ def run_backtest(
 ) -> Backtest:
     """`backtest`, for a caller that has already checked the counts by `prepare`."""
     named = models | {BASELINE: models.get(BASELINE) or as_model(BASELINE)}
-    tables, failures = [], []
+    tables, failures, endings = [], [], list[pd.DataFrame]()
     settled = _settled(counts, sampling.get("seed", 0)) if sampling.get("nowcast", True) else counts
     for origin in choose_origins(counts, origins, periods.horizon):
         known = counts.known_at(origin)
@@ -266,6 +284,7 @@ def run_backtest(
                 failures += [(label, name, origin, str(error)) for name in counts.locations]
                 continue
             failures += [(label, name, origin, reason) for name, reason in result.failures.items()]
+            endings += _scored_waves(result, label, origin, settled)
             table = score_known(result.forecast(periods.horizon, every=periods.every), settled)
             if len(table):
                 ends = table["location"].map({series.location: series.end for series in known})
@@ -278,4 +297,24 @@ def run_backtest(
         reason = failures[-1][-1] if failures else "Choose origins before the last date."
         raise InputError(f"No forecast could be scored. {reason}")
     gaps = pd.DataFrame(failures, columns=["model", "location", "origin", "reason"])
-    return Backtest(pd.concat(tables, ignore_index=True), gaps)
+    scored = Backtest(pd.concat(tables, ignore_index=True), gaps)
+    if endings:
+        scored.waves = pd.concat(endings, ignore_index=True)[_WAVE_COLUMNS]
+    return scored
+
+
+def _scored_waves(
+    result: Fit, label: str, origin: np.datetime64, came: Counts
+) -> list[pd.DataFrame]:
+    """The default's final size is one member's, and no headline, so it is not scored."""
+    results = results_of(result)
+    has_size = any(getattr(m.assignment.model, "is_one_outbreak", False) for m in results.members)
+    if not has_size or result.model.blends or came.kind == "active":
+        return []
+    tables = {
+        name: waves.score_wave(results.summary(name), came[name], origin)
+        for name in result.locations
+    }
+    return [
+        t.assign(model=label, location=name, origin=origin) for name, t in tables.items() if len(t)
+    ]

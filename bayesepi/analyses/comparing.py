@@ -3,8 +3,8 @@
 import copy
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -23,17 +23,26 @@ from bayesepi.inference.loo import (
 )
 from bayesepi.inference.member import Member
 from bayesepi.inference.posterior import Sampling
+from bayesepi.inference.running import stack_members
 from bayesepi.inference.sampling import sample
+from bayesepi.models.ensemble import Ensemble
+from bayesepi.results.evidence.ranking import ranking_sentence
+from bayesepi.results.predictions.totals import totals_in
+from bayesepi.results.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Each refit costs a whole fit. With more bad points than this, leave-future-out is the better tool.
 MOST_REFITS = 10
+Fits = Mapping[str, Fit] | Sequence[Fit]
 
 log = logging.getLogger("bayesepi")
 
 
 @one_blas_thread()
 def compare(
-    fits: Mapping[str, Fit] | Sequence[Fit],
+    fits: Fits,
     *,
     refit: bool = False,
     leave_future_out: int = 0,
@@ -57,7 +66,8 @@ def compare(
     -------
     pandas.DataFrame
         `elpd_diff` is how far each falls short of the best, and `high_k` counts the points where
-        PSIS is unreliable.
+        PSIS is unreliable. Only the main series is scored, and a joint fit's other streams are
+        left out on the same date. `attrs["verdict"]` says which model wins, and how surely.
 
     Examples
     --------
@@ -66,9 +76,7 @@ def compare(
     >>> list(be.compare(fits).columns[:5])
     ['location', 'model', 'elpd_loo', 'se', 'elpd_diff']
     """
-    named = dict(fits) if isinstance(fits, Mapping) else {fit.model.name: fit for fit in fits}
-    if len(named) < max(len(fits), 2) or not all(isinstance(fit, Fit) for fit in named.values()):
-        raise InputError("compare needs two or more fits, each under its own name in a dict.")
+    named = named_fits(fits, 2)
     lacking = [label for label, fit in named.items() if not fit.model.has_likelihood]
     if lacking and not leave_future_out:
         raise InputError(
@@ -84,7 +92,120 @@ def compare(
             "elpd_lfo",
         )
     table = table.sort_values(["location", order], ascending=[True, False], ignore_index=True)
-    return next(iter(named.values())).counts.with_strata(table)
+    table = next(iter(named.values())).counts.with_strata(table)
+    table.attrs["verdict"] = ranking_sentence(table)
+    return table
+
+
+def compare_r0(fits: Fits) -> pd.DataFrame:
+    """Each fit's `r0()`, one under another, with its `model`, `definition` and `doubt`.
+
+    Parameters
+    ----------
+    fits : mapping of str to Fit, or list of Fit
+        In a list, each goes by its model's name.
+
+    Returns
+    -------
+    pandas.DataFrame
+
+    Examples
+    --------
+    >>> counts = be.example("sars-2003", until="2003-04-30")
+    >>> fits = [be.fit(counts, name, draws=20) for name in ("logistic", "renewal")]
+    >>> be.compare_r0(fits)["model"].tolist()
+    ['logistic', 'renewal']
+    """
+    tables = {label: fit.r0() for label, fit in named_fits(fits).items()}
+    return pd.concat(tables, names=["model", None]).reset_index("model").reset_index(drop=True)
+
+
+@one_blas_thread()
+def stack(fits: Fits, weights: str | Sequence[float] = "stacked") -> Fit:
+    """An ensemble of fits to the same counts, with no refitting.
+
+    Parameters
+    ----------
+    fits : mapping of str to Fit, or list of Fit
+    weights : {'stacked', 'equal'} or list of float
+        As in `Ensemble`.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> counts = be.example("sars-2003", until="2003-04-30")
+    >>> fits = [be.fit(counts, name, draws=20) for name in ("logistic", "front-skewed")]
+    >>> be.stack(fits, [3, 1]).members()["weight"].tolist()
+    [0.75, 0.25]
+    """
+    named = named_fits(fits)
+    shared, every = _shared_locations(named), [results_of(fit) for fit in named.values()]
+    model, members = Ensemble([results.model for results in every], weights), []
+    given = [1.0] * len(every) if isinstance(model.weights, str) else model.weights
+    for results, weight in zip(every, given, strict=True):
+        for member in map(copy.copy, results.members):
+            member.assignment = replace(member.assignment, weight=weight, reason="as requested")
+            members.append(member)
+    failures = {name: why for results in every for name, why in results.failures.items()}
+    stacked = Results(model, every[0].counts, every[0].sampling, members, failures)
+    stacked.totals, stacked.unsummed = totals_in(stacked.counts, failures)
+    for location in shared if model.is_stacked else ():
+        stack_members(stacked.members_of[location])
+    return Fit(stacked)
+
+
+def plot_forecasts(
+    fits: Fits,
+    horizon: int = 28,
+    *,
+    every: str | None = None,
+    ax: "Axes | None" = None,
+    **options: Any,
+) -> "Axes":
+    """Draw several fits' forecasts on one axes, each with its own colour and label.
+
+    Parameters
+    ----------
+    fits : mapping of str to Fit, or list of Fit
+        In a list, each goes by its model's name.
+    horizon : int
+        Days ahead.
+    every : {'day', 'week'}, optional
+        The length of a period; by default that of the counts.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+    **options
+        Those of `Forecast.plot`, such as `log=True`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> counts = be.example("sars-2003", until="2003-04-30")
+    >>> fits = [be.fit(counts, name, draws=20) for name in ("logistic", "baseline")]
+    >>> be.plot_forecasts(fits, log=True).get_legend_handles_labels()[1]
+    ['logistic', 'reported', 'baseline']
+    """
+    for label, fit in named_fits(fits).items():
+        ax = fit.forecast(horizon, every=every).plot(ax, label=label, **options)
+    return cast("Axes", ax)
+
+
+def named_fits(fits: Fits, least: int = 1) -> dict[str, Fit]:
+    are_fits = isinstance(fits, Mapping | Sequence) and all(
+        isinstance(fit, Fit) for fit in (fits.values() if isinstance(fits, Mapping) else fits)
+    )
+    if are_fits:
+        named = dict(fits) if isinstance(fits, Mapping) else {fit.model.name: fit for fit in fits}
+        if len(named) >= max(len(fits), least):
+            return named
+    count = "two or more fits" if least > 1 else "fits"
+    raise InputError(f"This needs {count}, each under its own name in a dict.")
 
 
 def _shared_locations(fits: dict[str, Fit]) -> list[str]:
@@ -168,11 +289,12 @@ def _lfo_table(fits: dict[str, Fit], origins: int, nowcast: bool) -> pd.DataFram
             "log_score"
         ]
     # Only origins that every model could forecast from.
-    groups = (
-        pd.DataFrame(tables)
-        .dropna()
-        .rename_axis(columns="model")
-        .stack()
-        .groupby(["location", "model"])
+    scores = pd.DataFrame(tables).dropna().rename_axis(columns="model")
+    best = scores.groupby("location").sum().idxmax(axis=1)
+    of_best = [row[best[location]] for (location, _), row in scores.iterrows()]
+    groups, behind = (
+        table.stack().groupby(["location", "model"])
+        for table in (scores, scores.rsub(of_best, axis=0))
     )
-    return groups.agg(elpd_lfo="sum", se_lfo=standard_error, lfo_origins="size").reset_index()
+    totals = groups.agg(elpd_lfo="sum", se_lfo=standard_error, lfo_origins="size")
+    return totals.assign(dse_lfo=behind.agg(standard_error)).reset_index()

@@ -3,6 +3,7 @@
 Plots, pages, files and ArviZ are imported when first asked for, since each takes a while to load.
 """
 
+from collections import ChainMap
 from collections.abc import Callable, Sequence
 from functools import partial
 from os import PathLike
@@ -26,6 +27,7 @@ from bayesepi.results.hub.submission import plan_submission
 from bayesepi.results.predictions.periods import Periods
 from bayesepi.results.predictions.quantiles import BAND_LEVELS
 from bayesepi.results.results import Results
+from bayesepi.results.summaries.delays import delay_table
 from bayesepi.results.summaries.summaries import LocationSummary
 
 if TYPE_CHECKING:
@@ -104,7 +106,7 @@ class Fit:
         return self._stacked(LocationSummary.rt_table)
 
     def states(
-        self, location: str | None = None, levels: Sequence[float] = BAND_LEVELS
+        self, location: str | None = None, levels: Sequence[float] = BAND_LEVELS, horizon: int = 0
     ) -> pd.DataFrame:
         """Quantiles of the model's hidden states, such as infections or compartments, by date.
 
@@ -114,8 +116,21 @@ class Fit:
             Needed where there are several.
         levels : sequence of float
             By default the median and the ends of the 50, 80 and 95% bands.
+        horizon : int
+            The days to carry them on for, after the counts.
         """
-        return self._results.states(self._location(location), levels)
+        return self._results.states(self._location(location), levels, horizon)
+
+    def delays(self, location: str | None = None) -> pd.DataFrame:
+        """Each delay's probability by `days`, with 95% intervals, before and after the counts.
+
+        Parameters
+        ----------
+        location : str, optional
+            Needed where there are several.
+        """
+        name = self._location(location)
+        return delay_table(self._results.members_of[name][0], name)
 
     def draws(self, parameter: str, location: str | None = None) -> np.ndarray:
         """Posterior draws of a row of the summary; a column for each phase where it has them.
@@ -236,11 +251,11 @@ class Fit:
             for member in self._results.members:
                 member.assignment.model.check_scenario(scenario)
         simulate = partial(self._results.future, periods=periods, scenario=scenario)
-        return Forecast(self.counts, self.locations, simulate)
+        return Forecast(self.counts, self.locations, simulate, self.model.name)
 
     def fitted(self) -> Forecast:
         """The posterior predictive for the observed periods."""
-        return Forecast(self.counts, self.locations, self._results.past)
+        return Forecast(self.counts, self.locations, self._results.past, self.model.name)
 
     def peak(self) -> pd.DataFrame:
         """The highest week of the wave in progress, from the forecast's draws for 26 weeks.
@@ -284,7 +299,7 @@ class Fit:
         return plot_rt(summary.rt_table(), ax, summary.interpretation.growth_phases)
 
     def plot_state(
-        self, state: str, ax: "Axes | None" = None, location: str | None = None
+        self, state: str, ax: "Axes | None" = None, location: str | None = None, horizon: int = 0
     ) -> "Axes":
         """Draw one state of the table `states()`.
 
@@ -296,10 +311,50 @@ class Fit:
             Where to draw; by default a new figure.
         location : str, optional
             Needed where there are several.
+        horizon : int
+            The days to carry it on for, after the counts.
         """
         from bayesepi.outputs.plots.forecasts import plot_state
 
-        return plot_state(self.states(location), state, ax)
+        name = self._location(location)
+        end = self.counts[name].end if horizon else None
+        return plot_state(self.states(name, horizon=horizon), state, ax, end)
+
+    def plot_delay(
+        self, delay: str, ax: "Axes | None" = None, location: str | None = None
+    ) -> "Axes":
+        """Draw one delay of the table `delays()`: its prior and its posterior.
+
+        Parameters
+        ----------
+        delay : str
+            Such as 'incubation' or 'generation_time'.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        location : str, optional
+            Needed where there are several.
+        """
+        from bayesepi.outputs.plots.parameters import plot_delay
+
+        return plot_delay(self.delays(location), delay, ax)
+
+    def plot_phases(
+        self, rate: str | None = None, ax: "Axes | None" = None, location: str | None = None
+    ) -> "Axes":
+        """Draw a rate's rows of `summary()`: each phase, beside the distribution that they share.
+
+        Parameters
+        ----------
+        rate : str, optional
+            Such as 'removal_rate'; by default that of transmission.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        location : str, optional
+            Needed where there are several.
+        """
+        from bayesepi.outputs.plots.parameters import plot_phases
+
+        return plot_phases(self._summary_at(location).estimates, rate, ax)
 
     def plot_priors(self, ax: "Axes | None" = None, location: str | None = None) -> "Axes":
         """Draw the table `prior_sensitivity()`.
@@ -318,6 +373,8 @@ class Fit:
     def bifurcation(self, location: str | None = None, phase: int = -1) -> pd.DataFrame:
         """SLIR's equilibria as transmission is scaled through the threshold.
 
+        They are at the median rates. The endemic level and the fitted R0 have 95% intervals.
+
         Parameters
         ----------
         location : str, optional
@@ -325,7 +382,7 @@ class Fit:
         phase : int
             Whose median rates to use, counted from 0; by default the last.
         """
-        return bifurcation_table(self._summary_at(location).estimates, phase)
+        return bifurcation_table(ChainMap(*self._summary_at(location).derived), phase)
 
     def plot_bifurcation(
         self, ax: "Axes | None" = None, location: str | None = None, phase: int = -1

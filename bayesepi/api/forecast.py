@@ -34,6 +34,8 @@ class Forecast:
     locations : list of str
     simulate : callable
         Makes the draws for a location.
+    label : str
+        Its name in a plot of several.
 
     Examples
     --------
@@ -46,14 +48,18 @@ class Forecast:
     """
 
     def __init__(
-        self, counts: Counts, locations: list[str], simulate: Callable[[str], Predictions]
+        self,
+        counts: Counts,
+        locations: list[str],
+        simulate: Callable[[str], Predictions],
+        label: str = "",
     ) -> None:
-        self.counts, self.locations = counts, locations
+        self.counts, self.locations, self.label = counts, locations, label
         self._simulate, self._predictions = simulate, lru_cache(CACHED_LOCATIONS)(simulate)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Pickles without the cache, whose draws can be made again."""
-        return Forecast, (self.counts, self.locations, self._simulate)
+        return Forecast, (self.counts, self.locations, self._simulate, self.label)
 
     def _at(self, location: str) -> Predictions:
         """Unlike the cache itself, this can be pickled with a part from `only`."""
@@ -71,7 +77,9 @@ class Forecast:
         location : str or None
             None will do where there is just one.
         """
-        return Forecast(self.counts, [choose_location(location, self.locations)], self._at)
+        return Forecast(
+            self.counts, [choose_location(location, self.locations)], self._at, self.label
+        )
 
     def draws(
         self, target: str | None = None, location: str | None = None, kind: str = "counts"
@@ -80,8 +88,8 @@ class Forecast:
 
         Parameters
         ----------
-        target : {'new', 'cumulative', 'active'}, optional
-            By default new counts, or active ones where those were counted.
+        target : str, optional
+            'new' (the default), 'cumulative', 'active', or a joint fit's stream, such as 'deaths'.
         location : str, optional
             Needed where there are several.
         kind : {'counts', 'expected'}
@@ -134,8 +142,8 @@ class Forecast:
         ----------
         threshold : float
             A count for one period.
-        target : {'new', 'cumulative', 'active'}, optional
-            By default new counts, or active ones where those were counted.
+        target : str, optional
+            'new' (the default), 'cumulative', 'active', or a joint fit's stream, such as 'deaths'.
         """
         return self._stacked(lambda predictions: predictions.exceedance(threshold, target))
 
@@ -171,8 +179,13 @@ class Forecast:
         location: str | None = None,
         target: str | None = None,
         kind: str = "counts",
+        *,
+        label: str | None = None,
+        log: bool = False,
     ) -> "Axes":
         """Draw a fan chart of the table `bands()`, over the counts.
+
+        Several on one axes each get a colour and a label.
 
         Parameters
         ----------
@@ -180,16 +193,20 @@ class Forecast:
             Where to draw; by default a new figure.
         location : str, optional
             Needed where there are several.
-        target : {'new', 'cumulative', 'active'}, optional
-            By default new counts, or active ones where those were counted.
+        target : str, optional
+            'new' (the default), 'cumulative', 'active', or a joint fit's stream, such as 'deaths'.
         kind : {'counts', 'expected'}
             With reporting noise, or the curve beneath.
+        label : str, optional
+            Its name among several; by default the model's.
+        log : bool
+            Whether to use a log scale.
         """
         from bayesepi.outputs.plots.forecasts import plot_forecast
 
         name = choose_location(location, self.locations)
         table = self._at(name).table(kind, BAND_LEVELS)
-        return plot_forecast(table, self.counts[name], ax, target, kind)
+        return plot_forecast(table, self.counts[name], ax, target, kind, label or self.label, log)
 
     def __repr__(self) -> str:
         dates = self._at(self.locations[0]).dates

@@ -28,7 +28,8 @@ def member_for_arviz(results: Results, location: str, member: Member) -> Any:
     from bayesepi.results.inference_data import all_groups, for_arviz, sampled_groups
 
     try:
-        groups = all_groups(member, location, results.headline(location))
+        borrowed = results.headline(location), results.borrowed_r0(location, member)
+        groups = all_groups(member, location, *borrowed)
     except MissingModelError as error:
         warnings.warn(f"Rt, the priors and the predictive are left out. {error}", stacklevel=3)
         groups = sampled_groups(member)

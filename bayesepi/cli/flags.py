@@ -22,6 +22,9 @@ _EQUIVALENTS = {
     "counts[NAME].notes": "`inspect --only NAME`",
     "fit(counts.only(NAME))": "bayesepi report with --only",
     "output": "--out",
+    "late_recovery=True": "--set late_recovery=true",
+    "priors=": "--prior",
+    "removal=": "--set removal",
 }
 # Quoted text is matched too, so that it is passed over.
 _MARKUP_OR_QUOTED = re.compile(rf"{MARKUP}|(?<!\w){QUOTED}(?!\w)")

@@ -40,6 +40,14 @@ def history_beside(reported: Series, target: str, first: Any) -> pd.Series:
 
 def split_history(reported: Series, target: str, first: Any) -> tuple[pd.Series, pd.Series]:
     """`history_beside`, in two parts: what the models used, and what was excluded or set aside."""
+    if target not in (reported.target, "cumulative"):
+        linked = linked_series(reported, target)
+        history = (
+            history_beside(linked, "", first)
+            if linked
+            else pd.Series([], reported.dates[:0], float)
+        )
+        return history, history[:0]
     history = history_beside(reported, target, first)
     if target == "cumulative":
         return history, history[:0]
@@ -75,3 +83,26 @@ def latest_total(series: Series, days: int) -> tuple[float, float]:
     rows = slice(-len(series.late.completed), None)
     is_in = series.dates[rows] > series.end - DAY * (1 if series.is_stock else days)
     return reported, reported + np.nansum((series.late.completed - series.values[rows])[is_in])
+
+
+def linked_series(series: Series, role: str) -> Series | None:
+    """Another column of the table. Active cases may also follow from cases and removals."""
+    is_derived = role == "active" and role not in series.companions and not series.is_stock
+    return _active(series) if is_derived else series.companions.get(role)
+
+
+def _active(cases: Series) -> Series | None:
+    """Cases less removals, on the dates for which all the totals are known."""
+    others = cases.companions
+    roles = (
+        ["removed"] if "removed" in others else [r for r in ("recovered", "deaths") if r in others]
+    )
+    if not roles or roles == ["deaths"]:
+        return None
+    active = cases.opening + np.nancumsum(cases.values)
+    active[~cases.known] = np.nan
+    for role in roles:
+        series = others[role]
+        totals = np.where(series.known, series.opening + np.nancumsum(series.values), np.nan)
+        active -= totals[np.searchsorted(series.dates, cases.dates)]
+    return replace(cases, values=np.where(active < 0, np.nan, active), is_stock=True, role="active")

@@ -42,32 +42,40 @@ def standard_error(pointwise: np.ndarray) -> float:
     return float(np.sqrt(len(pointwise) * np.var(pointwise)))
 
 
-def _leave_out(log_likelihood: np.ndarray, r_eff: float) -> tuple[float, float]:
-    """One count's elpd and Pareto k.
+def _leave_out(scored: np.ndarray, left_out: np.ndarray, r_eff: float) -> tuple[float, float]:
+    """One count's elpd and Pareto k, from the log likelihood of it and of all that is `left_out`.
 
     Where Pareto smoothing cannot be done, plain importance sampling stands in:
     elpd = −log mean(1 / p). That is sound for a flat likelihood, and otherwise flagged by k = 1.
     """
-    is_flat = np.ptp(log_likelihood) < _FLAT
+    is_flat = np.ptp(left_out) < _FLAT
     if not is_flat:
         with suppress(ValueError):  # The tail is too short, or all one value.
-            log_weights, k = array_stats.psislw(log_likelihood, r_eff)
-            if np.isfinite(k + (elpd := logsumexp(log_weights + log_likelihood))):
+            log_weights, k = array_stats.psislw(left_out, r_eff)
+            if np.isfinite(k + (elpd := logsumexp(log_weights + scored))):
                 return elpd, float(k)
-    return np.log(len(log_likelihood)) - logsumexp(-log_likelihood), 0.0 if is_flat else 1.0
+    return logsumexp(scored - left_out) - logsumexp(-left_out), 0.0 if is_flat else 1.0
 
 
-def loo_of(posterior: Posterior, log_likelihood: np.ndarray) -> Loo:
-    """`log_likelihood` has the shape (draws, counts)."""
-    draws = len(log_likelihood)
+def loo_of(posterior: Posterior, log_likelihood: np.ndarray, linked: Any = 0.0) -> Loo:
+    """`log_likelihood` has the shape (draws, counts).
+
+    `linked` is that of the other streams on the same dates, which are left out too, or they would
+    give the count away.
+    """
+    draws, pairs = (
+        len(log_likelihood),
+        zip(log_likelihood.T, (log_likelihood + linked).T, strict=True),
+    )
     r_eff = ess_of_means(np.dstack(list(posterior.parameters.values()))).mean() / draws
     with np.errstate(all="ignore"):
-        elpd, k = np.transpose([_leave_out(column, r_eff) for column in log_likelihood.T])
+        elpd, k = np.transpose([_leave_out(*pair, r_eff) for pair in pairs])
     return Loo(elpd, k, float((logsumexp(log_likelihood, axis=0) - np.log(draws)).sum()))
 
 
 def psis_loo(member: Member) -> Loo:
-    return loo_of(member.posterior, member.pointwise().log_likelihood)
+    own = member.pointwise().log_likelihood
+    return loo_of(member.posterior, own, member.linked_log_likelihood())
 
 
 def stacking_weights(results: dict[str, Loo]) -> dict[str, float]:

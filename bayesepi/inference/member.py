@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from bayesepi.errors import MissingModelError
 from bayesepi.inference.fingerprint import fingerprint
 from bayesepi.inference.posterior import Posterior
 from bayesepi.modelling.base import Assignment
@@ -70,6 +71,11 @@ class Member:
         with np.errstate(all="ignore"):
             return self.problem.describe(location, scope), scope
 
+    def states(self, location: str, days: int) -> dict[str, np.ndarray]:
+        """Draws of the hidden states, carried on for `days` after the counts."""
+        with np.errstate(all="ignore"):
+            return self.problem.states(location, self.scope(location, SUMMARY_DRAWS), days)
+
     def fitted(self, location: str, count: int) -> Paths:
         """`count` replicates of the observed periods."""
         with np.errstate(all="ignore"):
@@ -118,15 +124,31 @@ class Member:
             if name not in whole.given and parameter.prior and parameter.axis is None:
                 whole.given[name] = whole.sample(name, parameter.prior, parameter.bounds)
         densities, r0 = [], []
+        axes: tuple[Axis, ...] = ()
         for scope in self._batches(whole):
             with np.errstate(all="ignore"):
-                problem.derive(scope, problem.define(scope))
+                defined = problem.define(scope)
+                if problem.model.has_own_r0:
+                    problem.derive(scope, defined)
+                    values, axes = scope.derived["r0"]
+                    r0.append(np.broadcast_to(values, (scope.count, axes[0].size if axes else 1)))
             densities.append(scope.log_likelihood(problem.observed_name))
-            values, axes = scope.derived["r0"]
-            r0.append(np.broadcast_to(values, (scope.count, axes[0].size if axes else 1)))
         series = problem.series[location]
         rows = series.dates[series.known], series.all_shares.reported[series.known]
-        return Pointwise(*rows, np.vstack(densities), np.vstack(r0), axes[0] if axes else None)
+        own_r0 = np.vstack(r0) if r0 else None
+        return Pointwise(*rows, np.vstack(densities), own_r0, axes[0] if axes else None)
+
+    def linked_log_likelihood(self) -> np.ndarray | float:
+        """In a joint fit, that of the other streams' counts on each date of `pointwise`."""
+        (location,) = self.assignment.locations
+        try:
+            if len(self.problem.trace.observations) == 1:
+                return 0.0
+        except MissingModelError:  # Someone's own curve, from a file.
+            return 0.0
+        with np.errstate(all="ignore"):
+            scopes = self._batches(self.scope(location))
+            return np.vstack([self.problem.linked_log_likelihood(location, s) for s in scopes])
 
 
 class Pointwise(NamedTuple):
@@ -135,7 +157,7 @@ class Pointwise(NamedTuple):
     dates: np.ndarray
     observed: np.ndarray
     log_likelihood: np.ndarray
-    r0: np.ndarray
+    r0: np.ndarray | None
     phases: Axis | None
 
 

@@ -47,7 +47,7 @@ def run_plan(
         log.warning("%s", note)
     if plan.model.is_stacked:
         for ensemble in by_location(members, plan.counts.locations, failures).values():
-            _stack(ensemble)
+            stack_members(ensemble)
     return members, failures
 
 
@@ -102,7 +102,8 @@ def _sample_all(
     return outcomes
 
 
-def _stack(members: list[Member]) -> None:
+def stack_members(members: list[Member]) -> None:
+    """Gives one location's members their stacking weights, in place."""
     from bayesepi.inference.loo import psis_loo, stacking_weights
 
     weights = stacking_weights(

@@ -184,3 +184,23 @@ def _share_between_days_adjoint(
     for i in range(times.size):
         gradient[i] /= total
     return (gradient,)
+
+
+@Kernel
+def carry_over(added: Vector, kept: Vector) -> Vector:
+    """x[k] = kept[k] × x[k − 1] + added[k]."""
+    path, level = np.zeros(added.size), 0.0
+    for k in range(added.size):
+        level = kept[k] * level + added[k]
+        path[k] = level
+    return path
+
+
+@carry_over.adjoint(2)
+def _carry_over_adjoint(added: Vector, kept: Vector, path: Vector, d_out: Vector) -> tuple:
+    d_added, d_kept, carried = np.zeros(added.size), np.zeros(kept.size), 0.0
+    for k in range(added.size - 1, -1, -1):
+        d_added[k] = carried + d_out[k]
+        d_kept[k] = d_added[k] * path[k - 1] if k else 0.0
+        carried = kept[k] * d_added[k]
+    return d_added, d_kept

@@ -62,6 +62,10 @@ class Model:
     target_accept: ClassVar[float] = 0.9
     # Whether it has an R0 and Rt of its own. If not, they come from the Rt model.
     has_own_r: ClassVar[bool] = True
+    # False where only Rt is its own, and R0 is the Rt model's.
+    has_own_r0: ClassVar[bool] = True
+    # Whether its R0, Rt and final size are its members', mixed by their weights.
+    mixes: ClassVar[bool] = False
     # Whether it reads the counts' leading signal.
     uses_leading: ClassVar[bool] = False
     # Whether its members' weekly quantiles are averaged. If not, their draws are pooled.
@@ -153,6 +157,16 @@ class Model:
             One location of a `Counts`.
         """
         return generation_from_lag_0(scope, self.generation_time_for(series))
+
+    def delays(self, series: Series) -> dict[str, tuple[str, Delay]]:
+        """Its delays by their usual names, each with the start of its parameters' names.
+
+        Parameters
+        ----------
+        series : Series
+            One location of a `Counts`.
+        """
+        return {"generation_time": ("generation_time", self.generation_time_for(series))}
 
     def spread_delay(self) -> Delay:
         """The delay from infection to report that the Rt model is to allow for."""

@@ -9,7 +9,7 @@ from bayesepi.modelling.base import Assignment, Model
 
 
 class Combination(Model):
-    """Members' forecasts are pooled as draws. The first member gives R0 and Rt."""
+    """Members' forecasts are pooled as draws."""
 
     def members_for(self, counts: Counts) -> list[Assignment]:
         """The members for these counts, each with its locations and weight.

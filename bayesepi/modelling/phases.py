@@ -1,5 +1,6 @@
 """Hierarchical phases: rates that hold for a while, then change by a learnt amount."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from bayesepi.counts.dates import as_date
 from bayesepi.errors import InputError, unknown
 from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.scopes.reparameterisation import Coordinates
-from bayesepi.modelling.scopes.scope import Axis, Scope
+from bayesepi.modelling.scopes.scope import Axis, Scope, generator
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import POSITIVE, Fixed, Gamma, LogNormal
 
@@ -87,6 +88,7 @@ class Schedule:
         restarts: bool = False,
     ) -> None:
         self.phases, self.scope, self.timeline, self.restarts = phases, scope, timeline, restarts
+        self._varied: dict[str, tuple[Array, Array, Callable[[Array], Array]]] = {}
         self.days, self.varies = timeline.day_numbers(scope, lead), rates_vary(phases)
         # Of the counts' phases. Those of a forecast follow them in `starts`, and have no label.
         self.labels: list[str] = []
@@ -180,11 +182,24 @@ class Schedule:
         innovations = self.scope.innovations(f"{name}_phases", sd, self._with_later, centring)
         return phase_offsets(innovations, self.pooling)
 
-    def vary(self, name: str, centre: Array, typical_sd: float, centring: float) -> Array:
-        """A positive rate for each phase: centre × e^d(k)."""
+    def vary(
+        self,
+        name: str,
+        centre: Array,
+        typical_sd: float,
+        centring: float,
+        shown_as: Callable[[Array], Array] = lambda rate: rate,
+    ) -> Array:
+        """A positive rate for each phase: centre × e^d(k). It is reported through `shown_as`."""
         if self.phases is None:
             return centre
-        return centre * xp.exp(self.offsets(name, typical_sd, centring))
+        rates = centre * xp.exp(self.offsets(name, typical_sd, centring))
+        self._varied[name] = centre, rates, shown_as
+        return rates
+
+    def ones(self) -> Array:
+        """For a rate that is the same in every phase."""
+        return 1.0 if self.phases is None else self.scope.data("ones", np.ones(len(self.starts)))
 
     def daily(self, values: Array) -> Array:
         """From a value for each phase to one for each day."""
@@ -206,6 +221,16 @@ class Schedule:
         description.by_phase |= {name: draws[:, :count] for name, draws in values.items()}
         if self.estimated is not None:
             description.by_phase["start_day"] = xp.join(0.0, self.estimated)
+        for name, (centre, rates, shown_as) in self._varied.items() if self.varies else ():
+            # A plain name may be the centre's or the phases', so each has its own too.
+            description.by_phase[f"{name}_by_phase"] = shown_as(rates[:, :count])
+            scores = generator(0, name).standard_normal((len(rates), 1))
+            step = self.scope.value(f"{name}_phase_spread") * scores
+            around = rates[:, [count - 1]] if self.pooling == "walk" else centre
+            description.quantities |= {
+                f"{name}_centre": shown_as(centre + 0 * step),
+                f"{name}_new_phase": shown_as(around * np.exp(step)),
+            }
 
     def averages(self, daily: np.ndarray) -> np.ndarray:
         """The mean of daily values over the fitted days of each phase."""

@@ -59,6 +59,14 @@ class Problem:
     def describe(self, location: str, scope: DrawScope) -> Description:
         raise NotImplementedError
 
+    def states(self, location: str, scope: DrawScope, days: int) -> dict[str, np.ndarray]:
+        """The hidden states on each day of the series, and for this many more."""
+        return {}
+
+    def linked_log_likelihood(self, location: str, scope: DrawScope) -> Any:
+        """That of the other streams' counts on each date of the main one, as (draws, dates)."""
+        return 0.0
+
     def structure(self) -> object:
         """Anything about the counts that shapes the graph without showing in a declared name."""
         return [(series.role, series.is_stock) for series in list(self.series.values())[:1]]

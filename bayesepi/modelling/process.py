@@ -12,7 +12,6 @@ from bayesepi.counts.series import DAY, LEAST_POINTS, Series
 from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay, as_delay
 from bayesepi.errors import InputError, unknown
-from bayesepi.findings import Findings
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing import outcomes
 from bayesepi.modelling.describing.results import Description, Paths, Scenario
@@ -158,6 +157,9 @@ class ProcessModel(Model):
         """See `ProcessNoise`."""
         return 1.0
 
+    def _loads(self, stock: ObservedPrevalence, scope: DrawScope) -> tuple[Array, Array]:
+        return stock.loads(scope)
+
     def companions(self, series: Series) -> dict[str, Series]:
         """The other series of the file that are fitted too, by role.
 
@@ -268,19 +270,36 @@ class ProcessProblem(Problem):
     ) -> Paths:
         actual, series = self._run(scope, days)[location], self.series[location]
         main = actual.streams[0]
+        changed = self._run(scope.twin(), days, scenario=scenario)[location] if scenario else actual
+        other, pairs = changed.streams[0], zip(actual.streams[1:], changed.streams[1:], strict=True)
+        linked = {a.stream.series.role: Paths(*a.future(scope, b)) for a, b in pairs}
+        paths = Paths(*main.future(scope, other), linked=linked)
         if scenario is None:
-            return Paths(*main.future(scope))
-        changed = self._run(scope.twin(), days, scenario=scenario)[location]
-        other = changed.streams[0]
+            return paths
         if series.is_stock:
             difference = actual.trajectory.of("cases") - changed.trajectory.of("cases")
-            return Paths(*main.future(scope, other), averted=xp.total(difference))
+            return replace(paths, averted=xp.total(difference))
         past = slice(series.span)
         # Scaled to the counts as reported, so that no more are averted than there were.
         ratio = xp.total(other.expected[:, past]) / xp.total(main.expected[:, past])
         change_so_far = np.round(np.nansum(series.values) * (ratio - 1))
         averted_later = xp.total((main.expected - other.expected)[:, past.stop :])
-        return Paths(*main.future(scope, other), change_so_far, averted_later - change_so_far)
+        return replace(paths, total_change=change_so_far, averted=averted_later - change_so_far)
+
+    def states(self, location: str, scope: DrawScope, days: int) -> dict[str, np.ndarray]:
+        states = self._run(scope, max(days, 1))[location].trajectory.describe().states
+        return {
+            name: path[..., : self.series[location].span + days] for name, path in states.items()
+        }
+
+    def linked_log_likelihood(self, location: str, scope: DrawScope) -> Array:
+        main, *linked = self.define(scope)[location].streams
+        dates = main.stream.axis.labels
+        total = np.zeros((scope.count, len(dates)))
+        for observed in linked:
+            _, rows, own = np.intersect1d(dates, observed.stream.axis.labels, return_indices=True)
+            total[:, rows] += scope.log_likelihood(observed.stream.name)[:, own]
+        return total
 
     def describe(self, location: str, scope: DrawScope) -> Description:
         series, is_one_outbreak = self.series[location], self.model.is_one_outbreak
@@ -294,9 +313,9 @@ class ProcessProblem(Problem):
         quantities: dict[str, np.ndarray] = {}
         if is_one_outbreak:
             quantities |= self._peak(run, path, "peak_height", "peak_day")
-            quantities |= self._final_size(scope, run, path, description.notes)
+            quantities |= self._final_size(scope, run, path, description)
         if "active" in run.trajectory.daily:
-            quantities |= self._peak_load(run)
+            quantities |= self._peak_load(scope, run)
         description.quantities = quantities | description.quantities
         outside = [d for d in series.breaks if not self.first_reports[location] < d <= series.end]
         for day in outside:
@@ -305,7 +324,7 @@ class ProcessProblem(Problem):
         return description
 
     def _final_size(
-        self, scope: DrawScope, run: _Run, path: np.ndarray, notes: Findings
+        self, scope: DrawScope, run: _Run, path: np.ndarray, description: Description
     ) -> dict[str, np.ndarray]:
         """Nothing, if there is no count of cases so far or the outbreak may not end in a year."""
         main, trajectory = run.streams[0], run.trajectory
@@ -313,28 +332,38 @@ class ProcessProblem(Problem):
         cases = series.companions.get("cases") if series.is_stock else series
         if cases is None:
             return {}
-        later = (
-            trajectory.of("cases")[:, series.span :] if series.is_stock else main.future(scope)[0]
+        has_ended = outcomes.has_ended(path) and (
+            series.is_from_old_fit or outcomes.is_telling(xp.total(trajectory.of("cases")))
         )
-        to_come = xp.total(later)
-        if trajectory.remainder is not None:
-            to_come = to_come + trajectory.remainder()
-        elif not outcomes.has_ended(path):
-            notes.note(
+        if trajectory.remainder is None and not has_ended:
+            description.notes.note(
                 "no-final-size",
                 "The outbreak may not end within a year, so no final size is given.",
             )
             return {}
+        remainder = trajectory.remainder() if trajectory.remainder else 0.0
+        if series.is_stock:
+            to_come = xp.total(trajectory.of("cases")[:, series.span :]) + remainder
+        else:
+            later = Paths(*main.future(scope))
+            description.rest_of_wave, to_come = (
+                (later, remainder),
+                xp.total(later.counts) + remainder,
+            )
         so_far = cases.total + cases.uncounted
         ceiling = max(series.population or WORLD_POPULATION, so_far)
         return {"final_size": np.minimum(so_far + to_come, ceiling)}
 
-    def _peak_load(self, run: _Run) -> dict[str, np.ndarray]:
+    def _peak_load(self, scope: DrawScope, run: _Run) -> dict[str, np.ndarray]:
         """The peak of active cases: of the model's own curve, and as they are reported."""
         smooth, span = run.trajectory.of("active"), run.streams[0].stream.series.span
-        reported = [s.likely_counts() for s in run.streams if isinstance(s, ObservedPrevalence)]
+        stocks = [each for each in run.streams if isinstance(each, ObservedPrevalence)]
         peaks = self._peak(run, smooth, "smooth_peak_load", "smooth_peak_load_day")
-        peaks |= self._peak(run, reported[0] if reported else smooth, "peak_load", "peak_load_day")
+        heights, timings = self.model._loads(stocks[0], scope) if stocks else (smooth, smooth)
+        # Each draw's height is read from one path, and its day from the other.
+        peaks |= self._peak(run, heights, "peak_load", "peak_load_day")
+        if "peak_load_day" in peaks:
+            peaks["peak_load_day"] = self._peak_days(run, timings)[:, None]
         if self._has_waves(run) and "peak_load_day" in peaks:
             peaks["peak_load_passed"] = 1.0 * (peaks["peak_load_day"] < span - 1)
         return peaks
@@ -343,9 +372,11 @@ class ProcessProblem(Problem):
         return run.trajectory.phases is not None and self.model.peaks_by_wave
 
     def _peak(self, run: _Run, path: np.ndarray, height: str, day: str) -> dict[str, np.ndarray]:
+        return outcomes.peak(path, self._peak_days(run, path), height, day)
+
+    def _peak_days(self, run: _Run, path: np.ndarray) -> np.ndarray:
         span = run.streams[0].stream.series.span
-        days = outcomes.present_peak(path, span) if self._has_waves(run) else path.argmax(1)
-        return outcomes.peak(path, days, height, day)
+        return outcomes.present_peak(path, span) if self._has_waves(run) else path.argmax(1)
 
 
 def as_cases(timeline: Timeline) -> Timeline:

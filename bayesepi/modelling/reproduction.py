@@ -7,11 +7,15 @@ import numpy as np
 from bayesepi import arrays as xp
 from bayesepi import blocks
 from bayesepi.arrays import Array
+from bayesepi.blocks.delays import mean_days
 from bayesepi.counts.series import Series
 from bayesepi.delays import Delay, as_delay
 from bayesepi.delays.diseases import disease_named
 from bayesepi.kernels.renewal import growth_rate, laplace_transform
 from bayesepi.modelling.base import Model
+
+# A posterior mean within this share of the prior's differs by little more than Monte Carlo error.
+_MOVED = 0.03
 
 
 def implied_rt(infections: Array, generation: Array, start: int) -> Array:
@@ -29,10 +33,25 @@ def reporting_delay(given: Delay | str | None, series: Series) -> Delay:
     return as_delay(given or disease_named(series.disease).delay)
 
 
-def generation_time_words(model: Model, series: Series) -> str:
+def reporting_delays(given: Delay | str | None, series: Series) -> dict[str, tuple[str, Delay]]:
+    """For `Model.delays`. A delay in two parts runs from infection to onset, and then to report."""
+    delay = reporting_delay(given, series)
+    named = {"infection_to_report": ("delay", delay)}
+    if len(delay.parts) == 2:
+        first, second = delay.parts
+        named |= {"incubation": ("delay1", first), "onset_to_report": ("delay2", second)}
+    return named
+
+
+def generation_time_words(model: Model, series: Series, pmfs: np.ndarray | None = None) -> str:
+    """`pmfs` are its posterior draws from lag 0, where the counts may have moved it."""
     delay = model.generation_time_for(series)
-    words = f"a generation time of {delay.mean:.1f} days on average"
-    words += ", with its uncertainty" if delay.is_uncertain else ""
+    mean = delay.mean if pmfs is None else float(np.median(mean_days(pmfs)))
+    if abs(mean / delay.mean - 1) > _MOVED:
+        words = f"a generation time of {mean:.1f} days as fitted, from a prior of {delay.mean:.1f}"
+    else:
+        words = f"a generation time of {delay.mean:.1f} days on average"
+        words += ", with its uncertainty" if delay.is_uncertain else ""
     if model.generation_time is not None:
         return f"{words} (as given)"
     if series.disease is not None:
@@ -40,10 +59,10 @@ def generation_time_words(model: Model, series: Series) -> str:
     return f"{words} (assumed, as for early COVID-19: set `disease=` or `generation_time=`)"
 
 
-def generation_time_assumption(model: Model, series: Series) -> str:
+def generation_time_assumption(model: Model, series: Series, pmfs: np.ndarray | None = None) -> str:
     """Those words, if neither a generation time nor a disease was given."""
     is_assumed = model.generation_time is None and series.disease is None
-    return generation_time_words(model, series) if is_assumed else ""
+    return generation_time_words(model, series, pmfs) if is_assumed else ""
 
 
 def implied_growth(rt: np.ndarray, generation: np.ndarray) -> Callable[[int], np.ndarray]:

@@ -20,7 +20,7 @@ class Timeline:
     series: Series
     horizon: int = 0
     scenario: Scenario = field(default_factory=Scenario)
-    # Which of the known counts to keep out of the likelihood, for exact leave-one-out.
+    # Which known count's date to keep out of every stream's likelihood, for exact leave-one-out.
     left_out: int | None = None
 
     @property

@@ -15,7 +15,7 @@ from bayesepi.models.catalogue import as_model
 
 @dataclass(frozen=True, repr=False)
 class Ensemble(Combination):
-    """Your own members, whose draws are pooled. The first gives R0 and Rt.
+    """Your own members, whose draws are pooled by weight: forecasts, R0, Rt and final sizes.
 
     Parameters
     ----------
@@ -31,6 +31,8 @@ class Ensemble(Combination):
     """
 
     name = "ensemble"
+    definition = 3
+    mixes = True
     members: Sequence[Any] = ()
     weights: str | Sequence[float] = "equal"
 

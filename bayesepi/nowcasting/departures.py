@@ -22,8 +22,10 @@ _RECENT_DAYS, _RECENT_PERIODS = 21, 3
 # The odds against a departure beforehand, and so the Bayes factor at which it is believed.
 _ODDS_AGAINST = 20
 # Far less evidence is worth a warning, as pairs of a Bayes factor and the factor by which it moves
-# the last week: for any move, and for a fall that turns a rise. It must move this many cases too.
-_LARGE_MOVE, _FALL_FROM_RISE, _LARGE_CASES = (1.2, 1.6), (0.7, 1.35), 10
+# the last week: for daily counts, for longer periods, and for a fall that turns a rise.
+_BY_DAY, _BY_PERIOD, _FALL_FROM_RISE = (1.2, 1.35), (1.2, 1.6), (0.7, 1.35)
+# It must move the last week by this many cases too.
+_LARGE_CASES = 10
 # Blips are set aside one at a time, so that they do not pass for noise and hide a step.
 _MOST_BLIPS, _LONGEST_BLIP_DAYS = 3, 10
 # Standard deviations of the log factor of a fault, and of a true step; and of a true change in the
@@ -181,6 +183,7 @@ def _evidence_needed(rows: Rows, moves: np.ndarray) -> float:
     rates = (rows.counts + 0.5) / rows.lengths
     last, on_trend = rates[weeks == 0].mean(), (rates * np.exp(-moves))[weeks == 0].mean()
     before = rates[weeks == weeks[weeks > 0].min(initial=weeks[0])].mean()
-    evidence, factor = _FALL_FROM_RISE if last < before < on_trend else _LARGE_MOVE
+    usual = _BY_DAY if rows.step == 1 else _BY_PERIOD
+    evidence, factor = _FALL_FROM_RISE if last < before < on_trend else usual
     low, high = np.sort([last, on_trend]) * rows.lengths[weeks == 0].sum()
     return evidence if high > max(factor * low, low + _LARGE_CASES) else _ODDS_AGAINST

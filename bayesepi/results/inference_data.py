@@ -70,7 +70,8 @@ def sampled_groups(member: Member) -> dict[str, xr.Dataset]:
     if member.assignment.model.has_likelihood:
         rows = member.pointwise()
         dates = Axis("date", rows.dates)
-        groups["posterior"].update(_labelled({"r0": (rows.r0, rows.phases)}))
+        if rows.r0 is not None:
+            groups["posterior"].update(_labelled({"r0": (rows.r0, rows.phases)}))
         groups["log_likelihood"] = _labelled({"counts": (rows.log_likelihood, dates)})
         groups["observed_data"] = _observed(rows.observed, dates)
     return groups
@@ -117,9 +118,9 @@ def _for_every_draw(draws: np.ndarray, count: int) -> np.ndarray:
 
 
 def all_groups(
-    member: Member, location: str, headline: Description | None
+    member: Member, location: str, headline: Description | None, r0: np.ndarray | None
 ) -> dict[str, xr.Dataset]:
-    """With a `headline` from the Rt model, `r0` and `rt` are its, as in the fit's tables."""
+    """The Rt model's `headline`, or its `r0` alone, stand as they do in the fit's tables."""
     series, total = member.problem.series[location], member.posterior.diagnostics.draws
     groups, dates = sampled_groups(member), Axis("date", series.dates[series.known])
     groups["observed_data"] = _observed(series.all_shares.reported[series.known], dates)
@@ -131,8 +132,12 @@ def all_groups(
     groups["prior"] = _described(from_prior, location, PRIOR_DRAWS, 1)[0]
     if headline is not None:
         groups["posterior"] = _with_headline(groups["posterior"], headline, series, total)
+        groups["prior"] = _prefixed(groups["prior"])
+    elif r0 is not None:
+        groups["posterior"].update(_labelled({"r0": (r0[_repeating(total, len(r0))], None)}))
+    if headline is not None or r0 is not None:
         first = FIRST_R.quantile(generator(member.seed, "first R").random(PRIOR_DRAWS))
-        groups["prior"] = _prefixed(groups["prior"]).assign(r0=(SAMPLE, first[None]))
+        groups["prior"] = groups["prior"].assign(r0=(SAMPLE, first[None]))
     # Innovations are left out. Power scaling is for the priors at the top of a hierarchy.
     chosen = {k: p for k, p in scope.parameters.items() if p.prior and k in groups["posterior"]}
     densities = {
@@ -150,11 +155,15 @@ def _prefixed(draws: xr.Dataset) -> xr.Dataset:
     return draws.rename({name: f"member_{name}" for name in names if name in draws.variables})
 
 
+def _repeating(total: int, count: int) -> np.ndarray:
+    """The Rt model's draws are unrelated to the member's, and repeat to match in number."""
+    return np.random.default_rng(0).permutation(total) % count
+
+
 def _with_headline(
     posterior: xr.Dataset, headline: Description, series: Series, total: int
 ) -> xr.Dataset:
-    """The Rt model's draws are unrelated to the member's, and repeat to match in number."""
-    rows = np.random.default_rng(0).permutation(total) % len(headline.rt)
+    rows = _repeating(total, len(headline.rt))
     days = Axis("date", series.date_of(np.arange(series.span)))
     variables = {"r0": (headline.quantities["r0"][rows], None), "rt": (headline.rt[rows], days)}
     growth = headline.growth(series.span - 1 - headline.uninformed_days)

@@ -87,7 +87,7 @@ class Results:
 
     def summary(self, location: str) -> LocationSummary:
         if location not in self.known_summaries:
-            summary = summarise(self.model, self.members_of[location], location)
+            summary = summarise(self.model, self.members_of[location], self.counts[location])
             summary.findings += self._total_notes(location)
             self.known_summaries[location] = summary
         return self.known_summaries[location]
@@ -108,6 +108,11 @@ class Results:
         kept = self.summary(location).derived[0]
         return replace(redrawn, growth=lambda _: kept["growth_rate"], quantities={"r0": kept["r0"]})
 
+    def borrowed_r0(self, location: str, member: Member) -> np.ndarray | None:
+        """The Rt model's draws of R0, for a member that has its own Rt but no R0."""
+        derived = self.summary(location).derived[self.members_of[location].index(member)]
+        return None if member.assignment.model.has_own_r0 else derived["r0"]
+
     def draws(self, location: str, parameter: str) -> np.ndarray:
         """From the first member that has the parameter."""
         members, derived = self.members_of[location], self.summary(location).derived
@@ -117,16 +122,17 @@ class Results:
         draws = by_name[parameter].copy()
         return draws[:, 0] if draws.shape[1] == 1 else draws
 
-    def states(self, location: str, levels: Sequence[float]) -> pd.DataFrame:
+    def states(self, location: str, levels: Sequence[float], horizon: int = 0) -> pd.DataFrame:
         check_levels(levels)
         first, states = self.members_of[location][0], self.summary(location).states
         if not states:
             raise InputError(f"{first.name} has no hidden states. See fit.fitted() for its curve.")
-        if set(levels) <= set(BAND_LEVELS):
+        if not horizon and set(levels) <= set(BAND_LEVELS):
             states = {name: quantiles.at(levels) for name, quantiles in states.items()}
         else:
+            days = horizon and Periods(horizon).horizon  # Which checks it.
             series = first.problem.series[location]
-            states = state_quantiles(first.describe(location)[0], series, levels)
+            states = state_quantiles(first.states(location, days), series, levels)
         return state_table(location, states)
 
     def fitted(self, location: str) -> FittedValues:
@@ -229,8 +235,9 @@ class Results:
             *check_cover(series, self._last_date),
             *check_forecast(series, weeks, summary.probability_of_growth if is_clear else None),
             *filter(None, [reading.quiet_spell if summary.is_quiet else None, reading.r0_doubt]),
+            *filter(None, [reading.size_doubt]),
         ]
-        return sorted(findings, key=lambda finding: not finding.is_warning)
+        return sorted(dict.fromkeys(findings), key=lambda finding: not finding.is_warning)
 
     @cached_property
     def _last_date(self) -> np.datetime64:

@@ -32,7 +32,7 @@ def backtest(
     from bayesepi.results.predictions.periods import Periods
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
-    destination = Destination(out, ["backtest", "scores", "failures"], format=format)
+    destination = Destination(out, ["backtest", "scores", "failures", "waves"], format=format)
     counts, plans = inputs.plans(source, modelling, model or ["auto"], running)
     terminal.show_notes(counts.short_findings, quiet=running.quiet)
     with progress(running.quiet):
@@ -47,9 +47,11 @@ def backtest(
         with destination.writing() as folder:
             folder.tables(backtest=result.summary(), scores=counts.with_strata(result.scores))
             folder.tables(failures=counts.with_strata(result.failures))
+            if len(result.waves):
+                folder.tables(waves=counts.with_strata(result.waves))
             folder.run_record(notes=counts.notes, locations=_records(result))
             shown = result.summary(), result.summary("horizon"), result.scores, result.failures
-            folder.report(backtest_page(*shown, terminal.command_line()))
+            folder.report(backtest_page(*shown, result.wave_summary(), terminal.command_line()))
     if not running.quiet:
         terminal.say(result)
     doubtful = result.scores.query("status != 'ok'").drop_duplicates(

@@ -61,6 +61,7 @@ def compare(
             folder.run_record(
                 {"leave_future_out": leave_future_out},
                 notes=counts.notes + notes,
+                verdict=table.attrs["verdict"],
                 locations=location_records(*fits.values()),
             )
             places = all_places(results_of(best), periods)
@@ -69,7 +70,8 @@ def compare(
     if not running.quiet:
         shown = table.dropna(axis=1, how="all").round(2)
         terminal.say(shown.to_string(index=False, max_rows=terminal.MOST_ROWS))
-    if (table["high_k"] > 0).any() and not refit:
+        terminal.say(table.attrs["verdict"])
+    elif (table["high_k"] > 0).any() and not refit:
         terminal.warn(
             "warning: Pareto k is high at some points, so LOO is approximate. Add --refit."
         )

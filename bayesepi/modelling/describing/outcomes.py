@@ -9,6 +9,8 @@ _STANDS_DAYS = 28
 _LEAST_RISE = 1.2
 # If more of the draws than this have no peak or end, an interval for it would mislead.
 _MOST_UNFINISHED = 0.25
+# The largest ratio of the ends of a size's 95% interval.
+WIDEST = 100
 
 
 def present_peak(paths: np.ndarray, span: int) -> np.ndarray:
@@ -34,3 +36,9 @@ def peak(paths: np.ndarray, days: np.ndarray, height: str, day: str) -> dict[str
 def has_ended(paths: np.ndarray) -> bool:
     """Whether most draws finish under 1% of their peak, or under a case in ten days."""
     return (paths[:, -1] > np.maximum(0.01 * paths.max(1), 0.1)).mean() <= _MOST_UNFINISHED
+
+
+def is_telling(draws: np.ndarray) -> bool:
+    """False where some draws die out and others take off, so that no size is typical."""
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    return bool(upper < WIDEST * (lower + 1))

@@ -1,6 +1,6 @@
 """What any model hands back for one location. Arrays have a row for each draw."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,16 +20,20 @@ class Paths:
     # Under a scenario: how the total to date would differ, and the cases averted by the end.
     total_change: Any = 0.0
     averted: np.ndarray | None = None
+    # The other streams of a joint fit, by role.
+    linked: Mapping[str, "Paths"] = field(default_factory=dict)
 
     @classmethod
     def stacked(cls, parts: Sequence["Paths"]) -> "Paths":
-        """The draws of one part after those of another."""
+        """The draws of one part after those of another, with the streams that all have."""
+        roles = [role for role in parts[0].linked if all(role in part.linked for part in parts)]
         averted = [part.averted for part in parts if part.averted is not None]
         return cls(
             np.vstack([part.counts for part in parts]),
             np.vstack([part.expected for part in parts]),
             np.vstack([np.broadcast_to(p.total_change, (len(p.counts), 1)) for p in parts]),
             np.vstack(averted) if averted else None,
+            {role: cls.stacked([part.linked[role] for part in parts]) for role in roles},
         )
 
 
@@ -65,6 +69,12 @@ class Description:
     r0_doubt: Finding | None = None
     # The generation time behind R0 and Rt, if it is only assumed.
     assumption: str = ""
+    # How the names begin of parameters whose priors are knowledge of the disease, and not guesses.
+    known_priors: tuple[str, ...] = ("generation_time", "delay")
+    # What its growth is of, where that may not be the series that was fitted.
+    subject: str = ""
+    # With a final size: the daily counts of the coming year, and the cases expected after that.
+    rest_of_wave: tuple[Paths, Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

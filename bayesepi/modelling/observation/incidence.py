@@ -110,5 +110,5 @@ class _ObservedIncidence(Observed):
 
     def future(self, scope: DrawScope, scenario: Any = None) -> tuple[np.ndarray, np.ndarray]:
         run, later = scenario or self, slice(self.stream.timeline.series.span, None)
-        counts = _draw(scope.generator("future"), run.reported[:, later], self.noise, np.ones(1))
-        return counts, run.expected[:, later]
+        rng = self.stream.generator(scope, "future")
+        return _draw(rng, run.reported[:, later], self.noise, np.ones(1)), run.expected[:, later]

@@ -98,16 +98,31 @@ class ObservedPrevalence(Observed):
         correlation = xp.exp(-data("report_gaps", gaps) / self.memory)
         return xp.log1p(expected) + correlation * error, self._scale(correlation, expected)
 
-    def likely_counts(self) -> np.ndarray:
-        """On each day: the expected count, with the error that has carried over."""
-        return np.expm1(self.predict(np.arange(self.stream.timeline.days))[0])
+    def loads(self, scope: DrawScope) -> tuple[np.ndarray, np.ndarray]:
+        """Two sets of daily paths, as reported and then as forecast: for a peak, and for its day.
+
+        A report measures the load with one step's error. In the first that error is the same on
+        every day, since the highest of many independent errors would overstate the peak.
+        """
+        series, ends = self.stream.series, self.stream.ends
+        logs, scales = self.predict(np.arange(self.stream.timeline.series.span))
+        logs[:, ends[series.known]] = np.log1p(series.values[series.known])
+        errors, later = scope.generator("loads").standard_normal(logs.shape), self.future(scope)[0]
+        heights, timings = (np.expm1(logs + scales * each) for each in (errors[:, :1], errors))
+        return np.hstack([heights, later]), np.hstack([timings, later])
 
     def expected_rows(self) -> Array:
         return self.expected[..., self.stream.ends[self.stream.rows]]
 
     def fitted(self, scope: DrawScope) -> tuple[np.ndarray, np.ndarray]:
-        ends = self.stream.ends
-        return _draw(scope.generator("fitted"), *self.predict(ends)), self.expected[:, ends]
+        """Each is one step from the report before it. The priors alone must not see those."""
+        ends, rng = self.stream.ends, scope.generator("fitted")
+        if scope.given:
+            return _draw(rng, *self.predict(ends)), self.expected[:, ends]
+        correlation = np.exp(-1 / self.memory)
+        steps = self._scale(correlation, self.expected) * _standard_errors(rng, self.expected.shape)
+        logs = np.log1p(self.expected) + blocks.random_walk(steps, correlation)
+        return _as_counts(logs)[:, ends], self.expected[:, ends]
 
     def future(self, scope: DrawScope, scenario: Any = None) -> tuple[np.ndarray, np.ndarray]:
         series, horizon = self.stream.series, self.stream.timeline.horizon
@@ -115,7 +130,7 @@ class ObservedPrevalence(Observed):
         day, correlation = self.stream.ends[last], np.exp(-1 / self.memory)
         error = np.log1p(series.values[last]) - np.log1p(self.expected[:, [day]])
         later = (scenario or self).expected[:, day + 1 :]
-        standard = _standard_errors(scope.generator("future"), later.shape)
+        standard = _standard_errors(self.stream.generator(scope, "future"), later.shape)
         innovations = self._scale(correlation, later) * standard
         innovations[:, :1] += correlation * (error + latest_error(scope, series))
         occupied = -np.expm1(-later) if self.noise_fades else 1.0

@@ -24,8 +24,9 @@ class StreamScope:
         self.prefix = "" if name == MAIN else f"{name}_"
         # The rows in the likelihood, and the day on which each row of the series ends.
         self.rows = np.flatnonzero(series.known)
-        if name == MAIN and timeline.left_out is not None:
-            self.rows = np.delete(self.rows, timeline.left_out)
+        if timeline.left_out is not None:
+            date = timeline.series.dates[timeline.series.known][timeline.left_out]
+            self.rows = self.rows[series.dates[self.rows] != date]
         self.ends = timeline.series.day_of(series.dates)
         self.axis = Axis(f"{self.prefix}date", series.dates[self.rows])
 
@@ -34,6 +35,9 @@ class StreamScope:
 
     def sample(self, name: str, prior: Prior, bounds: Bounds | None = None) -> Array:
         return self.scope.sample(self.prefix + name, prior, bounds)
+
+    def generator(self, scope: DrawScope, label: str) -> np.random.Generator:
+        return scope.generator(self.prefix + label)
 
     def innovations(self, name: str, sd: Array, axis: Axis, centring: float) -> Array:
         return self.scope.innovations(self.prefix + name, sd, axis, centring)

@@ -85,10 +85,12 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
             level, here = Timeline(series).level, (series.location,)
             alone = circumstances(series.span / 7, 1)
             renewal = Renewal(delay=delay or "none")
+            # The blend's weights and widths were learnt with the curve's own tail.
+            curve = FrontSkewed(priors={"pace": 1})
             wave = young * _one_wave(level) * _turning(level)
             local += [
                 Candidate(renewal, here, young, alone, "a young outbreak's latest growth"),
-                Candidate(FrontSkewed(), here, wave, alone, "the counts so far form one wave"),
+                Candidate(curve, here, wave, alone, "the counts so far form one wave"),
             ]
     growth = "growth as it has carried on in these counts"
     if len(fitted) > 1:

@@ -6,7 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesepi import arrays as xp
+from bayesepi.arrays import Array
 from bayesepi.counts.series import Series
+from bayesepi.findings import Finding
 from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.phases import Schedule, as_phases, rates_vary
 from bayesepi.modelling.process import ProcessModel, Trajectory, as_cases, within
@@ -15,6 +17,7 @@ from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.compartments import reparameterisation
 from bayesepi.models.compartments.outbreak import Outbreak, Solution
+from bayesepi.models.compartments.recovery import recovering, typical_stay
 from bayesepi.priors import UNIT, Beta, Fixed, LogNormal, Prior
 
 # See `ProcessNoise`. It was chosen so that 500 days of US counts, in monthly phases, converge.
@@ -23,6 +26,10 @@ _LOOSE_ANCHORING = 0.75
 _LEAST_COVER = 0.9
 # Only centres the prior of I(0), where the counts are deaths.
 _TYPICAL_FATALITY = 0.03
+# The log sd of a disease's infectious period: about that of the published generation times.
+_PERIOD_SD = 0.15
+# A fitted infectious period that is off by this factor is not the disease's.
+_IMPLAUSIBLE = 3
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -35,9 +42,13 @@ class CompartmentModel(ProcessModel):
         When the rates may change: a `Phases`, or its `at`.
     jointly : bool
         Whether the file's other series, such as deaths and active cases, are fitted too.
+    late_recovery : bool, optional
+        Whether people stop transmitting after the disease's infectious period, and are reported
+        as recovered later. If not, they transmit until then, as in the paper. By default it is
+        True if the disease or generation time is known, and you give `removal_rate` no prior.
     """
 
-    definition = 5
+    definition = 6
     takes_stocks = peaks_by_wave = True
     # Whether a forecast's first new phase starts at once: rates do not wait for a new month.
     restarts_phases: ClassVar[bool] = True
@@ -50,6 +61,7 @@ class CompartmentModel(ProcessModel):
 
     phases: Any = None
     jointly: bool = True
+    late_recovery: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,15 +103,18 @@ class CompartmentModel(ProcessModel):
         """
         raise NotImplementedError
 
-    def _typical_removal(self, timeline: Timeline) -> float:
-        """A centre for γ: (new cases − change in active) / active, or else 1 / generation time."""
-        series, others = timeline.series, self.companions(timeline.series)
-        known = {series.role: series, **others}
-        if "active" in known and "cases" in known:
-            active = known["active"].daily()
-            outflow = np.nanmean(known["cases"].daily()) - (active[-1] - active[0]) / len(active)
-            return float(np.clip(outflow / active.mean(), 0.005, 1))
-        return 1 / self.generation_time_for(series).mean
+    def _knows_disease(self, series: Series) -> bool:
+        return series.disease is not None or self.generation_time is not None
+
+    def _recovers_late(self, series: Series) -> bool:
+        if self.late_recovery is not None:
+            return self.late_recovery
+        is_set = any(name.startswith("removal_rate") for name in self.priors)
+        return self._knows_disease(series) and not is_set
+
+    def _infectious_days(self, series: Series) -> float:
+        """The 1 / γ that gives the disease's mean generation time."""
+        return self.generation_time_for(series).mean
 
     def _reported_share(self, timeline: Timeline, removal: float) -> Prior:
         """All infections, unless the wave turned with too few cases to use up the susceptible.
@@ -128,18 +143,27 @@ class CompartmentModel(ProcessModel):
         """The shared parameters. `counts` has every series that is fitted, by role."""
         series, name = timeline.series, self.transmission_name
         schedule = Schedule(self.phases, scope, timeline, restarts=self.restarts_phases)
+        is_late = self._recovers_late(series)
+        # The counts that grow as I does.
+        seen = as_cases(timeline) if is_late else timeline
+        if is_late:
+            typical_removal = 1 / self._infectious_days(series)
+        else:
+            stay = "active" in counts and typical_stay(counts)
+            typical_removal = 1 / (stay or self.generation_time_for(series).mean)
         # Early growth is α − γ.
-        typical_removal = self._typical_removal(timeline)
-        typical_transmission = max(typical_removal + timeline.early_growth, typical_removal / 2)
+        typical_transmission = max(typical_removal + seen.early_growth, typical_removal / 2)
         transmission = scope.sample(name, LogNormal.around(typical_transmission, 0.6))
-        removal = scope.sample("removal_rate", LogNormal.around(typical_removal, 0.5))
+        removal = scope.sample(
+            "removal_rate", LogNormal.around(typical_removal, _PERIOD_SD if is_late else 0.5)
+        )
         reported = scope.sample(
             "reported_share", self._reported_share(timeline, typical_removal), UNIT
         )
         scale = scope.data("population", require_population(self.name, series)) * reported
 
         # I(0) is about the first day's new cases over α.
-        first = timeline.level[0] / (1 if series.is_stock else typical_transmission)
+        first = seen.level[0] / (1 if seen.series.is_stock else typical_transmission)
         first /= _TYPICAL_FATALITY if series.role == "deaths" else 1
         odds = scope.sample("initial_infected", LogNormal.around(first, 1.2)) / scale
         infected = odds / (1 + odds)
@@ -149,20 +173,12 @@ class CompartmentModel(ProcessModel):
         removed = xp.minimum(scope.data("earlier_cases", earlier) / scale, 0.9) * (1 - infected)
 
         transmission = schedule.vary(name, transmission, typical_sd=0.25, centring=0.9)
-        relative = schedule.vary(
-            "removal_rate", 1.0, 0.15, centring=0.8 if len(counts) > 1 else 0.2
-        )
-        if (
-            schedule.varies
-            and "active" in counts
-            and counts.keys() & {"cases", "recovered", "removed"}
-        ):
-            scope.reparameterise(
-                reparameterisation.total_removals, schedule, counts["active"], relative
-            )
+        relative = schedule.ones() if is_late else _relative_removal(schedule, removal, counts)
         rates = name, transmission, removal * relative
+        sees_stock = seen.series.is_stock if is_late else "active" in counts
+        level = seen.level_on(series, np.arange(series.span))
         return Outbreak(
-            scope, timeline, schedule, *rates, infected, removed, scale, "active" in counts
+            scope, timeline, schedule, *rates, infected, removed, scale, sees_stock, level
         )
 
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
@@ -172,6 +188,12 @@ class CompartmentModel(ProcessModel):
         solution, schedule, scale = self.spread(outbreak), outbreak.schedule, outbreak.scale
         shares, removals = solution.shares, scale * solution.shares["removals"]
         daily = {"cases": scale * shares["infections"], "active": scale * shares["infected"]}
+        is_late, shows_removal = self._recovers_late(series), counts.keys() - {"cases", "deaths"}
+        if waits := is_late and (shows_removal or len(counts) > 1):
+            waiting, removals = recovering(
+                outbreak, removals, counts, self._infectious_days(series)
+            )
+            daily["active"] = daily["active"] + waiting
         daily["removed"] = daily["recovered"] = removals
         if "deaths" in counts:
             fatal = scope.sample("fatal_share", Beta(1.2, 20))
@@ -184,6 +206,14 @@ class CompartmentModel(ProcessModel):
         def describe() -> Description:
             description = solution.describe()
             description.states = {name: series.population * path for name, path in shares.items()}
+            if waits:
+                description.states |= {"recovering": waiting, "active": daily["active"]}
+            if is_late:
+                description.known_priors += ("removal_rate",)
+                description.subject = "new cases" * series.is_stock
+            else:
+                description.subject = "active cases" * bool(shows_removal)
+            self._report_period(description, outbreak)
             if "reported_share" in scope.parameters and "reported_share" not in self.priors:
                 share = np.median(scope.value("reported_share"))
                 description.notes.note(
@@ -198,7 +228,35 @@ class CompartmentModel(ProcessModel):
 
         return Trajectory(daily, lambda: solution.r0, describe, phases=schedule.axis)
 
+    def _report_period(self, description: Description, outbreak: Outbreak) -> None:
+        """The infectious period that γ implies, and a warning if the disease's is far from it."""
+        series = outbreak.timeline.series
+        days = 1 / outbreak.daily_removal[:, : series.span].mean(axis=1, keepdims=True)
+        description.quantities["infectious_days"], fitted = days, float(np.median(days))
+        description.r0_definition += f", with people infectious for {fitted:.1f} days"
+        usual, is_known = self._infectious_days(series), self._knows_disease(series)
+        if fitted > _IMPLAUSIBLE * usual or (is_known and fitted < usual / _IMPLAUSIBLE):
+            remedy = "`late_recovery=True`" * is_known
+            message = (
+                f"The fit has people transmit for {fitted:.0f} days, where a generation time of "
+                f"{self.generation_time_for(series).mean:.1f} implies {usual:.1f}. R0 and Rt then "
+                "describe the time that a case stays on the books. "
+                f"Give {remedy or '`disease=`'}."
+            )
+            description.r0_doubt = Finding("infectious-period", "warning", message, remedy=remedy)
+
     @property
     def transmission_name(self) -> str:
         """The name of the transmission rate that is sampled."""
         return "transmission_rate"
+
+
+def _relative_removal(schedule: Schedule, centre: Array, counts: dict[str, Series]) -> Array:
+    """Each phase's rate of reported removal, over the central one."""
+    centring = 0.8 if len(counts) > 1 else 0.2
+    relative = schedule.vary("removal_rate", 1.0, 0.15, centring, lambda rates: centre * rates)
+    if schedule.varies and "active" in counts and counts.keys() & {"cases", "recovered", "removed"}:
+        schedule.scope.reparameterise(
+            reparameterisation.total_removals, "removal_rate", schedule, counts["active"], relative
+        )
+    return relative

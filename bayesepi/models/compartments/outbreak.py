@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.modelling.describing.results import Description
@@ -33,7 +35,9 @@ class Outbreak:
     removed: Array
     # The population times the reported share: the cases there would be if all were infected.
     scale: Array
+    # Whether I is seen as active cases, and the smoothed counts that grow as it does.
     observes_prevalence: bool
+    level: np.ndarray
 
     @cached_property
     def uninfected(self) -> Array:

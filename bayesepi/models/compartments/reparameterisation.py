@@ -57,12 +57,12 @@ def _plus_growth(rate: Array, growth: Array) -> Array:
 
 
 def total_removals(
-    coordinates: Coordinates, schedule: Schedule, active: Series, relative_rates: Array
+    coordinates: Coordinates, name: str, schedule: Schedule, active: Series, relative_rates: Array
 ) -> None:
-    """Samples the total that leaves the active cases, in place of the central removal rate."""
+    """Samples the total that leaves the active cases, in place of their central rate."""
     seen = coordinates.data("seen_active", _smoothed(active, schedule.timeline))
     by_phase = relative_rates * _phase_means(schedule, seen) * xp.differences(_phase_ends(schedule))
-    coordinates.shift("removal_rate", xp.log(xp.total(by_phase)))
+    coordinates.shift(name, xp.log(xp.total(by_phase)))
 
 
 def total_deaths(
@@ -100,7 +100,7 @@ def growth_and_level(
     """
     schedule = outbreak.schedule
     susceptible = _susceptible(outbreak) if susceptible is None else susceptible
-    daily_growth = coordinates.data("seen_growth", np.gradient(np.log(outbreak.timeline.level)))
+    daily_growth = coordinates.data("seen_growth", np.gradient(np.log(outbreak.level)))
     growth = _phase_means(schedule, daily_growth, evenly=True)
     needed = inflow = _plus_growth(outbreak.removal, growth)
     if latency is not None:  # The α of `Latency.growth`.

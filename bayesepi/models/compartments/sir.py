@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from bayesepi import arrays as xp
 from bayesepi import blocks
 from bayesepi.arrays import Array
+from bayesepi.counts.series import Series
 from bayesepi.modelling.describing.results import Description
 from bayesepi.models.compartments import reparameterisation
 from bayesepi.models.compartments.base import CompartmentModel
@@ -51,6 +52,12 @@ class SEIR(CompartmentModel):
 
     name = "seir"
     exposed_transmit: bool = True
+
+    def _infectious_days(self, series: Series) -> float:
+        """Half a generation time T is latent. If it transmits too, 1 / γ = (1 + √5) T / 4."""
+        return super()._infectious_days(series) * (
+            (1 + 5**0.5) / 4 if self.exposed_transmit else 0.5
+        )
 
     def spread(self, outbreak: Outbreak) -> Solution:
         scope, turnover, removal = outbreak.scope, outbreak.turnover(), outbreak.daily_removal

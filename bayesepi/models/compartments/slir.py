@@ -47,8 +47,8 @@ class SLIR(CompartmentModel):
         low_risk_share = scope.sample("initial_low_risk_share", Beta(2, 3))
         # β / α. It varies by phase on the logit scale, so as to stay below 1.
         centre = scope.sample("relative_risk", Beta(2, 4))
-        odds = schedule.vary("relative_risk", centre / (1 - centre), typical_sd=0.3, centring=0.0)
-        relative_risk = odds / (1 + odds)
+        odds = schedule.vary("relative_risk", centre / (1 - centre), 0.3, 0.0, shown_as=_share_of)
+        relative_risk = _share_of(odds)
         # δ is centred on a fifth of the susceptible taking up protection during the counts.
         centre = scope.sample("uptake_rate", LogNormal.around(0.2 / timeline.series.span, 1))
         uptake = schedule.vary("uptake_rate", centre, typical_sd=0.4, centring=0.6)
@@ -84,6 +84,10 @@ class SLIR(CompartmentModel):
             return outbreak.describe(effective / (outbreak.daily_removal + mu), "α/(γ + μ)", rates)
 
         return Solution(shares, r0, describe)
+
+
+def _share_of(odds: Array) -> Array:
+    return odds / (1 + odds)
 
 
 def _integral(schedule: Schedule, rates: Array) -> Array:

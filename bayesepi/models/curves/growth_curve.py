@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.blocks import curves
 from bayesepi.blocks.delays import pmf_length
@@ -21,7 +20,9 @@ from bayesepi.modelling.reproduction import (
 from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.curves import reparameterisation
+from bayesepi.models.curves.clock import Clock
 from bayesepi.models.curves.own_function import OwnFunction
+from bayesepi.models.rt.description import matching_r0
 from bayesepi.priors import LogNormal, Normal, Prior
 
 
@@ -45,6 +46,9 @@ class GrowthCurve(ProcessModel):
     ['size', 'midpoint_day', 'rate', 'asymmetry']
     """
 
+    definition = 3
+    # A curve must follow any early rise in testing, which the Rt model can tell from spread.
+    has_own_r0 = False
     shape: ClassVar[dict[str, Prior]] = {}
 
     def share(self, progress: Array, **shape: Array) -> Array:
@@ -97,44 +101,46 @@ class GrowthCurve(ProcessModel):
         timeline : Timeline
             The days to cover.
         """
-        days = timeline.day_numbers(scope)
+        series, clock = timeline.series, self._clock(scope, timeline)
+        days = clock.curve_time(timeline.day_numbers(scope))
         scope.reparameterise(reparameterisation.total_so_far, self.curve, timeline)
+        lead = pmf_length(self.generation_time_for(series))
 
-        generation_time = self.generation_time_for(timeline.series)
-        lead = pmf_length(generation_time)
+        def rt_until(end: int) -> Array:
+            """I(t) / Σ w(k) I(t − k) from day 0, with the curve run back before the counts."""
+            early, generation = np.arange(-lead, end), self.generation_weights(scope, series)
+            return implied_rt(curve.increment(early - 1, early), generation, lead)
 
         def r0() -> Array:
-            """Rt on day 0: I(0) / Σ w(k) I(−k), with the curve run back before the counts."""
-            early = np.arange(-lead, 1)
-            generation = self.generation_weights(scope, timeline.series)
-            return xp.item(implied_rt(curve.increment(early - 1, early), generation, lead), 0)
+            return rt_until(1) if self.has_own_r0 else matching_r0(self, scope, [series])
 
         def describe() -> Description:
-            early = np.arange(-lead, timeline.series.span)
-            generation = self.generation_weights(scope, timeline.series)
-            rt = implied_rt(curve.increment(early - 1, early), generation, lead)
-            quantities = {"r0": r0()}
+            rt = rt_until(series.span)
+            quantities = {"r0" if self.has_own_r0 else "first_day_rt": rt[:, :1]}
             if self.saturates():
                 steepest = curve.inflection()
-                quantities |= {"peak_day": steepest, "peak_height": curve.derivative(steepest)}
+                quantities["peak_day"] = clock.day_at(steepest)
+                quantities["peak_height"] = curve.derivative(steepest)
                 for percent in (90, 95, 99):
-                    quantities[f"reach_{percent}_day"] = curve.time_reaching(percent / 100)
-            words = generation_time_words(self, timeline.series)
-            definition = f"Rt on the first day of the counts, for {words}"
+                    reached = curve.time_reaching(percent / 100)
+                    quantities[f"reach_{percent}_day"] = clock.day_at(reached)
             return Description(
                 rt,
-                definition,
-                implied_growth(rt, generation),
+                f"Rt on the first day of the counts, for {generation_time_words(self, series)}",
+                implied_growth(rt, self.generation_weights(scope, series)),
                 quantities,
                 is_first_growth=True,
-                assumption=generation_time_assumption(self, timeline.series),
+                assumption=generation_time_assumption(self, series),
             )
 
         def remainder() -> Array:
-            return np.maximum(curve.size - curve.cumulative(timeline.days - 1.0), 0)
+            return np.maximum(curve.size - curve.cumulative(days[..., -1:]), 0) / clock.pace
 
         daily = {"cases": curve.increment(days - 1, days)}
         return Trajectory(daily, r0, describe, remainder if self.saturates() else None)
+
+    def _clock(self, scope: Scope, timeline: Timeline) -> Clock:
+        return Clock.of(scope, timeline)
 
 
 def sample_wave(scope: Scope, timeline: Timeline) -> tuple[Array, Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.blocks.curves import Curve
+from bayesepi.counts.history import linked_series
 from bayesepi.counts.series import Series
 from bayesepi.errors import InputError, unknown
 from bayesepi.modelling.describing.results import Description
@@ -35,9 +36,12 @@ class PSSIR(ProcessModel):
     removal : {'lag', 'exponential-lag', 'general', 'constant', 'implicit'}
         The form of R. The first two are P(t − τ), for a lag τ that changes slowly. The next two are
         K ln((Pmax + φ) / (Pmax + φ − P)). The last solves P = Pε (1 − e^(−ε₁R))(1 + ε₂R).
+        For cases alone, 'lag' gives way to 'constant', which has nothing to fit.
     """
 
     name = "pssir"
+    definition = 3
+    has_own_r0 = False
     takes_stocks = True
 
     curve: GrowthCurve = field(default_factory=FrontSkewed)
@@ -58,19 +62,22 @@ class PSSIR(ProcessModel):
 
     def companions(self, series: Series) -> dict[str, Series]:
         role = "cases" if series.is_stock else "active"
-        other = series.companions.get(role) or (None if series.is_stock else _active(series))
+        other = linked_series(series, role)
         inside = None if other is None else within(other, series)
+        if inside is None and series.role == "cases" and self.removal in ("lag", "constant"):
+            return {}
         if inside is None or series.role not in ("cases", "active"):
             raise InputError(
                 f"pssir fits cases together with removals, and {series.location!r} lacks one of "
                 "them. Give a file with a column of cases, and one named active, removed or "
-                "recovered."
+                "recovered; or for cases alone, leave out `removal=`."
             )
         return {role: inside}
 
     def _load(self, scope: Scope, curve: Curve, timeline: Timeline) -> Array:
-        days, cases = timeline.day_numbers(scope), as_cases(timeline)
-        if self.removal == "constant":
+        days = self._curve._clock(scope, timeline).curve_time(timeline.day_numbers(scope))
+        cases = as_cases(timeline)
+        if self.removal == "constant" or not self.companions(timeline.series):
             return pssir.active_general(curve, days)
         if self.removal == "general":
             offset = scope.sample("removal_offset", LogNormal.around(1, 2.5))
@@ -105,9 +112,17 @@ class PSSIR(ProcessModel):
 
         def describe() -> Description:
             description, series = followed.describe(), timeline.series
-            cases = curve.cumulative(np.arange(timeline.days))
+            cases = curve.cumulative(-1.0) + np.cumsum(followed.daily["cases"], axis=1)
             load = np.clip(active, 0, cases)
-            removed, susceptible = cases - load, curve.size + 1 - cases
+            # The pace changes the size that is reached.
+            size = cases[:, -1:] + (followed.remainder() if followed.remainder else 0)
+            removed, susceptible = cases - load, size + 1 - cases
+            if not self.companions(series):
+                description.notes.note(
+                    "assumed-removals",
+                    "No removals are reported, so active cases follow Yan's constant ratio of the "
+                    "rates of removal and infection. The counts cannot check that.",
+                )
             description.states = {
                 "susceptible": susceptible,
                 "active": load,
@@ -128,20 +143,3 @@ class PSSIR(ProcessModel):
             return description
 
         return replace(followed, daily=followed.daily | {"active": active}, describe=describe)
-
-
-def _active(cases: Series) -> Series | None:
-    """Cases less removals, on the dates for which all the totals are known."""
-    others = cases.companions
-    roles = (
-        ["removed"] if "removed" in others else [r for r in ("recovered", "deaths") if r in others]
-    )
-    if not roles or roles == ["deaths"]:
-        return None
-    active = cases.opening + np.nancumsum(cases.values)
-    active[~cases.known] = np.nan
-    for role in roles:
-        series = others[role]
-        totals = np.where(series.known, series.opening + np.nancumsum(series.values), np.nan)
-        active -= totals[np.searchsorted(series.dates, cases.dates)]
-    return replace(cases, values=np.where(active < 0, np.nan, active), is_stock=True, role="active")

@@ -35,6 +35,7 @@ from bayesepi.modelling.reproduction import (
     implied_rt,
     r_from_growth,
     reporting_delay,
+    reporting_delays,
 )
 from bayesepi.modelling.requirements import dated_numbers, require_fine_periods, require_population
 from bayesepi.modelling.scopes.scope import Scope
@@ -100,6 +101,9 @@ class Renewal(ProcessModel):
         if self.depletion:
             require_population("renewal with depletion", series)
 
+    def delays(self, series: Series) -> dict[str, tuple[str, Delay]]:
+        return super().delays(series) | reporting_delays(self.delay, series)
+
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series, generation_time = timeline.series, self.generation_time_for(timeline.series)
         delay = reporting_delay(self.delay, series)
@@ -159,7 +163,7 @@ class Renewal(ProcessModel):
             if "imports" in series.companions:
                 local = _local_share(infections, generation, seeding, lead, series)
                 rt = rt[:, : lead + series.span] * local
-            words = generation_time_words(self, series)
+            words = generation_time_words(self, series, generation)
             description = Description(
                 rt[:, lead:],
                 f"from growth over the first generation behind the counts, for {words}",
@@ -171,7 +175,7 @@ class Renewal(ProcessModel):
                 is_by_infection=lead > 0,
                 is_first_growth=True,
                 takes_imports=True,
-                assumption=generation_time_assumption(self, series),
+                assumption=generation_time_assumption(self, series, generation),
             )
             if self.phases is not None:
                 schedule.report(description, {"rt": schedule.averages(rt)})

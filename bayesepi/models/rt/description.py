@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesepi import arrays as xp
+from bayesepi.arrays import Array
 from bayesepi.blocks.delays import mean_days
 from bayesepi.counts.series import Series
 from bayesepi.delays import Delay
@@ -16,10 +18,11 @@ from bayesepi.modelling.reproduction import (
     generation_time_assumption,
     generation_time_words,
 )
-from bayesepi.modelling.scopes.scope import DrawScope, generator
+from bayesepi.modelling.scopes.scope import Axis, DrawScope, Scope, generator
 from bayesepi.models.rt.estimate import Estimate, estimate
 from bayesepi.models.rt.linearised import Reports
 from bayesepi.models.rt.posterior import DRAWS
+from bayesepi.priors import Normal
 
 # Its label in tables, saved fits and random seeds.
 RT_MODEL = "spread"
@@ -129,3 +132,10 @@ def fit_rt_model(model: Model, series: Series, seed: int) -> RtFit:
     return RtFit(
         series, posterior, description, r, growth, reports.mean_generation, round(delay.mean)
     )
+
+
+def matching_r0(model: Model, scope: Scope, every: list[Series]) -> Array:
+    """For a PyMC model that takes R0 from here: a lognormal for each series that matches it."""
+    logs = np.log([fit_rt_model(model, series, 0).r0[:, 0] for series in every])
+    places = Axis("location", [series.location for series in every])
+    return xp.exp(logs.mean(1) + logs.std(1) * scope.sample("r0_error", Normal(0, 1), axis=places))

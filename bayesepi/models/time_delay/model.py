@@ -24,6 +24,7 @@ from bayesepi.modelling.reproduction import (
     implied_rt,
     r_from_growth,
     reporting_delay,
+    reporting_delays,
 )
 from bayesepi.modelling.requirements import require_fine_periods
 from bayesepi.modelling.scopes.scope import Scope
@@ -77,6 +78,10 @@ class TimeDelay(ProcessModel):
                 f"{self.name} isolates people at onset, so its delay needs two parts: write "
                 "`delay='INCUBATION + ONSET_TO_CONFIRMATION'`."
             )
+
+    def delays(self, series: Series) -> dict[str, tuple[str, Delay]]:
+        generation = super().delays(series) if self.follows_serial_interval else {}
+        return reporting_delays(self.delay, series) | generation
 
     def _release(self, scope: Scope, confirmation: Array) -> Array:
         """The pmf of the delay until the isolated are confirmed."""
@@ -168,7 +173,7 @@ class TimeDelay(ProcessModel):
                     xp.join(0.0, waiting[..., 1:]) / delay_days,
                     beta * free_days,
                 )
-                words = f"β × the mean delay to confirmation (about {delay.mean:.1f} days)"
+                words = f"β × the mean delay to confirmation, of {np.median(delay_days):.1f} days"
             else:
                 from_lag_0 = xp.join(0.0, generation)
                 rt, days = (
@@ -176,12 +181,14 @@ class TimeDelay(ProcessModel):
                     np.minimum(free_days, pmf_length(delay)),
                 )
                 r_isolated = beta * interpolate(xp.cumulative(from_lag_0), days)
-                words = f"β, with no one removed, for {generation_time_words(self, series)}"
+                words = generation_time_words(self, series, from_lag_0)
+                words = f"β, with no one removed, for {words}"
             paths = {
                 "infections": infections,
                 "confirmations": confirmed,
                 "at_large": at_large,
                 "isolated": np.maximum(unconfirmed - at_large, 0),
+                "undiagnosed": unconfirmed,
                 "cumulative_infections": xp.cumulative(infections) - infections,
                 "cumulative_confirmations": xp.cumulative(confirmed) - confirmed,
             }
@@ -193,8 +200,13 @@ class TimeDelay(ProcessModel):
                 states={name: path[:, lead:] for name, path in paths.items()} | others,
                 uninformed_days=round(delay.mean),
                 is_by_infection=True,
-                assumption="" if generation is None else generation_time_assumption(self, series),
+                assumption=generation_time_assumption(self, series, from_lag_0)
+                * self.follows_serial_interval,
             )
+            for name, (prefix, part) in self.delays(series).items():
+                if part.is_uncertain and prefix != "delay":
+                    days = mean_days(partial_sums(scope, prefix, part)[-1])
+                    description.quantities[f"{name}_days"] = days
             rates = {"r0": r0(), "r_isolated": r_isolated, "transmission_rate": beta}
             schedule.report(description, rates | {"isolation_rate": isolation})
             return description
@@ -273,6 +285,12 @@ class TDD(TimeDelay):
         usable = self.jointly and series.role == "cases" and recovered is not None
         inside = within(recovered, series) if usable and recovered else None
         return {"recovered": inside} if inside else {}
+
+    def delays(self, series: Series) -> dict[str, tuple[str, Delay]]:
+        own = {"recovery": ("recovery_delay", as_delay(self.recovery_delay))}
+        if self.isolation_delay is not None:
+            own["isolation_to_report"] = "isolation_delay", as_delay(self.isolation_delay)
+        return super().delays(series) | own
 
     def _release(self, scope: Scope, confirmation: Array) -> Array:
         if self.isolation_delay is None:

@@ -16,11 +16,10 @@ from bayesepi.modelling.describing.results import Description, Paths, Scenario
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.reproduction import implied_growth
 from bayesepi.modelling.scopes.scope import Axis, DrawScope, Scope
-from bayesepi.models.rt.description import fit_rt_model
+from bayesepi.models.rt.description import matching_r0
 from bayesepi.models.weekly.grid import Grid
 from bayesepi.models.weekly.knots import KNOTS
 from bayesepi.models.weekly.weeks import Weeks
-from bayesepi.priors import Normal
 
 
 class WeeklyProblem(Problem):
@@ -50,9 +49,7 @@ class WeeklyProblem(Problem):
         names = sorted(self.weeks)
         every, places = [self.weeks[name] for name in names], Axis("location", names)
         each = [places] if len(names) > 1 else []
-        logs = np.log([fit_rt_model(self.model, one.series, 0).r0[:, 0] for one in every])
-        error = scope.sample("r0_error", Normal(0, 1), axis=places)
-        scope.derive("r0", xp.exp(logs.mean(1) + logs.std(1) * error), *each)
+        scope.derive("r0", matching_r0(self.model, scope, [one.series for one in every]), *each)
         dates, rows = np.unique(np.concatenate([one.ends[1:] for one in every])), []
         for name, one in zip(names, every, strict=True):
             totals = xp.expm1(one.logs[:-1] + self.expected_change(defined, name))

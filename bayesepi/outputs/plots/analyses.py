@@ -39,10 +39,13 @@ def plot_bifurcation(table: pd.DataFrame, ax: Axes | None) -> Axes:
         lw=2.5,
         label="endemic",
     )
-    ax.axvline(table["fitted_r0_equilibrium"].iloc[0], color=GREY, ls=":", label="fitted")
+    ends = table["endemic_lower"], table["endemic_upper"]
+    ax.fill_between(along, *ends, color=ORANGE, alpha=0.2, lw=0, label="95%")
+    ax.axvspan(*table.loc[0, ["fitted_lower", "fitted_upper"]], color=GREY, alpha=0.15, lw=0)
+    ax.axvline(table["fitted_r0_equilibrium"].iloc[0], color=GREY, ls=":", label="fitted, 95%")
     ax.set(xlabel="R0 at equilibrium", ylabel="infected share at rest")
     ax.yaxis.set_major_formatter("{x:.2g}")
-    add_legend(ax, 2)
+    add_legend(ax, 3)
     return ax
 
 

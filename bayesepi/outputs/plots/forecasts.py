@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from bayesepi.errors import unknown
 from bayesepi.outputs.plots.shown import HEADROOM, first_shown, late_periods
 from bayesepi.outputs.plots.style import (
     BLUE,
+    COLOURS,
     INK,
     ORANGE,
     add_legend,
@@ -50,39 +52,56 @@ def _mark_late(ax: Axes, series: Series, periods: pd.Index) -> float:
     return float(late.middle.max())
 
 
+def _as_one_of_several(ax: Axes) -> None:
+    """Leaves each forecast on these axes one entry in the legend, under its own name."""
+    for artist in [*ax.collections, *ax.lines]:
+        if artist.get_label() in ("95%", "80%", "50%"):
+            artist.set_label("_band")
+        elif artist.get_label() == "median":
+            artist.set_label(artist.get_gid())
+
+
 def plot_forecast(
     table: pd.DataFrame,
     series: Series,
     ax: Axes | None,
-    target: str | None = None,
-    kind: str = "counts",
+    target: str | None,
+    kind: str,
+    label: str,
+    log: bool = False,
 ) -> Axes:
+    """On axes that hold forecasts already, it takes the next colour, and each is named."""
     ax = tidy_axes(ax)
     target = target or table["target"].iloc[0]
     if target not in set(table["target"]):
         raise unknown("target", target, table["target"].unique())
-    table = table[table["target"] == target]
-    wide = fan(ax, table)
+    table, log = table[table["target"] == target], log or ax.get_yscale() == "log"
+    earlier = [line for line in ax.lines if line.get_gid()]
+    limits = ax.get_ylim() if earlier else (np.inf, 0)
+    wide = fan(ax, table, COLOURS[len(earlier) % len(COLOURS)])
+    ax.lines[-1].set_gid(label or "forecast")
     history, unused = (
         part[part.index >= first_shown(wide.index.to_numpy())]
         for part in split_history(series, target, table["date"].iloc[0])
     )
-    ax.plot(history.index, history, "o", color=INK, ms=2.5, label="reported")
-    seen = _mark_late(ax, series, wide.index) if target != "cumulative" else 0
+    hidden = "_" * bool(earlier)  # Matplotlib leaves such labels out of a legend.
+    ax.plot(history.index, history, "o", color=INK, ms=2.5, label=f"{hidden}reported")
+    seen = _mark_late(ax, series, wide.index) if target == series.target and not earlier else 0
     seen = max(history.max() if len(history) else 0, seen, wide[0.5].max(), 1)
-    top = max(seen, min(wide[0.975].max(), HEADROOM * seen))
-    if len(unused):  # One far above the rest is drawn at the top, so as not to flatten them.
+    top = max(seen, min(wide[0.975].max(), (HEADROOM**3 if log else HEADROOM) * seen))
+    if len(unused) and not earlier:  # One far above the rest is drawn at the top.
         ax.plot(unused.index, unused.clip(upper=top), "o", color=_GREY, ms=3, label="not used")
         above = unused.index[unused > top]
         ax.plot(above, [top] * len(above), "^", color=_GREY, ms=6)
-    ax.set_ylim(
-        0
-        if target == "new"
-        else max(ax.get_ylim()[0], 0, min(history.min(), wide[0.025].min()) - 0.05 * top),
-        1.05 * top,
-    )
+    low = np.fmin(history.min(), wide[0.025].min())
+    if log:
+        ax.set_yscale("log")
+    bottom = max(low, 1) / 1.3 if log else 0 if target == "new" else max(low - 0.05 * top, 0)
+    ax.set_ylim(min(bottom, limits[0] or np.inf if log else limits[0]), max(1.05 * top, limits[1]))
     ax.set_ylabel(target if kind == "counts" else f"{target}, expected")
     count_axis(ax)
+    if earlier:
+        _as_one_of_several(ax)
     add_legend(ax, 6)
     if series.location != "all":
         ax.set_title(series.location, loc="left", pad=20, **name_style())
@@ -121,11 +140,14 @@ def plot_rt(table: pd.DataFrame, ax: Axes | None, phases: Sequence[Sequence[str]
     return ax
 
 
-def plot_state(table: pd.DataFrame, state: str, ax: Axes | None) -> Axes:
+def plot_state(table: pd.DataFrame, state: str, ax: Axes | None, end: Any = None) -> Axes:
+    """`end` is the last date of the counts, where the state goes on past it."""
     if state not in set(table["state"]):
         raise unknown("state", state, table["state"].unique())
     ax = tidy_axes(ax)
     fan(ax, table[table["state"] == state])
+    if end is not None:
+        ax.axvline(end, color=INK, lw=0.8, ls=":", label="last count")
     ax.set_ylabel(state.replace("_", " "))
     count_axis(ax)
     add_legend(ax)

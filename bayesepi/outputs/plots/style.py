@@ -11,7 +11,7 @@ from bayesepi.outputs.plots.shown import abbreviated
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers differ too.
 BLUE, ORANGE, INK, GREY = "#0072B2", "#D55E00", "#222222", "#777777"
-_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", INK)
+COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", INK)
 _MARKERS = "os^Dv<>"
 
 
@@ -67,6 +67,6 @@ def add_legend(ax: Axes, columns: int = 5) -> None:
 def styles_by_model(table: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
     groups = table.groupby("model", sort=False) if "model" in table else [("model", table)]
     return [
-        (rows, {"label": name, "color": _COLOURS[n % 7], "marker": _MARKERS[n % 7], "ms": 4})
+        (rows, {"label": name, "color": COLOURS[n % 7], "marker": _MARKERS[n % 7], "ms": 4})
         for n, (name, rows) in enumerate(groups)
     ]

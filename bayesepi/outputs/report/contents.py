@@ -1,5 +1,6 @@
 """The tables behind the report on a fit. The pages and sentences see nothing else."""
 
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -115,7 +116,9 @@ def full_contents(
         if compared is None and (len(places) <= _MOST_COMPARED or name in only):
             compared = _members_compared(results, name)
         has_equilibria = "r0_equilibrium" in place.latest
-        equilibria = bifurcation_table(place.summary.estimates, -1) if has_equilibria else None
+        equilibria = (
+            bifurcation_table(ChainMap(*place.summary.derived), -1) if has_equilibria else None
+        )
         contents.details[name] = Details(results.fitted(name), compared, equilibria)
     engine = "" if sampling.engine == "auto" else f", engine={sampling.engine!r}"
     options = f"seed={sampling.seed}, draws={sampling.draws}{engine}"

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesepi.counts.history import latest_total
 from bayesepi.counts.series import Series
 from bayesepi.findings import Finding
+from bayesepi.modelling.describing.outcomes import WIDEST
 from bayesepi.outputs.plots.shown import NEGLIGIBLE_REVISION
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.tags import CHECK_THE_COUNTS, NOTES_IN_DOUBTS, TAGS, Tag
@@ -157,7 +158,11 @@ class Place:
         """Why a peak or final size is not a headline, or nothing."""
         if self.peak_doubt:
             return self.peak_doubt
-        size = self.latest.get("final_size")
+        if doubt := self.summary.interpretation.size_doubt:
+            return doubt.summary
+        size, load = self.latest.get("final_size"), self.latest.get("peak_load")
+        if any(row and row["upper"] > WIDEST * (row["lower"] + 1) for row in (size, load)):
+            return "the wave may die out or take off"
         if size is not None and "cumulative" in self.forecast:
             to_come = np.array([size["median"], size["upper"]], dtype=float) - self.series.total
             ahead = self.forecast["cumulative"].at([0.5, 0.975]).values[-1] - self.series.total

@@ -11,6 +11,7 @@ class Tag(NamedTuple):
 
 CHECK_THE_COUNTS = Tag("check the counts", "The counts need checking for {}.")
 _ROUGH = Tag("rough trend", "The trend is only roughly known for {}.")
+_PRIORS = Tag("rests on a prior", "A prior decides or fights the answer for {}.")
 # By code, the weightiest first. Any other warning is of reading.
 TAGS = {
     "not-converged": Tag("unreliable", "The fit failed its checks for {}."),
@@ -40,6 +41,10 @@ TAGS = {
     "rough-rt": _ROUGH,
     "disputed-growth": _ROUGH,
     "forecast-disagrees": Tag("forecast disagrees", "The forecast goes against the trend for {}."),
+    "size-unsure": Tag("final size unsure", "The final size is unsure for {}."),
+    "infectious-period": Tag("infectious period", "The infectious period is implausible for {}."),
+    "prior-decides": _PRIORS,
+    "prior-conflict": _PRIORS,
     "missed": Tag("missed last time", "The last forecast missed for {}."),
     "series-changed": Tag(
         "series changed", "The series has changed for {}, so the last forecast is not scored."

@@ -80,6 +80,8 @@ FIELDS: dict[type, dict[str, str]] = {
         "growth_phases": "growth_phases",
         "misfit": "misfit",
         "rivals": "rivals",
+        "size_doubt": "size_doubt",
+        "subject": "subject",
     },
     Diagnostics: {
         "rhat_max": "rhat_max",

@@ -96,12 +96,12 @@ class SavedMember(Member):
         super().__init__(assignment, posterior, seed, partial(self._checked_problem, counts))
         if "log_likelihood" in saved:
             rows, total = saved["observed_data"], posterior.diagnostics.draws
-            phases = saved["posterior"].get("phase")
+            phases, r0 = saved["posterior"].get("phase"), saved["posterior"].get("r0")
             self.kept_pointwise = Pointwise(
                 rows["date"],
                 rows["counts"],
                 saved["log_likelihood"]["counts"].reshape(total, -1),
-                saved["posterior"]["r0"].reshape(total, -1),
+                None if r0 is None else r0.reshape(total, -1),
                 None if phases is None else Axis("phase", phases),
             )
 

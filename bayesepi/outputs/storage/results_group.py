@@ -1,5 +1,6 @@
 """One location's results in a saved fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,7 @@ def write_results(
         "is_stock": forecast.is_prevalence,
         "opening": float(np.ravel(forecast.opening)[0]),
         "days": forecast.days.tolist(),
+        "linked": list(forecast.linked),
     }
     write_json(group, "description", record)
     write_quantiles("rt", [summary.rt], "rt_series", "quantile")
@@ -66,6 +68,9 @@ def write_results(
     if np.ptp(forecast.opening):  # Where reports are still to come, the total so far is uncertain.
         write_array(group, "opening", ["draw"], np.ravel(forecast.opening))
     write("expected", ["draw", "date"], forecast.draws("expected"))
+    for role in forecast.linked:
+        write_array(group, f"forecast_{role}", ["draw", "date"], forecast.draws(target=role))
+        write(f"expected_{role}", ["draw", "date"], forecast.draws("expected", role))
 
 
 def read_results(group: Any, stream: str) -> tuple[LocationSummary, FittedValues, Predictions]:
@@ -80,7 +85,8 @@ def read_results(group: Any, stream: str) -> tuple[LocationSummary, FittedValues
     pieces = iter(np.split(arrays["derived"], np.cumsum(np.prod(shapes, axis=1))))
     states = quantiles("states", "band") if record["states"] else []
     reading = record["reading"]
-    for key, old_code in (("r0_doubt", "r0-doubt"), ("quiet_spell", "quiet"), ("misfit", "misfit")):
+    codes = {"r0_doubt": "r0-doubt", "quiet_spell": "quiet", "misfit": "misfit", "size_doubt": ""}
+    for key, old_code in codes.items():
         reading[key] = read_finding(reading[key], old_code) if reading.get(key) else None
     summary = LocationSummary(
         record["location"],
@@ -100,8 +106,12 @@ def read_results(group: Any, stream: str) -> tuple[LocationSummary, FittedValues
     fitted = FittedValues(
         dict(zip(keys, quantiles("fitted", "quantile"), strict=True)), *arrays["checks"]
     )
-    paths = {"counts": arrays["forecast"], "expected": arrays["expected"]}
-    days = np.array(record["days"])
+
+    def predictions(name: str, is_stock: bool, suffix: str = "") -> Predictions:
+        paths = {"counts": arrays[f"forecast{suffix}"], "expected": arrays[f"expected{suffix}"]}
+        return Predictions(name, arrays["date"], np.array(record["days"]), is_stock, paths)
+
+    linked = {r: predictions(r, r == "active", f"_{r}") for r in record.get("linked", ())}
     opening = arrays["opening"][:, None] if "opening" in arrays else record["opening"]
-    forecast = Predictions(stream, arrays["date"], days, record["is_stock"], paths, opening)
+    forecast = replace(predictions(stream, record["is_stock"]), opening=opening, linked=linked)
     return summary, fitted, forecast

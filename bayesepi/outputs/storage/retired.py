@@ -4,6 +4,7 @@ To change what a model's parameters mean or predict, raise its `definition`. The
 behaviour here, as a mixin that overrides what changed, and list it in `RETIRED`.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,20 @@ from bayesepi.kernels.paths import interpolate
 from bayesepi.kernels.renewal import laplace_transform
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.observation.prevalence import ObservedPrevalence
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.reproduction import (
     generation_time_assumption,
     generation_time_words,
 )
 from bayesepi.modelling.scopes.scope import DrawScope, Scope
+from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.auto.model import Auto
 from bayesepi.models.compartments.base import CompartmentModel
+from bayesepi.models.curves.clock import Clock
+from bayesepi.models.curves.growth_curve import GrowthCurve
+from bayesepi.models.curves.pssir import PSSIR
+from bayesepi.models.ensemble import Ensemble
 from bayesepi.models.weekly.baseline import Baseline, BaselineProblem
 from bayesepi.models.weekly.trend.model import Trend, TrendProblem
 
@@ -80,6 +87,46 @@ class _Compartments4:
 
     def _kind(self, name: str, role: str) -> str:
         return role if role in ("active", "deaths", "recovered", "removed") else "cases"
+
+
+class _OneStepPeaks:
+    """The peak load was that of the counts as predicted a day ahead."""
+
+    def _loads(self, stock: ObservedPrevalence, scope: DrawScope) -> tuple[Array, Array]:
+        path = np.expm1(stock.predict(np.arange(stock.stream.timeline.days))[0])
+        return path, path
+
+
+class _Compartments5(_OneStepPeaks):
+    """People transmitted until they were reported as recovered."""
+
+    def _recovers_late(self, series: Series) -> bool:
+        return False
+
+
+class _Curves2:
+    """R0 was Rt on the first day, and a forecast kept to the curve's own pace."""
+
+    has_own_r0 = True
+
+    def _clock(self, scope: Scope, timeline: Timeline) -> Clock:
+        return Clock()
+
+
+class _PSSIR2(_OneStepPeaks):
+    has_own_r0 = True
+
+    @cached_property
+    def _curve(self: Any) -> GrowthCurve:
+        curve = PSSIR._curve.func(self)  # type: ignore[attr-defined]
+        is_old = isinstance(curve, _Curves2)
+        return curve if is_old else type("Curve", (_Curves2, type(curve)), {})(**curve.options())
+
+
+class _Ensemble2:
+    """Its first member gave R0, Rt and the final size."""
+
+    mixes = False
 
 
 def _describe_weeks(self: Any, location: str, scope: DrawScope) -> Description:
@@ -162,4 +209,8 @@ RETIRED: dict[tuple[type, int], type] = {
     (Auto, 2): _Auto2,
     (CompartmentModel, 3): _Compartments3,
     (CompartmentModel, 4): _Compartments4,
+    (CompartmentModel, 5): _Compartments5,
+    (GrowthCurve, 2): _Curves2,
+    (PSSIR, 2): _PSSIR2,
+    (Ensemble, 2): _Ensemble2,
 }

@@ -67,7 +67,11 @@ class Predictor:
     def _sum_of_parts(
         self, total: Series, ends: np.ndarray, scenario: Scenario | None
     ) -> Predictions:
-        summed = Predictions.after(total, ends, dict.fromkeys(KINDS, np.zeros(1)))
+        nothing = dict.fromkeys(KINDS, np.zeros(1))
+        # Only the streams that every part has are kept.
+        roles = {"active", *total.companions}
+        linked = {role: Predictions.after(_as_stream(total, role), ends, nothing) for role in roles}
+        summed = replace(Predictions.after(total, ends, nothing), linked=linked)
         for name in self.totals[total.location]:
             part = self.counts[name]
             # A part whose counts end early gets one more period, in which to catch up.
@@ -77,22 +81,41 @@ class Predictor:
         return summed
 
 
-def _shares(members: list[Member], draws: int) -> list[tuple[Member, int]]:
+def shares_of_draws(members: list[Member], draws: int) -> list[tuple[Member, int]]:
     """How many of the draws each member gives, in proportion to its weight."""
     weights = np.cumsum([member.assignment.weight for member in members])
     sizes = np.diff(np.round(draws * weights / weights[-1]).astype(int), prepend=0)
     return [(member, size) for member, size in zip(members, sizes, strict=True) if size]
 
 
+def total_after(later: Paths, remainder: Any, series: Series, seed: int) -> np.ndarray:
+    """The running total after these daily paths and a `remainder`, by a forecast's own steps."""
+    paths = with_reporting_effects(later, series, seed)
+    to_come, so_far = paths.counts.sum(axis=1, keepdims=True) + remainder, _so_far(paths, series)
+    return so_far + np.minimum(np.nan_to_num(to_come), _room(series, so_far))
+
+
+def _so_far(paths: Paths, series: Series) -> Any:
+    return series.total + series.uncounted + paths.total_change
+
+
+def _room(series: Series, so_far: Any) -> Any:
+    """The most that can still come. Where people may be infected again, it is the population."""
+    ceiling = series.population or WORLD_POPULATION
+    if series.total < ceiling and can_exhaust_population(series):
+        return np.maximum(ceiling - so_far, 0)
+    return max(ceiling, series.total)
+
+
 def _pooled_past(members: list[Member], location: str) -> Paths:
-    shares = _shares(members, SUMMARY_DRAWS)
+    shares = shares_of_draws(members, SUMMARY_DRAWS)
     return Paths.stacked([member.fitted(location, size) for member, size in shares])
 
 
 def _pooled_future(
     members: list[Member], location: str, days: int, scenario: Scenario | None
 ) -> Paths:
-    shares = _shares(members, FORECAST_DRAWS)
+    shares = shares_of_draws(members, FORECAST_DRAWS)
     return Paths.stacked([member.future(location, size, days, scenario) for member, size in shares])
 
 
@@ -104,11 +127,8 @@ def _in_observed_periods(paths: Paths, series: Series) -> Predictions:
 
 
 def _in_future_periods(paths: Paths, series: Series, ends: np.ndarray) -> Predictions:
-    ceiling = series.population or WORLD_POPULATION
-    so_far = series.total + series.uncounted + paths.total_change
-    # Where people may be infected again, the population bounds only what is new.
-    is_capped = series.total < ceiling and can_exhaust_population(series)
-    room = np.maximum(ceiling - so_far, 0) if is_capped else max(ceiling, series.total)
+    ceiling, so_far = series.population or WORLD_POPULATION, _so_far(paths, series)
+    room = _room(series, so_far)
     most: Any = np.inf
     if series.denominator is not None and series.denominator.is_total:
         periods = 1 if series.is_stock else np.diff(ends, prepend=0) / series.step
@@ -123,4 +143,15 @@ def _in_future_periods(paths: Paths, series: Series, ends: np.ndarray) -> Predic
 
     by_kind = {kind: by_period(getattr(paths, kind)) for kind in KINDS}
     averted = None if paths.averted is None else paths.averted[:, 0]
-    return replace(Predictions.after(series, ends, by_kind), opening=so_far, averted=averted)
+    linked = {
+        role: _in_future_periods(own, _as_stream(series, role), ends)
+        for role, own in paths.linked.items()
+    }
+    predictions = Predictions.after(series, ends, by_kind)
+    return replace(predictions, opening=so_far, averted=averted, linked=linked)
+
+
+def _as_stream(series: Series, role: str) -> Series:
+    """The main series' dates and population, for a linked stream's forecast."""
+    nothing = np.zeros(len(series.dates))
+    return replace(series, role=role, is_stock=role == "active", values=nothing, denominator=None)

@@ -33,6 +33,8 @@ class Predictions:
     averted: np.ndarray | None = None
     # At `LEVELS`, by kind and target. A saved fit keeps these for the past, but not its draws.
     known_quantiles: Mapping[tuple[str, str], Quantiles] = field(default_factory=dict)
+    # A joint fit's other streams, by role. Each is one more target.
+    linked: Mapping[str, "Predictions"] = field(default_factory=dict)
 
     @classmethod
     def after(cls, series: Series, ends: np.ndarray, paths: Mapping[str, np.ndarray]) -> Self:
@@ -53,7 +55,7 @@ class Predictions:
 
     @property
     def targets(self) -> tuple[str, ...]:
-        return ("active",) if self.is_prevalence else ("new", "cumulative")
+        return (*(("active",) if self.is_prevalence else ("new", "cumulative")), *self.linked)
 
     def _checked(self, kind: str, target: str | None) -> tuple[str, str]:
         if kind not in KINDS:
@@ -65,7 +67,7 @@ class Predictions:
     def draws(self, kind: str = "counts", target: str | None = None) -> np.ndarray:
         """As (draws, periods). The default target is new counts, or the prevalence."""
         kind, target = self._checked(kind, target)
-        paths = self.paths[kind]
+        paths = self.linked.get(target, self).paths[kind]
         return self.opening + paths.cumsum(axis=1) if target == "cumulative" else paths
 
     def quantiles(
@@ -92,9 +94,10 @@ class Predictions:
 
         `counted` is how much of the part's opening total is in this one's already.
         """
-        periods = slice(-len(self.dates), None)
+        periods, roles = slice(-len(self.dates), None), self.linked.keys() & part.linked.keys()
         return replace(
             self,
+            linked={role: self.linked[role].plus(part.linked[role], 0) for role in sorted(roles)},
             paths={kind: self.paths[kind] + part.paths[kind][:, periods] for kind in KINDS},
             opening=self.opening + part.opening - counted,
             averted=part.averted if self.averted is None else self.averted + part.averted,
@@ -107,6 +110,7 @@ class Predictions:
             paths={kind: self.paths[kind][rows] for kind in KINDS},
             opening=self.opening[rows] if np.ndim(self.opening) else self.opening,
             averted=None if self.averted is None else self.averted[rows],
+            linked={role: own.reordered(rows) for role, own in self.linked.items()},
         )
 
     def regrouped(self, ends: np.ndarray) -> Self | None:
@@ -127,6 +131,7 @@ class Predictions:
             days=np.diff(ends, prepend=0),
             paths={kind: regroup(self.paths[kind]) for kind in KINDS},
             known_quantiles={},
+            linked={role: own.regrouped(ends) or own for role, own in self.linked.items()},
         )
 
     def by_week(self) -> list[dict[str, Any]]:

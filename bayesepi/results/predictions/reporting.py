@@ -113,5 +113,5 @@ def with_rates(table: pd.DataFrame, series: Series, predictions: Predictions) ->
     periods = 1 if series.is_stock else table["date"].map(days) / series.step
     sizes = table["date"].map(pd.Series(denominator.values, denominator.dates))
     sizes = sizes.fillna(periods * series.denominator.usual)
-    rate = (table["value"] / sizes.where(sizes > 0)).where(table["target"] != "cumulative")
+    rate = (table["value"] / sizes.where(sizes > 0)).where(table["target"] == series.target)
     return table.assign(rate=rate, percent=100 * rate if series.denominator.is_total else np.nan)

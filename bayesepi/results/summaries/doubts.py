@@ -3,7 +3,9 @@
 The thresholds are judgements, which docs/r0.md lists. They decide what is said, and no estimate.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +31,8 @@ _FEW_CASES, _RECENT_DAYS = 5, 21
 # The largest share of the counts that process noise may move to other days. It is about twice
 # what the prior on that noise expects.
 _MOST_MOVED = 0.2
+# A final size is doubted over this share of the peak, or over this chance of growth.
+_MOST_OF_PEAK, _MOST_GROWTH = 0.7, 0.3
 _USE_AUTO = "`model='auto'`"
 
 
@@ -127,6 +131,23 @@ def has_slowed(rt_fit: RtFit) -> bool:
     """Whether growth is probably under half of that in the latest wave's growth phase."""
     now = rt_fit.description.growth(rt_fit.estimate.last_informed)
     return bool((now < max(np.median(rt_fit.growth[-1]), 0) / 2).mean() > 0.8)
+
+
+def size_doubt(rt_fit: RtFit, size: Mapping[str, Any], severity: Any) -> Finding | None:
+    """Why a final size, as a row of the summary, may well be passed."""
+    series, levels = rt_fit.series, rt_fit.estimate.levels
+    last, growth = rt_fit.estimate.last_informed, rt_fit.description.growth
+    peak = levels[rt_fit.estimate.waves[-1].start_day :].max()
+    if series.is_from_old_fit or series.is_stock:
+        return None
+    if levels[last] > _MOST_OF_PEAK * peak:
+        why = "the counts have not fallen far from their peak"
+    elif (growth(last) > 0).mean() > _MOST_GROWTH and not quiet_spell(rt_fit):
+        why = "the counts are not clearly falling"
+    else:
+        return None
+    message = f"The final size is unsure, since {why}, and waves often go on from there."
+    return Finding("size-unsure", severity, message, summary=why)
 
 
 def quiet_spell(rt_fit: RtFit) -> Finding | None:

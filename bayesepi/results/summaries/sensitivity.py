@@ -3,17 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from bayesepi.errors import listed
-from bayesepi.findings import Findings
-from bayesepi.modelling.scopes.scope import DrawScope
+from bayesepi.findings import Finding
+from bayesepi.modelling.scopes.scope import Draws, DrawScope
 
 # A posterior with 0.7 of its prior's width has half its variance: the counts then weigh no more
 # than the prior does.
 _UNMOVED_WIDTH = 0.7
-# Squared rank correlations stand in for shares of a quantity's variance. The unmoved parameters
-# must explain most of it, and one is named if its own correlation is over 0.2.
-_MOST_VARIANCE, _NAMED_VARIANCE = 0.5, 0.04
-_HEADLINES = {"r0": "R0", "final_size": "the final size", "peak_load": "the peak load"}
+# A prior decides a number if it gives over this share of its precision. It fights the counts if
+# doubling its weight would move the number by over this many standard deviations.
+_MOST_SHARE, _MOST_SHIFT = 0.5, 0.5
+# Neither matters to a number that it moves, or leaves uncertain, by under a tenth.
+_LEAST_EFFECT = 0.1
+# A weaker correlation between a number and a log prior may be Monte Carlo error.
+_LEAST_CORRELATION = 0.2
+_HEADLINES = {"r0": "R0", "rt": "Rt", "final_size": "the final size", "peak_load": "the peak load"}
 _ENDS = np.array([0.025, 0.5, 0.975])
 _COLUMNS = ["parameter", "prior", "prior_lower", "prior_median", "prior_upper"]
 _COLUMNS += ["lower", "median", "upper", "width_ratio", "sensitivity", "prior_decides"]
@@ -38,26 +41,50 @@ def prior_table(scope: DrawScope) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def prior_notes(
-    scope: DrawScope, table: pd.DataFrame, quantities: dict[str, np.ndarray]
-) -> Findings:
-    """Names the headline numbers that mostly follow parameters which the counts leave unmoved."""
-    names = list(table.loc[table["prior_decides"].astype(bool), "parameter"])
-    notes = Findings()
+def _log_priors(scope: DrawScope) -> dict[str, np.ndarray]:
+    """For each sampled parameter, on its unbounded scale, where a flat prior has no pull."""
+    logs = {}
+    for name, parameter in scope.parameters.items():
+        if parameter.prior is not None and name in scope.given:
+            values = scope.values[name]
+            gaps = [np.abs(values - end) for end in parameter.bounds if np.isfinite(end)]
+            logs[name] = (parameter.prior.log_density(values) + sum(map(np.log, gaps))).sum(axis=1)
+    return logs
+
+
+def _pulls(values: np.ndarray, log_priors: dict[str, np.ndarray]) -> dict[str, float]:
+    """d E[values] / d power, for each prior raised to a power, is Cov(values, log prior)."""
+    pulls = {name: float(np.cov(values, logs)[0, 1]) for name, logs in log_priors.items()}
+    least = _LEAST_CORRELATION * values.std()
+    return {
+        name: pull for name, pull in pulls.items() if abs(pull) > least * log_priors[name].std()
+    }
+
+
+def prior_findings(
+    scope: DrawScope, quantities: Draws, known_priors: tuple[str, ...]
+) -> dict[str, Finding]:
+    """By power-scaling (Kallioinen, Paananen, Bürkner and Vehtari 2024), for each headline number.
+
+    Priors whose names start with any of `known_priors` may decide a number, but not fight it.
+    """
+    log_priors, findings = _log_priors(scope), {}
+    guesses = {name: logs for name, logs in log_priors.items() if not name.startswith(known_priors)}
     for key, title in _HEADLINES.items():
-        if not names or key not in quantities or len(quantities[key]) != scope.count:
+        if key not in quantities or len(quantities[key]) != scope.count:
             continue
-        columns = [quantities[key][:, 0], *(scope.values[name][:, 0] for name in names)]
-        correlations = pd.DataFrame(np.transpose(columns)).corr("spearman").to_numpy()[0, 1:]
-        if np.nansum(correlations**2) > _MOST_VARIANCE:
-            drivers = listed(
-                name
-                for name, rho in zip(names, correlations, strict=True)
-                if rho**2 > _NAMED_VARIANCE
-            )
-            notes.note(
-                "prior-decides",
-                f"Most of the uncertainty in {title} comes from the prior on {drivers}, "
-                "which the counts barely inform.",
-            )
-    return notes
+        logs = np.log(quantities[key][:, 0].clip(1e-9))
+        logs = logs.clip(*np.quantile(logs, [0.005, 0.995]))
+        shifts, sd = _pulls(logs, log_priors), logs.std()
+        narrowing = _pulls(-((logs - logs.mean()) ** 2), guesses)
+        if abs(shift := sum(shifts.values())) > max(_MOST_SHIFT * sd, _LEAST_EFFECT):
+            name = max(shifts, key=lambda name: shifts[name] * shift)
+            code, side = "prior-conflict", "lower" if shift > 0 else "higher"
+            message = f"The counts fight the prior on {name}: with a wider one, {title} is {side}."
+        elif sd > _LEAST_EFFECT and sum(narrowing.values()) > _MOST_SHARE * sd**2:
+            code, name = "prior-decides", max(narrowing, key=lambda name: narrowing[name])
+            message = f"The prior on {name}, more than the counts, decides {title}."
+        else:
+            continue
+        findings[key] = Finding(code, "warning", f"{message} Try others with `priors=`.")
+    return findings

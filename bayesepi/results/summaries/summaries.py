@@ -15,13 +15,16 @@ from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.scopes.scope import Draws
 from bayesepi.models.rt.description import RT_MODEL, RtFit, fit_rt_model
-from bayesepi.results.checks.verdict import verdict_on
+from bayesepi.results.checks.verdict import Verdict, verdict_on
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
-from bayesepi.results.summaries.doubts import has_slowed, misfit, quiet_spell, r0_doubt
-from bayesepi.results.summaries.sensitivity import prior_notes, prior_table
+from bayesepi.results.summaries.accounts import MIXED, Account, derived_draws, mixture
+from bayesepi.results.summaries.doubts import has_slowed, misfit, quiet_spell, r0_doubt, size_doubt
+from bayesepi.results.summaries.sensitivity import prior_table
 
 # With a smaller effective sample of the Rt model's scales, a few draws decide its intervals.
 _LEAST_EFFECTIVE_DRAWS = 10
+# A member with less weight can move the end of an interval, but not the answer.
+_TELLING_WEIGHT = 0.2
 SUMMARY_COLUMNS = ["location", "parameter", "phase", "mean", "sd", "lower", "median", "upper"]
 SUMMARY_COLUMNS += ["lower_date", "median_date", "upper_date", "model"]
 
@@ -43,6 +46,9 @@ class Interpretation:
     misfit: Finding | None = None
     # See `Verdict`.
     rivals: Sequence[float] | None = None
+    # Why the final size is not to be relied on, and what is growing if not the counts.
+    size_doubt: Finding | None = None
+    subject: str = ""
 
 
 @dataclass
@@ -95,11 +101,11 @@ def _row(name: str, phase: str, draws: np.ndarray, start: np.datetime64) -> dict
     return row
 
 
-def state_quantiles(
-    description: Description, series: Series, levels: Sequence[float]
-) -> dict[str, Quantiles]:
-    dates = series.date_of(np.arange(series.span))
-    return {name: Quantiles.of(dates, path, levels) for name, path in description.states.items()}
+def state_quantiles(states: Draws, series: Series, levels: Sequence[float]) -> dict[str, Quantiles]:
+    return {
+        name: Quantiles.of(series.date_of(np.arange(path.shape[-1])), path, levels)
+        for name, path in states.items()
+    }
 
 
 def state_table(location: str, states: dict[str, Quantiles]) -> pd.DataFrame:
@@ -127,14 +133,6 @@ def _growth_rows(growth: np.ndarray, chance: float, start: np.datetime64) -> lis
     return rows
 
 
-def _derived(description: Description, model: Model) -> Draws:
-    now = model.current_growth(description)
-    derived = {"growth_rate": now["growth_rate"]} | description.quantities | description.by_phase
-    derived.setdefault("rt", now["rt"])
-    # Copied, since a slice would keep a whole trajectory in memory.
-    return {name: np.array(np.atleast_2d(draws), dtype=float) for name, draws in derived.items()}
-
-
 def _rows(
     quantities: Draws, description: Description, start: np.datetime64, model: str
 ) -> list[dict[str, Any]]:
@@ -150,8 +148,9 @@ def _rows(
 
 
 def uses_rt_model(model: Model, members: list[Member]) -> bool:
-    """Whether R0 and Rt are the Rt model's. Otherwise it only checks the first member's."""
-    return not (model.has_own_r and members[0].assignment.model.has_own_r)
+    """Whether R0 and Rt are the Rt model's. Otherwise it only checks the members' own."""
+    leading = members if model.mixes else members[:1]
+    return not (model.has_own_r and any(member.assignment.model.has_own_r for member in leading))
 
 
 def rt_fit_of(model: Model, members: list[Member], location: str) -> RtFit:
@@ -160,52 +159,95 @@ def rt_fit_of(model: Model, members: list[Member], location: str) -> RtFit:
     return fit_rt_model(chosen, first.problem.series[location], first.seed)
 
 
-def summarise(model: Model, members: list[Member], location: str) -> LocationSummary:
-    """The headline R0 and Rt are the Rt model's or the first member's. Others add what it lacks."""
-    rt_fit, series = rt_fit_of(model, members, location), members[0].problem.series[location]
-    headline, source, by_rt_model = rt_fit.description, RT_MODEL, uses_rt_model(model, members)
-    rt_model_draws = _derived(headline, model) if by_rt_model else {}
-    rows = _rows(rt_model_draws, headline, series.start, source)
-    notes, priors, derived = list[Finding](), [], []
-    for member in members:
-        (description, scope), member_model = member.describe(location), member.assignment.model
-        derived.append(_derived(description, member_model) if member_model.has_own_r else {})
-        if is_first := member is members[0]:
-            states = state_quantiles(description, series, BAND_LEVELS)
-            if not by_rt_model:
-                headline, source = description, member.name
+def summarise(model: Model, members: list[Member], reported: Series) -> LocationSummary:
+    """R0 and Rt are the Rt model's, a mixture's or the first member's. Others add what is left."""
+    location, rt_fit = reported.location, rt_fit_of(model, members, reported.location)
+    series, accounts = rt_fit.series, [Account.of(each, reported, rt_fit) for each in members]
+    headline, source, sources = _headline(model, accounts, rt_fit)
+    is_first_members = headline is accounts[0].description
+    drawn = {} if is_first_members else derived_draws(headline, model)
+    rows, priors = _rows(drawn, headline, series.start, source), []
+    findings = headline.notes + accounts[0].description.notes
+    for account in accounts:
+        member, is_first = account.member, account is accounts[0]
+        offered = (
+            named_draws(member, account.derived) if is_first else account.description.quantities
+        )
         taken = {row["parameter"] for row in rows}
-        offered = named_draws(member, derived[-1]) if is_first else description.quantities
         added = {name: draws for name, draws in offered.items() if name not in taken}
-        rows += _rows(added, description, series.start, member.name)
+        rows += _rows(added, account.description, series.start, member.name)
         if is_first or member.posterior.parameters:
-            priors.append(prior_table(scope).assign(model=member.name))
-            notes += description.notes * is_first + prior_notes(scope, priors[-1], added)
-    derived[0] |= rt_model_draws
+            priors.append(prior_table(account.scope).assign(model=member.name))
+        is_source = any(account is each for each in sources) and not series.is_from_old_fit
+        for name, finding in account.prior_findings.items():
+            if is_source or name in added:  # Only a number behind the headline gets a warning.
+                finding = finding if is_source else replace(finding, severity="note")
+                findings.append(finding.at(member.name) if len(members) > 1 else finding)
+    if model.mixes and len(accounts) > 1:
+        rows += _member_rows(accounts, rt_fit)
+    derived = [accounts[0].derived | drawn, *(account.derived for account in accounts[1:])]
     growth = derived[0]["growth_rate"][:, 0]
-    interpretation = _interpret(rt_fit, headline, source)
+    interpretation = _interpret(rt_fit, headline, source, sources)
+    if size := next((row for row in rows if row["parameter"] == "final_size"), None):
+        doubt = size_doubt(rt_fit, size, "note" if source == RT_MODEL else "warning")
+        interpretation = replace(interpretation, size_doubt=doubt)
     chance = float((growth > 0).mean())
-    rt_model_chance = chance if by_rt_model else _chance_of_growth(rt_fit)
-    verdict = verdict_on(series, chance, rt_model_chance, bool(interpretation.quiet_spell))
+    # New cases may fall while active ones still rise.
+    if series.is_stock and headline.subject == "new cases":
+        verdict = Verdict(chance)
+    else:
+        rt_model_chance = chance if source == RT_MODEL else _chance_of_growth(rt_fit)
+        verdict = verdict_on(series, chance, rt_model_chance, bool(interpretation.quiet_spell))
     growing = _growth_rows(growth, verdict.chance, series.start)
     rows[1:1] = [row | {"model": source} for row in growing]
-    notes = headline.notes + notes + [*filter(None, [verdict.finding])]
-    notes += _roughness(rt_fit) if by_rt_model else []
-    notes += [Finding("sampler", "note", m.posterior.note) for m in members if m.posterior.note]
+    findings += [*filter(None, [verdict.finding]), *_roughness(rt_fit) * (source == RT_MODEL)]
+    findings += [Finding("sampler", "note", m.posterior.note) for m in members if m.posterior.note]
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)
     days = np.arange(headline.seeding_days, series.span)
+    columns = SUMMARY_COLUMNS + ["weight"] * ("weight" in rows[-1])
     return LocationSummary(
         location,
-        pd.DataFrame(rows).assign(location=location).reindex(columns=SUMMARY_COLUMNS),
+        pd.DataFrame(rows).assign(location=location).reindex(columns=columns),
         table,
         Quantiles.of(series.date_of(days), headline.rt[:, days], LEVELS),
         series.date_of(max(series.span - 1 - headline.uninformed_days, headline.seeding_days)),
-        states,
+        state_quantiles(accounts[0].description.states, series, BAND_LEVELS),
         derived,
         replace(interpretation, rivals=verdict.rivals),
-        list(dict.fromkeys(notes)),
+        list(dict.fromkeys(findings)),
     )
+
+
+def _weights(accounts: list[Account]) -> np.ndarray:
+    weights = np.array([account.member.assignment.weight for account in accounts])
+    return weights / weights.sum()
+
+
+def _headline(
+    model: Model, accounts: list[Account], rt_fit: RtFit
+) -> tuple[Description, str, list[Account]]:
+    """What gives R0 and Rt, its name, and the members whose doubts bear on it."""
+    if uses_rt_model(model, [account.member for account in accounts]):
+        return rt_fit.description, RT_MODEL, []
+    if not model.mixes or len(accounts) == 1:
+        return accounts[0].description, accounts[0].member.name, accounts[:1]
+    weights = _weights(accounts)
+    heavy = [n for n in np.argsort(-weights) if weights[n] >= min(_TELLING_WEIGHT, weights.max())]
+    sources = [accounts[n] for n in heavy if accounts[n].model.has_own_r]
+    return mixture(accounts, rt_fit), model.name, sources
+
+
+def _member_rows(accounts: list[Account], rt_fit: RtFit) -> list[dict[str, Any]]:
+    """Each member's own value of what an ensemble mixes, beside its weight."""
+    rows = []
+    for name in MIXED:
+        for account, weight in zip(accounts, _weights(accounts), strict=True):
+            own = account.derived or rt_fit.description.quantities
+            if name in own:
+                row = _row(f"member_{name}", "", own[name][:, 0], rt_fit.series.start)
+                rows.append(row | {"model": account.member.name, "weight": weight})
+    return rows
 
 
 def _chance_of_growth(rt_fit: RtFit) -> float:
@@ -222,18 +264,32 @@ def _roughness(rt_fit: RtFit) -> list[Finding]:
     return [Finding("rough-rt", "warning", message, remedy="`model='renewal'`")]
 
 
-def _interpret(rt_fit: RtFit, headline: Description, source: str) -> Interpretation:
+def _interpret(
+    rt_fit: RtFit, headline: Description, source: str, sources: list[Account]
+) -> Interpretation:
     series, waves = rt_fit.series, rt_fit.estimate.waves
     rising = [wave for wave in waves if wave is waves[0] or wave.is_rise]
     phases = [series.date_of(np.maximum(wave.phase, 0)).astype(str).tolist() for wave in rising]
+    r0_doubts = [_r0_doubt(rt_fit, account, source) for account in sources]
+    misfits = [misfit(account.description, account.member.name) for account in sources]
+    has_own_r0 = any(account.model.has_own_r0 for account in sources)
     return Interpretation(
         source,
         headline.r0_definition,
-        r0_doubt(rt_fit, headline),
+        next(filter(None, r0_doubts or [r0_doubt(rt_fit, rt_fit.description)]), None),
         "infection" if headline.is_by_infection else "report",
         headline.assumption,
         quiet_spell(rt_fit),
         has_slowed(rt_fit),
-        phases * (source == RT_MODEL),
-        misfit(headline, source),
+        [] if has_own_r0 else phases,
+        next(filter(None, misfits), None),
+        subject=headline.subject,
     )
+
+
+def _r0_doubt(rt_fit: RtFit, account: Account, source: str) -> Finding | None:
+    if not account.model.has_own_r0:
+        return r0_doubt(rt_fit, rt_fit.description)
+    doubt = r0_doubt(rt_fit, account.description)
+    doubt = doubt or (None if rt_fit.series.is_from_old_fit else account.prior_findings.get("r0"))
+    return doubt and (doubt if source == account.member.name else doubt.at(account.member.name))

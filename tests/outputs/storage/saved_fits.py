@@ -94,6 +94,7 @@ def with_findings():
         "quiet": (be.example("sars-2003"), "baseline"),
         "misfit": (be.read_counts(two_waves, exclude="2024-01-20..2024-01-22"), "logistic"),
         "nowcast": (be.read_counts(CASES / "triangle-as-of.csv", counts="new"), "baseline"),
+        "joint": (be.example("china-2020", only="Hubei", until="2020-02-08"), "sir"),
     }
 
 
@@ -106,6 +107,7 @@ def findings(fit):
         "late": [late.finding for late in fit.counts.late.values()],
         "surprise": [f for surprise in fit.counts.surprises.values() for f in surprise.findings],
         "interpretation": [reading.r0_doubt, reading.quiet_spell, reading.misfit],
+        "size": [reading.size_doubt],
         "summary": summary.findings,
     }
     records = {key: [asdict(f) for f in saved if f] for key, saved in places.items()}

@@ -19,6 +19,7 @@ def backtest_page(
     by_horizon: pd.DataFrame,
     scores: pd.DataFrame,
     failures: pd.DataFrame,
+    waves: pd.DataFrame,
     command: str,
 ) -> str:
     lines = [
@@ -45,6 +46,8 @@ def backtest_page(
         heading("Scores"),
         table(summary.set_index("model").T.rename_axis("score").reset_index()),
     ]
+    if len(waves):
+        elements += [heading("Final sizes and peaks"), table(waves.round(2))]
     if len(failures):
         elements += [heading("Forecasts that could not be made"), table(failures)]
     return render_page("Backtest", elements + reproducing(command))

@@ -22,6 +22,7 @@ from bayesepi.outputs.report.parts.svg import against_prior
 from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.sentences import answer, evidence
 from bayesepi.outputs.report.words import Line
+from bayesepi.results.evidence.ranking import ranking_sentence
 from bayesepi.results.predictions.fitted import FittedValues
 
 _MILESTONES = {
@@ -143,7 +144,10 @@ class PlacePage:
     def _phases(self) -> list[Element]:
         by_phase: dict[str, dict[str, str]] = {}
         for row in self.place.rows:
-            if row["phase"]:
+            # A rate that has both names is shown under the plain one.
+            plain = self.place.latest.get(row["parameter"].removesuffix("_by_phase"), {})
+            is_twin = row["parameter"].endswith("_by_phase") and plain.get("phase")
+            if row["phase"] and not is_twin:
                 by_phase.setdefault(row["phase"], {})[row["parameter"]] = words.with_range(row)
         names = list(dict.fromkeys(name for cells in by_phase.values() for name in cells))
         rows = [
@@ -216,4 +220,5 @@ def comparison_elements(comparison: pd.DataFrame) -> list[Element]:
         "Higher elpd is better, and a difference under twice its dse is not clear. LOO measures "
         "fit to the past, and is doubtful if high k is above 0; lfo scores forecasts."
     )
-    return [text(how, "small"), table(shown.round(2).rename(columns={"weight": "stacking weight"}))]
+    shown = shown.round(2).rename(columns={"weight": "stacking weight"})
+    return [text(ranking_sentence(comparison)), text(how, "small"), table(shown)]

@@ -51,6 +51,10 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
     series, quantiles = place.series, place.forecast[target]
     history, unused = split_history(series, target, quantiles.dates[0])
     layers = [_reported(history), Layer.fan("Forecast", quantiles, bands)]
+    if target not in (series.target, "cumulative"):
+        name = "Active cases" if target == "active" else capital(target)
+        first = _number(first_shown(quantiles.dates))
+        return Chart(f"{name}, forecast", name, layers, first=first, from_zero=True)
     layers.append(Layer("Not used", unused.index.to_numpy(), unused, style="dots", colour=GREY))
     is_total = target == "cumulative"
     if not is_total and (late := late_periods(series, quantiles.dates[0], _VISIBLE_REVISION)):
@@ -181,11 +185,14 @@ def line_style(number: int) -> dict[str, Any]:
 
 def bifurcation_chart(table: pd.DataFrame) -> Chart:
     along, is_stable = table["r0_equilibrium"], table["disease_free_stable"] > 0
-    fitted = table["fitted_r0_equilibrium"].iloc[0]
+    fitted, lower, upper = table.iloc[0][["fitted_r0_equilibrium", "fitted_lower", "fitted_upper"]]
+    endemic = table[~is_stable]
+    band = {95: (endemic["endemic_lower"], endemic["endemic_upper"])}
     layers = [
         Layer("Disease-free, stable", along[is_stable], 0 * along[is_stable]),
         Layer("Disease-free, unstable", along[~is_stable], 0 * along[~is_stable], dash=1),
-        Layer("Endemic", along[~is_stable], table["endemic_infected"][~is_stable], colour=ORANGE),
+        Layer("Endemic", along[~is_stable], endemic["endemic_infected"], band, colour=ORANGE),
     ]
-    caption = f"At the last phase's rates, as transmission is scaled. The fit is at {fitted:.3g}."
+    caption = "At the last phase's rates, as transmission is scaled. The fit is at "
+    caption += f"{fitted:.3g} (95%: {lower:.3g} to {upper:.3g})."
     return Chart("Equilibria", "Infected share at rest", layers, "R0 at equilibrium", caption)

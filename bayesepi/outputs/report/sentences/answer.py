@@ -72,7 +72,8 @@ def growth(place: Place) -> Line:
         return "Quiet", f"{summary.interpretation.quiet_spell} That is too few to speak of growth."
     if rivals := summary.interpretation.rivals:
         return place.trend, _both_readings(place, *rivals)
-    text = f"{capital(place.noun)} {_MOVING[place.trend]}. The chance of growth on "
+    subject = capital(summary.interpretation.subject or place.noun)
+    text = f"{subject} {_MOVING[place.trend]}. The chance of growth on "
     text += f"{day(summary.last_informed)} is {percent(place.chance)}."
     for name, verb in (("doubling_time", "doubling"), ("halving_time", "halving")):
         if name in rows and rows[name]["median"] < _LONGEST_DOUBLING:
@@ -84,6 +85,7 @@ def growth(place: Place) -> Line:
 
 def _both_readings(place: Place, as_counted: float, otherwise: float) -> str:
     noun, first = capital(place.noun), _MOVING[direction(as_counted)]
+    subject = place.summary.interpretation.subject
     is_quiet = place.summary.interpretation.quiet_spell
     second = "are too few to tell" if is_quiet else _MOVING[direction(otherwise)]
     if (surprise := place.series.surprise) and surprise.has_two_readings:
@@ -92,7 +94,8 @@ def _both_readings(place: Place, as_counted: float, otherwise: float) -> str:
         text = f"{noun} {move} at the end. If that is real, they {first}. "
         text += f"If it is a fault in reporting, they {second}."
     else:
-        text = f"{noun} {first}, going by the last weeks' counts. By the model, they {second}."
+        text = f"{noun} {first}, going by the last weeks' counts. "
+        text += f"By the model, {subject or 'they'} {second}."
     return f"{text} In all, the chance of growth is {percent(place.chance)}."
 
 
@@ -188,7 +191,10 @@ def _ending(place: Place) -> list[Line]:
     rows, lines = place.latest, []
     for name, title in (("final_size", "Final size"), ("peak_load", "Peak load")):
         if name in rows and not place.ending_doubt:
-            text = f"{with_interval(rows[name], whole)}, if {rows[name]['model']} holds to the end."
+            text = f"{with_interval(rows[name], whole)}"
+            text += (
+                f" for this wave, if nothing changes and {rows[name]['model']} holds to its end."
+            )
             if f"{name}_passed" in rows:
                 when = with_interval(rows[f"{name}_day"], day, "_date")
                 text = f"In the present wave, {with_interval(rows[name], whole)}, on {when}. The "

@@ -1,0 +1,44 @@
+"""A comparison of models, in a sentence."""
+
+import pandas as pd
+
+from bayesepi.errors import listed
+
+
+def ranking_sentence(table: pd.DataFrame) -> str:
+    """From the table of `compare`, whose rows for each location are in order."""
+    if table["location"].nunique() > 1:
+        firsts = table.drop_duplicates("location")["model"].value_counts()
+        wins = ", ".join(f"{model} in {count:,}" for model, count in firsts.items())
+        clear = sum(_is_clear(own) for _, own in table.groupby("location"))
+        text = f"Of {firsts.sum():,} locations, the best model is {wins}. Its lead is beyond its "
+        return f"{text}error in {clear:,}. {_reliability(table)}"
+    best, second = table["model"].iloc[:2]
+    lead, error = _lead(table)
+    how = "forecasts" if "elpd_lfo" in table else "fits"
+    text = f"{best} {how} best, by {lead:.1f} ± {error:.1f} in elpd over {second}, which is "
+    return (
+        f"{text}{'beyond' if _is_clear(table) else 'within'} twice its error. {_reliability(table)}"
+    )
+
+
+def _lead(table: pd.DataFrame) -> tuple[float, float]:
+    second = table.iloc[1]
+    if "elpd_lfo" in table:
+        return table["elpd_lfo"].iloc[0] - second["elpd_lfo"], second["dse_lfo"]
+    return second["elpd_diff"], second["dse"]
+
+
+def _is_clear(table: pd.DataFrame) -> bool:
+    lead, error = _lead(table)
+    return bool(lead > 2 * error)
+
+
+def _reliability(table: pd.DataFrame) -> str:
+    unsound = table.loc[table["status"] != "ok", "model"].unique()
+    text = f" The sampler did not converge for {listed(unsound)}." * bool(len(unsound))
+    if "elpd_lfo" in table:
+        return f"That rests on {table['lfo_origins'].min():.0f} origins.{text}"
+    if len(high := table.loc[table["high_k"] > 0, "model"].unique()):
+        return f"Pareto k is high for {listed(high)}, so that is unsure: add `refit=True`.{text}"
+    return f"Pareto k is low enough to trust that.{text}"
