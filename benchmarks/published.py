@@ -41,7 +41,7 @@ def us() -> None:
     cuts = ("2020-11-30", "2020-12-31", "2021-01-31", "2021-02-28")
     for kind in (be.SLIR, be.SIR, be.SEIR):
         for until in cuts if kind is be.SLIR else cuts[:1]:
-            fit = be.fit(counts.between(until=until), kind(phases="monthly"))
+            fit = be.fit(counts.between(until=until), kind(phases="monthly", late_recovery=False))
             scores = be.score(fit.forecast(28), counts)
             held = scores["coverage_95"].mean()
             print(

@@ -33,7 +33,9 @@ def case(name: str, days_less: int = 0):
         return (
             be.Renewal()
             if name == "renewal"
-            else be.SLIR(phases="2020-12-01,2021-01-01,2021-02-01", jointly=False)
+            else be.SLIR(
+                phases="2020-12-01,2021-01-01,2021-02-01", jointly=False, late_recovery=False
+            )
         ), counts
     # Both series start with their first case, on 19 January.
     until = pd.Timestamp("2020-01-18") + pd.Timedelta(

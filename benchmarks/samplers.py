@@ -50,7 +50,7 @@ def jobs() -> dict:
         "ccdc-1": (be.CCDC1(), china("China except Hubei")),
         "ccdc-3": (be.CCDC3(), china("China except Hubei")),
         "ccdc-4": (be.CCDC4(), china("Hubei except Wuhan")),
-        "slir": (be.SLIR(phases="monthly"), us),
+        "slir": (be.SLIR(phases="monthly", late_recovery=False), us),
         "regions": (Regions(), simulated(11, 90)[0]),
     }
 

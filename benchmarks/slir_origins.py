@@ -21,8 +21,11 @@ PUBLISHED = [
     (0.14980195, 0.04905024, 0.08488576, 0.00098186),
     (0.09712232, 0.01039282, 0.05549883, 0.00027486),
 ]
-MODELS = {"baseline": be.Baseline()} | {
-    f"slir, {at}": be.SLIR(phases=at) for at in ("monthly", "weekly")
+MODELS = {
+    "baseline": be.Baseline(),
+    "slir, monthly": be.SLIR(phases="monthly"),
+    "paper's form, monthly": be.SLIR(phases="monthly", late_recovery=False),
+    "paper's form, weekly": be.SLIR(phases="weekly", late_recovery=False),
 }
 TABLE = pd.read_csv(ROOT / "data" / "us-2020.csv", parse_dates=["date"], index_col="date")
 

@@ -28,7 +28,7 @@ def member_for_arviz(results: Results, location: str, member: Member) -> Any:
     from bayesepi.results.inference_data import all_groups, for_arviz, sampled_groups
 
     try:
-        borrowed = results.headline(location), results.borrowed_r0(location, member)
+        borrowed = results.headline(location), results.borrowed_r0(member)
         groups = all_groups(member, location, *borrowed)
     except MissingModelError as error:
         warnings.warn(f"Rt, the priors and the predictive are left out. {error}", stacklevel=3)

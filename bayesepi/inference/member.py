@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from bayesepi.errors import MissingModelError
 from bayesepi.inference.fingerprint import fingerprint
 from bayesepi.inference.posterior import Posterior
 from bayesepi.modelling.base import Assignment
@@ -141,10 +140,7 @@ class Member:
     def linked_log_likelihood(self) -> np.ndarray | float:
         """In a joint fit, that of the other streams' counts on each date of `pointwise`."""
         (location,) = self.assignment.locations
-        try:
-            if len(self.problem.trace.observations) == 1:
-                return 0.0
-        except MissingModelError:  # Someone's own curve, from a file.
+        if len(self.problem.trace.observations) == 1:
             return 0.0
         with np.errstate(all="ignore"):
             scopes = self._batches(self.scope(location))

@@ -60,8 +60,8 @@ def _parameters(
     )
 
 
-def sampled_groups(member: Member) -> dict[str, xr.Dataset]:
-    """What a saved fit holds, and so what needs no model."""
+def sampled_groups(member: Member, r0: np.ndarray | None = None) -> dict[str, xr.Dataset]:
+    """What a saved fit holds, and so what needs no model. `r0` is for a member that has none."""
     posterior = member.posterior
     groups = {
         "posterior": _parameters(posterior.parameters, member.axes()),
@@ -70,7 +70,9 @@ def sampled_groups(member: Member) -> dict[str, xr.Dataset]:
     if member.assignment.model.has_likelihood:
         rows = member.pointwise()
         dates = Axis("date", rows.dates)
-        if rows.r0 is not None:
+        if r0 is not None:
+            groups["posterior"].update(_borrowed(r0, posterior.diagnostics.draws))
+        elif rows.r0 is not None:
             groups["posterior"].update(_labelled({"r0": (rows.r0, rows.phases)}))
         groups["log_likelihood"] = _labelled({"counts": (rows.log_likelihood, dates)})
         groups["observed_data"] = _observed(rows.observed, dates)
@@ -134,7 +136,7 @@ def all_groups(
         groups["posterior"] = _with_headline(groups["posterior"], headline, series, total)
         groups["prior"] = _prefixed(groups["prior"])
     elif r0 is not None:
-        groups["posterior"].update(_labelled({"r0": (r0[_repeating(total, len(r0))], None)}))
+        groups["posterior"].update(_borrowed(r0, total))
     if headline is not None or r0 is not None:
         first = FIRST_R.quantile(generator(member.seed, "first R").random(PRIOR_DRAWS))
         groups["prior"] = groups["prior"].assign(r0=(SAMPLE, first[None]))
@@ -158,6 +160,10 @@ def _prefixed(draws: xr.Dataset) -> xr.Dataset:
 def _repeating(total: int, count: int) -> np.ndarray:
     """The Rt model's draws are unrelated to the member's, and repeat to match in number."""
     return np.random.default_rng(0).permutation(total) % count
+
+
+def _borrowed(r0: np.ndarray, total: int) -> xr.Dataset:
+    return _labelled({"r0": (r0[_repeating(total, len(r0))], None)})
 
 
 def _with_headline(

@@ -108,10 +108,12 @@ class Results:
         kept = self.summary(location).derived[0]
         return replace(redrawn, growth=lambda _: kept["growth_rate"], quantities={"r0": kept["r0"]})
 
-    def borrowed_r0(self, location: str, member: Member) -> np.ndarray | None:
+    def borrowed_r0(self, member: Member) -> np.ndarray | None:
         """The Rt model's draws of R0, for a member that has its own Rt but no R0."""
-        derived = self.summary(location).derived[self.members_of[location].index(member)]
-        return None if member.assignment.model.has_own_r0 else derived["r0"]
+        location = member.assignment.locations[0]
+        if member.assignment.model.has_own_r0 or location not in self.members_of:
+            return None
+        return self.summary(location).derived[self.members_of[location].index(member)]["r0"]
 
     def draws(self, location: str, parameter: str) -> np.ndarray:
         """From the first member that has the parameter."""

@@ -21,7 +21,8 @@ def test_arviz_reads_the_fit_with_r0_and_rt_by_date(skewed):
     drawn = idata.posterior["rt"]
     assert list(drawn.indexes["date"]) == list(medians.index)
     np.testing.assert_allclose((drawn < medians.to_numpy()).mean(["chain", "draw"]), 0.5, atol=0.06)
-    np.testing.assert_allclose(idata.posterior["r0"], idata.posterior["rt"][..., 0])
+    np.testing.assert_allclose(idata.posterior["first_day_rt"], idata.posterior["rt"][..., 0])
+    assert float(idata.posterior["r0"].median()) == pytest.approx(skewed.r0()["median"][0])
 
 
 def test_r0_has_a_value_for_each_phase():

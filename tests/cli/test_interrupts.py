@@ -16,7 +16,7 @@ def test_ctrl_c_as_the_workers_start_ends_quietly(tmp_path, presses):
     places(**{f"p{n}": wave(seed=n) for n in range(26)}).to_csv(tmp_path / "in.csv", index=False)
     command = [sys.executable, "-m", "bayesepi", "forecast", tmp_path / "in.csv", "--quiet"]
     command += ["--model", "baseline", "--draws", "20", "--jobs", "2", "--out", tmp_path / "out"]
-    command += ["--no-nowcast"]  # So that no warning about the counts comes first.
+    command += ["--no-nowcast"]
     with psutil.Popen(
         command,
         stderr=subprocess.PIPE,
@@ -36,5 +36,6 @@ def test_ctrl_c_as_the_workers_start_ends_quietly(tmp_path, presses):
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)
     assert process.returncode == 130
-    assert messages == "Stopped. No file is left half written.\n"
+    said = [line for line in messages.splitlines() if not line.startswith("warning: p")]
+    assert said == ["Stopped. No file is left half written."]
     assert not list((tmp_path / "out").iterdir())

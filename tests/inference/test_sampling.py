@@ -88,8 +88,8 @@ def test_an_offset_that_depends_on_its_own_parameter_is_refused():
 
 
 def test_batches_forecast_from_every_draw_with_noise_of_their_own(monkeypatch):
-    """With no process noise, a draw's expected counts follow from its parameters alone."""
-    fit = be.fit(china(until="2020-02-08"), be.Logistic(process_noise=False))
+    """With no process noise and a fixed pace, expected counts follow from the parameters."""
+    fit = be.fit(china(until="2020-02-08"), be.Logistic(process_noise=False, priors={"pace": 1}))
     forecast = fit.forecast(7)
     counts, expected = forecast.draws().to_numpy(), forecast.draws(kind="expected").to_numpy()
     noise = (counts.sum(axis=1) / expected.sum(axis=1)).reshape(4, -1)

@@ -78,6 +78,7 @@ GRADIENT_CASES = [
         for form, most in (([0, 0], 0.4), ([1, 0], 0.9), ([1, 1], 3))
     ),
     (ode.integrate, [some(6, 0.1, 0.2), some(3 * 5), NETWORK.table()]),
+    (paths.carry_over, [some(7), some(7)]),
 ]
 
 

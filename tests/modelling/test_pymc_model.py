@@ -7,6 +7,7 @@ from helpers import china, daily, places, row, wave
 
 import bayesepi as be
 from bayesepi.backends import import_arviz, import_pymc, import_pytensor
+from bayesepi.models.rt.description import fit_rt_model
 
 pm = import_pymc()
 pytestmark = pytest.mark.slow
@@ -69,7 +70,10 @@ def test_the_deterministics_are_what_a_fit_reports(model):
         if variable.ndim
         else scope.values[variable.name][0, 0]
         for variable in graph.free_RVs
+        if variable.name != "r0_error"
     }
+    if not model.has_own_r0:
+        given[graph["r0_error"]] = np.zeros(graph["r0_error"].type.shape)
     function = pytensor.function(
         list(given),
         [graph["r0"], graph["expected_counts"]],
@@ -77,8 +81,12 @@ def test_the_deterministics_are_what_a_fit_reports(model):
         on_unused_input="ignore",
     )
     r0, counted = function(*given.values())
-    reported = (description.quantities | description.by_phase)["r0"]
-    np.testing.assert_allclose(np.ravel(r0), reported[0], rtol=1e-8)
+    if model.has_own_r0:
+        reported = (description.quantities | description.by_phase)["r0"]
+        np.testing.assert_allclose(np.ravel(r0), reported[0], rtol=1e-8)
+    else:
+        drawn = fit_rt_model(model, counts["Hubei"], 0).r0
+        np.testing.assert_allclose(np.log(r0), np.log(drawn).mean(), atol=0.05)
     np.testing.assert_allclose(counted, expected[0, problem.series["Hubei"].known], rtol=1e-8)
     for variable in graph.basic_RVs + graph.deterministics:
         assert len(graph.named_vars_to_dims.get(variable.name) or ()) == variable.ndim

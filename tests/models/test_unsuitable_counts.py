@@ -26,7 +26,7 @@ pytestmark = pytest.mark.slow
         (daily([5, 9, 7, 8, 6], step=28), be.Renewal(), "28 days apart"),
         (china(), be.CCDC2(delay="gamma(mean=9, sd=3)"), "two parts"),
         (china(), be.CCDC1(delay="none"), "a day or more"),
-        (daily([5, 9, 7, 8, 6]), be.PSSIR(), "together with removals"),
+        (daily([5, 9, 7, 8, 6]), be.PSSIR(removal="general"), "together with removals"),
         (daily([5, 9, 7, 8, 6], counts="active"), be.Logistic(), "these are active cases"),
         (china(), be.Logistic(priors={"slope": 1}), "no logistic prior named 'slope'"),
         (china(), be.Logistic(priors={"outlier_share": "lognormal(0, 1)"}), "between 0 and 1"),

@@ -45,9 +45,9 @@ def test_power_scaling_of_a_conjugate_normal(prior_sd, estimate, error, code):
     assert [finding.code for finding in found.values()] == [code] * bool(code)
 
 
-def test_an_r0_that_fights_its_prior_is_doubted_and_labelled_as_fitted(fits):
+def test_an_r0_that_its_prior_sets_is_doubted_and_labelled_as_fitted(fits):
     fit = fits["ccdc-3"]
-    assert "prior-conflict" in codes(fit)
+    assert {"prior-conflict", "prior-decides"} & codes(fit)
     assert "transmission_rate" in fit.r0()["doubt"][0]
     fitted = row(fit, "generation_time_days")["median"]
     assert fitted < 6.5

@@ -231,7 +231,8 @@ class CompartmentModel(ProcessModel):
     def _report_period(self, description: Description, outbreak: Outbreak) -> None:
         """The infectious period that γ implies, and a warning if the disease's is far from it."""
         series = outbreak.timeline.series
-        days = 1 / outbreak.daily_removal[:, : series.span].mean(axis=1, keepdims=True)
+        removal = np.atleast_2d(outbreak.daily_removal)  # It is one row if its prior is fixed.
+        days = 1 / removal[:, : series.span].mean(axis=1, keepdims=True)
         description.quantities["infectious_days"], fitted = days, float(np.median(days))
         description.r0_definition += f", with people infectious for {fitted:.1f} days"
         usual, is_known = self._infectious_days(series), self._knows_disease(series)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ from bayesepi.inference.posterior import Sampling
 from bayesepi.modelling.base import Assignment, Model
 from bayesepi.modelling.encoding import MissingModel
 from bayesepi.modelling.problem import Problem
+from bayesepi.modelling.process import ProcessModel
 from bayesepi.modelling.scopes.scope import Axis
 from bayesepi.outputs.storage.counts_group import read_saved_counts
 from bayesepi.outputs.storage.keys import from_record, posterior_from
@@ -93,7 +93,8 @@ class SavedMember(Member):
         statistics = {k: v for k, v in saved.get("sample_stats", {}).items() if v.ndim == 2}
         posterior = posterior_from(record, parameters, statistics)
         assignment = Assignment(model, locations, record["weight"], record["reason"])
-        super().__init__(assignment, posterior, seed, partial(self._checked_problem, counts))
+        self._counts = counts
+        super().__init__(assignment, posterior, seed, self._checked_problem)
         if "log_likelihood" in saved:
             rows, total = saved["observed_data"], posterior.diagnostics.draws
             phases, r0 = saved["posterior"].get("phase"), saved["posterior"].get("r0")
@@ -105,9 +106,9 @@ class SavedMember(Member):
                 None if phases is None else Axis("phase", phases),
             )
 
-    def _checked_problem(self, counts: Counts) -> Problem:
+    def _checked_problem(self) -> Problem:
         model = self.assignment.model
-        problem = model.problem(counts.only(*self.assignment.locations))
+        problem = model.problem(self._counts.only(*self.assignment.locations))
         # A built-in model is vouched for by the version of its definition.
         if not model.is_built_in and not (
             problem.trace.parameters.keys() == self._axes.keys()
@@ -115,6 +116,11 @@ class SavedMember(Member):
         ):
             raise MissingModelError(edited(model.name))
         return problem
+
+    def linked_log_likelihood(self) -> np.ndarray | float:
+        model, series = self.assignment.model, self._counts[self.assignment.locations[0]]
+        is_joint = isinstance(model, ProcessModel) and model.companions(series)
+        return super().linked_log_likelihood() if is_joint else 0.0
 
     def axes(self) -> dict[str, Axis | None]:
         return self._axes

@@ -75,7 +75,8 @@ def saving(
             if member.posterior.parameters or member.assignment.model.has_likelihood
         }
         members, jobs = list(sampled.values()), cores(results.jobs)
-        with closing(threaded(sampled_groups, members, jobs)) as datasets:
+        laid_out = threaded(lambda m: sampled_groups(m, results.borrowed_r0(m)), members, jobs)
+        with closing(laid_out) as datasets:
             for name, groups in zip(sampled, datasets, strict=True):
                 _write_member(file.create_group(name), groups, precision)
 

@@ -1,6 +1,7 @@
 """The compiled density is the PyMC model's, whatever data it was first compiled for."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -106,8 +107,7 @@ def pieces_of(problem, flat):
     return [x if parameters[k].size else x[0] for k, x in split_point(parameters, flat).items()]
 
 
-def assert_same_density(model, counts, released=None):
-    """`released` has a point, with the log density and gradient that the last release gave."""
+def assert_same_density(model, counts):
     problem = model.problem(counts)
     density, graph, parameters = (
         compiling.compile_density(problem),
@@ -123,11 +123,6 @@ def assert_same_density(model, counts, released=None):
     pieces = pieces_of(problem, free)
     outputs = [graph.logp(), graph.dlogp(), *graph.replace_rvs_by_values(graph.free_RVs)]
     at_point = pytensor.function(graph.value_vars, outputs, mode=UNCOMPILED)
-    if released:
-        assert list(parameters) == released["parameters"]
-        value, gradient, *_ = at_point(*pieces_of(problem, np.array(released["point"])))
-        np.testing.assert_allclose(value, released["log_density"], rtol=1e-10)
-        np.testing.assert_allclose(gradient, released["gradient"], rtol=1e-7, atol=1e-8)
     value, gradient, *constrained = at_point(*pieces)
 
     # The sampler has coordinates of its own, so this is the rule for a change of variables.
@@ -143,10 +138,26 @@ def assert_same_density(model, counts, released=None):
     return dict(zip(parameters, constrained, strict=True))
 
 
-@pytest.mark.parametrize("model", MODELS + VARIANTS, ids=repr)
+@pytest.mark.parametrize("model", [m for m in MODELS + VARIANTS if repr(m) in RELEASED], ids=repr)
+def test_the_density_and_its_gradient_are_the_last_releases(model):
+    released = RELEASED[repr(model)]
+    if hasattr(model, "late_recovery"):
+        model = replace(model, late_recovery=False)
+    problem = model.problem(china("Hubei"))
+    assert list(problem.trace.parameters) == released["parameters"]
+    graph = problem.build(derived=False)
+    at_point = pytensor.function(graph.value_vars, [graph.logp(), graph.dlogp()], mode=UNCOMPILED)
+    value, gradient = at_point(*pieces_of(problem, np.array(released["point"])))
+    np.testing.assert_allclose(value, released["log_density"], rtol=1e-10)
+    np.testing.assert_allclose(gradient, released["gradient"], rtol=1e-7, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "model", [*MODELS, *VARIANTS, be.SLIR(phases="monthly", late_recovery=False)], ids=repr
+)
 def test_fast_path_equals_the_pymc_model_and_plain_pymc_samples_it(model):
     compiling.compile_density(model.problem(china("China", "2020-03-01")))
-    start = assert_same_density(model, china("Hubei"), RELEASED.get(repr(model)))
+    start = assert_same_density(model, china("Hubei"))
     graph = model.build(china("Hubei"))
     assert np.isfinite(be.prior_predictive(china("Hubei"), model).quantiles()["value"]).all()
     if model in MODELS:

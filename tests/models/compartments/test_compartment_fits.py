@@ -109,7 +109,7 @@ def test_compartment_models_follow_a_stock_and_report(model, tmp_path):
 
 def test_slir_by_month_gives_the_present_waves_peak_and_a_forecast_that_starts_where_it_is():
     counts = be.example("us-2020", counts="active", start="2020-11-01", until="2021-02-14")
-    fit = be.fit(counts, be.SLIR(phases="monthly", jointly=False), draws=QUICK)
+    fit = be.fit(counts, be.SLIR(phases="monthly", jointly=False, late_recovery=False), draws=QUICK)
     assert row(fit, "peak_load")["median"] == pytest.approx(9_233_279, rel=0.01)
     assert row(fit, "peak_load_passed")["mean"] > 0.5
     assert "The chance that it has passed is" in answer_of(fit)["Peak load"]

@@ -43,7 +43,7 @@ def test_damaged_and_foreign_files_are_refused(skewed, tmp_path):
         b"text",
         content[: len(content) // 2],
         content[:place] + b"\0" * 8 + content[place + 8 :],
-        content.replace(b'"r0_definition": "Rt on', b'"r0_definition": "R0 on'),
+        content.replace(b'"r0_definition": "', b'"r0_definitioN": "'),
         (tmp_path / "foreign.nc").read_bytes(),
     ):
         (tmp_path / "bad.nc").write_bytes(bad)

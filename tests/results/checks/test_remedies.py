@@ -57,7 +57,7 @@ CASES = {
     "hindsight": ("reporting-triangle", [*BASELINE, "--until", "2024-02-01"]),
     "unused-denominator": ("hospitals-reporting", BASELINE),
     "unused-imports": ("imports", [*BASELINE, "--value", "local"]),
-    "r0-imports": ("imports", ["--model", "logistic", "--value", "local", "--imports", "imported"]),
+    "r0-imports": ("imports", ["--model", "ccdc-1", "--value", "local", "--imports", "imported"]),
 }
 
 
