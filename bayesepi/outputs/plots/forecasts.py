@@ -145,8 +145,11 @@ def plot_state(table: pd.DataFrame, state: str, ax: Axes | None, end: Any = None
     if state not in set(table["state"]):
         raise unknown("state", state, table["state"].unique())
     ax = tidy_axes(ax)
-    fan(ax, table[table["state"] == state])
+    wide = fan(ax, table[table["state"] == state])
     if end is not None:
+        seen = max(wide.loc[:end, 0.975].max(), wide[0.5].max())
+        if wide[0.975].max() > HEADROOM * seen > 0:
+            ax.set_ylim(0, HEADROOM * seen)
         ax.axvline(end, color=INK, lw=0.8, ls=":", label="last count")
     ax.set_ylabel(state.replace("_", " "))
     count_axis(ax)
