@@ -179,7 +179,10 @@ def judged(case: Case) -> dict:
     source, place = (table, None) if case.table is None else (case.table, "country")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        counts = be.read_counts(source, counts="new", location=place)
+        try:
+            counts = be.read_counts(source, counts="new", location=place)
+        except be.InputError:  # It asks what the table means.
+            return {"wrong": False, "warned": True, "codes": "refused"}
     fit = be.fit(counts, draws=DRAWS, jobs=1)
     # Whether short chains converge is no check of the counts.
     codes = set(fit.findings().query("severity == 'warning'")["code"]) - {"not-converged"}

@@ -51,12 +51,12 @@ class Curve:
         """
         return self.increment(time - 5e-4, time + 5e-4) / 1e-3
 
-    def time_reaching(self, share: float) -> Array:
+    def time_reaching(self, share: Array) -> Array:
         """When P reaches this share of Pmax. It works on NumPy draws only.
 
         Parameters
         ----------
-        share : float
+        share : float or array
         """
         low = np.zeros(np.shape(self.cumulative(0.0))) - 1e4
         high = -low

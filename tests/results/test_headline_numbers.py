@@ -45,9 +45,16 @@ def test_power_scaling_of_a_conjugate_normal(prior_sd, estimate, error, code):
     assert [finding.code for finding in found.values()] == [code] * bool(code)
 
 
+def test_priors_that_pull_opposite_ways_do_not_cancel():
+    logs = np.random.default_rng(0).normal([[1], [-1]], 0.2, (2, 1000))
+    scope = DrawScope({}, dict(zip("ab", np.exp(logs)[..., None], strict=True)), 1000, 0)
+    r0 = scope.sample("a", LogNormal(0, 0.4)) * scope.sample("b", LogNormal(0, 0.4))
+    assert prior_findings(scope, {"r0": r0}, ())["r0"].code == "prior-conflict"
+
+
 def test_an_r0_that_its_prior_sets_is_doubted_and_labelled_as_fitted(fits):
     fit = fits["ccdc-3"]
-    assert {"prior-conflict", "prior-decides"} & codes(fit)
+    assert "prior-conflict" in codes(fit)
     assert "transmission_rate" in fit.r0()["doubt"][0]
     fitted = row(fit, "generation_time_days")["median"]
     assert fitted < 6.5
@@ -100,6 +107,26 @@ def test_half_the_pace_doubles_what_is_to_come_and_leaves_the_fit_alone():
     np.testing.assert_array_equal(own.draws("size"), slow.draws("size"))
     left = [row(fit, "final_size")["mean"] - counts["all"].total for fit in (own, slow)]
     assert left[1] / left[0] == pytest.approx(2, rel=0.12)
+    totals = slow.forecast(56).draws("cumulative").median().to_numpy()
+    day = 30 + np.searchsorted(totals, 0.95 * row(slow, "final_size")["median"])
+    assert row(slow, "reach_95_day")["median"] == pytest.approx(day, abs=2)
+
+
+@pytest.mark.parametrize("pace", [0.4, 2.5])
+def test_at_any_pace_active_cases_rise_by_no_more_than_the_new_ones(pace):
+    counts = be.example("sars-2003", only="Hong Kong", until="2003-04-05")
+    problem = be.PSSIR(removal="constant", priors={"pace": pace}).problem(counts)
+    run = problem._run(problem.scope({}, 200, 0), 60)["Hong Kong"]
+    new, active = (run.trajectory.of(kind)[:, -61:] for kind in ("cases", "active"))
+    assert (np.diff(active) <= new[:, 1:] + 1e-6).all()
+    assert (active > -1e-6).all()
+
+
+def test_a_final_size_is_not_taken_from_members_with_little_weight(fits):
+    members = [be.fit(COUNTS, "renewal", draws=QUICK), fits["front-skewed"]]
+    assert "final_size" not in set(be.stack(members, [1, 1e-9]).summary()["parameter"])
+    doubts = be.stack(members, [9, 1]).findings().query("code == 'size-unsure'")
+    assert "most of the weight" in doubts["message"].item()
 
 
 def test_a_final_size_near_the_peak_is_doubted_and_one_well_after_it_is_not(skewed):
@@ -118,6 +145,9 @@ def test_a_waves_outcome_takes_in_its_tail_and_no_later_wave():
     assert outcome.has_ended
     assert outcome.total == pytest.approx(first.sum(), abs=10)
     assert abs(outcome.peak_date - np.datetime64("2020-01-22")).astype(int) <= 2
+    second = outcome_after(daily(np.append(first, later))["all"], np.datetime64("2020-04-05"))
+    assert second.total == first.sum() + later.sum()
+    assert abs(second.peak_date - np.datetime64("2020-04-11")).astype(int) <= 2
     plateau = daily(noisy(np.minimum(10 * np.arange(1, 91), 200)))["all"]
     assert not outcome_after(plateau, np.datetime64("2020-01-20")).has_ended
 

@@ -5,6 +5,7 @@ from typing import Annotated
 import bayesepi as be
 from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
+from bayesepi.cli.flags import respell
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running
 from bayesepi.cli.progress import progress
 from bayesepi.cli.writing.destination import Destination
@@ -70,7 +71,7 @@ def compare(
     if not running.quiet:
         shown = table.dropna(axis=1, how="all").round(2)
         terminal.say(shown.to_string(index=False, max_rows=terminal.MOST_ROWS))
-        terminal.say(table.attrs["verdict"])
+        terminal.say(respell(table.attrs["verdict"]))
     elif (table["high_k"] > 0).any() and not refit:
         terminal.warn(
             "warning: Pareto k is high at some points, so LOO is approximate. Add --refit."

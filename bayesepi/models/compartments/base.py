@@ -237,12 +237,12 @@ class CompartmentModel(ProcessModel):
         description.r0_definition += f", with people infectious for {fitted:.1f} days"
         usual, is_known = self._infectious_days(series), self._knows_disease(series)
         if fitted > _IMPLAUSIBLE * usual or (is_known and fitted < usual / _IMPLAUSIBLE):
-            remedy = "`late_recovery=True`" * is_known
+            remedy = "`late_recovery=True`" * (is_known and not self._recovers_late(series))
+            advice = remedy or ("another prior, with `priors=`" if is_known else "`disease=`")
             message = (
                 f"The fit has people transmit for {fitted:.0f} days, where a generation time of "
                 f"{self.generation_time_for(series).mean:.1f} implies {usual:.1f}. R0 and Rt then "
-                "describe the time that a case stays on the books. "
-                f"Give {remedy or '`disease=`'}."
+                f"may describe the time that a case stays on the books. Give {advice}."
             )
             description.r0_doubt = Finding("infectious-period", "warning", message, remedy=remedy)
 

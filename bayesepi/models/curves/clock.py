@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesepi.arrays import Array
+from bayesepi.blocks.curves import Curve
 from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import LogNormal
@@ -36,6 +37,13 @@ class Clock:
 
     def day_at(self, time: Array) -> Array:
         return self._stretched(time, 1 / self.pace)
+
+    def day_reaching(self, curve: Curve, share: float) -> Array:
+        """When the cases reach this share of the total that they come to at this pace."""
+        so_far = 0.0 if self.last_day is None else curve.cumulative(float(self.last_day))
+        wanted = share * (so_far + (curve.size - so_far) / self.pace) - so_far
+        on_curve = so_far + wanted * np.where(wanted > 0, self.pace, 1)
+        return self.day_at(curve.time_reaching(on_curve / curve.size))
 
     def _stretched(self, time: Array, factor: Array) -> Array:
         if self.last_day is None:

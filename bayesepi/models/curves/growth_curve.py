@@ -122,8 +122,7 @@ class GrowthCurve(ProcessModel):
                 quantities["peak_day"] = clock.day_at(steepest)
                 quantities["peak_height"] = curve.derivative(steepest)
                 for percent in (90, 95, 99):
-                    reached = curve.time_reaching(percent / 100)
-                    quantities[f"reach_{percent}_day"] = clock.day_at(reached)
+                    quantities[f"reach_{percent}_day"] = clock.day_reaching(curve, percent / 100)
             return Description(
                 rt,
                 f"Rt on the first day of the counts, for {generation_time_words(self, series)}",

@@ -11,6 +11,7 @@ from bayesepi.blocks.curves import Curve
 from bayesepi.counts.history import linked_series
 from bayesepi.counts.series import Series
 from bayesepi.errors import InputError, unknown
+from bayesepi.kernels.paths import carry_over
 from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.process import ProcessModel, Trajectory, as_cases, within
 from bayesepi.modelling.scopes.scope import Scope
@@ -21,6 +22,8 @@ from bayesepi.models.curves.yan import FrontSkewed
 from bayesepi.priors import Beta, LogNormal, Normal
 
 REMOVAL_FORMS = ("constant", "general", "implicit", "lag", "exponential-lag")
+# Fewer active cases than this are rounding error.
+_NO_ONE = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -74,8 +77,19 @@ class PSSIR(ProcessModel):
             )
         return {role: inside}
 
-    def _load(self, scope: Scope, curve: Curve, timeline: Timeline) -> Array:
-        days = self._curve._clock(scope, timeline).curve_time(timeline.day_numbers(scope))
+    def _active(self, scope: Scope, curve: Curve, timeline: Timeline, new: Array) -> Array:
+        """A forecast's `new` cases come at its own pace, and leave at the curve's daily rate."""
+        clock, days = self._curve._clock(scope, timeline), timeline.day_numbers(scope)
+        if clock.last_day is None:
+            return self._load(scope, curve, timeline, days)
+        times, is_later = clock.curve_time(days), days > clock.last_day
+        loads = self._load(scope, curve, timeline, xp.join(times, times - 1))
+        now, before = np.split(loads, 2, axis=-1)
+        added = np.where(is_later, np.minimum(new, now), now)
+        return carry_over(added, (now - added) / np.maximum(before, _NO_ONE))
+
+    def _load(self, scope: Scope, curve: Curve, timeline: Timeline, days: Array) -> Array:
+        """P − R on these days of the curve."""
         cases = as_cases(timeline)
         if self.removal == "constant" or not self.companions(timeline.series):
             return pssir.active_general(curve, days)
@@ -108,7 +122,7 @@ class PSSIR(ProcessModel):
         inner = self._curve
         curve = inner.curve(scope, as_cases(timeline))
         followed = inner.follow(curve, scope, timeline)
-        active = self._load(scope, curve, timeline)
+        active = self._active(scope, curve, timeline, followed.daily["cases"])
 
         def describe() -> Description:
             description, series = followed.describe(), timeline.series

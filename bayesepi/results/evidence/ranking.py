@@ -40,5 +40,6 @@ def _reliability(table: pd.DataFrame) -> str:
     if "elpd_lfo" in table:
         return f"That rests on {table['lfo_origins'].min():.0f} origins.{text}"
     if len(high := table.loc[table["high_k"] > 0, "model"].unique()):
-        return f"Pareto k is high for {listed(high)}, so that is unsure: add `refit=True`.{text}"
+        remedy = "`leave_future_out=`" if table["refits"].any() else "`refit=True`"
+        return f"Pareto k is high for {listed(high)}, so that is unsure: add {remedy}.{text}"
     return f"Pareto k is low enough to trust that.{text}"

@@ -29,22 +29,32 @@ class Outcome:
     peak_height: float
 
 
+def _end_of_wave(level: np.ndarray, first: int) -> tuple[bool, int, float]:
+    """Whether the wave from day `first` ends, its last day, and when the next is seen to rise.
+
+    It runs on to the trough after its end, and so takes in its tail but no later wave.
+    """
+    is_over = level[first:] < _ENDED * np.maximum.accumulate(level[first:])
+    over = first + int(is_over.argmax())
+    tail = level[over:] + 1 / 7  # One case a week makes no new wave.
+    rises = tail > WAVE_FACTOR * np.minimum.accumulate(tail)
+    if not is_over.any() or not rises.any():
+        return bool(is_over.any()), len(level) - 1, np.inf
+    return True, over + int(tail[: rises.argmax()].argmin()), over + int(rises.argmax())
+
+
 def outcome_after(series: Series, origin: np.datetime64) -> Outcome:
-    """A wave runs on to the trough after its end, and so takes in its tail but no later wave."""
+    """Of the latest wave to have risen by the origin."""
     now = int(series.day_of(origin))
     daily = pd.Series(series.pooled().daily()[: now + 1 + _YEAR])
     level = daily.rolling(14, min_periods=1).mean().ffill().fillna(0).to_numpy()
-    is_over = (level < _ENDED * np.maximum.accumulate(level)) & (np.arange(len(level)) >= now)
-    last = len(level) - 1
-    if is_over.any():
-        tail = level[is_over.argmax() :] + 1 / 7  # One case a week makes no new wave.
-        rises = np.append(tail > WAVE_FACTOR * np.minimum.accumulate(tail), True)
-        trough = is_over.argmax() + int(tail[: rises.argmax()].argmin())
-        last = last if rises.argmax() == len(tail) else trough
-    weekly = daily[: last + 1].rolling(7, center=True, min_periods=4).mean()
-    total = series.opening + float(daily[: last + 1].sum())
+    first, (has_ended, last, next_rise) = 0, _end_of_wave(level, 0)
+    while next_rise <= now:
+        first, (has_ended, last, next_rise) = last, _end_of_wave(level, last)
+    weekly = daily.rolling(7, center=True, min_periods=4).mean()[first : last + 1]
+    total = series.opening + float(daily[: max(last, now) + 1].sum())
     peak_date = series.start + DAY * int(weekly.idxmax())
-    return Outcome(bool(is_over.any()), total, peak_date, float(weekly.max()))
+    return Outcome(has_ended, total, peak_date, float(weekly.max()))
 
 
 def score_wave(summary: LocationSummary, series: Series, origin: np.datetime64) -> pd.DataFrame:

@@ -120,5 +120,5 @@ def mixture(accounts: list[Account], rt_fit: RtFit) -> Description:
         seeding_days=max(part.seeding_days for part in parts),
         uninformed_days=max(part.uninformed_days for part in parts),
         is_by_infection=by_infection,
-        assumption=max(part.assumption for part in parts),
+        assumption=next((part.assumption for part in parts if part.assumption), ""),
     )

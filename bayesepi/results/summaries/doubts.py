@@ -3,7 +3,6 @@
 The thresholds are judgements, which docs/r0.md lists. They decide what is said, and no estimate.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -133,20 +132,22 @@ def has_slowed(rt_fit: RtFit) -> bool:
     return bool((now < max(np.median(rt_fit.growth[-1]), 0) / 2).mean() > 0.8)
 
 
-def size_doubt(rt_fit: RtFit, size: Mapping[str, Any], severity: Any) -> Finding | None:
-    """Why a final size, as a row of the summary, may well be passed."""
+def size_doubt(rt_fit: RtFit, weight: float, severity: Any) -> Finding | None:
+    """Why a final size may well be passed. `weight` is that of the members that give one."""
     series, levels = rt_fit.series, rt_fit.estimate.levels
     last, growth = rt_fit.estimate.last_informed, rt_fit.description.growth
     peak = levels[rt_fit.estimate.waves[-1].start_day :].max()
-    if series.is_from_old_fit or series.is_stock:
+    if series.is_from_old_fit:
         return None
-    if levels[last] > _MOST_OF_PEAK * peak:
+    if weight < 0.5:
+        why = "the members with most of the weight see no end"
+    elif levels[last] > _MOST_OF_PEAK * peak:
         why = "the counts have not fallen far from their peak"
     elif (growth(last) > 0).mean() > _MOST_GROWTH and not quiet_spell(rt_fit):
         why = "the counts are not clearly falling"
     else:
         return None
-    message = f"The final size is unsure, since {why}, and waves often go on from there."
+    message = f"The final size is unsure, since {why}. The wave may well go on."
     return Finding("size-unsure", severity, message, summary=why)
 
 

@@ -14,8 +14,9 @@ _UNMOVED_WIDTH = 0.7
 _MOST_SHARE, _MOST_SHIFT = 0.5, 0.5
 # Neither matters to a number that it moves, or leaves uncertain, by under a tenth.
 _LEAST_EFFECT = 0.1
-# A weaker correlation between a number and a log prior may be Monte Carlo error.
-_LEAST_CORRELATION = 0.2
+# A weaker correlation between a number and a log prior may be Monte Carlo error: this is three
+# standard errors for 1,000 draws.
+_LEAST_CORRELATION = 0.1
 _HEADLINES = {"r0": "R0", "rt": "Rt", "final_size": "the final size", "peak_load": "the peak load"}
 _ENDS = np.array([0.025, 0.5, 0.975])
 _COLUMNS = ["parameter", "prior", "prior_lower", "prior_median", "prior_upper"]
@@ -77,7 +78,9 @@ def prior_findings(
         logs = logs.clip(*np.quantile(logs, [0.005, 0.995]))
         shifts, sd = _pulls(logs, log_priors), logs.std()
         narrowing = _pulls(-((logs - logs.mean()) ** 2), guesses)
-        if abs(shift := sum(shifts.values())) > max(_MOST_SHIFT * sd, _LEAST_EFFECT):
+        # Two priors that pull opposite ways cancel in the sum.
+        shift = max([sum(shifts.values()), *shifts.values()], key=abs)
+        if abs(shift) > max(_MOST_SHIFT * sd, _LEAST_EFFECT):
             name = max(shifts, key=lambda name: shifts[name] * shift)
             code, side = "prior-conflict", "lower" if shift > 0 else "higher"
             message = f"The counts fight the prior on {name}: with a wider one, {title} is {side}."

@@ -165,6 +165,7 @@ def summarise(model: Model, members: list[Member], reported: Series) -> Location
     series, accounts = rt_fit.series, [Account.of(each, reported, rt_fit) for each in members]
     headline, source, sources = _headline(model, accounts, rt_fit)
     is_first_members = headline is accounts[0].description
+    is_mixed = model.mixes and not is_first_members
     drawn = {} if is_first_members else derived_draws(headline, model)
     rows, priors = _rows(drawn, headline, series.start, source), []
     findings = headline.notes + accounts[0].description.notes
@@ -173,7 +174,7 @@ def summarise(model: Model, members: list[Member], reported: Series) -> Location
         offered = (
             named_draws(member, account.derived) if is_first else account.description.quantities
         )
-        taken = {row["parameter"] for row in rows}
+        taken = {row["parameter"] for row in rows} | set(MIXED * is_mixed)
         added = {name: draws for name, draws in offered.items() if name not in taken}
         rows += _rows(added, account.description, series.start, member.name)
         if is_first or member.posterior.parameters:
@@ -188,8 +189,10 @@ def summarise(model: Model, members: list[Member], reported: Series) -> Location
     derived = [accounts[0].derived | drawn, *(account.derived for account in accounts[1:])]
     growth = derived[0]["growth_rate"][:, 0]
     interpretation = _interpret(rt_fit, headline, source, sources)
-    if size := next((row for row in rows if row["parameter"] == "final_size"), None):
-        doubt = size_doubt(rt_fit, size, "note" if source == RT_MODEL else "warning")
+    if any(row["parameter"] == "final_size" for row in rows):
+        has_size = ["final_size" in account.description.quantities for account in accounts]
+        weight = _weights(accounts) @ has_size if is_mixed else 1.0
+        doubt = size_doubt(rt_fit, weight, "note" if source == RT_MODEL else "warning")
         interpretation = replace(interpretation, size_doubt=doubt)
     chance = float((growth > 0).mean())
     # New cases may fall while active ones still rise.

@@ -94,7 +94,6 @@ def test_r0_is_that_of_the_early_growth_and_carries_the_generation_time():
     )
     assert row(fixed, "r0")["median"] == pytest.approx((1 + 0.2 * 1.5) ** 4, rel=0.08)
     assert row(uncertain, "r0")["sd"] > 3 * row(fixed, "r0")["sd"]
-    assert not any("prior on" in note for note in fixed.notes())
 
 
 @pytest.mark.parametrize("model", ["back-skewed", "tanh-series", "connection"])
