@@ -354,7 +354,8 @@ class Fit:
         """
         from bayesepi.outputs.plots.parameters import plot_phases
 
-        return plot_phases(self._summary_at(location).estimates, rate, ax)
+        is_walk = getattr(getattr(self.model, "phases", None), "pooling", "") == "walk"
+        return plot_phases(self._summary_at(location).estimates, rate, ax, is_walk)
 
     def plot_priors(self, ax: "Axes | None" = None, location: str | None = None) -> "Axes":
         """Draw the table `prior_sensitivity()`.

@@ -46,10 +46,11 @@ class Ensemble(Combination):
             )
         if not isinstance(self.weights, str):
             object.__setattr__(self, "weights", tuple(map(float, self.weights)))
-            if len(self.weights) != len(members) or not all(
-                0 < float(w) < np.inf for w in self.weights
-            ):
-                raise InputError(f"Give {len(members)} weights above 0, one for each member.")
+            is_valid = all(0 <= w < np.inf for w in self.weights) and any(self.weights)
+            if len(self.weights) != len(members) or not is_valid:
+                raise InputError(
+                    f"Give {len(members)} weights, one for each member: 0 or more, and not all 0."
+                )
         elif self.weights not in ("equal", "stacked"):
             raise unknown("kind of weights", self.weights, ("equal", "stacked"))
         for member in members:

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import QUICK, RtAlone, answer_of, china, daily, noisy, row, wave
+from scipy import stats
 
 import bayesepi as be
 from bayesepi.modelling.scopes.scope import DrawScope
-from bayesepi.priors import LogNormal
+from bayesepi.priors import LogNormal, Uniform
 from bayesepi.results.evidence.waves import outcome_after
 from bayesepi.results.summaries.sensitivity import prior_findings
 
@@ -52,6 +53,16 @@ def test_priors_that_pull_opposite_ways_do_not_cancel():
     assert prior_findings(scope, {"r0": r0}, ())["r0"].code == "prior-conflict"
 
 
+@pytest.mark.parametrize(("upper", "is_doubted"), [(3, True), (9, False)])
+def test_a_uniform_prior_that_cuts_off_the_draws_decides(upper, is_doubted):
+    draws = stats.truncnorm(-10, (upper - 4) / 0.3, 4, 0.3).rvs(1000, 0)
+    scope = DrawScope({}, {"rate": draws[:, None]}, 1000, 0)
+    assert (
+        bool(prior_findings(scope, {"r0": scope.sample("rate", Uniform(1, upper))}, ()))
+        == is_doubted
+    )
+
+
 def test_an_r0_that_its_prior_sets_is_doubted_and_labelled_as_fitted(fits):
     fit = fits["ccdc-3"]
     assert "prior-conflict" in codes(fit)
@@ -75,7 +86,7 @@ def test_an_ensemble_mixes_its_members_by_weight_in_any_order(fits):
     ]
     assert listed["mean"].tolist() == pytest.approx(means)
     assert "ccdc-3" in forward.r0()["doubt"][0]
-    assert not be.stack([delayed, skewed], [1e-9, 1]).r0()["doubt"][0]
+    assert not be.stack([delayed, skewed], [0, 1]).r0()["doubt"][0]
 
 
 def test_fits_are_stacked_by_the_weights_of_their_comparison(fits, tmp_path):
@@ -124,9 +135,9 @@ def test_at_any_pace_active_cases_rise_by_no_more_than_the_new_ones(pace):
 
 def test_a_final_size_is_not_taken_from_members_with_little_weight(fits):
     members = [be.fit(COUNTS, "renewal", draws=QUICK), fits["front-skewed"]]
-    assert "final_size" not in set(be.stack(members, [1, 1e-9]).summary()["parameter"])
+    assert "final_size" not in set(be.stack(members, [1, 0]).summary()["parameter"])
     doubts = be.stack(members, [9, 1]).findings().query("code == 'size-unsure'")
-    assert "most of the weight" in doubts["message"].item()
+    assert "90% of the weight" in doubts["message"].item()
 
 
 def test_a_final_size_near_the_peak_is_doubted_and_one_well_after_it_is_not(skewed):

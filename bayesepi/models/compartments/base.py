@@ -53,6 +53,8 @@ class CompartmentModel(ProcessModel):
     # Whether a forecast's first new phase starts at once: rates do not wait for a new month.
     restarts_phases: ClassVar[bool] = True
     estimates_reporting: ClassVar[bool] = True
+    # A wave has turned if it rose by this factor, and has since halved.
+    _least_rise: ClassVar[float] = 2
     # The other series of a file that are no count of the outbreak's own.
     _unfitted: ClassVar[tuple[str, ...]] = ("imported", "imports", "denominator")
     thinning = 2
@@ -125,7 +127,7 @@ class CompartmentModel(ProcessModel):
         cases = as_cases(timeline)
         level, series = cases.level, cases.series
         peak = int(level.argmax())
-        has_turned = level[peak] > 4 * level[0] and level[peak] > 2 * level[-1]
+        has_turned = level[peak] > self._least_rise * level[0] and level[peak] > 2 * level[-1]
         if (
             not self.estimates_reporting
             or self.phases is not None
@@ -219,8 +221,9 @@ class CompartmentModel(ProcessModel):
                 description.notes.note(
                     "reported-share",
                     "Too few cases were reported for this wave to have turned by immunity, so the "
-                    f"share reported was estimated: about {share:.2g}. If control "
-                    "measures turned it instead, use `phases=`.",
+                    f"share reported was estimated: about {share:.2g}, which has "
+                    f"{min(series.total / share / series.population, 1):.0%} of people infected "
+                    "so far. If control measures turned it instead, use `phases=`.",
                 )
             if self.phases is not None:
                 schedule.report(description, {"rt": schedule.averages(description.rt)})

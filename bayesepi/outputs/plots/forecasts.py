@@ -53,9 +53,11 @@ def _mark_late(ax: Axes, series: Series, periods: pd.Index) -> float:
 
 
 def _as_one_of_several(ax: Axes) -> None:
-    """Leaves each forecast on these axes one entry in the legend, under its own name."""
+    """Leaves each forecast on these axes its 95% band alone, and its own name in the legend."""
     for artist in [*ax.collections, *ax.lines]:
-        if artist.get_label() in ("95%", "80%", "50%"):
+        if artist.get_label() in ("80%", "50%"):
+            artist.remove()
+        elif artist.get_label() == "95%":
             artist.set_label("_band")
         elif artist.get_label() == "median":
             artist.set_label(artist.get_gid())

@@ -23,7 +23,8 @@ def plot_delay(table: pd.DataFrame, delay: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_phases(summary: pd.DataFrame, rate: str | None, ax: Axes | None) -> Axes:
+def plot_phases(summary: pd.DataFrame, rate: str | None, ax: Axes | None, is_walk: bool) -> Axes:
+    """A walk has no centre: a new phase starts from the last."""
     names = summary["parameter"].drop_duplicates()
     rates = list(names[names.str.endswith("_new_phase")].str.removesuffix("_new_phase"))
     if not rates:
@@ -41,7 +42,8 @@ def plot_phases(summary: pd.DataFrame, rate: str | None, ax: Axes | None) -> Axe
         rows.loc[[f"{name}_centre", f"{name}_new_phase"]].itertuples(),
     )
     ax.axhspan(new.lower, new.upper, color=ORANGE, alpha=0.15, lw=0, label="a new phase, 95%")
-    ax.axhline(centre.median, color=ORANGE, lw=1.2, label="centre")
+    if not is_walk:
+        ax.axhline(centre.median, color=ORANGE, lw=1.2, label="centre")
     errors = [phases["median"] - phases["lower"], phases["upper"] - phases["median"]]
     positions = np.arange(len(phases))
     ax.errorbar(positions, phases["median"], errors, fmt="o", color=BLUE, label="each phase, 95%")

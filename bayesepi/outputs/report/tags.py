@@ -40,6 +40,7 @@ TAGS = {
     ),
     "rough-rt": _ROUGH,
     "disputed-growth": _ROUGH,
+    "disputed-rt": _ROUGH,
     "forecast-disagrees": Tag("forecast disagrees", "The forecast goes against the trend for {}."),
     "size-unsure": Tag("final size unsure", "The final size is unsure for {}."),
     "infectious-period": Tag("infectious period", "The infectious period is implausible for {}."),

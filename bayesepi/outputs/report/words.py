@@ -54,6 +54,8 @@ def short(count: float) -> str:
 
 
 def two_places(value: float) -> str:
+    if 0 < value < 0.001:
+        return "under 0.001"
     return f"{value:.2f}" if 0.1 <= value < 10 else number(value)
 
 

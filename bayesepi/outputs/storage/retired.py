@@ -100,6 +100,8 @@ class _OneStepPeaks:
 class _Compartments5(_OneStepPeaks):
     """People transmitted until they were reported as recovered."""
 
+    _least_rise = 4
+
     def _recovers_late(self, series: Series) -> bool:
         return False
 

@@ -30,8 +30,12 @@ _FEW_CASES, _RECENT_DAYS = 5, 21
 # The largest share of the counts that process noise may move to other days. It is about twice
 # what the prior on that noise expects.
 _MOST_MOVED = 0.2
+# A model's Rt is disputed at this factor from the Rt model's, if their intervals do not meet.
+_RT_APART = 2
 # A final size is doubted over this share of the peak, or over this chance of growth.
 _MOST_OF_PEAK, _MOST_GROWTH = 0.7, 0.3
+# Or if the members that give one hold less of an ensemble's weight than its interval does.
+_LEAST_WEIGHT = 0.95
 _USE_AUTO = "`model='auto'`"
 
 
@@ -126,6 +130,23 @@ def misfit(headline: Description, model: str) -> Finding | None:
     return Finding("misfit", "warning", message, remedy=_USE_AUTO)
 
 
+def disputed_rt(rt_fit: RtFit, headline: Description, model: str) -> Finding | None:
+    """Says so where a model's mechanism gives a present Rt that the counts alone rule out."""
+    last = rt_fit.series.span - 1
+    (low, own, high), (lower, plain, upper) = (
+        np.quantile(each.rt[:, max(last - each.uninformed_days, 0)], [0.025, 0.5, 0.975])
+        for each in (headline, rt_fit.description)
+    )
+    is_apart = (high < lower or low > upper) and not 1 / _RT_APART < own / plain < _RT_APART
+    if not is_apart or rt_fit.series.is_from_old_fit or rt_fit.series.is_stock:
+        return None
+    message = (
+        f"The Rt of {model}, and its doubling or halving time, rest on its mechanism. Without "
+        f"that, the counts give an Rt of {plain:.2f} (95%: {lower:.2f} to {upper:.2f})."
+    )
+    return Finding("disputed-rt", "warning", message, remedy=_USE_AUTO)
+
+
 def has_slowed(rt_fit: RtFit) -> bool:
     """Whether growth is probably under half of that in the latest wave's growth phase."""
     now = rt_fit.description.growth(rt_fit.estimate.last_informed)
@@ -139,8 +160,8 @@ def size_doubt(rt_fit: RtFit, weight: float, severity: Any) -> Finding | None:
     peak = levels[rt_fit.estimate.waves[-1].start_day :].max()
     if series.is_from_old_fit:
         return None
-    if weight < 0.5:
-        why = "the members with most of the weight see no end"
+    if weight < _LEAST_WEIGHT:
+        why = f"members with {1 - weight:.0%} of the weight give none"
     elif levels[last] > _MOST_OF_PEAK * peak:
         why = "the counts have not fallen far from their peak"
     elif (growth(last) > 0).mean() > _MOST_GROWTH and not quiet_spell(rt_fit):

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesepi.findings import Finding
 from bayesepi.modelling.scopes.scope import Draws, DrawScope
+from bayesepi.priors import Uniform
 
 # A posterior with 0.7 of its prior's width has half its variance: the counts then weigh no more
 # than the prior does.
@@ -12,11 +13,15 @@ _UNMOVED_WIDTH = 0.7
 # A prior decides a number if it gives over this share of its precision. It fights the counts if
 # doubling its weight would move the number by over this many standard deviations.
 _MOST_SHARE, _MOST_SHIFT = 0.5, 0.5
-# Neither matters to a number that it moves, or leaves uncertain, by under a tenth.
+# A move of under a tenth does not matter. Nor does a spread of that, except in R0, which a tight
+# prior makes look well known.
 _LEAST_EFFECT = 0.1
 # A weaker correlation between a number and a log prior may be Monte Carlo error: this is three
 # standard errors for 1,000 draws.
 _LEAST_CORRELATION = 0.1
+# A flat posterior's 95% interval ends 0.09 standard deviations from its bound, and one that piles
+# up there ends nearer. With this correlation, a parameter gives a tenth of a number's variance.
+_LEAST_GAP, _TELLING_CORRELATION = 0.15, 0.3
 _HEADLINES = {"r0": "R0", "rt": "Rt", "final_size": "the final size", "peak_load": "the peak load"}
 _ENDS = np.array([0.025, 0.5, 0.975])
 _COLUMNS = ["parameter", "prior", "prior_lower", "prior_median", "prior_upper"]
@@ -62,6 +67,21 @@ def _pulls(values: np.ndarray, log_priors: dict[str, np.ndarray]) -> dict[str, f
     }
 
 
+def _cut_off(scope: DrawScope, values: np.ndarray) -> str:
+    """A parameter that bears on `values`, and whose draws are cut off by a uniform prior.
+
+    A power leaves a flat prior as it is, so scaling cannot show this.
+    """
+    for name, parameter in scope.parameters.items():
+        if isinstance(parameter.prior, Uniform) and name in scope.given and parameter.size is None:
+            draws, ends = scope.values[name][:, 0], np.array(parameter.prior.support)
+            gaps = np.abs(np.quantile(draws, [0.025, 0.975]) - ends)[ends != 0]
+            is_cut_off = gaps.min() < _LEAST_GAP * draws.std()
+            if is_cut_off and abs(np.corrcoef(draws, values)[0, 1]) > _TELLING_CORRELATION:
+                return name
+    return ""
+
+
 def prior_findings(
     scope: DrawScope, quantities: Draws, known_priors: tuple[str, ...]
 ) -> dict[str, Finding]:
@@ -84,7 +104,10 @@ def prior_findings(
             name = max(shifts, key=lambda name: shifts[name] * shift)
             code, side = "prior-conflict", "lower" if shift > 0 else "higher"
             message = f"The counts fight the prior on {name}: with a wider one, {title} is {side}."
-        elif sd > _LEAST_EFFECT and sum(narrowing.values()) > _MOST_SHARE * sd**2:
+        elif name := _cut_off(scope, logs):
+            code = "prior-decides"
+            message = f"The draws of {name} reach an end of its prior, which limits {title}."
+        elif (key == "r0" or sd > _LEAST_EFFECT) and sum(narrowing.values()) > _MOST_SHARE * sd**2:
             code, name = "prior-decides", max(narrowing, key=lambda name: narrowing[name])
             message = f"The prior on {name}, more than the counts, decides {title}."
         else:

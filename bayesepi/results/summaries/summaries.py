@@ -18,7 +18,14 @@ from bayesepi.models.rt.description import RT_MODEL, RtFit, fit_rt_model
 from bayesepi.results.checks.verdict import Verdict, verdict_on
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
 from bayesepi.results.summaries.accounts import MIXED, Account, derived_draws, mixture
-from bayesepi.results.summaries.doubts import has_slowed, misfit, quiet_spell, r0_doubt, size_doubt
+from bayesepi.results.summaries.doubts import (
+    disputed_rt,
+    has_slowed,
+    misfit,
+    quiet_spell,
+    r0_doubt,
+    size_doubt,
+)
 from bayesepi.results.summaries.sensitivity import prior_table
 
 # With a smaller effective sample of the Rt model's scales, a few draws decide its intervals.
@@ -203,7 +210,8 @@ def summarise(model: Model, members: list[Member], reported: Series) -> Location
         verdict = verdict_on(series, chance, rt_model_chance, bool(interpretation.quiet_spell))
     growing = _growth_rows(growth, verdict.chance, series.start)
     rows[1:1] = [row | {"model": source} for row in growing]
-    findings += [*filter(None, [verdict.finding]), *_roughness(rt_fit) * (source == RT_MODEL)]
+    dispute = verdict.finding or disputed_rt(rt_fit, headline, source)
+    findings += [*filter(None, [dispute]), *_roughness(rt_fit) * (source == RT_MODEL)]
     findings += [Finding("sampler", "note", m.posterior.note) for m in members if m.posterior.note]
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)

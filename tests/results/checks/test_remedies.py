@@ -6,7 +6,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, known_by, line_list, noisy, places
+from helpers import FIXTURES, known_by, line_list, noisy, places, wave
 
 pytestmark = pytest.mark.slow
 FLAT = noisy(np.full(60, 200))
@@ -42,6 +42,7 @@ CASES = {
     "against-counts": (pd.DataFrame({"date": WEEKS, "new_cases": EMBERS}), BASELINE),
     "misfit": (changed(0, noisy(TWO_WAVES)), ["--model", "logistic"]),
     "disputed-growth": (changed(0, noisy(REBOUND)), ["--model", "logistic"]),
+    "disputed-rt": (changed(0, noisy(wave(60)))[:36], ["--model", "ccdc-4"]),
     "few-recent": (changed(-8, np.nan), BASELINE),
     "cadence": ("fortnightly-reports", BASELINE),
     "out-of-date": (places(North=FLAT[:50], South=FLAT), BASELINE),
