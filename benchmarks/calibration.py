@@ -32,7 +32,7 @@ CASES = {
     "front-skewed": (
         be.FrontSkewed(),
         40,
-        ["r0", "size", "midpoint_day", "rate", "overdispersion"],
+        ["first_day_rt", "size", "midpoint_day", "rate", "overdispersion"],
     ),
     "ccdc-1": (be.CCDC1(), 40, ["r0", "isolation_day", "isolation_rate", "overdispersion"]),
     "renewal": (be.Renewal(), 40, ["r0", "growth_rate", "growth_volatility", "overdispersion"]),
