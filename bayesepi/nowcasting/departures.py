@@ -61,6 +61,11 @@ class Rows:
         return max(_RECENT_DAYS, _RECENT_PERIODS * self.step)
 
     @property
+    def weeks(self) -> np.ndarray:
+        """Each row's week, or longer period, counted back from the end of the series."""
+        return self.ages // max(7, self.step)
+
+    @property
     def is_recent(self) -> np.ndarray:
         return self.ages - self.ages[-1] < self.recent_days
 
@@ -149,7 +154,9 @@ def _likeliest(rows: Rows) -> tuple[np.ndarray, np.ndarray, float]:
     variances = np.hstack(
         [_FAULT_SD**2 * each, each, step_variances, _TURN_SD**2 * each, [_FAULT_SD**2] * len(blips)]
     )
-    evidence, effects = log_bayes_factors(-rows.ages, *_log_rates(rows), shapes, variances)
+    evidence, effects = log_bayes_factors(
+        -rows.ages, *_log_rates(rows), shapes, variances, rows.lengths
+    )
     of_runs, of_blips = evidence[: -len(blips)].reshape(4, -1), evidence[-len(blips) :]
     effects = effects[: -len(blips)].reshape(4, -1)
     fault_step, filling_in = 0, 1  # Their rows. Those of a true step and a true turn follow.

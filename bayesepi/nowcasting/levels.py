@@ -11,6 +11,8 @@ import itertools
 import numpy as np
 from scipy import linalg, special
 
+from bayesepi.arrays import Array
+
 # The slope's correlation time: a judgement that a growth rate lasts about three weeks.
 _SLOPE_DAYS = 21.0
 # Standard deviations: of the daily slope, the walk's daily step, the weekdays, and one period.
@@ -33,13 +35,14 @@ _INTERCEPT_SD = 3
 _NEWTON_STEPS = 6
 
 
-def _kernels(days: np.ndarray) -> np.ndarray:
+def _kernels(days: np.ndarray, lengths: Array = 1.0) -> np.ndarray:
     """The covariances of the integrated slope, the walk, the weekdays and the noise, at scale 1."""
     times = (days - days[0]) / _SLOPE_DAYS
     earlier, lag = np.minimum.outer(times, times), np.abs(np.subtract.outer(times, times))
     decay = np.exp(-times)
     slope = 2 * earlier + np.add.outer(decay, decay) - np.exp(-lag) - 1
-    same_weekday = np.subtract.outer(days, days) % 7 == 0
+    # A Tuesday that also holds a long weekend's reports is unlike other Tuesdays.
+    same_weekday = (np.subtract.outer(days, days) % 7 == 0) & np.equal.outer(lengths, lengths)
     return np.array([_SLOPE_DAYS**2 * slope, _SLOPE_DAYS * earlier, same_weekday, lag == 0])
 
 
@@ -47,9 +50,9 @@ def _covariance(kernels: np.ndarray, scales: np.ndarray) -> np.ndarray:
     return _INTERCEPT_SD**2 + np.tensordot(scales**2, kernels, 1)
 
 
-def _log_marginals(days: np.ndarray, logs: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def _log_marginals(kernels: np.ndarray, logs: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """The log density of each row of `logs` (a column each), for each row of the grid."""
-    kernels, log_densities = _kernels(days), []
+    log_densities = []
     for scales in _GRID:
         cholesky = np.linalg.cholesky(_covariance(kernels, scales) + noise)
         whitened = linalg.solve_triangular(cholesky, logs.T, lower=True, check_finite=False)
@@ -63,6 +66,7 @@ def log_bayes_factors(
     variances: np.ndarray,
     shapes: np.ndarray,
     priors: np.ndarray,
+    lengths: Array = 1.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For adding each row of `shapes` to the level, with a normal coefficient of variance `priors`.
 
@@ -70,7 +74,7 @@ def log_bayes_factors(
     posterior mean.
     """
     grid = _CHECK_GRID if np.diff(days).min() < 7 else _GRID[_GRID[:, 2] < 0.1]
-    covariances = _covariance(_kernels(days), grid) + np.diag(variances)
+    covariances = _covariance(_kernels(days, lengths), grid) + np.diag(variances)
     precisions, logs = np.linalg.inv(covariances), logs - logs.mean()
     without = -(precisions @ logs @ logs + np.linalg.slogdet(covariances)[1]) / 2
     scores = precisions @ logs @ shapes.T
@@ -87,13 +91,14 @@ def draw_levels(
     share_variances: np.ndarray,
     shifts: np.ndarray,
     rng: np.random.Generator,
+    lengths: Array = 1.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Posterior draws of log λ on `days`, and of the `shifts`.
 
     `shares` are the expected shares reported so far, and `shifts` are prior draws of how far their
     logs are too high. `share_variances` are of further, independent errors. NaN counts are skipped.
     """
-    kernels, observed, count = _kernels(days), ~np.isnan(counts), len(shifts)
+    kernels, observed, count = _kernels(days, lengths), ~np.isnan(counts), len(shifts)
     counts, shares, share_variances = counts[observed], shares[observed], share_variances[observed]
     centre = np.log((counts.sum() + 0.5) / shares.sum())
     logs = np.log((counts + 0.5) / (shares + 0.5 * np.exp(-centre))) - centre
@@ -112,7 +117,8 @@ def draw_levels(
         _SHIFT_WEIGHT * shifts[:, observed].T @ shifts / count,
     )
     noise = np.diag(variances) + shift_covariance[:, observed]
-    weights = special.softmax(_log_marginals(days[observed], working[None], noise)[:, 0])
+    seen = _kernels(days[observed], np.broadcast_to(lengths, days.shape)[observed])
+    weights = special.softmax(_log_marginals(seen, working[None], noise)[:, 0])
     picks = rng.choice(len(_GRID), count, p=weights)
     levels, shifts = np.empty(shifts.shape), shifts.copy()
     for pick in np.unique(picks):

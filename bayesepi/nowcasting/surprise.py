@@ -8,6 +8,7 @@ then gets its share of the forecast's draws and of the chance of growth.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from bayesepi.counts.dated_facts import excluding
 from bayesepi.counts.dates import date_ranges
@@ -48,28 +49,27 @@ def check_last_counts(
     series: Series, rng: np.random.Generator, expects_fall: bool = False
 ) -> Checked | None:
     """None for most series. `expects_fall` is for a model that allows for late reports itself."""
-    recent = _recent(series)
-    if recent is None:
+    examined = _examined(series, _unusual_pause(series))
+    if examined is None:
         return None
-    lengths = np.ones(len(recent.days)) if recent.is_stock else recent.days * 1.0
-    rows = Rows((series.end - recent.dates).astype(int), lengths, recent.values, series.step)
-    is_missing = trailing(~recent.known)
+    recent, rows, found = examined
+    lengths, is_missing = rows.lengths, trailing(~recent.known)
     if recent.denominator is not None:
         is_missing |= recent.known & rows.is_recent & (recent.all_shares.share < _TOO_FEW)
-    found = _departure_in(recent, rows)
     if not (found.run | found.blips | is_missing).any():
         return None
     ordinary = np.where(found.run | found.blips | is_missing, np.nan, rows.counts)
     no_error = np.zeros((_DRAWS, len(ordinary)))
-    log_rates = draw_levels(-rows.ages, ordinary, lengths, no_error[0], no_error, rng)[0]
+    log_rates = draw_levels(-rows.ages, ordinary, lengths, no_error[0], no_error, rng, lengths)[0]
     on_trend = rng.poisson(np.exp(log_rates.clip(max=30)) * lengths)
     expected = np.median(on_trend, axis=0)
 
     findings, unknown = list[Finding](), is_missing.copy()
     surprise = None
-    if blip := _blip_finding(recent, rows, found.blips, expected):
+    blips = found.blips & rows.is_recent & ~_is_moved_report(rows, found.blips, expected)
+    if blip := _blip_finding(recent, rows, blips, expected):
         findings.append(blip)
-        unknown |= found.blips & rows.is_recent
+        unknown |= blips
     if found.run.any():
         surprise = _two_readings(series, recent, rows, found, log_rates, expected)
     if surprise is not None and expects_fall and surprise.factor < 1:
@@ -105,9 +105,23 @@ def _spans(dates: tuple[str, ...]) -> str:
     return " to ".join(dict.fromkeys([dates[0], dates[-1]]))
 
 
-def _recent(series: Series) -> Series | None:
-    """The rows to check, with skipped reports pooled, if there are enough."""
-    deferred = series.deferred & ~_unusual_pause(series)
+def _examined(series: Series, pause: np.ndarray) -> tuple[Series, Rows, Departure] | None:
+    """The recent rows and their departure. The days of the `pause` are checked as zeros."""
+    recent = _recent(series, series.deferred & ~pause)
+    if recent is None:
+        return None
+    lengths = np.ones(len(recent.days)) if recent.is_stock else recent.days * 1.0
+    rows = Rows((series.end - recent.dates).astype(int), lengths, recent.values, series.step)
+    found = _departure_in(recent, rows)
+    is_reported = recent.known & ~np.isin(recent.dates, series.dates[pause])
+    if pause.any() and found.blips[is_reported][-1:].any():
+        # A day without a report does not show that the counts came back.
+        return _examined(series, np.zeros_like(pause))
+    return recent, rows, found
+
+
+def _recent(series: Series, deferred: np.ndarray) -> Series | None:
+    """The rows to check, with `deferred` reports pooled, if there are enough."""
     pooled = replace(series, deferred=deferred).adjusted().pooled()
     pooled = pooled.select(slice(-1 if deferred[-1] else None))
     if pooled.known.sum() <= LEAST_HISTORY:
@@ -167,18 +181,28 @@ def _against_trend(recent: Series, marked: np.ndarray, expected: np.ndarray) -> 
     )
 
 
+def _log_weeks(rows: Rows, marked: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The log of each week's total, from the last back: as reported, and with `marked` mended."""
+    counts = np.nan_to_num(rows.counts)
+    both = counts, np.where(marked, expected, counts)
+    return np.log1p([np.bincount(rows.weeks, each) for each in both])
+
+
 def _weeks_moved(rows: Rows, marked: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """How far the marked rows move the log of each week's total, from the last week back."""
-    weeks, counts = rows.ages // max(7, rows.step), np.nan_to_num(rows.counts)
-    reported, mended = (np.bincount(weeks, x) for x in (counts, np.where(marked, expected, counts)))
-    return np.abs(np.log((reported + 1) / (mended + 1)))
+    return np.ptp(_log_weeks(rows, marked, expected), axis=0)
+
+
+def _is_moved_report(rows: Rows, blips: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Rows of weeks that would be far too low without their blips, which came on an unusual day."""
+    reported, mended = _log_weeks(rows, blips, expected)
+    usual = pd.Series(reported).rolling(5, center=True, min_periods=1).median().to_numpy()
+    return (usual - mended > np.abs(usual - reported) + np.log(2))[rows.weeks]
 
 
 def _blip_finding(
     recent: Series, rows: Rows, blips: np.ndarray, expected: np.ndarray
 ) -> Finding | None:
     """For counts that left the trend and came back, if they move a recent week's total."""
-    blips = blips & rows.is_recent
     moved = _weeks_moved(rows, blips, expected)
     if not (moved > np.log(_MATERIAL)).any():
         return None
@@ -205,7 +229,7 @@ def _two_readings(
     log_rates: np.ndarray,
     expected: np.ndarray,
 ) -> Surprise | None:
-    run, week = np.flatnonzero(found.run), max(7 // rows.step, 1)
+    run, week = np.flatnonzero(found.run & ~found.blips), max(7 // rows.step, 1)
     # The level that the run has reached: its later half, or three days if they are fewer.
     latest = run[-max(len(run) // 2, 3 * (rows.step == 1), 1) :]
     factor = float((rows.counts[latest].sum() + 1) / (expected[latest].sum() + 1))
@@ -239,7 +263,8 @@ def _two_readings(
 def _run_finding(
     recent: Series, found: Departure, expected: np.ndarray, factor: float, real_chance: float
 ) -> Finding:
-    dates, counted = recent.dates[found.run], _against_trend(recent, found.run, expected)
+    dates = recent.dates[found.run]
+    counted = _against_trend(recent, found.run & ~found.blips, expected)
     remedy, move = excluding(recent, dates), "rise" if factor > 1 else "fall"
     if found.is_stuck:
         code, summary = "stuck", "the last counts repeat earlier ones, as a stuck feed's do"

@@ -87,3 +87,24 @@ def test_a_surprise_is_of_its_own_location_and_can_be_overruled():
     overruled = be.fit(counts, "baseline", nowcast=False)
     assert not overruled.counts.late
     assert overruled.findings().loc[0, "code"] == "abrupt-change"
+
+
+def test_a_weekly_report_that_comes_on_another_day_is_kept():
+    weeks = np.zeros((10, 7))
+    weeks[:, 3] = [70, 95, 81, 90, 88, 61, 74, 55, 0, 41]
+    weeks[8, 5] = 48
+    series = completed(daily(weeks.ravel()), 0)["all"]
+    assert "outlier" not in {finding.code for finding in series.findings}
+
+
+def test_days_without_a_report_do_not_show_that_high_counts_came_back():
+    weeks = np.zeros((10, 7))
+    weeks[:, 3] = [22, 29, 23, 27, 45, 35, 49, 65, 89, 73]
+    weeks[9, 4] = 343
+    assert warnings_of(weeks.ravel()).keys() == {"sudden-rise"}
+
+
+def test_the_report_after_a_long_weekend_is_no_outlier():
+    weeks = noisy(np.tile([300, 400, 400, 400, 400, 0, 0], 10), shape=200).reshape(10, 7)
+    weeks[7, 4] = weeks[8, 0] = 0
+    assert "outlier" not in warnings_of(weeks.ravel()[:-2])
