@@ -154,6 +154,12 @@ class Place:
         return peak_doubt(self.series, self.summary.interpretation.has_slowed)
 
     @property
+    def is_past_peak_load(self) -> bool:
+        """It is then a matter of record, however unsure the wave's end is."""
+        passed = self.latest.get("peak_load_passed")
+        return passed is not None and passed["mean"] > 0.5 and not self.peak_doubt
+
+    @property
     def ending_doubt(self) -> str:
         """Why a peak or final size is not a headline, or nothing."""
         if self.peak_doubt:

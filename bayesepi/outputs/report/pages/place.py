@@ -137,7 +137,8 @@ class PlacePage:
                 )
                 rows.append((title, estimate, row["model"]))
         if rows and place.ending_doubt:
-            which = "final size" if place.peak and not place.peak_doubt else "peak or final size"
+            has_peak = (place.peak and not place.peak_doubt) or place.is_past_peak_load
+            which = "final size" if has_peak else "peak or final size"
             return [text(f"No {which} is given, since {place.ending_doubt}.")]
         return [rows_table(["milestone", "estimate", "model"], rows)] * bool(rows)
 

@@ -190,7 +190,8 @@ def _peak(place: Place) -> list[Line]:
 def _ending(place: Place) -> list[Line]:
     rows, lines = place.latest, []
     for name, title in (("final_size", "Final size"), ("peak_load", "Peak load")):
-        if name in rows and not place.ending_doubt:
+        is_past = name == "peak_load" and place.is_past_peak_load
+        if name in rows and (is_past or not place.ending_doubt):
             text = f"{with_interval(rows[name], whole)}"
             text += (
                 f" for this wave, if nothing changes and {rows[name]['model']} holds to its end."
