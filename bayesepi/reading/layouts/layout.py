@@ -192,7 +192,7 @@ def _date_recent_cases(table: Table, periods: Periods, choices: Choices) -> None
     # A mistyped date is not blank, and is left to be refused.
     is_blank = map_cells(table.cells[periods.column], is_missing, bool)
     if reported is not None:
-        reported = np.where(reported > choices.last_report, np.datetime64("NaT"), reported)
+        reported = np.where(reported > choices.last_report, np.datetime64("NaT", "D"), reported)
     filled = odd_dates.with_recent_onsets(periods.ends, reported, periods.column, table.notes)
     periods.ends = np.where(is_blank, filled, periods.ends)
 

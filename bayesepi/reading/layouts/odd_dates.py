@@ -61,7 +61,7 @@ def _arrivals_by_row(dates: np.ndarray) -> np.ndarray:
     column = pd.Series(dates)
     order = column.rank().corr(column.index.to_series())
     if not abs(order) > _IN_ORDER:
-        return np.full_like(dates, np.datetime64("NaT"))
+        return np.full_like(dates, np.datetime64("NaT", "D"))
     way = int(np.sign(order))
     return column[::way].cummax().ffill()[::way].to_numpy().astype("datetime64[D]")
 
