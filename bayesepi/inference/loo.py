@@ -63,10 +63,8 @@ def loo_of(posterior: Posterior, log_likelihood: np.ndarray, linked: Any = 0.0) 
     `linked` is that of the other streams on the same dates, which are left out too, or they would
     give the count away.
     """
-    draws, pairs = (
-        len(log_likelihood),
-        zip(log_likelihood.T, (log_likelihood + linked).T, strict=True),
-    )
+    draws = len(log_likelihood)
+    pairs = zip(log_likelihood.T, (log_likelihood + linked).T, strict=True)
     r_eff = ess_of_means(np.dstack(list(posterior.parameters.values()))).mean() / draws
     with np.errstate(all="ignore"):
         elpd, k = np.transpose([_leave_out(*pair, r_eff) for pair in pairs])

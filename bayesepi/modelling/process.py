@@ -346,10 +346,8 @@ class ProcessProblem(Problem):
             to_come = xp.total(trajectory.of("cases")[:, series.span :]) + remainder
         else:
             later = Paths(*main.future(scope))
-            description.rest_of_wave, to_come = (
-                (later, remainder),
-                xp.total(later.counts) + remainder,
-            )
+            description.rest_of_wave = later, remainder
+            to_come = xp.total(later.counts) + remainder
         so_far = cases.total + cases.uncounted
         ceiling = max(series.population or WORLD_POPULATION, so_far)
         return {"final_size": np.minimum(so_far + to_come, ceiling)}

@@ -41,18 +41,18 @@ def recovering(
     # Where the counts do not show the stay, it may be anything from hours to months.
     days = infectious_days if stay is None else max(stay - infectious_days, infectious_days / 4)
     centre = scope.sample("recovery_rate", LogNormal.around(1 / days, 0.7 if stay else 1.2))
-    relative = (
-        1.0
-        if stay is None
-        else schedule.vary(
+    if stay is None:
+        rate = centre + 0 * schedule.days
+    else:
+        relative = schedule.vary(
             "recovery_rate", 1.0, 0.25, centring=0.8, shown_as=lambda rates: centre * rates
         )
-    )
-    if stay is not None and schedule.varies and "active" in counts:
-        scope.reparameterise(
-            reparameterisation.total_removals, "recovery_rate", schedule, counts["active"], relative
-        )
-    rate = centre + 0 * schedule.days if stay is None else schedule.daily(centre * relative)
+        if schedule.varies and "active" in counts:
+            active = counts["active"]
+            scope.reparameterise(
+                reparameterisation.total_removals, "recovery_rate", schedule, active, relative
+            )
+        rate = schedule.daily(centre * relative)
     start = scope.sample("initial_recovering", LogNormal.around(_first_stock(counts, days), 1))
     # Of those who enter evenly through a day, this share is still there at its end.
     kept, staying = xp.exp(-rate), -xp.expm1(-rate) / rate

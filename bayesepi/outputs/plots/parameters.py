@@ -37,10 +37,8 @@ def plot_phases(summary: pd.DataFrame, rate: str | None, ax: Axes | None, is_wal
     if not matches:
         raise unknown("rate with phases named", rate, rates)
     ax, name, rows = tidy_axes(ax), matches[0], summary.set_index("parameter")
-    phases, (centre, new) = (
-        rows.loc[[f"{name}_by_phase"]],
-        rows.loc[[f"{name}_centre", f"{name}_new_phase"]].itertuples(),
-    )
+    phases = rows.loc[[f"{name}_by_phase"]]
+    centre, new = rows.loc[[f"{name}_centre", f"{name}_new_phase"]].itertuples()
     ax.axhspan(new.lower, new.upper, color=ORANGE, alpha=0.15, lw=0, label="a new phase, 95%")
     if not is_walk:
         ax.axhline(centre.median, color=ORANGE, lw=1.2, label="centre")
