@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bayesepi.analyses.delay.fitting import DelayFit, fit_delay
     from bayesepi.analyses.scoring import score
     from bayesepi.api.fit import Fit
-    from bayesepi.api.fitting import fit, load, prior_predictive
+    from bayesepi.api.fitting import fit, from_idata, load, prior_predictive
     from bayesepi.api.forecast import Forecast
     from bayesepi.api.nowcast import Nowcast, nowcast
     from bayesepi.counts.table import Counts
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from bayesepi.models.ensemble import Ensemble
     from bayesepi.models.renewal.detection import Detection
     from bayesepi.models.renewal.model import Renewal
+    from bayesepi.models.rt.model import Rt
     from bayesepi.models.time_delay.model import CCDC1, CCDC2, CCDC3, CCDC4, TDD
     from bayesepi.models.weekly.baseline import Baseline
     from bayesepi.models.weekly.pretrained.model import Pretrained
@@ -53,7 +54,7 @@ _HOMES = {
     "analyses.comparing": "compare compare_r0 plot_forecasts stack",
     "analyses.delay.fitting": "DelayFit fit_delay",
     "analyses.scoring": "score",
-    "api.fitting": "fit load prior_predictive",
+    "api.fitting": "fit from_idata load prior_predictive",
     "api.forecast": "Forecast",
     "api.fit": "Fit",
     "api.nowcast": "Nowcast nowcast",
@@ -70,6 +71,7 @@ _HOMES = {
     "models.curves.pssir": "PSSIR",
     "models.catalogue": "list_models",
     "models.renewal.model": "Renewal",
+    "models.rt.model": "Rt",
     "modelling.describing.results": "Scenario",
     "models.time_delay.model": "CCDC1 CCDC2 CCDC3 CCDC4 TDD",
     "models.weekly.pretrained.model": "Pretrained",
@@ -110,6 +112,7 @@ __all__ = [
     "Phases",
     "Pretrained",
     "Renewal",
+    "Rt",
     "Scenario",
     "Seasonal",
     "TanhSeries",
@@ -125,6 +128,7 @@ __all__ = [
     "examples",
     "fit",
     "fit_delay",
+    "from_idata",
     "list_diseases",
     "list_models",
     "load",

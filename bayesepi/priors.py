@@ -1,7 +1,8 @@
 """Prior distributions as small values. Each prints as the text that `with_priors` accepts."""
 
 import math
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, field, fields
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -10,7 +11,8 @@ import numpy as np
 from bayesepi.errors import InputError
 from bayesepi.specs import parse_spec
 
-__all__ = ["Beta", "Fixed", "Gamma", "HalfNormal", "LogNormal", "Normal", "Prior", "Uniform"]
+__all__ = ["Beta", "Fixed", "Gamma", "HalfNormal", "InverseGamma", "LogNormal", "Normal", "Prior"]
+__all__ += ["StudentT", "Uniform", "Weibull"]
 
 Bounds = tuple[float, float]
 REAL: Bounds = (-math.inf, math.inf)
@@ -54,7 +56,9 @@ class Prior:
 
     def arguments(self) -> dict[str, float]:
         """Its numbers, by name."""
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        given = [item for item in fields(self) if getattr(self, item.name) != item.default]
+        given.sort(key=lambda item: item.kw_only)
+        return {item.name: getattr(self, item.name) for item in given}
 
     def spec(self, precision: str = "") -> str:
         """The text form, which `with_priors` accepts.
@@ -112,34 +116,93 @@ def _special() -> Any:
     return special
 
 
+def overlap(first: Bounds, second: Bounds) -> Bounds:
+    return max(first[0], second[0]), min(first[1], second[1])
+
+
 @dataclass(frozen=True)
-class Normal(Prior):
+class Truncatable(Prior):
+    """A family on all the real numbers, which is cut to a parameter's range and to any ends."""
+
+    lower: float = field(default=-math.inf, kw_only=True, repr=False)
+    upper: float = field(default=math.inf, kw_only=True, repr=False)
+
+    @property
+    def support(self) -> Bounds:
+        return self.lower, self.upper
+
+    def _cdf(self, value: Any) -> Any:
+        raise NotImplementedError
+
+    def _inverse_cdf(self, level: Any) -> Any:
+        raise NotImplementedError
+
+    def _mass_below(self, bounds: Bounds) -> Any:
+        return self._cdf(np.array(overlap(self.support, bounds)))
+
+    def quantile(self, level: Any, bounds: Bounds = REAL) -> Any:
+        low, high = self._mass_below(bounds)
+        return self._inverse_cdf(low + level * (high - low))
+
+    def check_within(self, name: str, bounds: Bounds) -> None:
+        if not np.diff(self._mass_below(bounds))[0] >= 1e-3:
+            raise InputError(
+                f"{name} lies between {bounds[0]:g} and {bounds[1]:g}, but {self} reaches "
+                "outside that with nearly all its mass. Move it into that range."
+            )
+
+
+@dataclass(frozen=True)
+class Normal(Truncatable):
     """Normal, truncated to the parameter's range where it has one.
 
     Parameters
     ----------
     mu, sigma : float
         The mean and standard deviation.
+    lower, upper : float, optional
+        Where else to truncate it.
     """
 
     mu: float
     sigma: float
     _positive = ("sigma",)
-    _support = REAL
 
-    def _mass_below(self, bounds: Bounds) -> Any:
-        return _special().ndtr((np.array(bounds) - self.mu) / self.sigma)
+    def _cdf(self, value: Any) -> Any:
+        return _special().ndtr((value - self.mu) / self.sigma)
 
-    def quantile(self, level: Any, bounds: Bounds = REAL) -> Any:
-        low, high = self._mass_below(bounds)
-        return self.mu + self.sigma * _special().ndtri(low + level * (high - low))
+    def _inverse_cdf(self, level: Any) -> Any:
+        return self.mu + self.sigma * _special().ndtri(level)
 
     def log_density(self, value: Any) -> Any:
         return -0.5 * ((value - self.mu) / self.sigma) ** 2
 
-    def check_within(self, name: str, bounds: Bounds) -> None:
-        if np.diff(self._mass_below(bounds))[0] < 1e-3:
-            Prior.check_within(self, name, bounds)
+
+@dataclass(frozen=True)
+class StudentT(Truncatable):
+    """Student's t, truncated to the parameter's range where it has one.
+
+    Parameters
+    ----------
+    nu, mu, sigma : float
+        The degrees of freedom, the centre and the scale.
+    lower, upper : float, optional
+        Where else to truncate it.
+    """
+
+    nu: float
+    mu: float
+    sigma: float
+    _positive = ("nu", "sigma")
+
+    def _cdf(self, value: Any) -> Any:
+        return _special().stdtr(self.nu, (value - self.mu) / self.sigma)
+
+    def _inverse_cdf(self, level: Any) -> Any:
+        return self.mu + self.sigma * _special().stdtrit(self.nu, level)
+
+    def log_density(self, value: Any) -> Any:
+        return -(self.nu + 1) / 2 * np.log1p(((value - self.mu) / self.sigma) ** 2 / self.nu)
 
 
 @dataclass(frozen=True)
@@ -217,6 +280,48 @@ class Gamma(Prior):
 
 
 @dataclass(frozen=True)
+class InverseGamma(Prior):
+    """One over the parameter is gamma.
+
+    Parameters
+    ----------
+    alpha, beta : float
+        The shape and the scale.
+    """
+
+    alpha: float
+    beta: float
+    _positive = ("alpha", "beta")
+
+    def quantile(self, level: Any, bounds: Bounds = REAL) -> Any:
+        return self.beta / _special().gammainccinv(self.alpha, level)
+
+    def log_density(self, value: Any) -> Any:
+        return -(self.alpha + 1) * np.log(value) - self.beta / value
+
+
+@dataclass(frozen=True)
+class Weibull(Prior):
+    """Weibull, with F(x) = 1 − exp(−(x / beta)^alpha).
+
+    Parameters
+    ----------
+    alpha, beta : float
+        The shape and the scale.
+    """
+
+    alpha: float
+    beta: float
+    _positive = ("alpha", "beta")
+
+    def quantile(self, level: Any, bounds: Bounds = REAL) -> Any:
+        return self.beta * (-np.log1p(-level)) ** (1 / self.alpha)
+
+    def log_density(self, value: Any) -> Any:
+        return (self.alpha - 1) * np.log(value) - (value / self.beta) ** self.alpha
+
+
+@dataclass(frozen=True)
 class Beta(Prior):
     """Beta, for a share between 0 and 1.
 
@@ -287,37 +392,71 @@ class Fixed(Prior):
 
 FAMILIES: dict[str, type[Prior]] = {
     family.__name__.lower(): family
-    for family in (Normal, LogNormal, HalfNormal, Gamma, Beta, Uniform, Fixed)
+    for family in (
+        *(Normal, LogNormal, HalfNormal, StudentT, Gamma, InverseGamma),
+        *(Weibull, Beta, Uniform, Fixed),
+    )
+}
+# By the name of PyTensor's operation, from its parameters, which are not always PyMC's.
+_FROM_PYMC: dict[str, Callable[..., Prior]] = {
+    "normal": Normal,
+    "truncated_normal": lambda mu, sigma, lower, upper: Normal(mu, sigma, lower=lower, upper=upper),
+    "lognormal": LogNormal,
+    "halfnormal": lambda _, sigma: HalfNormal(sigma),
+    "t": StudentT,
+    "halfstudentt": lambda nu, sigma: StudentT(nu, 0, sigma, lower=0),
+    "cauchy": lambda centre, scale: StudentT(1, centre, scale),
+    "halfcauchy": lambda scale: StudentT(1, 0, scale, lower=0),
+    "gamma": lambda shape, scale: Gamma(shape, 1 / scale),
+    "exponential": lambda scale: Gamma(1, 1 / scale),
+    "invgamma": InverseGamma,
+    "weibull": Weibull,
+    "beta": Beta,
+    "uniform": Uniform,
+    "diracdelta": Fixed,
 }
 
 
-def as_prior(value: Prior | str | float) -> Prior:
-    """A prior from itself, its text form, or a number to hold fixed."""
-    read: Any = value
+def _from_pymc(variable: Any) -> Prior:
+    from pytensor.graph.traversal import ancestors
+
+    node = variable.owner
+    name = getattr(node.op, "name", None) or type(node.op).__name__
+    if name not in _FROM_PYMC:
+        raise InputError(
+            f"A prior cannot be PyMC's {name}. Choose the nearest of these, truncated, half or "
+            f"whole: {', '.join(FAMILIES)}, exponential or cauchy."
+        )
+    parameters = node.op.dist_params(node)
+    is_random = any(v.owner and hasattr(v.owner.op, "dist_params") for v in ancestors(parameters))
+    if is_random or variable.ndim:
+        raise InputError(
+            "A prior is of one number, and its own parameters are numbers. For a hierarchy, write "
+            "the model with bayesepi.blocks."
+        )
+    return _FROM_PYMC[name](
+        *(float(parameter.eval(mode="FAST_COMPILE")) for parameter in parameters)
+    )
+
+
+def as_prior(value: Any) -> Prior:
+    """A prior from itself, its text form, a PyMC or PreliZ distribution, or a number to fix."""
+    read = value.to_pymc() if hasattr(value, "to_pymc") else value
     if isinstance(value, str):
         read = parse_spec(value, "prior", FAMILIES, {}, "lognormal(mu=0, sigma=0.5)")
     if isinstance(read, Real):
         return Fixed(float(read))
+    if getattr(read, "owner", None) is not None:
+        return _from_pymc(read)
     if not isinstance(read, Prior):
         raise InputError(
-            f"{value!r} is not a prior. Use one from bayesepi.priors, or text like 'normal(0, 1)'."
+            f"{value!r} is not a prior. Use one from bayesepi.priors, text like 'normal(0, 1)', or "
+            "a distribution such as pm.Normal.dist(0, 1)."
         )
     return read
 
 
 def exact_log_density(prior: Prior, values: np.ndarray, bounds: Bounds) -> np.ndarray:
     """`prior.log_density`, with the constant that makes it integrate to 1 within `bounds`."""
-    log, special = np.log, _special()
-    if isinstance(prior, Normal):
-        area = log(prior.sigma * math.sqrt(2 * math.pi) * np.diff(prior._mass_below(bounds))[0])
-    elif isinstance(prior, LogNormal):
-        area = log(prior.sigma * math.sqrt(2 * math.pi))
-    elif isinstance(prior, HalfNormal):
-        area = log(prior.sigma * math.sqrt(math.pi / 2))
-    elif isinstance(prior, Gamma):
-        area = special.gammaln(prior.alpha) - prior.alpha * log(prior.beta)
-    elif isinstance(prior, Beta):
-        area = special.betaln(prior.alpha, prior.beta)
-    else:
-        area = log(prior.support[1] - prior.support[0])
-    return prior.log_density(values) - area
+    below, median, above = prior.quantile(0.5 + np.array([-1e-5, 0, 1e-5]), bounds)
+    return prior.log_density(values) - prior.log_density(median) + np.log(2e-5 / (above - below))

@@ -84,6 +84,27 @@ def figures(runs: pd.DataFrame) -> pd.Series:
     )
 
 
+def history(first_rank: int) -> None:
+    """R0 two months after a country's nth case, against its interval after one month."""
+    file = SHARED / "data" / "time_series_covid19_confirmed_global.csv"
+    counts = be.read_counts(file, until="2020-06-30", disease="covid19")
+    ranked = sorted((s for s in counts if "China" not in s.location), key=lambda s: -s.total)
+    for cases in (1, 10, 100):
+        rows = []
+        for series in ranked[first_rank - 1 : 80 : 2]:
+            start = series.dates[np.argmax(series.opening + np.nancumsum(series.values) >= cases)]
+            one, two = (
+                headline(counts.only(series.location).known_at(start + np.timedelta64(days, "D")), be.Auto())
+                .r0()
+                .iloc[0]
+                for days in (30, 60)
+            )
+            inside, doubts = one["lower"] <= two["median"] <= one["upper"], (one.doubt, two.doubt)
+            rows.append((inside, inside or any(doubts), *map(bool, doubts), any(doubts)))
+        names = ["inside", "or doubted", "first doubted", "second doubted", "either"]
+        print(f"From case {cases}:", pd.DataFrame(rows, columns=names).mean().to_dict(), flush=True)
+
+
 def real() -> None:
     def read(name: str, **options) -> be.Counts:
         return be.read_counts(SHARED / "data" / f"{name}.csv", **options)
@@ -129,7 +150,8 @@ def real() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["simulator", "depletion", "real"])
+    parser.add_argument("parts", nargs="*", default=["simulator", "depletion", "history", "real"])
+    parser.add_argument("--first-rank", type=int, default=2, help="odd ones were for development")
     parser.add_argument(
         "--first-seed", type=int, default=2000, help="lower ones were for development"
     )
@@ -140,8 +162,8 @@ def main() -> None:
     require_shared()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     for part in options.parts:
-        if part == "real":
-            real()
+        if part in ("real", "history"):
+            real() if part == "real" else history(options.first_rank)
             continue
         names = {"simulator": SCENARIOS, "depletion": KINDS}[part]
         tasks = [(name, seed, not options.no_delay) for name in names for seed in seeds]

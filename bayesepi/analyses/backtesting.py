@@ -291,7 +291,9 @@ def run_backtest(
                 table.insert(1, "origin", origin)
                 table.insert(3, "horizon", (table["date"] - pd.to_datetime(ends)).dt.days)
                 table.insert(0, "model", label)
-                tables.append(table.merge(result.diagnostics[["location", "status"]]))
+                tables.append(
+                    table.assign(status=table["location"].map(results_of(result).forecast_status))
+                )
     log.info("Backtest done", extra={"heading": False})
     if not tables:
         reason = failures[-1][-1] if failures else "Choose origins before the last date."

@@ -1,4 +1,4 @@
-"""The three ways to a fit: sampling, the priors alone, and a saved file."""
+"""The ways to a fit: sampling, someone else's draws, the priors alone, and a saved file."""
 
 from os import PathLike
 from typing import Any
@@ -9,8 +9,9 @@ from bayesepi.backends import one_blas_thread
 from bayesepi.counts.table import Counts
 from bayesepi.inference.member import SUMMARY_DRAWS, Member
 from bayesepi.inference.planning import Plan, prepare
-from bayesepi.inference.posterior import DEFAULT_DRAWS, Posterior, Sampling
+from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS, Posterior, Sampling
 from bayesepi.inference.running import run_plan
+from bayesepi.inference.stock.importing import imported_posterior
 from bayesepi.modelling.base import Model
 from bayesepi.models.catalogue import as_model
 from bayesepi.nowcasting.completing import as_they_stand, completed
@@ -26,6 +27,9 @@ def fit(
     *,
     seed: int = 0,
     draws: int = DEFAULT_DRAWS,
+    chains: int = CHAINS,
+    tune: int | None = None,
+    target_accept: float | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     checkpoints: str | PathLike[str] | None = None,
@@ -45,7 +49,13 @@ def fit(
     seed : int
         The same seed and engine give the same result.
     draws : int
-        Draws for each of four chains.
+        Draws for each chain.
+    chains : int
+    tune : int, optional
+        Warm-up iterations for each chain. By default 190 for the engine, which starts at a mode,
+        and 1,000 for stock PyMC.
+    target_accept : float, optional
+        Nearer 1, NUTS takes shorter steps. The sampler raises it if draws diverge.
     jobs : int, optional
         Local cores to use; by default all. It does not change the result.
     scheduler : str, optional
@@ -79,7 +89,8 @@ def fit(
     >>> bool(size["lower"] < 12_960 < size["upper"])
     True
     """
-    counts, model, sampling = as_counts(counts), as_model(model), Sampling(seed, draws, engine)
+    sampling = Sampling(seed, draws, engine, chains, tune, target_accept)
+    counts, model = as_counts(counts), as_model(model)
     plan = prepare(counts_for(model, counts, seed, nowcast), model)
     return fit_plan(plan, sampling, jobs=jobs, scheduler=scheduler, checkpoints=checkpoints)
 
@@ -98,6 +109,41 @@ def fit_plan(plan: Plan, sampling: Sampling, jobs: int | None = None, **running:
     members, failures = run_plan(plan, sampling, jobs, **running)
     results = Results(plan.model, plan.counts, sampling, members, failures, jobs=jobs)
     results.totals, results.unsummed = totals_in(plan.counts, failures)
+    return Fit(results)
+
+
+@one_blas_thread()
+def from_idata(idata: Any, model: Model | str, counts: Any, *, seed: int = 0) -> Fit:
+    """A fit from your own draws of `model.build(counts)`, with its forecasts, report and file.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree or arviz.InferenceData
+        From any sampler. Its `posterior` must hold each of the model's free variables.
+    model : Model or str
+    counts : Counts, DataFrame, Series or path
+        Both as they were given to `build`, which makes no allowance for late reports.
+    seed : int
+        For the forecasts.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        If the draws are not of this model on these counts.
+    """
+    counts, model = as_they_stand(as_counts(counts), seed), as_model(model)
+    model.sole_problem(counts)
+    plan = prepare(counts, model)
+    ((assignment, problem),) = plan.work
+    posterior = imported_posterior(idata, problem)
+    chains, draws = posterior.statistics["diverging"].shape
+    members = [Member.of(assignment, posterior, seed, problem)]
+    results = Results(plan.model, counts, Sampling(seed, draws, "pymc", chains), members, {})
+    results.totals, results.unsummed = totals_in(counts, {})
     return Fit(results)
 
 

@@ -5,7 +5,9 @@ from typing import Any
 
 from bayesepi.errors import MissingModelError, listed, unknown
 from bayesepi.inference.member import Member
+from bayesepi.modelling.scopes.scope import Axis
 from bayesepi.results.results import Results
+from bayesepi.results.summaries.summaries import rt_model_of, uses_rt_model
 
 
 def choose_member(results: Results, location: str, name: str | None) -> Member:
@@ -25,15 +27,26 @@ def choose_member(results: Results, location: str, name: str | None) -> Member:
 
 
 def member_for_arviz(results: Results, location: str, member: Member) -> Any:
-    from bayesepi.results.inference_data import all_groups, for_arviz, sampled_groups
+    from bayesepi.results import inference_data as layout
 
+    chains, members = results.sampling.chains, results.members_of[location]
     try:
-        borrowed = results.headline(location), results.borrowed_r0(member)
-        groups = all_groups(member, location, *borrowed)
+        groups, is_headline = (
+            layout.all_groups(member, location, chains),
+            uses_rt_model(results.model, members),
+        )
+        if is_headline or not member.assignment.model.has_own_r0:
+            r0_prior = rt_model_of(results.model, members).priors.get("r0")
+            layout.add_rt_model(groups, results.rt_fit(location), chains, is_headline, r0_prior)
     except MissingModelError as error:
         warnings.warn(f"Rt, the priors and the predictive are left out. {error}", stacklevel=3)
-        groups = sampled_groups(member)
+        groups = layout.sampled_groups(member, chains)
+    forecast = results.future(location, results.periods(None, None))
+    draws = forecast.draws()[: len(forecast.draws()) // chains * chains]
+    groups["predictions"] = layout.labelled(
+        {"counts": (draws, Axis("date", forecast.dates))}, chains
+    )
     attributes = {"model": member.name, "location": location}
-    if len(results.members_of[location]) > 1:
+    if len(members) > 1:
         attributes |= {"ensemble": results.model.name, "member": member.name}
-    return for_arviz(groups, attributes)
+    return layout.for_arviz(groups, attributes)

@@ -1,7 +1,9 @@
 """A delay's daily pmf, worked out afresh from each draw of its parameters."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from bayesepi.delays import Delay, as_delay
 from bayesepi.delays.families import Continuous
 from bayesepi.errors import InputError, unknown
 from bayesepi.kernels.paths import share_between_days
-from bayesepi.priors import Prior
+from bayesepi.priors import Normal, Prior
 
 # A pmf is cut off where this much of it has come. R is more sensitive than reports are to a tail.
 _DELAY_MASS, _GENERATION_MASS = 0.998, 0.9999
@@ -143,15 +145,30 @@ def _part_pmf(
     for key, value in delay.arguments.items():
         if key in given:
             values[key] = as_number(key, given[key])
+        elif delay.correlation and values and not given:
+            values[key] = _correlated(parameters, name, delay, *values.values())
         elif isinstance(value, Prior):
             values[key] = parameters.sample(f"{name}_{key}", value, delay.bounds(key))
         else:
             values[key] = parameters.data(f"{name}_{key}", value)
     times, weights = _quadrature(length if given else min(length, pmf_length(delay)))
+    # A wide prior's draw may have no density at any of these times. Its median then stands in.
+    trace = parameters.data(f"{name}_trace", 1e-100 * delay.density(times, **delay.medians()))
     times = parameters.data(f"{name}_{delay.family}_times", times)
-    masses = delay.density(times, **values) * parameters.data(f"{name}_weights", weights)
+    masses = (delay.density(times, **values) + trace) * parameters.data(f"{name}_weights", weights)
     days = parameters.data(f"{name}_days", np.ones(length))
     return with_length(share_between_days(masses, times, days), days.shape[-1])
+
+
+def _correlated(parameters: Parameters, name: str, delay: Continuous, first: Array) -> Array:
+    """A delay's second parameter. It is sampled as it would be, were the first at its median."""
+    arguments: dict[str, Any] = delay.arguments
+    (leading, before), (key, prior) = arguments.items()
+    narrower = replace(prior, sigma=prior.sigma * (1 - delay.correlation**2) ** 0.5)
+    alone = parameters.sample(f"{name}_{key}_given_{leading}", narrower, delay.bounds(key))
+    normal = first if isinstance(before, Normal) else xp.log(first)
+    slope = parameters.data(f"{name}_slope", delay.correlation * prior.sigma / before.sigma)
+    return alone * xp.exp(slope * (normal - parameters.data(f"{name}_centre", before.mu)))
 
 
 def generation_from_lag_0(

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesepi.arrays import Array
 from bayesepi.backends import import_pymc
-from bayesepi.priors import REAL, Bounds, Fixed, Normal, Prior
+from bayesepi.priors import REAL, Bounds, Fixed, Normal, Prior, Truncatable, overlap
 
 
 class Parameters(Protocol):
@@ -20,12 +20,17 @@ class Parameters(Protocol):
 
 
 def random_variable(name: str, prior: Prior, bounds: Bounds, **arguments: Any) -> Array:
-    """The prior's distribution in the open `pm.Model`. A normal is truncated to `bounds`."""
+    """The prior's distribution in the open `pm.Model`, truncated to `bounds` if it can be."""
     pm = import_pymc()
-    if isinstance(prior, Normal) and bounds != REAL:
-        lower, upper = (end if np.isfinite(end) else None for end in bounds)
-        return pm.TruncatedNormal(name, lower=lower, upper=upper, **arguments)
-    return getattr(pm, type(prior).__name__)(name, **arguments)
+    family, bounds = getattr(pm, type(prior).__name__), overlap(prior.support, bounds)
+    if not isinstance(prior, Truncatable) or bounds == REAL:
+        return family(name, **arguments)
+    ends = zip(("lower", "upper"), bounds, strict=True)
+    arguments |= {key: end if np.isfinite(end) else None for key, end in ends}
+    if isinstance(prior, Normal):
+        return pm.TruncatedNormal(name, **arguments)
+    whole = family.dist(**{key: arguments.pop(key) for key in ("nu", "mu", "sigma")})
+    return pm.Truncated(name, whole, **arguments)
 
 
 class OpenModel:

@@ -26,7 +26,7 @@ Texts = list[str] | None
 Out = Annotated[Path, typer.Option(help="The folder to write into.", metavar="DIR")]
 Quiet = Annotated[bool, running("Print only doubts and errors.", None, "--quiet/--no-quiet")]
 Seed = Annotated[int, running("The same seed gives the same result (0).", "N")]
-Draws = Annotated[int, running("Draws for each of four chains (1000).", "N")]
+Draws = Annotated[int, running("Draws for each chain (1000).", "N")]
 Engine = Annotated[str, running("pymc samples with stock PyMC, more slowly (auto).", "auto|pymc")]
 Format = Annotated[str, running("The tables' format (csv).", "csv|parquet")]
 Imports = Annotated[Text, reading("The column of imported cases.", "COL")]
@@ -112,6 +112,9 @@ class Ahead:
 class Running:
     seed: Seed = 0
     draws: Draws = 1000
+    chains: Annotated[int, running("Chains of the sampler (4).", "N")] = 4
+    tune: Annotated[int | None, running("Warm-up iterations for each chain.", "N")] = None
+    target_accept: Annotated[float | None, running("Nearer 1 takes shorter steps.", "P")] = None
     jobs: Annotated[int | None, running("Local cores to use (all).", "N")] = None
     scheduler: Annotated[Text, running("A Dask scheduler to run on.", "ADDRESS")] = None
     engine: Engine = "auto"
@@ -119,7 +122,8 @@ class Running:
 
     def sampling(self) -> dict[str, Any]:
         """The options that decide the draws."""
-        return {"seed": self.seed, "draws": self.draws, "engine": self.engine}
+        names = "seed", "draws", "engine", "chains", "tune", "target_accept"
+        return {name: getattr(self, name) for name in names}
 
     def workers(self) -> dict[str, Any]:
         """The options that decide only where the work is done."""

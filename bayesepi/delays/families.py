@@ -10,10 +10,11 @@ import numpy as np
 from scipy import special
 
 from bayesepi import arrays as xp
+from bayesepi import priors
 from bayesepi.arrays import Array
 from bayesepi.delays.base import LONGEST_DAYS, Delay
 from bayesepi.errors import InputError
-from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, Prior
+from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, Prior, as_prior
 
 Value = float | Prior
 
@@ -24,19 +25,37 @@ class Continuous(Delay):
     family: ClassVar[str]
     _forms: ClassVar[tuple[tuple[str, ...], ...]] = ()
 
-    def __init__(self, **given: Value | None) -> None:
+    # Between its two parameters, on the scales on which their priors are normal.
+    correlation = 0.0
+
+    def __init__(self, correlation: float = 0.0, **given: Value | None) -> None:
         present = {name: value for name, value in given.items() if value is not None}
         if self._forms and tuple(present) not in self._forms:
             forms = ", or ".join(" and ".join(form) for form in self._forms)
             raise InputError(f"A {self.family} delay needs {forms}.")
         self._arguments = {name: self._checked(name, value) for name, value in present.items()}
+        self.correlation = correlation and self._checked_correlation(correlation)
         if not self.distribution(np.array([LONGEST_DAYS]), **self.medians())[0] > 0.999:
             raise InputError(
                 f"The delay {self} often exceeds {LONGEST_DAYS} days. Give it in days, and check "
                 "whether its parameters are on the log scale."
             )
 
+    def _checked_correlation(self, correlation: float) -> float:
+        are_normal = all(
+            isinstance(prior, priors.Normal if self.bounds(name) == REAL else priors.LogNormal)
+            and prior.support == self.bounds(name)
+            for name, prior in self._arguments.items()
+        )
+        if not (are_normal and isinstance(correlation, Real) and -1 < correlation < 1):
+            raise InputError(
+                "A delay's correlation lies between -1 and 1, and needs a lognormal prior on each "
+                "parameter, or for mu a normal one."
+            )
+        return float(correlation)
+
     def _checked(self, name: str, value: Value) -> Value:
+        value = as_prior(value) if hasattr(value, "owner") or hasattr(value, "to_pymc") else value
         value = value.value if isinstance(value, Fixed) else value
         if isinstance(value, Prior):
             value.check_within(f"The delay's {name}", self.bounds(name))
@@ -82,6 +101,7 @@ class Continuous(Delay):
 
     def spec(self, precision: str = "") -> str:
         inner = ", ".join(f"{name}={text}" for name, text in self._texts(precision).items())
+        inner += f", correlation={self.correlation:{precision}}" * bool(self.correlation)
         return f"{self.family}({inner})"
 
     def distribution(self, days: np.ndarray, **values: Any) -> np.ndarray:
@@ -140,6 +160,8 @@ class LogNormal(Continuous):
         The mean and standard deviation of the log delay.
     mean, sd : float or Prior, optional
         The mean and standard deviation, in days.
+    correlation : float
+        Between two priors' normal scores, as `fit_delay` gives it.
     """
 
     family = "lognormal"
@@ -152,8 +174,9 @@ class LogNormal(Continuous):
         *,
         mean: Value | None = None,
         sd: Value | None = None,
+        correlation: float = 0.0,
     ) -> None:
-        super().__init__(mu=mu, sigma=sigma, mean=mean, sd=sd)
+        super().__init__(correlation, mu=mu, sigma=sigma, mean=mean, sd=sd)
 
     @staticmethod
     def _z_score(days: Array, values: dict[str, Array]) -> Array:
@@ -178,6 +201,8 @@ class Gamma(Continuous):
         The mean and standard deviation, in days.
     shape, scale : float or Prior, optional
         The mean is shape × scale.
+    correlation : float
+        Between two priors' normal scores, as `fit_delay` gives it.
 
     Examples
     --------
@@ -195,8 +220,9 @@ class Gamma(Continuous):
         *,
         shape: Value | None = None,
         scale: Value | None = None,
+        correlation: float = 0.0,
     ) -> None:
-        super().__init__(mean=mean, sd=sd, shape=shape, scale=scale)
+        super().__init__(correlation, mean=mean, sd=sd, shape=shape, scale=scale)
 
     @staticmethod
     def _shape_and_mean(values: dict[str, Array]) -> tuple[Array, Array]:
@@ -221,6 +247,8 @@ class Weibull(Continuous):
     shape, scale : float or Prior, optional
     mean, sd : float, optional
         In days. These cannot be priors.
+    correlation : float
+        Between two priors' normal scores, as `fit_delay` gives it.
     """
 
     family = "weibull"
@@ -233,6 +261,7 @@ class Weibull(Continuous):
         *,
         mean: float | None = None,
         sd: float | None = None,
+        correlation: float = 0.0,
     ) -> None:
         if mean is not None or sd is not None:
             if shape or scale or not (isinstance(mean, Real) and isinstance(sd, Real)):
@@ -245,7 +274,7 @@ class Weibull(Continuous):
             ratios = special.gamma(1 + 2 / shapes) / special.gamma(1 + 1 / shapes) ** 2 - 1
             shape = float(np.interp((sd / mean) ** 2, ratios, shapes))
             scale = mean / math.gamma(1 + 1 / shape)
-        super().__init__(shape=shape, scale=scale)
+        super().__init__(correlation, shape=shape, scale=scale)
 
     def distribution(self, days: np.ndarray, **values: Any) -> np.ndarray:
         with np.errstate(over="ignore"):
@@ -274,7 +303,8 @@ class NormalMixture(Continuous):
             raise InputError("A normal mixture needs as many means and sds as it has weights.")
         columns = {"weight": weights, "centre": means, "sd": sds}
         super().__init__(
-            **{f"{key}{n}": v for key, values in columns.items() for n, v in enumerate(values, 1)}
+            0.0,
+            **{f"{key}{n}": v for key, values in columns.items() for n, v in enumerate(values, 1)},
         )
 
     def spec(self, precision: str = "") -> str:

@@ -15,16 +15,24 @@ MULTIMODAL_RHAT = 1.1
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The worst values over all sampled parameters. A model with none has no R-hat or ESS."""
+    """The worst values over all sampled parameters. A model with none has no R-hat or ESS.
+
+    `moved_chains` settled in modes of negligible mass, and were begun again in another.
+    """
 
     rhat_max: float | None
     ess_bulk_min: float | None
     divergences: int
     draws: int
+    moved_chains: int = 0
 
     @property
     def diverged(self) -> bool:
         return self.divergences >= DIVERGENT_SHARE_LIMIT * self.draws
+
+    @property
+    def chains_stay_apart(self) -> bool:
+        return (self.rhat_max or 1) > MULTIMODAL_RHAT
 
     @property
     def status(self) -> str:
@@ -35,7 +43,8 @@ class Diagnostics:
         doubts = []
         if self.rhat_max is not None and not self.rhat_max <= RHAT_LIMIT:
             rhat = max(self.rhat_max, RHAT_LIMIT + 0.001)  # 1.0102 must not read as 1.010.
-            doubts.append(f"the chains disagree (R-hat {rhat:.3f}, over {RHAT_LIMIT})")
+            why = ", as if in rival modes that could not be weighed" * self.chains_stay_apart
+            doubts.append(f"the chains disagree (R-hat {rhat:.3f}, over {RHAT_LIMIT}){why}")
         if self.ess_bulk_min is not None and not self.ess_bulk_min >= LEAST_ESS:
             ess = np.floor(self.ess_bulk_min)  # 399.7 must not read as 400.
             doubts.append(f"too few effective draws ({ess:.0f}, under {LEAST_ESS})")
@@ -48,6 +57,8 @@ def diagnose(points: np.ndarray, diverging: np.ndarray) -> Diagnostics:
     """`points` has the shape (chains, draws, parameters)."""
     from arviz_stats.base import array_stats  # Slow to import, and only sampling needs it.
 
+    if len(points) == 1:  # R-hat then compares the halves of the one chain.
+        points = points[0, points.shape[1] % 2 :].reshape(2, -1, points.shape[-1])
     with np.errstate(all="ignore"):
         rhat = array_stats.rhat(points, chain_axis=0, draw_axis=1, method="rank")
         ess = array_stats.ess(points, chain_axis=0, draw_axis=1, method="bulk")

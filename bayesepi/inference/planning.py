@@ -22,7 +22,7 @@ class Plan:
 
     @property
     def prior_names(self) -> set[str]:
-        return {name for _, problem in self.work for name in problem.full_trace.priors}
+        return {name for _, problem in self.work for name in problem.full_trace.prior_names}
 
 
 def prepare(counts: Counts, model: Model, offered: Mapping[str, Any] | None = None) -> Plan:
@@ -56,6 +56,6 @@ def _with_known_priors(model: Model, offered: Mapping[str, Any], names: Any) -> 
 def _bind(model: Model, counts: Counts, offered: Mapping[str, Any]) -> Problem:
     problem = (model.with_priors(**offered) if offered else model).problem(counts)
     if offered:  # Priors that the model does not use are dropped; its traces stay valid.
-        problem.model = _with_known_priors(model, offered, problem.full_trace.priors)
+        problem.model = _with_known_priors(model, offered, problem.full_trace.prior_names)
     problem.check()
     return problem

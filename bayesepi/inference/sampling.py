@@ -8,7 +8,7 @@ import numpy as np
 from bayesepi.errors import EngineError, FitError, InputError, last_line
 from bayesepi.inference.engine.nuts.sampler import EngineSampler
 from bayesepi.inference.monitoring import Monitor
-from bayesepi.inference.posterior import CHAINS, Posterior, Sampling
+from bayesepi.inference.posterior import Posterior, Sampling
 from bayesepi.inference.stock.sampler import StockSampler
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scopes.scope import generator
@@ -18,15 +18,18 @@ log = logging.getLogger("bayesepi")
 
 def sample(problem: Problem, sampling: Sampling, monitor: Monitor | None = None) -> Posterior:
     if not problem.trace.parameters:
-        return Posterior.unsampled(CHAINS * sampling.draws)
+        return Posterior.unsampled(sampling.total)
     note, monitor = "", monitor or Monitor()
 
     def stream() -> np.random.Generator:
         return generator(sampling.seed, problem.model.name, *sorted(problem.series))
 
     if sampling.engine != "pymc":
+        with np.errstate(all="ignore"):
+            if quick := problem.approximate(sampling.total, stream()):
+                return Posterior.approximated(*quick, sampling.chains)
         try:
-            return EngineSampler(problem).run(sampling.draws, stream(), monitor)
+            return EngineSampler(problem).run(sampling, stream(), monitor)
         except (InputError, MemoryError):
             raise
         except FitError:
@@ -43,4 +46,4 @@ def sample(problem: Problem, sampling: Sampling, monitor: Monitor | None = None)
             f"{problem.model.name} was sampled by stock PyMC, since bayesepi's engine {reason}. "
             "That is slower, and the model is the same."
         )
-    return replace(StockSampler(problem).run(sampling.draws, stream(), monitor), note=note)
+    return replace(StockSampler(problem).run(sampling, stream(), monitor), note=note)

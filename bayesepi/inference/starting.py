@@ -1,4 +1,4 @@
-"""Starting points for the chains. Far out in a prior, a chain can stick in a worthless mode."""
+"""Starting points for the chains: one in each mode that may matter, so that R-hat can see them."""
 
 from typing import Protocol
 
@@ -8,9 +8,14 @@ from scipy.optimize import minimize
 from bayesepi.errors import FitError
 from bayesepi.modelling.scopes.scope import Parameter
 
-# A start need only be in the right mode, so a few short runs of L-BFGS are enough. They begin at
-# the best of ten times as many random points, each of which costs only one gradient.
-OPTIMISATIONS, _CANDIDATES_EACH, _LBFGS_ITERATIONS = 3, 10, 80
+# Short runs of L-BFGS, from all over the priors. A mode that attracts a fifth of them is missed
+# once in a thousand fits. Where the runs end at very different heights, there are so many rounds.
+_OPTIMISATIONS, _MOST_ROUNDS, _LBFGS_ITERATIONS = 32, 3, 80
+# An optimum this far below the best in log density is unlikely to make that up by its width.
+_FAR_BELOW = 15
+# Two optima are in one mode if the line between them dips by less than this, which NUTS crosses.
+_LEAST_DIP = 3
+_MOST_MODES = 8
 
 
 class LogDensity(Protocol):
@@ -33,12 +38,12 @@ def constrained(parameters: dict[str, Parameter], points: np.ndarray) -> dict[st
     return {k: parameters[k].constrain(free) for k, free in split_point(parameters, points).items()}
 
 
-def _near_prior_centre(
+def _over_priors(
     parameters: dict[str, Parameter], rng: np.random.Generator, count: int
 ) -> np.ndarray:
     size = sum(parameter.size or 1 for parameter in parameters.values())
     pieces = []
-    for name, quantiles in split_point(parameters, rng.uniform(0.15, 0.85, (count, size))).items():
+    for name, quantiles in split_point(parameters, rng.uniform(0.01, 0.99, (count, size))).items():
         parameter = parameters[name]
         if parameter.prior is None:
             pieces.append(0.02 * (quantiles - 0.5))
@@ -49,29 +54,62 @@ def _near_prior_centre(
     return np.hstack(pieces)
 
 
-def starting_point(
-    density: LogDensity,
-    parameters: dict[str, Parameter],
-    seed: int,
-    optimisations: int = OPTIMISATIONS,
-) -> np.ndarray:
-    """The best of a few short optimisations. Each chain has its own, so rival modes still show."""
-    rng = np.random.default_rng(seed)
-    near = _near_prior_centre(parameters, rng, optimisations * _CANDIDATES_EACH)
-    candidates = [density.point_of(values) for values in near]
-    candidates.sort(key=lambda point: -density(point)[0])
-    if not np.isfinite(density(candidates[0])[0]):
-        raise FitError("The model gives the counts no probability anywhere near its priors.")
-
+def _optimum(density: LogDensity, point: np.ndarray, iterations: int) -> np.ndarray:
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = density(point)
         return (-value, -gradient) if np.isfinite(value) else (1e30, gradient)
 
-    optima = [
-        minimize(cost, point, jac=True, method="L-BFGS-B", options={"maxiter": _LBFGS_ITERATIONS})
-        for point in candidates[:optimisations]
-    ]
-    return min(optima, key=lambda optimum: optimum.fun).x
+    return minimize(cost, point, jac=True, method="L-BFGS-B", options={"maxiter": iterations}).x
+
+
+def _high_optima(
+    density: LogDensity, parameters: dict[str, Parameter], rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Those not far below the best, which is first."""
+
+    def depth(point: np.ndarray) -> float:
+        return -density(point)[0]
+
+    optima: list[np.ndarray] = []
+    for _ in range(_MOST_ROUNDS):
+        # The worse half are dropped, since far out in a prior there may be no gradient to follow.
+        points = map(density.point_of, _over_priors(parameters, rng, 2 * _OPTIMISATIONS))
+        better = sorted(points, key=depth)[:_OPTIMISATIONS]
+        optima += [_optimum(density, point, _LBFGS_ITERATIONS) for point in better]
+        depths = np.array([depth(point) for point in optima])
+        high = [optima[n] for n in depths.argsort() if depths[n] < depths.min() + _FAR_BELOW]
+        if len(high) > 0.75 * len(optima):
+            break
+    if not high:
+        raise FitError("The model gives the counts no probability anywhere near its priors.")
+    return high
+
+
+def _are_joined(density: LogDensity, first: np.ndarray, second: np.ndarray) -> bool:
+    heights = [density(point)[0] for point in np.linspace(first, second, 5)]
+    return min(heights) > min(heights[0], heights[-1]) - _LEAST_DIP
+
+
+def starting_points(
+    density: LogDensity, parameters: dict[str, Parameter], rng: np.random.Generator, least: int
+) -> np.ndarray:
+    """A point in each mode, best first, and more in those modes up to the `least` number."""
+    modes: list[list[np.ndarray]] = []
+
+    def mode_of(point: np.ndarray) -> list[np.ndarray] | None:
+        return next((mode for mode in modes if _are_joined(density, mode[0], point)), None)
+
+    for point in _high_optima(density, parameters, rng):
+        if mode := mode_of(point):
+            mode.append(point)
+        elif len(modes) < _MOST_MODES:
+            # A run that stopped short on a curved ridge only seems to be in a mode of its own.
+            point = _optimum(density, point, 4 * _LBFGS_ITERATIONS)
+            if not mode_of(point):
+                modes.append([point])
+    modes.sort(key=lambda mode: -density(mode[0])[0])
+    in_turn = [mode[n % len(mode)] for n in range(least) for mode in modes]
+    return np.array(in_turn[: max(least, len(modes))])
 
 
 def laplace_factor(density: LogDensity, centre: np.ndarray) -> np.ndarray:

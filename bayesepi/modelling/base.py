@@ -27,6 +27,7 @@ from bayesepi.reading.reader import as_counts
 if TYPE_CHECKING:
     import pymc
 
+_MOST_DAYS_BUILT = 730
 KNOWN_MODELS: dict[str, type["Model"]] = {}
 
 
@@ -46,8 +47,8 @@ class Model:
 
     Parameters
     ----------
-    priors : mapping of str to Prior, str or float
-        Replaces priors by name. A number holds the parameter fixed.
+    priors : mapping of str to Prior, str, float, or a PyMC or PreliZ distribution
+        Replaces priors by name. A number holds the parameter fixed. `r0` may have one too.
     generation_time : Delay or str, optional
         From one infection to the next; by default that of the counts' disease.
     """
@@ -119,7 +120,7 @@ class Model:
 
         Parameters
         ----------
-        **priors : Prior, str or float
+        **priors : Prior, str, float, or a PyMC or PreliZ distribution
             By parameter name.
         """
         return replace(self, priors={**self.priors, **priors})
@@ -222,7 +223,13 @@ class Model:
         """
         raise NotImplementedError
 
-    def _sole_problem(self, counts: Counts) -> Problem:
+    def sole_problem(self, counts: Counts) -> Problem:
+        """The model bound to counts that need just one run of the sampler.
+
+        Parameters
+        ----------
+        counts : Counts
+        """
         plan = self.plan(counts)
         if len(plan) > 1:
             raise InputError(
@@ -233,16 +240,18 @@ class Model:
         problem.check()
         return problem
 
-    def build(self, counts: Counts) -> "pymc.Model":
+    def build(self, counts: Counts, horizon: int = 0) -> "pymc.Model":
         """The plain PyMC model for these counts, to inspect, extend or sample yourself.
 
         Its dimensions are named, and labelled with dates. `r0` and `expected_counts` are
-        Deterministics.
+        Deterministics. `from_idata` makes a `Fit` of its draws.
 
         Parameters
         ----------
         counts : Counts
             For one location, unless the model pools them.
+        horizon : int
+            Days to run on for. They are the Deterministic `expected_forecast`.
 
         Returns
         -------
@@ -256,7 +265,9 @@ class Model:
         >>> model.named_vars_to_dims["expected_counts"]
         ('date',)
         """
-        return self._sole_problem(as_counts(counts)).build()
+        if not isinstance(horizon, int | np.integer) or not 0 <= horizon <= _MOST_DAYS_BUILT:
+            raise InputError(f"horizon must be 0 to {_MOST_DAYS_BUILT} days, not {horizon!r}.")
+        return self.sole_problem(as_counts(counts)).build(horizon=int(horizon))
 
     def describe_priors(self, counts: Counts) -> pd.DataFrame:
         """Each prior as scaled to these counts, with its central 95%.
@@ -266,7 +277,7 @@ class Model:
         counts : Counts
             For one location, unless the model pools them.
         """
-        scope = self._sole_problem(as_counts(counts)).full_trace
+        scope = self.sole_problem(as_counts(counts)).full_trace
         rows = [
             (name, str(prior), *prior.quantile(np.array([0.025, 0.5, 0.975]), scope.bounds[name]))
             for name, prior in scope.priors.items()

@@ -27,7 +27,7 @@ class Combination(Model):
             if member.generation_time is None and self.generation_time is not None:
                 member = replace(member, generation_time=self.generation_time)
             if self.priors:
-                names = member.problem(counts.only(*assignment.locations)).full_trace.priors
+                names = member.problem(counts.only(*assignment.locations)).full_trace.prior_names
                 member = member.with_priors(**{k: v for k, v in self.priors.items() if k in names})
                 used |= set(names)
             plan.append(replace(assignment, model=member))

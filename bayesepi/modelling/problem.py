@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bayesepi.counts.table import Counts
-from bayesepi.errors import unknown
+from bayesepi.errors import InputError, unknown
 from bayesepi.modelling.describing.results import Description, Paths, Scenario
 from bayesepi.modelling.scopes.reparameterisation import Reparameterisation, reparameterisations
 from bayesepi.modelling.scopes.scope import Draws, DrawScope, Scope
@@ -38,9 +38,20 @@ class Problem:
         """Declares the parameters and the likelihood, and returns what `derive` needs."""
         raise NotImplementedError
 
+    def define_ahead(self, scope: Scope, days: int) -> Any:
+        """As `define`, but it runs on for these days, and derives `expected_forecast`."""
+        raise InputError(
+            f"{self.model.name} forecasts from its draws, outside PyMC. Build it with no horizon, "
+            "and then use be.from_idata(idata, model, counts).forecast(horizon)."
+        )
+
     def derive(self, scope: Scope, defined: Any) -> None:
         """Declares `r0` and `expected_counts`, by `Scope.derive`."""
         raise NotImplementedError
+
+    def approximate(self, count: int, rng: np.random.Generator) -> tuple[Draws, float] | None:
+        """Where it has a quicker way than NUTS: the draws, and their effective sample size."""
+        return None
 
     def fitted(self, location: str, scope: DrawScope) -> Paths:
         """Predictions for each row of the series."""
@@ -94,16 +105,16 @@ class Problem:
 
     def check(self) -> None:
         """Raises `InputError` for anything that would stop the fit, before any sampling."""
-        for name in self.model.priors.keys() - self.full_trace.priors.keys():
-            raise unknown(f"{self.model.name} prior named", name, self.full_trace.priors)
+        for name in self.model.priors.keys() - set(known := self.full_trace.prior_names):
+            raise unknown(f"{self.model.name} prior named", name, known)
 
-    def build(self, derived: bool = True) -> "pymc.Model":
+    def build(self, derived: bool = True, horizon: int = 0) -> "pymc.Model":
         """The PyMC model with named dimensions. `derived` adds its results as Deterministics."""
         from bayesepi.modelling.scopes.graph import LabelledScope
 
         scope = LabelledScope(self.model.priors)
         with scope.model:
-            defined = self.define(scope)
+            defined = self.define_ahead(scope, horizon) if horizon else self.define(scope)
             if derived:
                 self.derive(scope, defined)
         return scope.model

@@ -253,11 +253,21 @@ class ProcessProblem(Problem):
     def define(self, scope: Scope) -> dict[str, _Run]:
         return self._run(scope, left_out=self.left_out)
 
+    def define_ahead(self, scope: Scope, days: int) -> dict[str, _Run]:
+        runs, series = self._run(scope, days), next(iter(self.series.values()))
+        axes = [Axis("location", list(runs))] if len(runs) > 1 else []
+        axes.append(Axis("forecast_date", series.date_of(series.span + np.arange(days))))
+        ahead = (run.streams[0].expected_ahead() for run in runs.values())
+        scope.derive("expected_forecast", xp.join(*ahead), *axes)
+        return runs
+
     def derive(self, scope: Scope, defined: dict[str, _Run]) -> None:
         runs = list(defined.values())
         axes = [Axis("location", list(defined))] if len(runs) > 1 else []
-        axes += filter(None, [runs[0].trajectory.phases])
-        scope.derive("r0", xp.join(*(run.trajectory.r0() for run in runs)), *axes)
+        r0 = [run.trajectory.r0() for run in runs]
+        if phases := runs[0].trajectory.phases:  # Without any that a forecast adds.
+            axes, r0 = [*axes, phases], [values[..., : phases.size] for values in r0]
+        scope.derive("r0", xp.join(*r0), *axes)
         for observed in (observed for run in runs for observed in run.streams):
             stream = observed.stream
             scope.derive(f"expected_{stream.name}", observed.expected_rows(), stream.axis)

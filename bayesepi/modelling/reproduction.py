@@ -18,6 +18,19 @@ from bayesepi.modelling.base import Model
 _MOVED = 0.03
 
 
+def renewed(
+    rt: Array, seeds: Array, generation: Array, imports: Array = None, **depletion: Array
+) -> Array:
+    """The seeds, and the infections that follow, for a generation time w from lag 0.
+
+    Solving the renewal equation for I(t) divides the rest of it by 1 − Rt w(0).
+    """
+    same_day = 1 / xp.maximum(1 - rt * xp.item(generation, 0), 1e-3)
+    imports = 0.0 if imports is None else imports * same_day
+    later = blocks.renewal(rt * same_day, seeds, generation[..., 1:], imports=imports, **depletion)
+    return xp.join(seeds, later)
+
+
 def implied_rt(infections: Array, generation: Array, start: int) -> Array:
     """Rt = I(t) / Σ w(k) I(t − k), from day `start` on. The generation time w is from lag 0."""
     infectiousness = blocks.convolve(infections, generation, start=start)
@@ -27,6 +40,16 @@ def implied_rt(infections: Array, generation: Array, start: int) -> Array:
 def r_from_growth(growth: Array, generation: Array) -> Array:
     """R = 1 / Σ w(k) e^(−rk), for one growth rate r: the Euler–Lotka equation."""
     return 1 / xp.item(laplace_transform(growth, generation), 0)
+
+
+def growth_from_r(reproduction: Array, generation: Array) -> Array:
+    """The inverse of `r_from_growth`, by a fixed number of Newton's steps, as a graph needs."""
+    log_r, by_lag = xp.log(reproduction), generation * xp.arange(0, generation.shape[-1])
+    growth = log_r / xp.total(by_lag)
+    for _ in range(5):
+        total, slope = (1 / r_from_growth(growth, weights) for weights in (generation, by_lag))
+        growth = growth + (xp.log(total) + log_r) * total / slope
+    return growth
 
 
 def reporting_delay(given: Delay | str | None, series: Series) -> Delay:

@@ -15,6 +15,7 @@ from bayesepi.models.curves.pssir import PSSIR
 from bayesepi.models.curves.yan import BackSkewed, Connection, FrontSkewed, Logistic, TanhSeries
 from bayesepi.models.renewal.detection import Detection
 from bayesepi.models.renewal.model import Renewal
+from bayesepi.models.rt.model import Rt
 from bayesepi.models.time_delay.model import CCDC1, CCDC2, CCDC3, CCDC4, TDD
 from bayesepi.models.weekly.baseline import Baseline
 from bayesepi.models.weekly.pretrained.model import Pretrained
@@ -23,7 +24,7 @@ from bayesepi.models.weekly.trend.model import Trend
 
 BUILT_IN: tuple[type[Model], ...] = (
     *(Auto, Logistic, FrontSkewed, BackSkewed, TanhSeries, Connection, PSSIR),
-    *(TDD, CCDC1, CCDC2, CCDC3, CCDC4, Renewal, SIR, SEIR, SLIR, NetworkSIRS),
+    *(TDD, CCDC1, CCDC2, CCDC3, CCDC4, Renewal, Rt, SIR, SEIR, SLIR, NetworkSIRS),
     *(Detection, Trend, Pretrained, Seasonal, Baseline),
 )
 

@@ -1,26 +1,28 @@
 """A member's draws in ArviZ's layout."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayesepi.backends import import_arviz
-from bayesepi.counts.series import Series
 from bayesepi.inference.member import Member
-from bayesepi.inference.posterior import CHAINS, Posterior
-from bayesepi.modelling.describing.results import Description
+from bayesepi.inference.posterior import Posterior
 from bayesepi.modelling.scopes.scope import Axis, DrawScope, generator
-from bayesepi.models.rt.linearised import FIRST_R
-from bayesepi.priors import exact_log_density
+from bayesepi.models.rt.description import RtFit
+from bayesepi.models.rt.priors import FIRST_R
+from bayesepi.priors import POSITIVE, Prior, exact_log_density
+from bayesepi.results.summaries.accounts import stretched
 
 SAMPLE = ("chain", "draw")
 PRIOR_DRAWS = 1000
+_ARVIZ_MOST_PANELS = 40
+Variables = Mapping[str, tuple[np.ndarray, Axis | None]]
+Groups = dict[str, xr.Dataset]
 
 
-def _dataset(
-    variables: dict[str, tuple[np.ndarray, Axis | None]], chains: int = CHAINS
-) -> xr.Dataset:
+def labelled(variables: Variables, chains: int) -> xr.Dataset:
     """From arrays that have a row for each draw, chain after chain."""
     dataset = xr.Dataset()
     for name, (values, axis) in variables.items():
@@ -29,58 +31,52 @@ def _dataset(
         else:
             dataset[name] = (*SAMPLE, axis.name), values.reshape(chains, -1, axis.size)
     numbers = {dim: np.arange(dataset.sizes[dim]) for dim in SAMPLE if variables}
-    return dataset.assign_coords(numbers)
+    labels = {axis.name: _labels(axis) for _, axis in variables.values() if axis is not None}
+    return dataset.assign_coords(numbers | labels)
 
 
 def _labels(axis: Axis) -> np.ndarray:
     labels = np.asarray(axis.labels)
     if labels.dtype.kind != "M":
-        return labels.astype(object)
+        return labels.astype(object) if labels.dtype.kind == "U" else labels
     # Nanoseconds, which every ArviZ takes, reach only from 1678 to 2261.
     years = labels.astype("datetime64[Y]").astype(int) + 1970
     return labels.astype("datetime64[ns]" if ((years > 1677) & (years < 2262)).all() else "M8[s]")
 
 
-def _labelled(
-    variables: dict[str, tuple[np.ndarray, Axis | None]], chains: int = CHAINS
-) -> xr.Dataset:
-    axes = {axis.name: _labels(axis) for _, axis in variables.values() if axis is not None}
-    return _dataset(variables, chains).assign_coords(axes)
-
-
 def _parameters(
-    values: dict[str, np.ndarray], axes: dict[str, Axis | None], chains: int = CHAINS
+    values: dict[str, np.ndarray], axes: dict[str, Axis | None], chains: int
 ) -> xr.Dataset:
-    """A vector's dimension is `<name>_index`, and its labels are the coordinate `<name>_label`."""
+    """A vector's dimension is `<name>_index`, with its labels, such as dates or weekdays."""
     vectors = {name: axis for name, axis in axes.items() if axis is not None and axis.size > 1}
     indices = {name: Axis(f"{name}_index", axis.labels) for name, axis in vectors.items()}
-    dataset = _dataset({name: (values[name], indices.get(name)) for name in axes}, chains)
-    return dataset.assign_coords(
-        {f"{name}_label": (axis.name, _labels(axis)) for name, axis in indices.items()}
-    )
+    return labelled({name: (values[name], indices.get(name)) for name in axes}, chains)
 
 
-def sampled_groups(member: Member, r0: np.ndarray | None = None) -> dict[str, xr.Dataset]:
+def statistics_of(posterior: Posterior, chains: int) -> xr.Dataset:
+    return labelled({name: (values, None) for name, values in posterior.statistics.items()}, chains)
+
+
+def sampled_groups(member: Member, chains: int, r0: np.ndarray | None = None) -> Groups:
     """What a saved fit holds, and so what needs no model. `r0` is for a member that has none."""
     posterior = member.posterior
     groups = {
-        "posterior": _parameters(posterior.parameters, member.axes()),
-        "sample_stats": _dataset({k: (v, None) for k, v in posterior.statistics.items()}),
+        "posterior": _parameters(posterior.parameters, member.axes(), chains),
+        "sample_stats": statistics_of(posterior, chains),
     }
     if member.assignment.model.has_likelihood:
         rows = member.pointwise()
         dates = Axis("date", rows.dates)
+        r0 = rows.r0 if r0 is None else stretched(r0, posterior.diagnostics.draws)
         if r0 is not None:
-            groups["posterior"].update(_borrowed(r0, posterior.diagnostics.draws))
-        elif rows.r0 is not None:
-            groups["posterior"].update(_labelled({"r0": (rows.r0, rows.phases)}))
-        groups["log_likelihood"] = _labelled({"counts": (rows.log_likelihood, dates)})
-        groups["observed_data"] = _observed(rows.observed, dates)
+            groups["posterior"].update(labelled({"r0": (r0, rows.phases)}, chains))
+        groups["log_likelihood"] = labelled({"counts": (rows.log_likelihood, dates)}, chains)
+        groups["observed_data"] = observed("counts", rows.observed, dates)
     return groups
 
 
-def _observed(values: np.ndarray, dates: Axis) -> xr.Dataset:
-    return xr.Dataset({"counts": ("date", values)}, {"date": _labels(dates)})
+def observed(name: str, values: np.ndarray, axis: Axis) -> xr.Dataset:
+    return xr.Dataset({name: (axis.name, values)}, {axis.name: _labels(axis)})
 
 
 def _described(
@@ -111,7 +107,7 @@ def _described(
         dates = Axis("date", series.date_of(days))
         derived["rt"] = _for_every_draw(description.rt[:, days], count), dates
     dataset = _parameters(values, axes, chains)
-    dataset.update(_labelled({k: v for k, v in derived.items() if k not in axes}, chains))
+    dataset.update(labelled({k: v for k, v in derived.items() if k not in axes}, chains))
     return dataset, scope
 
 
@@ -119,36 +115,62 @@ def _for_every_draw(draws: np.ndarray, count: int) -> np.ndarray:
     return np.broadcast_to(draws, (count, draws.shape[-1])).copy()
 
 
-def all_groups(
-    member: Member, location: str, headline: Description | None, r0: np.ndarray | None
-) -> dict[str, xr.Dataset]:
-    """The Rt model's `headline`, or its `r0` alone, stand as they do in the fit's tables."""
-    series, total = member.problem.series[location], member.posterior.diagnostics.draws
-    groups, dates = sampled_groups(member), Axis("date", series.dates[series.known])
-    groups["observed_data"] = _observed(series.all_shares.reported[series.known], dates)
-    replicated = member.fitted(location, total).counts[:, series.known]
-    groups["posterior_predictive"] = _labelled({"counts": (replicated, dates)})
-    groups["posterior"], scope = _described(member, location, total, CHAINS)
-    unfitted = Posterior.unsampled(PRIOR_DRAWS)
-    from_prior = Member.of(member.assignment, unfitted, member.seed + 1, member.problem)
-    groups["prior"] = _described(from_prior, location, PRIOR_DRAWS, 1)[0]
-    if headline is not None:
-        groups["posterior"] = _with_headline(groups["posterior"], headline, series, total)
-        groups["prior"] = _prefixed(groups["prior"])
-    elif r0 is not None:
-        groups["posterior"].update(_borrowed(r0, total))
-    if headline is not None or r0 is not None:
-        first = FIRST_R.quantile(generator(member.seed, "first R").random(PRIOR_DRAWS))
-        groups["prior"] = groups["prior"].assign(r0=(SAMPLE, first[None]))
-    # Innovations are left out. Power scaling is for the priors at the top of a hierarchy.
-    chosen = {k: p for k, p in scope.parameters.items() if p.prior and k in groups["posterior"]}
+def log_priors(scope: DrawScope, names: Any, chains: int) -> xr.Dataset:
+    """Innovations are left out. Power scaling is for the priors at the top of a hierarchy."""
+    chosen = {k: p for k, p in scope.parameters.items() if k in names}
     densities = {
         name: exact_log_density(p.prior, scope.values[name], p.bounds)
         for name, p in chosen.items()
         if p.prior
     }
-    groups["log_prior"] = _parameters(densities, {name: p.axis for name, p in chosen.items()})
+    return _parameters(densities, {name: chosen[name].axis for name in densities}, chains)
+
+
+def all_groups(member: Member, location: str, chains: int) -> Groups:
+    series, total = member.problem.series[location], member.posterior.diagnostics.draws
+    groups, dates = sampled_groups(member, chains), Axis("date", series.dates[series.known])
+    groups["observed_data"] = observed("counts", series.all_shares.reported[series.known], dates)
+    replicated = member.fitted(location, total).counts[:, series.known]
+    groups["posterior_predictive"] = labelled({"counts": (replicated, dates)}, chains)
+    groups["posterior"], scope = _described(member, location, total, chains)
+    unfitted = Posterior.unsampled(PRIOR_DRAWS)
+    from_prior = Member.of(member.assignment, unfitted, member.seed + 1, member.problem)
+    groups["prior"] = _described(from_prior, location, PRIOR_DRAWS, 1)[0]
+    groups["log_prior"] = log_priors(scope, groups["posterior"], chains)
+    if "log_likelihood" not in groups:
+        _add_own_observations(groups, member, location, chains)
     return groups
+
+
+def _add_own_observations(groups: Groups, member: Member, location: str, chains: int) -> None:
+    """For a model whose likelihood is not of the counts, as `trend`'s is of weekly changes."""
+    scope, name = member.scope(location), member.problem.observed_name
+    member.problem.define(scope)
+    if name in scope.observations:
+        values = scope.observations[name][1]
+        rows = Axis("row", np.arange(len(values)))
+        groups["log_likelihood"] = labelled({name: (scope.log_likelihood(name), rows)}, chains)
+        groups["posterior_predictive"].update(
+            labelled({name: (scope.replicate(name), rows)}, chains)
+        )
+        groups["observed_data"].update(observed(name, values, rows))
+
+
+def add_rt_model(
+    groups: Groups, rt_fit: RtFit, chains: int, is_headline: bool, r0_prior: Prior | None
+) -> None:
+    """Its R0 and, if they are the fit's, its Rt and growth. They are independent of the member."""
+    description, series = rt_fit.description, rt_fit.series
+    variables: dict[str, Any] = {"r0": (description.quantities["r0"], None)}
+    if is_headline:
+        variables["rt"] = description.rt, Axis("date", series.date_of(np.arange(series.span)))
+        variables["growth_rate"] = description.growth(rt_fit.estimate.last_informed), None
+        groups |= {name: _prefixed(groups[name]) for name in ("posterior", "prior", "log_prior")}
+    groups["posterior"].update(labelled(variables, chains))
+    levels = generator(0, "first R").random(PRIOR_DRAWS)
+    groups["prior"].update(
+        labelled({"r0": ((r0_prior or FIRST_R).quantile(levels, POSITIVE), None)}, 1)
+    )
 
 
 def _prefixed(draws: xr.Dataset) -> xr.Dataset:
@@ -157,30 +179,13 @@ def _prefixed(draws: xr.Dataset) -> xr.Dataset:
     return draws.rename({name: f"member_{name}" for name in names if name in draws.variables})
 
 
-def _repeating(total: int, count: int) -> np.ndarray:
-    """The Rt model's draws are unrelated to the member's, and repeat to match in number."""
-    return np.random.default_rng(0).permutation(total) % count
-
-
-def _borrowed(r0: np.ndarray, total: int) -> xr.Dataset:
-    return _labelled({"r0": (r0[_repeating(total, len(r0))], None)})
-
-
-def _with_headline(
-    posterior: xr.Dataset, headline: Description, series: Series, total: int
-) -> xr.Dataset:
-    rows = _repeating(total, len(headline.rt))
-    days = Axis("date", series.date_of(np.arange(series.span)))
-    variables = {"r0": (headline.quantities["r0"][rows], None), "rt": (headline.rt[rows], days)}
-    growth = headline.growth(series.span - 1 - headline.uninformed_days)
-    variables["growth_rate"] = growth[rows], None
-    return _prefixed(posterior).merge(_labelled(variables))
-
-
-def for_arviz(groups: dict[str, xr.Dataset], attributes: dict[str, str]) -> Any:
+def for_arviz(groups: Groups, attributes: dict[str, str]) -> Any:
     """A DataTree, or for ArviZ 0.23 an InferenceData, with the attributes on it and every group."""
-    groups = {name: group.assign_attrs(attributes) for name, group in groups.items()}
+    groups = {name: group.assign_attrs(attributes) for name, group in groups.items() if group}
     arviz = import_arviz()
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(attrs=attributes, **groups)
+    # ArviZ 1 refuses a plot with more panels than its limit, and Rt alone has one for each day.
+    if arviz.rcParams["plot.max_subplots"] == _ARVIZ_MOST_PANELS:
+        arviz.rcParams["plot.max_subplots"] = None
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})

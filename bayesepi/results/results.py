@@ -14,13 +14,15 @@ from bayesepi.arguments import argument
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, MissingModelError, listed, unknown
 from bayesepi.findings import Finding
-from bayesepi.inference.member import Member
+from bayesepi.inference.diagnostics import Diagnostics
+from bayesepi.inference.member import SUMMARY_DRAWS, Member
 from bayesepi.inference.monitoring import cores
 from bayesepi.inference.parallel.pools import threaded
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.inference.running import by_location
 from bayesepi.modelling.base import Model
-from bayesepi.modelling.describing.results import Description, Scenario
+from bayesepi.modelling.describing.results import Scenario
+from bayesepi.models.rt.description import RtFit
 from bayesepi.results.checks.forecast import Weeks, check_cover, check_forecast
 from bayesepi.results.predictions.copula import LocationCopula
 from bayesepi.results.predictions.fitted import FittedValues
@@ -30,6 +32,7 @@ from bayesepi.results.predictions.predicting import Predictor
 from bayesepi.results.predictions.predictions import PathsOnDemand, Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, check_levels
 from bayesepi.results.predictions.totals import Totals
+from bayesepi.results.summaries.accounts import stretched
 from bayesepi.results.summaries.summaries import (
     LocationSummary,
     named_draws,
@@ -37,7 +40,6 @@ from bayesepi.results.summaries.summaries import (
     state_quantiles,
     state_table,
     summarise,
-    uses_rt_model,
 )
 
 
@@ -96,17 +98,15 @@ class Results:
         """Threads help, since most of the work is in kernels. Each holds a location's draws."""
         return list(threaded(self.summary, self.locations, cores(self.jobs)))
 
-    def headline(self, location: str) -> Description | None:
-        """The Rt model's draws, if the fit's R0 and Rt come from it.
-
-        Daily Rt is too large to keep, so it is drawn again. R0 and growth are the summary's own.
-        """
-        members = self.members_of[location]
-        if not uses_rt_model(self.model, members):
-            return None
-        redrawn = rt_fit_of(self.model, members, location).description
-        kept = self.summary(location).derived[0]
-        return replace(redrawn, growth=lambda _: kept["growth_rate"], quantities={"r0": kept["r0"]})
+    def rt_fit(self, location: str) -> RtFit:
+        """The Rt model with as many draws as a member has. Daily Rt is too large to keep."""
+        members, total = self.members_of[location], self.sampling.total
+        rt_fit = rt_fit_of(self.model, members, location, total)
+        if rt_fit.series.is_from_old_fit:  # Its tables came from an earlier version of the model.
+            kept = self.summary(location).derived[0]
+            r0, growth = (stretched(kept[name], total) for name in ("r0", "growth_rate"))
+            rt_fit.description.quantities["r0"], rt_fit.description.growth = r0, lambda _: growth
+        return rt_fit
 
     def borrowed_r0(self, member: Member) -> np.ndarray | None:
         """The Rt model's draws of R0, for a member that has its own Rt but no R0."""
@@ -212,13 +212,32 @@ class Results:
             {"location": name, **row} for name in self.locations for row in self.weights_at(name)
         )
 
+    def _checks(self, location: str) -> list[tuple[str, Diagnostics]]:
+        """Those of each member, and of the Rt model where the fit's R0 or Rt is taken from it."""
+        members = self.members_of.get(location, [])
+        checks = [(member.name, member.posterior.diagnostics) for member in members]
+        if members and (size := self.summary(location).interpretation.rt_model_ess) is not None:
+            checks.append(("the Rt model", Diagnostics(None, size, 0, SUMMARY_DRAWS)))
+        return checks
+
     def convergence_doubts(self, location: str) -> list[Finding]:
         more = argument("draws", max(2 * self.sampling.draws, DEFAULT_DRAWS))
+        members = len(self.members_of.get(location, ()))
         return [
-            Finding("not-converged", "warning", f"{member.name}: {doubt}", remedy=more)
-            for member in self.members_of.get(location, ())
-            for doubt in member.posterior.diagnostics.doubts
+            Finding(
+                "not-converged",
+                "warning",
+                f"{name}: {doubt}",
+                remedy=more if number < members else "`model='renewal'`",
+            )
+            for number, (name, check) in enumerate(self._checks(location))
+            for doubt in check.doubts
         ]
+
+    def forecast_status(self, location: str) -> str:
+        """As in `verdict`, but of the members alone, since the Rt model makes no forecast."""
+        members = self.members_of[location]
+        return "unreliable" if any(m.posterior.diagnostics.doubts for m in members) else "ok"
 
     def findings(self, location: str, weeks: Weeks | None = None) -> list[Finding]:
         """All that is to be said of a location, warnings first. `weeks` are its forecast's."""
@@ -247,7 +266,7 @@ class Results:
 
     def verdict(self, location: str) -> dict[str, Any]:
         """A row of the diagnostics."""
-        checks = [member.posterior.diagnostics for member in self.members_of.get(location, ())]
+        checks = [check for _, check in self._checks(location)]
         doubts = [doubt.message for doubt in self.convergence_doubts(location)]
         rhats = [check.rhat_max for check in checks if check.rhat_max is not None]
         sizes = [check.ess_bulk_min for check in checks if check.ess_bulk_min is not None]
@@ -262,4 +281,5 @@ class Results:
         }
 
     def diagnostics(self) -> pd.DataFrame:
+        self.all_summaries()
         return pd.DataFrame(map(self.verdict, self.counts.locations))

@@ -1,7 +1,8 @@
 """Fits delay distributions to a line list, and compares them by LOO."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from bayesepi.delays import Delay
 from bayesepi.errors import unknown
 from bayesepi.findings import as_notes
 from bayesepi.inference.loo import loo_of, loo_rows
-from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
+from bayesepi.inference.posterior import DEFAULT_DRAWS, Posterior, Sampling
 from bayesepi.inference.sampling import sample
+from bayesepi.modelling.scopes.scope import Axis, DrawScope
 from bayesepi.reading.files.sources import Source
 from bayesepi.reading.layouts.selecting import Where
 from bayesepi.reading.line_lists import ENDS, read_windows
@@ -32,7 +34,7 @@ class DelayFit:
     Parameters
     ----------
     delays : mapping of str to Delay
-        Each family, with priors that match its posterior.
+        Each family, with correlated priors that match its posterior.
     comparison : pandas.DataFrame
         The families by LOO, best first.
     notes : list of str
@@ -42,11 +44,48 @@ class DelayFit:
     comparison: pd.DataFrame
     notes: list[str]
     _summary: pd.DataFrame
+    _draws: Mapping[str, tuple[DelayProblem, Posterior]] = field(default_factory=dict)
 
     @property
     def delay(self) -> Delay:
-        """The best family, with a prior on each parameter that matches its posterior."""
+        """The best family, with priors and their correlation that match its posterior."""
         return self.delays[self.comparison["model"].iloc[0]]
+
+    @cached_property
+    def idata(self) -> Any:
+        """The best family's draws for ArviZ: `to_idata()`, built on first use and then kept."""
+        return self.to_idata()
+
+    def to_idata(self, family: str | None = None) -> Any:
+        """One family's draws for ArviZ, with each case's log likelihood.
+
+        Parameters
+        ----------
+        family : str, optional
+            By default the best.
+
+        Returns
+        -------
+        xarray.DataTree or arviz.InferenceData
+        """
+        from bayesepi.results import inference_data as layout
+
+        family = family or self.comparison["model"].iloc[0]
+        if family not in self._draws:
+            raise unknown("fitted family", family, self._draws)
+        problem, posterior = self._draws[family]
+        scope, chains = _scope_of(problem, posterior), len(posterior.statistics["diverging"])
+        cases = Axis("case", np.arange(len(problem.windows.bounds)))
+        quantities = problem.moments(scope) | scope.values
+        groups = {
+            "posterior": layout.labelled({k: (v, None) for k, v in quantities.items()}, chains),
+            "sample_stats": layout.statistics_of(posterior, chains),
+            "log_prior": layout.log_priors(scope, quantities, chains),
+            "log_likelihood": layout.labelled(
+                {"windows": (scope.log_likelihood("windows"), cases)}, chains
+            ),
+        }
+        return layout.for_arviz(groups, {"model": family})
 
     def summary(self) -> pd.DataFrame:
         """Each family's parameters, mean, sd, median and 95th percentile, with 95% intervals."""
@@ -129,24 +168,18 @@ def fit_delay(
     columns = dict(zip(ENDS, (exposure_start, exposure_end, onset_start, onset_end), strict=True))
     windows = read_windows(line_list, columns, observed_until, earliest_exposure, date_order, where)
     delays, results, rows, statuses, notes = {}, {}, [], {}, as_notes(windows.notes)
+    fitted = {}
     for family in families:
         problem = DelayProblem(DelayFamily(family=family), windows)
         posterior = sample(problem, sampling)
-        values = {name: samples.reshape(-1, 1) for name, samples in posterior.parameters.items()}
-        scope = problem.scope(values, posterior.diagnostics.draws, seed)
-        problem.define(scope)
+        fitted[family], scope = (problem, posterior), _scope_of(problem, posterior)
         results[family] = loo_of(posterior, scope.log_likelihood("windows"))
-        quantities = problem.moments(scope) | {
-            name: samples[:, 0] for name, samples in values.items()
-        }
+        values = {name: samples[:, 0] for name, samples in scope.values.items()}
         rows += [
             {"model": family, "parameter": name, **interval(samples)}
-            for name, samples in quantities.items()
+            for name, samples in (problem.moments(scope) | values).items()
         ]
-        delays[family] = FAMILIES[family](
-            **{name: _prior_from_draws(name, samples) for name, samples in values.items()}
-        )
-        statuses[family] = posterior.diagnostics.status
+        delays[family], statuses[family] = _as_prior(family, values), posterior.diagnostics.status
         notes += filter(None, [posterior.note])
         notes += [f"{family} is unreliable: {doubt}." for doubt in posterior.diagnostics.doubts]
     table = pd.DataFrame(
@@ -156,9 +189,23 @@ def fit_delay(
         ]
     )
     table = table.sort_values("elpd_loo", ascending=False, ignore_index=True)
-    return DelayFit(delays, table, notes, pd.DataFrame(rows))
+    return DelayFit(delays, table, notes, pd.DataFrame(rows), fitted)
 
 
-def _prior_from_draws(name: str, draws: np.ndarray) -> priors.Prior:
-    family, values = (priors.Normal, draws) if name == "mu" else (priors.LogNormal, np.log(draws))
-    return family(float(f"{values.mean():.4g}"), float(f"{values.std():.3g}"))
+def _scope_of(problem: DelayProblem, posterior: Posterior) -> DrawScope:
+    scope = problem.scope(posterior.spaced(count := posterior.diagnostics.draws), count, 0)
+    problem.define(scope)
+    return scope
+
+
+def _as_prior(family: str, draws: dict[str, np.ndarray]) -> Delay:
+    """Matches a bivariate normal to the draws of mu, and to the logs of any other parameter."""
+    normal = {name: values if name == "mu" else np.log(values) for name, values in draws.items()}
+    arguments: dict[str, Any] = {
+        name: (priors.Normal if name == "mu" else priors.LogNormal)(
+            float(f"{values.mean():.4g}"), float(f"{values.std():.3g}")
+        )
+        for name, values in normal.items()
+    }
+    correlation = np.corrcoef(*normal.values())[0, 1].clip(-0.999, 0.999)
+    return FAMILIES[family](**arguments, correlation=round(float(correlation), 3))

@@ -22,9 +22,7 @@ log = logging.getLogger("bayesepi")
 
 def compile_density(problem: Problem) -> Density:
     trace, model = problem.trace, problem.model
-    families = [
-        (n, p.prior and p.prior.family, trace.bounds.get(n)) for n, p in trace.parameters.items()
-    ]
+    families = [(n, p.prior and p.prior.family, p.bounds) for n, p in trace.parameters.items()]
     inputs = [(name, values.ndim) for name, values in trace.inputs.items()]
     key = (
         structure_of(model),

@@ -1,11 +1,16 @@
-"""Runs nutpie through its public interface, in a way that can be stopped."""
+"""Runs nutpie from given starts, in a way that can be stopped."""
 
 import inspect
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bayesepi.backends import import_arviz
+from bayesepi.inference.monitoring import Monitor
 
 
 def run_nutpie(compiled: Any, stop: threading.Event | None, low_rank: bool, **settings: Any) -> Any:
@@ -25,3 +30,26 @@ def run_nutpie(compiled: Any, stop: threading.Event | None, low_rank: bool, **se
     except KeyboardInterrupt:
         running.cancel()
         raise
+
+
+def run_from_each(
+    compiled: Any, starts: np.ndarray, seed: int, monitor: Monitor, low_rank: bool, **settings: Any
+) -> dict[str, Any]:
+    """A run for each chain, since nutpie takes one rule for the starts of all its chains."""
+    import xarray as xr
+
+    def chain(number: int) -> Any:
+        started = replace(compiled, initial_point_func=lambda _: starts[number])
+        alone = {"chains": 1, "seed": seed + number, "save_warmup": False}
+        return run_nutpie(started, monitor.stop, low_rank, **alone, **settings)
+
+    with ThreadPoolExecutor(monitor.cores) as pool:
+        try:
+            traces = list(pool.map(chain, range(len(starts))))
+        except KeyboardInterrupt:
+            monitor.stop.set()
+            raise
+    return {
+        group: xr.concat([xr.Dataset(trace[group].data_vars) for trace in traces], "chain")
+        for group in ("posterior", "sample_stats")
+    }

@@ -9,22 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.backends import import_pymc, import_pytensor
+from bayesepi.backends import import_pymc
 from bayesepi.errors import FitError, InputError, last_line
-from bayesepi.inference.diagnostics import (
-    LEAST_ESS,
-    MULTIMODAL_RHAT,
-    RHAT_LIMIT,
-    Diagnostics,
-    diagnose,
-)
+from bayesepi.inference.diagnostics import RHAT_LIMIT, Diagnostics
 from bayesepi.inference.monitoring import Monitor
-from bayesepi.inference.posterior import CHAINS, Posterior
-from bayesepi.inference.starting import OPTIMISATIONS, constrained, split_point, starting_point
-from bayesepi.inference.stock.nutpie_runs import run_nutpie
+from bayesepi.inference.posterior import Posterior, Sampling
+from bayesepi.inference.starting import constrained, split_point, starting_points
+from bayesepi.inference.stock.importing import posterior_of
+from bayesepi.inference.stock.nutpie_runs import run_from_each
 from bayesepi.kernels.compiling.native import COMPILING
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.scopes.scope import Parameter, generator
+from bayesepi.modelling.scopes.scope import Parameter
 
 # PyMC's default.
 _TUNING = 1000
@@ -88,11 +83,10 @@ def _compiling(name: str) -> Iterator[None]:
 
 def _length_factor(diagnostics: Diagnostics) -> int:
     """How many times longer the second attempt's chains are."""
-    rhat = diagnostics.rhat_max or 1
-    if rhat > MULTIMODAL_RHAT:
-        return 3  # Better starts may mend this; length will not.
+    if diagnostics.chains_stay_apart:
+        return 3  # Other starts may mend this; length will not.
     wanted = np.ceil(_AMPLE_ESS / max(diagnostics.ess_bulk_min or 0, 1))
-    return max(int(wanted), 3 if rhat > RHAT_LIMIT else 1)
+    return max(int(wanted), 3 if (diagnostics.rhat_max or 1) > RHAT_LIMIT else 1)
 
 
 class StockSampler:
@@ -104,85 +98,66 @@ class StockSampler:
             self.model = problem.build(derived=False)
             self.density = _PyMCDensity(self.model, self.parameters)
 
-    def run(self, draws: int, rng: np.random.Generator, monitor: Monitor) -> Posterior:
+    def run(self, sampling: Sampling, rng: np.random.Generator, monitor: Monitor) -> Posterior:
         """One attempt, and a more careful one if that is doubtful."""
-        model, stop = self.problem.model, monitor.stop
-        first_seed, second_seed = rng.integers(2**62, size=2).tolist()
-        settings = {"chains": CHAINS, "cores": monitor.cores, "seed": first_seed, "tune": _TUNING}
-        settings |= {"draws": model.thinning * draws, "target_accept": model.target_accept}
-        posterior = self._attempt(settings, stop, model.thinning, OPTIMISATIONS)
+        model = self.problem.model
+        target = sampling.target_accept or model.target_accept
+        posterior = self._attempt(sampling, rng, monitor, model.thinning, target)
         diagnostics = posterior.diagnostics
-        # With very few draws, no care can reach the effective sample size.
-        if not diagnostics.doubts or CHAINS * draws < 2 * LEAST_ESS:
+        if not diagnostics.doubts or not sampling.can_converge:
             return posterior
         log.info("Sampling %s again, more carefully", model.name)
         thinning = min(model.thinning * _length_factor(diagnostics), _MOST_THINNING)
-        settings |= {"seed": second_seed, "draws": thinning * draws}
-        settings["target_accept"] = max(model.target_accept, 0.99 if diagnostics.diverged else 0.95)
-        return self._attempt(settings, stop, thinning, 4 * OPTIMISATIONS)
+        target = max(target, 0.99 if diagnostics.diverged else 0.95)
+        return self._attempt(sampling, rng, monitor, thinning, target)
 
     def _attempt(
         self,
-        settings: dict[str, Any],
-        stop: threading.Event | None,
+        sampling: Sampling,
+        rng: np.random.Generator,
+        monitor: Monitor,
         thinning: int,
-        optimisations: int,
+        target_accept: float,
     ) -> Posterior:
-        seeds = generator(settings["seed"], "starts").integers(2**62, size=settings["chains"])
         with _compiling(self.name):
-            points = [
-                starting_point(self.density, self.parameters, s, optimisations) for s in seeds
-            ]
-        starts = _shaped(self.parameters, constrained(self.parameters, np.array(points)))
+            starts = starting_points(self.density, self.parameters, rng, sampling.chains)
+        starts, seed = starts[: sampling.chains], int(rng.integers(2**62))
+        settings = {"draws": thinning * sampling.draws, "tune": sampling.tune or _TUNING}
+        settings |= {"target_accept": target_accept}
         try:
-            sampler, trace = "nutpie", self._by_nutpie(starts, settings, stop)
+            sampler, trace = "nutpie", self._by_nutpie(starts, seed, settings, monitor)
         except Exception:
             log.debug("nutpie failed", exc_info=True)
-            sampler, trace = "pymc", self._by_pymc(starts, settings, stop)
-        kept, names = np.s_[:, ::thinning], {"lp": "logp"} if sampler == "nutpie" else {}
-        values = {name: trace["posterior"][name].values[kept] for name in self.parameters}
-        values = {name: draws.reshape(*draws.shape[:2], -1) for name, draws in values.items()}
-        statistics = {
-            name: trace["sample_stats"][names.get(name, name)].values[kept]
-            for name in ("diverging", "energy", "lp", "n_steps")
-        }
-        # R-hat and bulk ESS go by ranks, so they are the same as for the unconstrained values.
-        diagnostics = diagnose(np.concatenate(list(values.values()), -1), statistics["diverging"])
-        return Posterior(values, statistics, diagnostics, sampler)
+            sampler, trace = "pymc", self._by_pymc(starts, seed, settings, monitor.stop)
+        return posterior_of(trace, self.parameters, sampler, thinning)
 
     def _by_nutpie(
-        self, starts: dict[str, np.ndarray], settings: dict[str, Any], stop: threading.Event | None
+        self, starts: np.ndarray, seed: int, settings: dict[str, Any], monitor: Monitor
     ) -> Any:
         with _compiling(self.name):
             import nutpie
 
-            # nutpie takes one expression for every chain's start, so each picks one by its seed.
-            pick = import_pymc().DiscreteUniform.dist(0, settings["chains"] - 1)
-            tensor = import_pytensor().tensor
-            picked = {name: tensor.constant(values)[pick] for name, values in starts.items()}
-            compiled = nutpie.compile_pymc_model(
-                self.model, initial_points=picked, jitter_rvs=set(), freeze_model=True
-            )
-        return run_nutpie(compiled, stop, self.problem.low_rank, save_warmup=False, **settings)
+            compiled = nutpie.compile_pymc_model(self.model, freeze_model=True)
+        return run_from_each(compiled, starts, seed, monitor, self.problem.low_rank, **settings)
 
     def _by_pymc(
-        self, starts: dict[str, np.ndarray], settings: dict[str, Any], stop: threading.Event | None
+        self, starts: np.ndarray, seed: int, settings: dict[str, Any], stop: threading.Event
     ) -> Any:
         def check_stop(trace: Any, draw: Any) -> None:
-            if stop and stop.is_set():
+            if stop.is_set():
                 raise FitError("The run was stopped.")
 
-        chains = range(settings["chains"])
         with _compiling(self.name):
             return import_pymc().sample(
-                **{key: settings[key] for key in ("draws", "tune", "chains", "target_accept")},
+                **settings,
+                chains=len(starts),
                 model=self.model,
                 nuts_sampler="pymc",
                 init="adapt_diag",
                 initvals=[
-                    {name: start[chain] for name, start in starts.items()} for chain in chains
+                    _shaped(self.parameters, constrained(self.parameters, s)) for s in starts
                 ],
-                random_seed=settings["seed"],
+                random_seed=seed,
                 # This runs in a thread, from which it is not safe to fork.
                 cores=1,
                 callback=check_stop,

@@ -54,11 +54,14 @@ class Backlogs(Effect):
     def apply(self, stream: StreamScope, daily: Array) -> Array:
         main = stream.timeline.series
         dates = [date for date in main.breaks if main.start < date <= main.end]
-        for number, date in enumerate(dates, 1):
-            name = f"break{number}" if len(dates) > 1 else "break"
-            share = stream.sample(f"reported_before_{name}", Beta(4, 1.5))
+        for name, date in zip(backlog_names(len(dates)), dates, strict=True):
+            share = stream.sample(name, Beta(4, 1.5))
             daily = apply_break(daily, share, stream.data(f"{name}_day", main.day_of(date)))
         return daily
+
+
+def backlog_names(count: int) -> list[str]:
+    return [f"reported_before_break{number if count > 1 else ''}" for number in range(1, count + 1)]
 
 
 @dataclass(frozen=True)

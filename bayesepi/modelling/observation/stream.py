@@ -54,6 +54,10 @@ class Observed:
         """The expectation of each count in the likelihood."""
         raise NotImplementedError
 
+    def expected_ahead(self) -> Array:
+        """The expectation on each day after the counts."""
+        return self.expected[..., self.stream.timeline.series.span :]
+
     def fitted(self, scope: DrawScope) -> tuple[np.ndarray, np.ndarray]:
         """Replicated and expected values for every row, missing ones too."""
         raise NotImplementedError

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.backends import import_pymc, import_pytensor
 from bayesepi.blocks.parameters import random_variable
-from bayesepi.modelling.scopes.scope import Axis, Likelihood, Parameter, Scope
+from bayesepi.modelling.scopes.scope import Axis, Jumps, Likelihood, Parameter, Scope
 from bayesepi.priors import Prior
 
 pm = import_pymc()
@@ -22,6 +23,18 @@ def _draw(likelihood: Likelihood, *inputs: Any, rng: Any, size: Any) -> np.ndarr
 
 def _log_density(likelihood: Likelihood, values: Array, *inputs: Array) -> Array:
     return likelihood.log_density(values, *inputs)
+
+
+def _jump_density(values: Array, sd: Array, chance: Array, jump_sd: Array) -> Array:
+    def term(weight: Array, variance: Array) -> Array:
+        return xp.log(weight) - (xp.log(2 * np.pi * variance) + values**2 / variance) / 2
+
+    usual, rare = term(1 - chance, sd**2), term(chance, sd**2 + jump_sd**2)
+    return rare + xp.softplus(usual - rare)
+
+
+def _draw_jumps(sd: Array, chance: Array, jump_sd: Array, rng: Any, size: Any) -> np.ndarray:
+    return rng.normal(0, np.hypot(sd, (rng.random(size) < chance) * jump_sd), size)
 
 
 class GraphScope(Scope):
@@ -65,8 +78,14 @@ class GraphScope(Scope):
         extent = self._extent(name, parameter)
         return random_variable(name, prior, parameter.bounds, **arguments, **extent)
 
-    def _innovations(self, name: str, sd: Array, parameter: Parameter) -> Array:
-        return pm.Normal(name, 0.0, sd, **self._extent(name, parameter))
+    def _innovations(
+        self, name: str, sd: Array, parameter: Parameter, jumps: Jumps | None
+    ) -> Array:
+        extent = self._extent(name, parameter)
+        if jumps is None:
+            return pm.Normal(name, 0.0, sd, **extent)
+        # PyMC's own mixture has operations that the engine lacks.
+        return pm.CustomDist(name, sd, *jumps, logp=_jump_density, random=_draw_jumps, **extent)
 
 
 class LabelledScope(GraphScope):
@@ -82,6 +101,10 @@ class LabelledScope(GraphScope):
         return tuple(axis.name for axis in axes) or None
 
     def derive(self, name: str, value: Array, *axes: Axis) -> None:
+        if name in self.model.named_vars:  # As `r0` is, where the user gave it a prior.
+            if not axes:
+                return
+            name = f"{name}_by_{axes[-1].name}"
         shaped = import_pytensor().tensor.reshape(
             value, [axis.size for axis in axes], ndim=len(axes)
         )

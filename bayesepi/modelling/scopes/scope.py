@@ -10,12 +10,13 @@ import copy
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bayesepi.arrays import Array, is_symbolic
-from bayesepi.priors import REAL, Bounds, Fixed, Normal, Prior
+from bayesepi.errors import InputError
+from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, Prior, overlap
 
 Draws = dict[str, np.ndarray]
 
@@ -79,15 +80,26 @@ class Parameter:
     def constrain(self, free: np.ndarray) -> np.ndarray:
         """From the sampler's unbounded space, by PyMC's default transforms."""
         low, high = self.bounds
-        if np.isfinite(high):
+        if np.isfinite(low) and np.isfinite(high):
             return low + (high - low) / (1 + np.exp(-free))
+        if np.isfinite(high):
+            return high - np.exp(free)
         return low + np.exp(free) if np.isfinite(low) else free
 
     def unconstrain(self, value: np.ndarray) -> np.ndarray:
         low, high = self.bounds
-        if np.isfinite(high):
+        if np.isfinite(low) and np.isfinite(high):
             return np.log(value - low) - np.log(high - value)
+        if np.isfinite(high):
+            return np.log(high - value)
         return np.log(value - low) if np.isfinite(low) else value
+
+
+class Jumps(NamedTuple):
+    """With this `chance`, an innovation has a further normal term of this standard deviation."""
+
+    chance: Array
+    sd: Array
 
 
 class Scope:
@@ -97,6 +109,8 @@ class Scope:
         self.replacements = replacements
         self.priors: dict[str, Prior] = {}
         self.bounds: dict[str, Bounds] = {}
+        # Other names that a user may give a prior for.
+        self.accepted: list[str] = []
         self.parameters: dict[str, Parameter] = {}
         self.inputs: dict[str, np.ndarray] = {}
         self.derived: dict[str, tuple[Array, tuple[Axis, ...]]] = {}
@@ -135,7 +149,7 @@ class Scope:
         return _with_rows_first(self._values[name], axis)
 
     def _declare_under(self, name: str, prior: Prior, bounds: Bounds, axis: Axis | None) -> Array:
-        parameter = Parameter(prior, bounds if isinstance(prior, Normal) else prior.support, axis)
+        parameter = Parameter(prior, overlap(prior.support, bounds), axis)
         if isinstance(prior, Fixed):
             return self.data(name, np.full(parameter.shape, prior.value))
         arguments = {
@@ -144,17 +158,47 @@ class Scope:
         self._declare(name, parameter)
         return self._sample(name, prior, arguments, parameter)
 
-    def innovations(self, name: str, sd: Array, axis: Axis, centring: float = 0.5) -> Array:
-        """Independent Normal(0, sd) values, partly non-centred.
+    @property
+    def prior_names(self) -> list[str]:
+        return list(dict.fromkeys([*self.priors, *self.accepted]))
+
+    def stand_in(self, name: str, *others: str) -> tuple[str, Array] | None:
+        """Whichever of `others` the user gave a prior for, and its value.
+
+        Each is a positive quantity that fixes the parameter `name`, as R0 does a transmission
+        rate. The model then works `name` out from it, and does not sample that.
+        """
+        self.accepted += [name, *others]
+        given = [each for each in dict.fromkeys([name, *others]) if each in self.replacements]
+        if len(given) > 1:
+            raise InputError(
+                f"{given[0]} follows from {given[1]} and the other parameters, so they cannot both "
+                "have a prior. Keep one of the two."
+            )
+        if given in ([], [name]):
+            return None
+        return given[0], self.sample(given[0], self.replacements[given[0]], POSITIVE)
+
+    def determine(self, name: str, value: Array) -> Array:
+        """Gives a parameter this value, wherever it would have been sampled."""
+        self._values[name] = value
+        return value
+
+    def innovations(
+        self, name: str, sd: Array, axis: Axis, centring: float = 0.5, jumps: Jumps | None = None
+    ) -> Array:
+        """Independent Normal(0, sd) values, partly non-centred, and perhaps with rare `jumps`.
 
         They are sampled as Normal(0, sd^c), and scaled by sd^(1 − c). `centring`, c, changes only
         the sampler's work: near 1 suits values that the data pin down, and near 0 the others.
         """
-        sampled_sd = self.sampled_sds[name] = sd ** self.data(f"{name}_centring", centring)
-        scale = self.innovation_scales[name] = sd / sampled_sd
-        self._declare(name, Parameter(None, REAL, axis))
-        self._values[name] = self._innovations(name, sampled_sd, self.parameters[name])
-        rows = _with_rows_first(self._values[name], axis)
+        if name not in self.parameters or self.parameters[name].size != axis.size:
+            sampled_sd = self.sampled_sds[name] = sd ** self.data(f"{name}_centring", centring)
+            scale = self.innovation_scales[name] = sd / sampled_sd
+            jumps = jumps and Jumps(jumps.chance, jumps.sd / scale)
+            self._declare(name, Parameter(None, REAL, axis))
+            self._values[name] = self._innovations(name, sampled_sd, self.parameters[name], jumps)
+        rows, scale = _with_rows_first(self._values[name], axis), self.innovation_scales[name]
         return rows * (scale[..., None] if axis.factors else scale)
 
     def _declare(self, name: str, parameter: Parameter) -> None:
@@ -197,7 +241,9 @@ class Scope:
     ) -> Array:
         raise NotImplementedError
 
-    def _innovations(self, name: str, sd: Array, parameter: Parameter) -> Array:
+    def _innovations(
+        self, name: str, sd: Array, parameter: Parameter, jumps: Jumps | None
+    ) -> Array:
         raise NotImplementedError
 
 
@@ -268,10 +314,15 @@ class DrawScope(Scope):
 
         return self._complete(name, parameter, fresh)
 
-    def _innovations(self, name: str, sd: Array, parameter: Parameter) -> Array:
+    def _innovations(
+        self, name: str, sd: Array, parameter: Parameter, jumps: Jumps | None
+    ) -> Array:
         def fresh(shape: tuple[int, int]) -> Array:
             # Where each has a standard deviation of its own, the missing ones are the last.
             last = np.atleast_1d(sd)[..., -shape[0] :]
+            if jumps is not None:
+                is_jump = jumps.chance > self.generator(f"{name} jumps").random(shape).T
+                last = np.hypot(last, is_jump * jumps.sd)
             return last * self.generator(name).standard_normal(shape).T
 
         return self._complete(name, parameter, fresh)

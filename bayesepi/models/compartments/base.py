@@ -57,6 +57,8 @@ class CompartmentModel(ProcessModel):
     _least_rise: ClassVar[float] = 2
     # The other series of a file that are no count of the outbreak's own.
     _unfitted: ClassVar[tuple[str, ...]] = ("imported", "imports", "denominator")
+    # The `Solution.rates` that a user may give a prior for, in place of the sampled rate.
+    _stand_ins: ClassVar[tuple[str, ...]] = ("r0", "transmission_rate")
     thinning = 2
     target_accept = 0.97
     levers = frozenset({"transmission"})
@@ -183,9 +185,21 @@ class CompartmentModel(ProcessModel):
             scope, timeline, schedule, *rates, infected, removed, scale, sees_stock, level
         )
 
+    def _transmit_as_given(
+        self, scope: Scope, timeline: Timeline, counts: dict[str, Series], name: str, value: Array
+    ) -> None:
+        """Sets the transmission rate so that the first phase's `name`, such as R0, is `value`."""
+        scope.determine(self.transmission_name, 1.0)
+        at_one = self._outbreak(scope, timeline, counts)
+        per_unit = at_one.schedule.first(self.spread(at_one).rates[name])
+        scope.deferred.clear()  # They were for that trial run.
+        scope.determine(self.transmission_name, value / per_unit)
+
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series = timeline.series
         counts = {series.role: series, **self.companions(series)}
+        if given := scope.stand_in(self.transmission_name, *self._stand_ins):
+            self._transmit_as_given(scope, timeline, counts, *given)
         outbreak = self._outbreak(scope, timeline, counts)
         solution, schedule, scale = self.spread(outbreak), outbreak.schedule, outbreak.scale
         shares, removals = solution.shares, scale * solution.shares["removals"]
@@ -229,7 +243,7 @@ class CompartmentModel(ProcessModel):
                 schedule.report(description, {"rt": schedule.averages(description.rt)})
             return description
 
-        return Trajectory(daily, lambda: solution.r0, describe, phases=schedule.axis)
+        return Trajectory(daily, lambda: solution.rates["r0"], describe, phases=schedule.axis)
 
     def _report_period(self, description: Description, outbreak: Outbreak) -> None:
         """The infectious period that γ implies, and a warning if the disease's is far from it."""

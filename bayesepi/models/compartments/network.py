@@ -103,6 +103,7 @@ class NetworkSIRS(CompartmentModel):
         )
 
         r0 = outbreak.transmission / outbreak.removal
+        spreading = {"r0": r0, "transmission_rate": per_contact}
 
         def describe() -> Description:
             exposed = sum(degree * solved[f"s{n}"] for n, degree in enumerate(classes))
@@ -115,12 +116,8 @@ class NetworkSIRS(CompartmentModel):
                     *np.broadcast_arrays(per_contact.T, outbreak.removal.T), strict=True
                 )
             ][: max(len(outbreak.schedule.labels), 1)]
-            by_phase = {
-                "r0": r0,
-                "transmission_rate": per_contact,
-                "removal_rate": outbreak.removal,
-            }
+            by_phase = spreading | {"removal_rate": outbreak.removal}
             by_phase |= {"above_threshold": 1.0 * (r0 > 1), "steady_infected": xp.join(*resting)}
             return outbreak.describe(rt, "(β/γ)⟨k²⟩/⟨k⟩", by_phase)
 
-        return Solution(shares, r0, describe)
+        return Solution(shares, spreading, describe)

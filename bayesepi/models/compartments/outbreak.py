@@ -68,10 +68,13 @@ class Outbreak:
 
 
 class Solution(NamedTuple):
-    """A solved model. Its daily `shares` include `infected`, `infections` and `removals`."""
+    """A solved model. Its daily `shares` include `infected`, `infections` and `removals`.
+
+    `rates` are R0 and the paper's rates of transmission. Each is in proportion to the one sampled.
+    """
 
     shares: dict[str, Array]
-    r0: Array
+    rates: dict[str, Array]
     describe: Callable[[], Description]
 
 

@@ -99,6 +99,8 @@ def growth_and_level(
     r is the counts' growth rate, and s the `susceptible` share, so that ratio is near 1.
     """
     schedule = outbreak.schedule
+    if schedule.varies and outbreak.transmission_name not in outbreak.scope.priors:
+        return  # It follows from a prior on the first phase, and so from the phases' innovations.
     susceptible = _susceptible(outbreak) if susceptible is None else susceptible
     daily_growth = coordinates.data("seen_growth", np.gradient(np.log(outbreak.level)))
     growth = _phase_means(schedule, daily_growth, evenly=True)

@@ -28,14 +28,14 @@ class SIR(CompartmentModel):
         start = xp.join(outbreak.uninfected, outbreak.infected, outbreak.removed)
         shares = blocks.sir(start, transmission, removal, turnover=turnover)
         r0 = outbreak.transmission / (outbreak.removal + turnover)
+        rates = {"r0": r0, "transmission_rate": outbreak.transmission}
         outbreak.scope.reparameterise(reparameterisation.growth_and_level, outbreak)
 
         def describe() -> Description:
             rt = transmission * shares["susceptible"] / (removal + turnover)
-            rates = {"r0": r0, "transmission_rate": outbreak.transmission}
             return outbreak.describe(rt, "α/(γ + μ)", rates)
 
-        return Solution(shares, r0, describe)
+        return Solution(shares, rates, describe)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -84,6 +84,7 @@ class SEIR(CompartmentModel):
             )
 
         r0 = outbreak.transmission * infectious_days(outbreak.removal)
+        rates = {"r0": r0, "transmission_rate": outbreak.transmission}
         latency = Latency(onset, float(self.exposed_transmit))
         scope.reparameterise(reparameterisation.growth_and_level, outbreak, None, latency)
 
@@ -93,8 +94,7 @@ class SEIR(CompartmentModel):
                 effective * infectious_days(removal),
                 latency.growth(effective, removal) - turnover,
             )
-            rates = {"r0": r0, "transmission_rate": outbreak.transmission}
             description = outbreak.describe(rt, "α × the mean time spent infectious", rates)
             return replace(description, growth=lambda day: growth[:, [day]])
 
-        return Solution(shares, r0, describe)
+        return Solution(shares, rates, describe)

@@ -37,6 +37,7 @@ class SLIR(CompartmentModel):
 
     name = "slir"
     levers = frozenset({"transmission", "uptake"})
+    _stand_ins = ("r0", "transmission_rate", "low_risk_transmission_rate")
 
     @property
     def transmission_name(self) -> str:
@@ -57,7 +58,8 @@ class SLIR(CompartmentModel):
         average_risk = unprotected + relative_risk * (1 - unprotected)
         alpha = outbreak.transmission / average_risk
         beta, gamma, mu = alpha * relative_risk, outbreak.removal, outbreak.turnover()
-        r0 = alpha / (gamma + mu)
+        rates = {"r0": alpha / (gamma + mu), "transmission_rate": alpha}
+        rates["low_risk_transmission_rate"] = beta
 
         daily_alpha, daily_beta = map(outbreak.daily_transmission, (alpha, beta))
         shares = blocks.slir(
@@ -77,13 +79,12 @@ class SLIR(CompartmentModel):
 
         def describe() -> Description:
             effective = daily_alpha * shares["susceptible"] + daily_beta * shares["low_risk"]
-            rates = {"r0": r0, "transmission_rate": alpha, "uptake_rate": uptake}
-            rates["low_risk_transmission_rate"] = beta
+            shown = rates | {"uptake_rate": uptake}
             if np.all(mu > 0):
-                rates |= equilibria(SLIRRates(alpha, beta, gamma, uptake, mu))
-            return outbreak.describe(effective / (outbreak.daily_removal + mu), "α/(γ + μ)", rates)
+                shown |= equilibria(SLIRRates(alpha, beta, gamma, uptake, mu))
+            return outbreak.describe(effective / (outbreak.daily_removal + mu), "α/(γ + μ)", shown)
 
-        return Solution(shares, r0, describe)
+        return Solution(shares, rates, describe)
 
 
 def _share_of(odds: Array) -> Array:
@@ -104,5 +105,5 @@ def _integral(schedule: Schedule, rates: Array) -> Array:
     to_end = xp.cumulative(rates * data("phase_days", lengths))
     to_middle = to_end - rates * data("days_after_middle", lengths - halves)
     if schedule.restarts and len(past) < len(starts):
-        to_middle[..., len(past) :] = to_middle[..., [len(past) - 1]]
+        return to_middle[..., np.minimum(np.arange(len(starts)), len(past) - 1)]
     return to_middle

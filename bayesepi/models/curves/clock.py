@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesepi import arrays as xp
 from bayesepi.arrays import Array
 from bayesepi.blocks.curves import Curve
 from bayesepi.modelling.scopes.scope import Scope
@@ -48,4 +49,4 @@ class Clock:
     def _stretched(self, time: Array, factor: Array) -> Array:
         if self.last_day is None:
             return time
-        return time + (factor - 1) * np.maximum(time - self.last_day, 0)
+        return time + (factor - 1) * xp.maximum(time - self.last_day, 0)

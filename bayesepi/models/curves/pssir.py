@@ -82,11 +82,11 @@ class PSSIR(ProcessModel):
         clock, days = self._curve._clock(scope, timeline), timeline.day_numbers(scope)
         if clock.last_day is None:
             return self._load(scope, curve, timeline, days)
-        times, is_later = clock.curve_time(days), days > clock.last_day
+        times, is_later = clock.curve_time(days), np.arange(timeline.days) > clock.last_day
         loads = self._load(scope, curve, timeline, xp.join(times, times - 1))
-        now, before = np.split(loads, 2, axis=-1)
-        added = np.where(is_later, np.minimum(new, now), now)
-        return carry_over(added, (now - added) / np.maximum(before, _NO_ONE))
+        now, before = loads[..., : timeline.days], loads[..., timeline.days :]
+        added = now + is_later * xp.minimum(new - now, 0.0)
+        return carry_over(added, (now - added) / xp.maximum(before, _NO_ONE))
 
     def _load(self, scope: Scope, curve: Curve, timeline: Timeline, days: Array) -> Array:
         """P − R on these days of the curve."""

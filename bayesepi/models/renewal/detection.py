@@ -64,7 +64,8 @@ class Detection(ProcessModel):
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series = timeline.series
         # βc: a 1% chance per contact, and 200 to 300 contacts as the central 95%.
-        contagion = scope.sample("contagion", LogNormal.around(2.45, 0.1))
+        given = scope.stand_in("contagion", "r0")
+        contagion = given[1] if given else scope.sample("contagion", LogNormal.around(2.45, 0.1))
         positions = np.arange(timeline.days) / _SPACING
         volatility = scope.sample("detection_volatility", Gamma(6, 30))
         knots = timeline.axis("knot", _SPACING * np.arange(1, int(np.ceil(positions[-1])) + 1))

@@ -31,9 +31,11 @@ from bayesepi.modelling.process import ProcessModel, Trajectory
 from bayesepi.modelling.reproduction import (
     generation_time_assumption,
     generation_time_words,
+    growth_from_r,
     implied_growth,
     implied_rt,
     r_from_growth,
+    renewed,
     reporting_delay,
     reporting_delays,
 )
@@ -135,7 +137,7 @@ class Renewal(ProcessModel):
             rt = timeline.changed(rt, timeline.scenario.transmission, lead)
             imports = self._imports(scope, timeline, lead)
             people = series.population if self.depletion and series.population else BOUNDLESS
-            infections = _renew(
+            infections = renewed(
                 rt,
                 infections[..., :first],
                 generation,
@@ -145,8 +147,7 @@ class Renewal(ProcessModel):
             )
             reports = reports_of(infections)
 
-        # The very first growth rate rests on a handful of cases, so R0 takes in a generation.
-        early = min(round(generation_time.mean), series.span // 3) + 1
+        early = self._early_days(series)
 
         def r0() -> Array:
             growth = xp.log(xp.item(shape, seeding + early) / xp.item(shape, seeding)) / early
@@ -183,6 +184,15 @@ class Renewal(ProcessModel):
 
         return Trajectory({"cases": reports}, r0, describe)
 
+    def _early_days(self, series: Series) -> int:
+        """The very first growth rate rests on a handful of cases, so R0 takes in a generation."""
+        return min(round(self.generation_time_for(series).mean), series.span // 3) + 1
+
+    def _growth_for_r0(self, scope: Scope, series: Series, name: str) -> Array:
+        """The growth rate that goes with R0, where its prior replaces that of `name`; or None."""
+        given = scope.stand_in(name, "r0")
+        return given and growth_from_r(given[1], self.generation_weights(scope, series))
+
     def _smooth_infections(
         self, scope: Scope, timeline: Timeline, seed_days: Array, lead: int
     ) -> Array:
@@ -199,6 +209,9 @@ class Renewal(ProcessModel):
         )
         step_size, persistence = np.sqrt(spacing / 7), np.exp(-spacing / self.damping_days)
 
+        early_growth = self._growth_for_r0(scope, series, "initial_growth_rate")
+        if early_growth is not None:
+            scope.determine("initial_growth_rate", early_growth)
         first = scope.sample("initial_growth_rate", Normal(0.05, 0.2))
         volatility = scope.sample(
             "growth_volatility", Gamma(4, 4 / (0.15 / np.sqrt(generation_days)))
@@ -209,6 +222,13 @@ class Renewal(ProcessModel):
             scope.data("persistence", persistence),
             at=scope.data("knot_positions", positions),
         )
+        if early_growth is not None:
+            # The first rate is moved by whatever makes the early days' mean that of R0.
+            fading = blocks.random_walk(np.eye(1, knots.size + 1)[0], persistence, at=positions)
+            early = np.s_[1 : scope.length("early_days_end", self._early_days(series) + 1)]
+            fading = scope.data("fading", fading)
+            growth += fading * xp.total(early_growth - growth[..., early]) / xp.total(fading[early])
+            first = xp.item(growth, 0)
         delay = reporting_delay(self.delay, series)
         scope.reparameterise(
             reparameterisation.growth_walk, timeline, delay, positions, step_size, persistence
@@ -221,14 +241,17 @@ class Renewal(ProcessModel):
     ) -> Array:
         """Infections up to a factor, from a growth rate for each phase."""
         scope, timeline, series = schedule.scope, schedule.timeline, schedule.timeline.series
-        centre = scope.sample("mean_growth_rate", Normal(0, 0.1))
-        growth = centre + schedule.offsets("growth_rate", 0.06, timeline.centring(0.4, 0.9))
+        first = self._growth_for_r0(scope, series, "mean_growth_rate")
+        centre = scope.sample("mean_growth_rate", Normal(0, 0.1)) if first is None else first
+        offsets = schedule.offsets("growth_rate", 0.06, timeline.centring(0.4, 0.9))
         generation = self.generation_weights(scope, series)
 
         def infections(growth: Array) -> Array:
             rt = schedule.daily(1 / laplace_transform(growth, generation))
-            return _renew(rt, xp.exp(xp.item(growth, 0) * seed_days), generation)
+            return renewed(rt, xp.exp(xp.item(growth, 0) * seed_days), generation)
 
+        if first is not None:
+            return infections(first + offsets - xp.item(offsets, 0))
         scope.reparameterise(
             reparameterisation.growth_phases,
             schedule,
@@ -236,7 +259,7 @@ class Renewal(ProcessModel):
             self.generation_time_for(series),
             lambda growth: reports_of(infections(growth)),
         )
-        return infections(growth)
+        return infections(centre + offsets)
 
     def _imports(self, scope: Scope, timeline: Timeline, lead: int) -> Array:
         if self.imports is True:
@@ -244,19 +267,6 @@ class Renewal(ProcessModel):
             return scope.sample("import_rate", prior)
         known, dates = self.imports or {}, timeline.series.date_of(np.arange(-lead, timeline.days))
         return scope.data("imports", [known.get(str(date), 0.0) for date in dates])
-
-
-def _renew(
-    rt: Array, seeds: Array, generation: Array, imports: Array = None, **depletion: Array
-) -> Array:
-    """The seeds, and the infections that follow, for a generation time w from lag 0.
-
-    Solving the renewal equation for I(t) divides the rest of it by 1 − Rt w(0).
-    """
-    same_day = 1 / xp.maximum(1 - rt * xp.item(generation, 0), 1e-3)
-    imports = 0.0 if imports is None else imports * same_day
-    later = blocks.renewal(rt * same_day, seeds, generation[..., 1:], imports=imports, **depletion)
-    return xp.join(seeds, later)
 
 
 def _local_share(

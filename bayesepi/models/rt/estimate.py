@@ -1,13 +1,21 @@
 """Rt, and R in each wave's growth phase, as draws."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayesepi.kernels.paths import autoregress, interpolate
+from bayesepi import arrays as xp
+from bayesepi import blocks
+from bayesepi.arrays import Array
+from bayesepi.kernels.paths import interpolate
+from bayesepi.models.rt.approximation import approximate
 from bayesepi.models.rt.growth_phase import WAVE_FACTOR, draw_phase, find_rises, log_levels
-from bayesepi.models.rt.linearised import PRIORS, Reports, Steps
-from bayesepi.models.rt.posterior import DRAWS, approximate, draw_results, draw_variances
+from bayesepi.models.rt.linearised import Steps
+from bayesepi.models.rt.posterior import draw_paths, draw_scales, effective_size
+from bayesepi.models.rt.priors import SCALES
+from bayesepi.models.rt.reports import Reports
+from bayesepi.priors import Prior
 
 # After the last informed day Rt is a forecast, and its log fades by a factor of e in this long:
 # two or three generations, since no growth or decline lasts.
@@ -47,7 +55,7 @@ class Wave:
 class Estimate:
     """`log_rt` has a row for each draw and a column for each day; `levels` is for each day too.
 
-    `levels` are smoothed daily infections, plus `FLOOR`. `scales` has draws of each of `PRIORS`.
+    `levels` are smoothed daily infections, plus `FLOOR`. `scales` has draws of each of `SCALES`.
     """
 
     log_rt: np.ndarray
@@ -59,20 +67,24 @@ class Estimate:
     effective_draws: float
 
 
-def estimate(reports: Reports, rng: np.random.Generator) -> Estimate:
-    steps = Steps(reports)
-    models = approximate(steps)
-    variances, scales, effective = draw_variances(models, rng)
-    log_r = draw_results(steps, variances, np.ones(variances.shape), steps.log_r, rng)
-    # A period's count says most about its middle.
-    unseen = round(reports.mean_delay) + (steps.usual_length - 1) // 2 + reports.unsure_days
-    last_informed, days = max(reports.span - 1 - unseen, 0), np.arange(reports.span)
-    # Where knots are further apart than a generation, R belongs to the days before its knot.
-    knots = steps.days - max(steps.spacing - reports.mean_generation, 0) / 2
-    log_rt = interpolate(log_r, np.interp(days, knots, np.arange(len(knots))))
-    changes = np.diff(log_rt[:, last_informed:], prepend=0)
-    log_rt[:, last_informed:] = autoregress(changes, [np.exp(-1 / DAMPING_DAYS)])
+def faded(log_rt: Array, day: int) -> Array:
+    """From this day on, each change in log R fades away."""
+    later = blocks.random_walk(xp.differences(log_rt[..., day:]), np.exp(-1 / DAMPING_DAYS))
+    return xp.join(log_rt[..., :day], later)
 
+
+def estimate(
+    reports: Reports, replaced: Mapping[str, Prior], count: int, rng: np.random.Generator
+) -> Estimate:
+    """`count` draws, under the user's `replaced` priors."""
+    steps, last_informed = Steps(reports, replaced), reports.last_informed
+    models, days = approximate(steps), np.arange(reports.span)
+    drawn = draw_scales(models, count, rng)
+    gates = np.ones(drawn.variances.shape)
+    log_r = draw_paths(steps, drawn.variances, gates, drawn.repeats, steps.log_r, rng)
+    log_rt = faded(interpolate(log_r, reports.r_positions(days)), last_informed)
+
+    typical = models[0].variances(models[0].mode)
     levels = log_levels(steps, models[0].mean())
     informed = levels[
         : max(np.searchsorted(steps.days, last_informed + steps.spacing / 2, "right"), 2)
@@ -80,14 +92,12 @@ def estimate(reports: Reports, rng: np.random.Generator) -> Estimate:
     first, *later = find_rises(informed, steps.spacing)
     waves = [
         Wave(
-            *draw_phase(steps, variances, informed, rise, rng),
+            *draw_phase(steps, typical, informed, rise, count, rng),
             *steps.days[[rise.trough, rise.peak]].tolist(),
             *np.exp(levels[[rise.trough, rise.peak]]).tolist(),
         )
         for rise in (first, *later[-_MOST_LATER_WAVES:])
     ]
-    scale_draws = np.repeat(scales, DRAWS // len(scales), axis=0).T[..., None]
+    scales = dict(zip(SCALES, np.repeat(drawn.scales, drawn.repeats, 0).T[..., None], strict=True))
     daily = np.exp(np.interp(days, steps.days, levels))
-    return Estimate(
-        log_rt, daily, last_informed, waves, dict(zip(PRIORS, scale_draws, strict=True)), effective
-    )
+    return Estimate(log_rt, daily, last_informed, waves, scales, effective_size(drawn.repeats))

@@ -3,7 +3,8 @@
 Each run of days in the wave's rise is a hypothesis: that R held steady over it, and was free
 before and after. Its weight is the evidence for it, times a prior that favours the runs which
 account for most of the rise. So a backlog, a rise in testing or a false start is left outside, and
-so is the slowing before the peak.
+so is the slowing before the peak. Only the start of a long rise is searched, so the first of two
+phases wins, and later counts leave the answer as it was.
 
 The constants are judgements. docs/accuracy.md gives the error of the R0 that results.
 """
@@ -13,15 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from bayesepi.models.rt.linearised import RAMP_DAYS, Steps
-from bayesepi.models.rt.posterior import (
-    DRAWS,
-    RAMP_CHANCE,
-    RAMP_VARIANCE,
-    draw_results,
-    evidence_of,
-    resample,
-)
+from bayesepi.models.rt.approximation import evidence_of
+from bayesepi.models.rt.linearised import Steps
+from bayesepi.models.rt.posterior import draw_paths, resample
+from bayesepi.models.rt.priors import RAMP_CHANCE, RAMP_DAYS, RAMP_SD, ramp_shapes
 
 # A wave rises by at least this factor, and falls by it before the next. It is more than a
 # doubling, which a holiday or a backlog can give.
@@ -33,7 +29,9 @@ LEAST_CASES = 30
 # The knots on which a run may start or end. Each of the 66 runs costs passes of the filter.
 _MOST_EDGES = 12
 # The prior weight of a run is its share of the rise, in logs, to this power.
-_RISE_POWER = 2
+_RISE_POWER = 4
+# The search ends this many generations after the first doubling, or later at a rise of this factor.
+_MOST_GENERATIONS, _ENOUGH_RISE = 3, 8
 # Growth among fewer infections a day than this is mostly chance and imports, and counts for little.
 _FEW_A_DAY = 5
 # Immunity and caution grow with the cases so far. So in half of the hypotheses log R takes a
@@ -59,8 +57,7 @@ def log_levels(steps: Steps, results: np.ndarray) -> np.ndarray:
 
     They are as reported: a rise that may be a ramp in testing is still a rise to explain.
     """
-    reported = np.maximum(steps.days + steps.reports.mean_delay, 0)
-    ramps = np.maximum(1 - reported[:, None] / RAMP_DAYS, 0) @ results[steps.ramps]
+    ramps = ramp_shapes(steps.days + steps.reports.mean_delay) @ results[steps.ramps]
     log_infections = results[steps.log_infections] + ramps
     half = round(3 / steps.spacing)
     window = np.ones(2 * half + 1) / (2 * half + 1)
@@ -89,9 +86,12 @@ def _runs(rise: Rise, levels: np.ndarray, least: int) -> tuple[np.ndarray, np.nd
     """The first and last knots of each run, and its log prior weight."""
     last = min(max(rise.peak, rise.trough + least), len(levels) - 1)
     first = max(min(rise.trough, last - least), 0)
+    heights = np.log(np.exp(levels) + _FEW_A_DAY)
+    highest = np.maximum.accumulate(heights[first : last + 1]) - heights[first]
+    doubled, enough = first + np.searchsorted(highest, np.log([2, _ENOUGH_RISE]))
+    last = min(last, max(doubled + _MOST_GENERATIONS * least, enough))
     edges = np.unique(np.linspace(first, last, _MOST_EDGES).round().astype(int))
     runs = np.array([(a, b) for a in edges for b in edges if b - a >= min(least, last - first)])
-    heights = np.log(np.exp(levels) + _FEW_A_DAY)
     gains = np.maximum(heights[runs[:, 1]] - heights[runs[:, 0]], 0) + 0.02
     # Runs with under a fifth of the best one's rise have too little prior weight to matter.
     kept = gains > gains.max() / 5
@@ -112,17 +112,27 @@ def _steady_over(
     gates[:, steps.rise[knots]], log_r = ~inside, steps.log_r[knots]
     free = variances[:, log_r] + _ENTRY_VARIANCE * (knots == first)
     variances[:, log_r] = np.where(inside, wanders * wander_variances[knots], free)
-    variances[:, steps.ramps] = RAMP_VARIANCE * (steps.ramps == ramp)
+    variances[:, steps.ramps] = RAMP_SD**2 * (steps.ramps == ramp)
     return variances, gates
 
 
 def draw_phase(
-    steps: Steps, variances: np.ndarray, levels: np.ndarray, rise: Rise, rng: np.random.Generator
+    steps: Steps,
+    variances: np.ndarray,
+    levels: np.ndarray,
+    rise: Rise,
+    count: int,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Draws of log R in the growth phase, and of that phase's first and last day."""
+    """Draws of log R in the growth phase, and of that phase's first and last day.
+
+    `variances` are the steps' typical ones.
+    """
     # A phase lasts at least a generation, five days, and one and a half reporting periods.
     least = int(
-        np.ceil(max(steps.reports.mean_generation, 5, 1.5 * steps.usual_length) / steps.spacing)
+        np.ceil(
+            max(steps.reports.mean_generation, 5, 1.5 * steps.reports.usual_length) / steps.spacing
+        )
     )
     runs, priors = _runs(rise, levels, least)
     # Each run is tried with no ramp in testing (−1), and with each ramp if the rise starts in one.
@@ -138,17 +148,17 @@ def draw_phase(
     )
     # Counts from long after the peak say nothing more of it.
     last_knot = runs[:, 1].max() + 2 * steps.lags + 2
-    count = steps.rise[last_knot] if last_knot < len(steps.days) else len(steps.slots)
-    variances = variances[:, :count]
-    hypotheses = _steady_over(steps, np.median(variances, axis=0), runs, wander_variances)
-    evidence = evidence_of(steps, *hypotheses)
-    picks = runs[resample(scipy.special.softmax(priors + _TEMPERING * evidence), rng)]
+    needed = steps.rise[last_knot] if last_knot < len(steps.days) else len(steps.slots)
+    variances, gates = _steady_over(steps, variances[:needed], runs, wander_variances)
+    evidence = evidence_of(steps, variances, gates)
+    repeats = resample(scipy.special.softmax(priors + _TEMPERING * evidence), count, rng)
+    picks, picked = np.repeat(runs[:, :2], repeats, axis=0), np.flatnonzero(repeats)
     knots = np.arange(picks[:, 0].min(), picks[:, 1].max() + 1)
-    drawn = draw_results(
-        steps, *_steady_over(steps, variances, picks, wander_variances), steps.log_r[knots], rng
+    drawn = draw_paths(
+        steps, variances[picked], gates[picked], repeats[picked], steps.log_r[knots], rng
     )
-    picks = np.repeat(picks[:, :2], DRAWS // len(picks), axis=0)
     inside = (knots >= picks[:, :1]) & (knots <= picks[:, 1:])
     # Immunity and caution only lower R, so R before them is at least the phase's mean.
-    at_start, mean = drawn[np.arange(DRAWS), inside.argmax(1)], drawn.mean(1, where=inside)
-    return np.maximum(at_start, mean), steps.days[picks]
+    at_start, mean = drawn[np.arange(count), inside.argmax(1)], drawn.mean(1, where=inside)
+    order = rng.permutation(count)
+    return np.maximum(at_start, mean)[order], steps.days[picks][order]

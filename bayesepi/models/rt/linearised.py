@@ -1,52 +1,31 @@
-"""A stochastic renewal process, as a linear Gaussian model around a path of infections.
+"""The Rt model of `model.py`, as a linear Gaussian model around a path of infections.
 
 On knots h days apart, with x the log of daily infections:
 
-    log R(k) = log R(k − 1) + h × slope(k − 1) + step     slope is an AR(1); a step may be a jump
+    log R(k) = log R(k − 1) + h × slope(k − 1) + step
     x(k)     = log R(k) + log Σ w(j) (e^x + imports)(t − j) + demographic noise
-    count    ≈ Σ d(j) e^x(t − j) × e^(weekday + drift + ramp), with negative binomial noise
-
-w is the generation time and d the delay to report. Demographic noise has the variance
-ψ / (h e^x), so it matters at low counts. Drift is an AR(1) in reporting, which later generations
-do not inherit. R does not revert to 1.
+    count    ≈ Σ d(j) e^x(t − j) × e^(weekday + drift + ramp), with a negative binomial's variance
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
+from scipy import special
 
 from bayesepi.counts.shares import Shares
-from bayesepi.kernels.renewal import growth_rate, laplace_transform
+from bayesepi.kernels.renewal import laplace_transform
+from bayesepi.models.rt.priors import (
+    DRIFT_DAYS,
+    RAMP_DAYS,
+    SCALES,
+    SLOPE_DAYS,
+    first_growth,
+    ramp_shapes,
+)
+from bayesepi.models.rt.reports import Reports
 from bayesepi.models.rt.state_space import nonzero_terms
-from bayesepi.priors import HalfNormal, LogNormal
+from bayesepi.priors import POSITIVE, Prior
 
-# The scales, which are learnt from the counts under these wide priors. Most are standard
-# deviations. `infection_chance`, ψ, is the reported share times the variance-to-mean ratio of a
-# case's offspring. Drift is a multiple of the daily noise, since reporting that is steady by the
-# day is seldom unsteady by the week.
-STEP_PRIOR = HalfNormal(0.05)
-LOGNORMAL_PRIORS = {
-    "rt_daily_slope": LogNormal.around(0.01, 1.2),
-    "infection_chance": LogNormal.around(0.5, 0.8),
-    "daily_noise": LogNormal.around(0.15, 1.2),
-    "drift_ratio": LogNormal.around(0.4, 0.8),
-    "weekday_noise": LogNormal.around(0.1, 1.2),
-}
-PRIORS = {"rt_daily_step": STEP_PRIOR, **LOGNORMAL_PRIORS}
-# Its 95% interval, 0.4 to 6, takes in most diseases.
-FIRST_R = LogNormal.around(1.5, 0.7)
-# The two AR(1)s' memories. Drift's is the shorter, so that a lasting change is put down to R.
-SLOPE_DAYS = 7.0
-DRIFT_DAYS = 4.0
-# Infections a day from outside, so that an outbreak that has died out can start again.
-TRICKLE = 0.1
-# Knots are a day apart, unless that would make more of them, or more lags, than this. The
-# filter's cost grows with the knots, and with the square of the lags.
-_MOST_KNOTS, _MOST_LAGS = 400, 45
-# A long history alone moves knots at most this many days apart, or a reporting period if longer.
-_WIDEST_SPACING = 3
-# As testing starts, the reported share may change geometrically over one of these spans of days.
-RAMP_DAYS = np.array([5, 9, 14, 21])
 # The state's slots: the change in log R, log R, its slope, the drift, then the ramps, the
 # weekdays and the recent log infections.
 _RISE, _LOG_R, _SLOPE, _DRIFT, _RAMPS = range(5)
@@ -56,34 +35,6 @@ _LEAST_DAYS_FOR_WEEKDAYS = 14
 # The last two rows of `Steps._factors`: the part of a count's Poisson variance that demographic
 # noise already explains, and the variances that depend on no scale.
 _EXPLAINED, _FIXED = 5, 6
-
-
-@dataclass(frozen=True)
-class Reports:
-    """Count i covers the `lengths[i]` days that end on day `ends[i]`. The last day is `span` − 1.
-
-    `imports` holds imported infections for each day up to that one, and may start earlier.
-    With `shares`, `counts` are corrected for late reports. The likelihood is then of
-    `shares.reported`, whose mean is only that share of the full count.
-    """
-
-    counts: np.ndarray
-    ends: np.ndarray
-    lengths: np.ndarray
-    span: int
-    generation: np.ndarray
-    delay: np.ndarray
-    imports: np.ndarray
-    shares: Shares | None = None
-    unsure_days: int = 0
-
-    @property
-    def mean_delay(self) -> float:
-        return float(self.delay @ np.arange(len(self.delay)))
-
-    @property
-    def mean_generation(self) -> float:
-        return float(self.generation @ np.arange(len(self.generation)))
 
 
 def _between_knots(days: int, spacing: int, knots: int) -> np.ndarray:
@@ -97,17 +48,12 @@ class Steps:
     A path holds x at every knot, after the `lags` − 1 knots of steady growth that seed it.
     """
 
-    def __init__(self, reports: Reports) -> None:
-        self.reports = reports
-        memory = max(len(reports.generation), len(reports.delay) + int(reports.lengths.max()))
-        self.usual_length = usual = int(np.median(reports.lengths))
-        # Counts for whole weeks say little about single days, and so need half the knots.
-        for_length = reports.span / _MOST_KNOTS * (2 if usual > 1 else 1)
-        self.spacing = h = int(
-            np.ceil(max(min(for_length, max(usual, _WIDEST_SPACING)), memory / _MOST_LAGS))
-        )
-        count = int(np.ceil((reports.span - 1 + reports.mean_delay) / h)) + 1
-        self.days = reports.span - 1 - h * np.arange(count)[::-1]
+    def __init__(self, reports: Reports, replaced: Mapping[str, Prior]) -> None:
+        """`replaced` are the user's priors."""
+        self.reports, self.days, self.spacing = reports, reports.knots, reports.spacing
+        self._scale_priors = [replaced.get(name, prior) for name, prior in SCALES.items()]
+        self._first_growth = replaced.get("initial_growth_rate", first_growth(reports.generation))
+        h, memory = self.spacing, reports.memory
         self._memory_days = memory + h
         self.lags = -(-self._memory_days // h) + 1
         self._interpolation = _between_knots(self._memory_days, h, self.lags)
@@ -121,9 +67,7 @@ class Steps:
         self._generation = np.pad(
             reports.generation, (0, self._memory_days - len(reports.generation))
         )
-        imports = np.append(reports.imports[::-1], 0.0)
-        back = reports.span - 1 - self.days + np.arange(self._memory_days)[:, None]
-        self._imported = TRICKLE + self._generation @ imports[np.minimum(back, len(imports) - 1)]
+        self._imported = reports.infectiousness_from_outside(self.days)
         self._weekdays = 7 * ((reports.lengths == 1).sum() >= _LEAST_DAYS_FOR_WEEKDAYS)
         self._shares = reports.shares or Shares.whole(reports.counts)
         # After the weekdays comes one more effect, if the reported shares have an error in common.
@@ -144,6 +88,9 @@ class Steps:
         rank = np.arange(len(self._knot_of)) - (np.cumsum(seen) - seen)[self._knot_of]
         self.counts = first[self._knot_of] + 5 + rank
         # The start sets ramps and weekdays, the first growth rate, the seeds and the first R.
+        self.weekdays = len(RAMP_DAYS) + np.arange(self._weekdays)
+        self.common_error = np.arange(len(RAMP_DAYS) + self._weekdays, effects)
+        self.first_growth = np.array([effects])
         self._seeds = effects + 1 + np.arange(lags - 1)
         self.path = np.concatenate([self._seeds, self.log_infections])
         ring = _WEEKDAYS + self._after_ramps + np.arange(len(self.path)) % lags
@@ -155,7 +102,7 @@ class Steps:
         self.slots[[effects, start - 1]], self.slots[self.path] = (_RISE, _LOG_R), ring
         for steps, slot in zip(first + np.arange(4)[:, None], range(4), strict=True):
             self.slots[steps] = slot
-        self.values[effects] = growth_rate([FIRST_R.mu], reports.generation)[0]
+        self.values[effects] = self._first_growth.quantile(0.5)
         h = self.spacing
         rows[self._seeds[1:], ring[: lags - 2]], rows[self._seeds[1:], _RISE] = 1, h
         rows[self.rise, _SLOPE] = h
@@ -163,7 +110,7 @@ class Steps:
         rows[self.slope, _SLOPE] = np.exp(-h / SLOPE_DAYS)
         rows[self.drift, _DRIFT] = np.exp(-h / DRIFT_DAYS)
         middles = reports.ends - (reports.lengths - 1) / 2
-        rows[self.counts, _RAMPS:_WEEKDAYS] = np.maximum(1 - middles[:, None] / RAMP_DAYS, 0)
+        rows[self.counts, _RAMPS:_WEEKDAYS] = ramp_shapes(middles)
         if self._weekdays:
             behind = (reports.ends[:, None] - np.arange(7)) % 7
             shares = np.ceil((reports.lengths[:, None] - behind) / 7) / reports.lengths[:, None]
@@ -236,15 +183,21 @@ class Steps:
         step[self.log_r], noise[self.counts] = h, 1 / self.reports.lengths
         for row, steps, days in ((slope, self.slope, SLOPE_DAYS), (drift, self.drift, DRIFT_DAYS)):
             row[steps], row[steps[0]] = -np.expm1(-2 * h / days), 1
-        common = len(RAMP_DAYS) + self._weekdays
-        weekday[len(RAMP_DAYS) : common], fixed[common : self._effects] = 1, 1
-        # The first growth rate follows from the prior on R. The first level is all but flat.
-        fixed[self._effects] = (FIRST_R.sigma / self.reports.mean_generation) ** 2
+        weekday[self.weekdays] = fixed[self.common_error] = 1
+        # The first growth rate's prior is taken as normal. The first level's is all but flat.
+        fixed[self.first_growth] = (
+            np.ptp(self._first_growth.quantile(special.ndtr([-1, 1]))) ** 2 / 4
+        )
         fixed[self._seeds[0]] = 100
         return factors
 
+    def scales(self, standard: np.ndarray) -> np.ndarray:
+        """In the order of `SCALES`, from coordinates in which their priors are standard normal."""
+        levels = zip(self._scale_priors, special.ndtr(standard).T, strict=True)
+        return np.array([prior.quantile(level, POSITIVE) for prior, level in levels]).T
+
     def variances(self, scales: np.ndarray) -> np.ndarray:
-        """Each step's noise, for rows of values in the order of `PRIORS`."""
+        """Each step's noise, for rows of values in the order of `SCALES`."""
         step, slope, dispersion, noise, ratio, weekday = scales.T
         squared = np.square([step, slope, ratio * noise, noise, weekday])
         result = (

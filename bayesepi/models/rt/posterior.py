@@ -1,276 +1,139 @@
-"""The posterior of the renewal process, with its path integrated out.
-
-This is a Laplace approximation in the manner of INLA. The model is linearised at its smoothed
-path. Its few scales are drawn by importance sampling, and paths by the simulation smoother. Jumps
-in R and outlying counts get the extra variance that matches their posterior second moment, as in
-expectation propagation. The work is a fixed number of passes of the filter.
-
-The probabilities of jumps, outliers and ramps are judgements. benchmarks/calibration.py holds the
-approximation against simulations of the exact process.
-"""
+"""The Rt model's quick posterior: its scales by importance sampling, and then its paths."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from bayesepi.models.rt.linearised import LOGNORMAL_PRIORS, PRIORS, STEP_PRIOR, Steps
-from bayesepi.models.rt.state_space import log_evidence, noise_scores, smooth_draws
+from bayesepi.models.rt.approximation import Approximation
+from bayesepi.models.rt.linearised import Steps
+from bayesepi.models.rt.state_space import smooth_draws
 
-# As many as any member gives for its summary.
-DRAWS = 1000
-# A batch of paths shares one draw of the scales, and so one pass of the costly covariance filter.
-_PATHS_PER_BATCH = 10
-# Stages of adaptive importance sampling, and the proposals in each: a few for each batch in all.
-_STAGES, _PROPOSALS = 4, 80
-# Rounds of linearising again. The number is fixed, so that rounding cannot change when it stops.
-_ROUNDS = 24
-# A jump in log R has this variance. Before the counts are seen, one is expected in so many days.
-_JUMP_VARIANCE, _DAYS_PER_JUMP = 0.5**2, 150
-# An outlier's extra variance, as a multiple of its squared mean, and the chance of each.
-_OUTLIER_VARIANCES, _OUTLIER_PROBABILITIES = (
-    np.array([1, 100, 1e4]),
-    np.array([0.01, 0.002, 0.0005]),
-)
-# Swings in the counts may be put down to R or to reporting, so the posterior of the scales
-# may have two modes. The optimiser starts from one point in each, in standard coordinates.
-_RIVAL_STARTS = np.array([[-1, 1.8, 0, -1, -1, 0], [1.3, 0, 0, -1, -1, 0]])
-# The variance of the log change in the reported share over a ramp, and each span's chance of one.
-RAMP_VARIANCE, RAMP_CHANCE = 2.0**2, 0.07
-# The first days often hold a backlog, so outliers are this much likelier in them.
-_FIRST_DAYS, _BACKLOG_FACTOR = 3, 15
-_MUS, _SIGMAS = np.array([(0, 0), *((p.mu, p.sigma) for p in LOGNORMAL_PRIORS.values())]).T
-# Importance sampling needs a proposal with heavier tails than the posterior's.
-_PROPOSAL_DF = 4
+# Stages of this many proposals go on until their effective size is ample, or there are too many.
+# That leaves over 400 once 1,000 draws have been picked from them.
+_PROPOSALS, _AMPLE_ESS, _MOST_STAGES = 80, 470, 40
+# A proposal needs heavier tails than the posterior's, but much heavier ones waste its draws.
+_PROPOSAL_DF = 10
+# Below this effective size, the weights are flattened before they shape the next proposal.
+_FEW = 40
+# A model that is e^8 times less likely than the best would get none of the draws.
+_NEGLIGIBLE = 8
+# Bounds the memory of the smoother's random numbers.
+_MOST_NORMALS = 10**6
 
 
-def _scales(standard: np.ndarray) -> np.ndarray:
-    """In the order of `PRIORS`, from coordinates in which the priors are standard normal."""
-    scales = np.exp(_MUS + _SIGMAS * standard)
-    scales[..., 0] = -STEP_PRIOR.sigma * special.ndtri(special.ndtr(-standard[..., 0]) / 2)
-    return scales
+def effective_size(weights: np.ndarray) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def evidence_of(steps: Steps, variances: np.ndarray, gates: np.ndarray) -> np.ndarray:
-    """The log evidence for each row of these, which may stop short of the last step."""
-    arrays, rows = steps.arrays(variances.shape[-1]), variances.shape[:-1]
-    evidence = log_evidence(variances.ravel(), gates.ravel(), *arrays, size=int(np.prod(rows)))
-    return evidence.reshape(rows)
+def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """How many of `count` draws each weight gets, by systematic resampling."""
+    return np.diff(
+        np.floor(rng.random() + count * np.cumsum([0, *weights])).clip(max=count)
+    ).astype(int)
 
 
-def matched_variance(
-    score: np.ndarray, information: np.ndarray, variances: np.ndarray, probabilities: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A normal term's variance that mimics a rare extra noise.
+class _Proposals:
+    """Adaptive multiple importance sampling (Cornuet et al. 2012) of one model's scales.
 
-    The extra noise has one of `variances`, with these `probabilities`, and is otherwise 0.
-    `score` and `information` are the disturbance smoother's r and N (Durbin and Koopman 2012)
-    without it. A term of variance v then has the posterior variance a = v / (1 + vN) and second
-    moment a + a²r², which is matched to the mixture's.
-    The second result is the log of the mixture's evidence over that term's.
+    Each stage is a Student's t that matches the weighted draws so far. All draws are weighed
+    against the mixture of all stages, so none is wasted.
     """
-    shrunk = variances[:, None] / (1 + variances[:, None] * information)
-    logs = (
-        np.log(probabilities)[:, None]
-        + (np.log(shrunk / variances[:, None]) + shrunk * score**2) / 2
-    )
-    evidence = np.logaddexp(np.logaddexp.reduce(logs), np.log1p(-probabilities.sum()))
-    weights = np.exp(logs - evidence)
-    moment = (weights * (shrunk + (shrunk * score) ** 2)).sum(0)
-    matched = 2 * moment / (1 + np.sqrt(1 + 4 * moment * score**2))
-    left = np.maximum(1 - matched * information, 1e-12)
-    return matched / left, evidence - (np.log(left) + matched * score**2) / 2
+
+    def __init__(self, model: Approximation, rng: np.random.Generator) -> None:
+        self.model, self.rng, size = model, rng, len(model.mode)
+        slopes = np.array([model.cost(model.mode + 0.1 * unit)[1] for unit in np.eye(size)])
+        curvature = (slopes - model.cost(model.mode)[1]) / 0.1
+        sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+        # The first is the Laplace approximation, but no wider than the priors.
+        self.centre, self.shape = model.mode, axes / np.maximum(sizes, 1) @ axes.T
+        self.stages: list[tuple[np.ndarray, np.ndarray]] = []
+        self.points, self.densities = np.empty((0, size)), np.empty(0)
+        self.add_stage()
+
+    def _log_mixture(self) -> np.ndarray:
+        """The log of the stages' summed densities, less a constant."""
+        centres, roots = map(np.array, zip(*self.stages, strict=True))
+        whitened = (self.points - centres[:, None]) @ np.linalg.inv(roots).swapaxes(1, 2)
+        tails = (_PROPOSAL_DF + len(self.centre)) * np.log1p((whitened**2).sum(-1) / _PROPOSAL_DF)
+        return np.logaddexp.reduce(-np.linalg.slogdet(roots)[1][:, None] - tails / 2)
+
+    def add_stage(self) -> None:
+        self.stages.append((self.centre, root := np.linalg.cholesky(self.shape)))
+        widths = np.sqrt(_PROPOSAL_DF / self.rng.chisquare(_PROPOSAL_DF, (_PROPOSALS, 1)))
+        normals = self.rng.standard_normal((_PROPOSALS, len(root))) @ root.T
+        fresh = np.clip(self.centre + widths * normals, -8, 8)
+        self.points = np.vstack([self.points, fresh])
+        self.densities = np.append(self.densities, self.model.log_density(fresh))
+        # They sum to the model's evidence, up to a factor that all models share.
+        self.log_weights = np.nan_to_num(self.densities - self._log_mixture(), nan=-np.inf)
+        weights = special.softmax(self.log_weights)
+        if effective_size(weights) < _FEW:
+            weights = special.softmax(0.7 * self.log_weights)
+        self.centre = weights @ self.points
+        seen = (self.points - self.centre).T * weights @ (self.points - self.centre)
+        # The last shape counts as ten draws, so that one lucky point does not become the next.
+        kept = 10 / (10 + effective_size(weights))
+        self.shape = kept * self.shape + (1 - kept) * seen
 
 
-@dataclass
-class Approximation:
-    """The linearised model at its mode. `extra` is the variance of jumps and outliers."""
+@dataclass(frozen=True)
+class ScaleDraws:
+    """A row for each distinct draw of the scales and the steps' variances, and its `repeats`."""
 
-    steps: Steps
-    extra: np.ndarray
-    mode: np.ndarray
-    # What the log evidence gains when the jumps' matched variances are replaced by real jumps.
-    jump_evidence: float = 0.0
-
-    def variances(self, standard: np.ndarray) -> np.ndarray:
-        return self.steps.variances(_scales(standard)) + self.extra
-
-    @property
-    def gates(self) -> np.ndarray:
-        return np.ones(len(self.extra))
-
-    def log_density(self, standard: np.ndarray) -> np.ndarray:
-        variances = self.variances(standard)
-        evidence = evidence_of(self.steps, variances, np.ones(variances.shape))
-        return evidence + self.jump_evidence - (standard**2).sum(-1) / 2
-
-    def scores(self, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """See `noise_scores`."""
-        count = len(self.extra)
-        packed = noise_scores(variances, self.gates, *self.steps.arrays(), size=2 * count + 1)
-        return packed[:count], packed[count:-1], packed[-1]
-
-    def cost(self, standard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Minus `log_density`, and its gradient."""
-        variances = self.variances(standard + 1e-6 * np.eye(len(standard) + 1, len(standard), -1))
-        score, information, evidence = self.scores(variances[0])
-        slopes = (variances[1:] - variances[0]) @ (score**2 - information) / 2e-6
-        return standard @ standard / 2 - evidence - self.jump_evidence, standard - slopes
-
-    def optimise(self, evaluations: int, *other_starts: np.ndarray) -> None:
-        tops = [
-            optimize.minimize(
-                self.cost,
-                start,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=[(-5, 4)] * len(start),
-                options={"maxfun": evaluations, "ftol": 1e-5},
-            )
-            for start in (self.mode, *other_starts)
-        ]
-        self.mode = min(tops, key=lambda top: top.fun).x
-
-    def mean(self) -> np.ndarray:
-        """Every step's smoothed result, at the mode of the scales."""
-        variances, every = self.variances(self.mode), np.arange(len(self.extra))
-        return smooth_draws(variances, self.gates, [], every, *self.steps.arrays(), size=len(every))
-
-    def update_extra(self, with_jumps: bool) -> None:
-        """One damped round of expectation propagation for the outliers, and perhaps the jumps."""
-        steps, (score, information, _) = self.steps, self.scores(self.variances(self.mode))
-        # The cavity: each score and information as they would be without the step's extra variance.
-        without = 1 / np.maximum(1 - self.extra * information, 1e-9)
-        score, information = score * without, np.maximum(information, 0) * without
-
-        def match(where: np.ndarray, variances: Any, probabilities: Any) -> float:
-            target, gain = matched_variance(
-                score[where], information[where], np.array(variances), np.array(probabilities)
-            )
-            self.extra[where] = np.sqrt((self.extra[where] + 1e-6) * (target + 1e-6))
-            return float(gain.sum())
-
-        is_first = steps.reports.ends - steps.reports.lengths + 1 < _FIRST_DAYS
-        match(steps.counts[is_first], _OUTLIER_VARIANCES, _BACKLOG_FACTOR * _OUTLIER_PROBABILITIES)
-        match(steps.counts[~is_first], _OUTLIER_VARIANCES, _OUTLIER_PROBABILITIES)
-        match(steps.ramps, [RAMP_VARIANCE], [RAMP_CHANCE])
-        if with_jumps:
-            chance = -np.expm1(-steps.spacing / _DAYS_PER_JUMP)
-            self.jump_evidence = match(steps.log_r, [_JUMP_VARIANCE], [chance])
+    scales: np.ndarray
+    variances: np.ndarray
+    repeats: np.ndarray
 
 
-def approximate(steps: Steps) -> tuple[Approximation, Approximation]:
-    """The model in which R may jump, and the one in which it does not, on one linearisation.
+def draw_scales(
+    models: tuple[Approximation, ...], count: int, rng: np.random.Generator
+) -> ScaleDraws:
+    """The models are equally likely beforehand, so their weights can be pooled as they are."""
+    heights = np.array([model.log_density(model.mode) for model in models])
+    is_rival = ~(heights < heights.max() - _NEGLIGIBLE)
+    rivals = [_Proposals(model, rng) for model, kept in zip(models, is_rival, strict=True) if kept]
 
-    It alternates between the path, the scales, and the jumps and outliers.
-    """
-    jumping = Approximation(steps, np.zeros(len(steps.slots)), np.zeros(len(PRIORS)))
-    path, results = steps.first_path(), None
-    steps.linearise(path, None)
-    # The first path is smoothed in logs, so a count far above it is taken for an outlier at first.
-    jumping.extra[steps.counts] = (
-        np.maximum((steps.reports.counts / steps.means - 1) ** 2 - 4, 0) / 4
-    )
-    for number in range(_ROUNDS):
-        smoothed = jumping.mean()
-        # A linear model overshoots where a path is far out, so no move is over 1 in the logs.
-        path = path + np.clip(0.7 * (smoothed[steps.path] - path), -1, 1)
-        before = np.zeros(len(smoothed)) if results is None else results
-        results = before + np.clip(0.7 * (smoothed - before), -1, 1)
-        steps.linearise(path, results)
-        if number in (2, 5):
-            jumping.optimise(12, *_RIVAL_STARTS)
-        elif number % 3 == 2:
-            jumping.optimise(5)
-        if number >= 2:
-            jumping.update_extra(with_jumps=number >= 5)
-    jumping.optimise(30)
-    smooth = Approximation(steps, jumping.extra.copy(), jumping.mode)
-    smooth.extra[steps.log_r] = 0
-    smooth.optimise(20, *_RIVAL_STARTS)
-    return jumping, smooth
+    def pooled() -> np.ndarray:
+        return special.softmax(np.concatenate([rival.log_weights for rival in rivals]))
+
+    for _ in range(_MOST_STAGES):
+        if effective_size(pooled()) >= _AMPLE_ESS:
+            break
+        # A stage does most for the model whose weights are the largest.
+        max(
+            rivals,
+            key=lambda rival: special.logsumexp(2 * rival.log_weights) - np.log(len(rival.stages)),
+        ).add_stage()
+    repeats = resample(pooled(), count, rng)
+    picked = rng.permutation(np.flatnonzero(repeats))
+    owners = np.repeat(np.arange(len(rivals)), [len(rival.points) for rival in rivals])[picked]
+    steps, extras = models[0].steps, np.array([rival.model.extra for rival in rivals])
+    scales = steps.scales(np.vstack([rival.points for rival in rivals])[picked])
+    return ScaleDraws(scales, steps.variances(scales) + extras[owners], repeats[picked])
 
 
-def _log_proposal(points: np.ndarray, centre: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """The log density of a multivariate Student's t, less a constant."""
-    distances = ((points - centre) @ np.linalg.inv(shape) * (points - centre)).sum(1)
-    power = _PROPOSAL_DF + len(centre)
-    return -(np.linalg.slogdet(shape)[1] + power * np.log1p(distances / _PROPOSAL_DF)) / 2
-
-
-def _importance_sample(
-    model: Approximation, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Proposed scales and their log weights, from a Student's t that adapts in stages."""
-    size = len(model.mode)
-    slopes = np.array([model.cost(model.mode + 0.1 * unit)[1] for unit in np.eye(size)])
-    curvature = (slopes - model.cost(model.mode)[1]) / 0.1
-    sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
-    # No wider than the priors. The floors differ a little, since equal eigenvalues would let
-    # rounding rotate their eigenvectors, and so change every draw.
-    centre, shape = model.mode, axes / np.maximum(sizes, 1 + 1e-3 * np.arange(size)) @ axes.T
-    proposals, points, densities = [], np.empty((0, size)), np.empty(0)
-    for _ in range(_STAGES):
-        proposals.append((centre, shape))
-        widths = np.sqrt(_PROPOSAL_DF / rng.chisquare(_PROPOSAL_DF, (_PROPOSALS, 1)))
-        normals = rng.multivariate_normal(np.zeros(size), shape, _PROPOSALS)
-        fresh = np.clip(centre + widths * normals, -8, 6)
-        points, densities = (
-            np.vstack([points, fresh]),
-            np.append(densities, model.log_density(fresh)),
-        )
-        mixture = np.logaddexp.reduce([_log_proposal(points, *proposal) for proposal in proposals])
-        logs = np.nan_to_num(densities - mixture, nan=-np.inf)
-        # Flattened, so that one lucky point does not become the next proposal.
-        weights = special.softmax(0.7 * logs)
-        centre = weights @ points
-        shape = 0.2 * shape + (points - centre).T * weights @ (points - centre)
-    return points, logs
-
-
-def draw_variances(
-    models: tuple[Approximation, ...], rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The steps' variances and the scales, for each batch of paths; and the effective sample size.
-
-    The models are equally likely beforehand, so their weights can be pooled as they are.
-    """
-    best = max(model.log_density(model.mode) for model in models)
-    # A model that is e^8 times less likely would get none of the batches.
-    rivals = [model for model in models if model.log_density(model.mode) > best - 8]
-    points, logs = (
-        np.concatenate(arrays)
-        for arrays in zip(*(_importance_sample(m, rng) for m in rivals), strict=True)
-    )
-    weights = special.softmax(logs)
-    picks = resample(weights, rng)
-    extras = np.array([model.extra for model in rivals])[picks // (_STAGES * _PROPOSALS)]
-    scales = _scales(points[picks])
-    return rivals[0].steps.variances(scales) + extras, scales, float(1 / (weights @ weights))
-
-
-def resample(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Systematic resampling, with one pick for each batch of paths, in random order."""
-    count = DRAWS // _PATHS_PER_BATCH
-    picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + rng.random()) / count)
-    return rng.permutation(np.minimum(picks, len(weights) - 1))
-
-
-def draw_results(
+def draw_paths(
     steps: Steps,
     variances: np.ndarray,
     gates: np.ndarray,
+    repeats: np.ndarray,
     kept: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """`DRAWS` draws of the results of the `kept` steps, from a row of variances for each batch."""
-    batches, count, pairs = [], variances.shape[1], _PATHS_PER_BATCH // 2
-    arrays, size = (kept, *steps.arrays(count)), (1 + pairs) * len(kept)
-    for rows in np.array_split(np.arange(len(variances)), 5):  # In parts, to bound memory.
-        normals = rng.standard_normal((len(rows), pairs * count))
-        drawn = smooth_draws(variances[rows], gates[rows], normals, *arrays, size=size)
-        mean, draws = np.split(drawn.reshape(len(rows), -1, len(kept)), [1], axis=1)
-        # Antithetic pairs keep Monte Carlo error out of the centre.
-        batches.append(np.hstack([draws, 2 * mean - draws]).reshape(-1, len(kept)))
-    return np.vstack(batches)
+    """The results of the `kept` steps: `repeats` draws for each row of variances, in their order.
+
+    Draws that share a row stay side by side, so that a diagnostic can see what they have in common.
+    """
+    count, firsts = variances.shape[1], np.cumsum(repeats) - repeats
+    arrays, draws = (kept, *steps.arrays(count)), np.empty((repeats.sum(), len(kept)))
+    for each in np.unique(repeats):
+        alike = np.flatnonzero(repeats == each)
+        parts = min(len(alike) * each * count // _MOST_NORMALS + 1, len(alike))
+        for rows in np.array_split(alike, parts):
+            normals, size = rng.standard_normal((len(rows), each * count)), (1 + each) * len(kept)
+            drawn = smooth_draws(variances[rows], gates[rows], normals, *arrays, size=size)
+            draws[firsts[rows, None] + np.arange(each)] = drawn.reshape(len(rows), -1, len(kept))[
+                :, 1:
+            ]
+    return draws

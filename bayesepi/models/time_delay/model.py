@@ -95,13 +95,33 @@ class TimeDelay(ProcessModel):
         return {}
 
     def _transmission(
-        self, scope: Scope, series: Series, confirmation: Array, share: Array
-    ) -> Array:
-        """β. Where all who are at large transmit alike, its prior is on the early growth r.
+        self, schedule: Schedule, confirmation: Array, share: Array
+    ) -> tuple[Array, Array]:
+        """The central β, and that of each phase. A prior on R0 is of the first phase."""
+        own = "transmission_rate" if self.follows_serial_interval else "initial_growth_rate"
+        given = schedule.scope.stand_in(own, "transmission_rate", "r0")
+        centre = given[1] if given else self._usual_beta(schedule, confirmation, share)
+        hierarchy: dict[str, Any] = {
+            "name": "transmission_rate",
+            "typical_sd": 0.15,
+            "centring": 0.5,
+        }
+        if given and given[0] == "r0":
+            first = schedule.first(schedule.vary(centre=1.0, **hierarchy))
+            centre = centre / first / self._r0_per_beta(confirmation)
+        return centre, schedule.vary(centre=centre, **hierarchy)
+
+    def _r0_per_beta(self, confirmation: Array) -> Array:
+        """1 where β counts a whole infection's transmission, and else the mean delay."""
+        return 1.0 if self.follows_serial_interval else mean_days(confirmation)
+
+    def _usual_beta(self, schedule: Schedule, confirmation: Array, share: Array) -> Array:
+        """Where all who are at large transmit alike, the prior is on the early growth r.
 
         The counts pin that down. By Euler–Lotka, 1 / β = Σ P(unconfirmed after k days) e^(−rk) over
         k ≥ 1, where only this `share` are ever confirmed.
         """
+        scope, series = schedule.scope, schedule.timeline.series
         if self.follows_serial_interval:
             return scope.sample("transmission_rate", priors.Gamma(6, 2))
         prior = priors.Gamma(5, 3.3 * self.generation_time_for(series).mean)
@@ -122,8 +142,7 @@ class TimeDelay(ProcessModel):
         schedule = Schedule(self.phases, scope, timeline, lead)
         if self.follows_serial_interval:
             generation = from_lag_1(self.generation_weights(scope, series))
-        central_beta = self._transmission(scope, series, confirmation, share)
-        beta = schedule.vary("transmission_rate", central_beta, typical_sd=0.15, centring=0.5)
+        central_beta, beta = self._transmission(schedule, confirmation, share)
         # Reports peak most of a delay after isolation begins.
         likely_day = float(timeline.level.argmax()) - 0.7 * delay.mean
         day = scope.sample("isolation_day", Normal(likely_day, 3 + timeline.width / 2))
@@ -156,8 +175,7 @@ class TimeDelay(ProcessModel):
             )
 
         def r0() -> Array:
-            """β where it counts a whole infection's transmission, and else β × the mean delay."""
-            return beta if self.follows_serial_interval else beta * mean_days(confirmation)
+            return beta * self._r0_per_beta(confirmation)
 
         def describe() -> Description:
             infections, at_large, unconfirmed = (

@@ -75,7 +75,10 @@ def saving(
             if member.posterior.parameters or member.assignment.model.has_likelihood
         }
         members, jobs = list(sampled.values()), cores(results.jobs)
-        laid_out = threaded(lambda m: sampled_groups(m, results.borrowed_r0(m)), members, jobs)
+        chains = results.sampling.chains
+        laid_out = threaded(
+            lambda m: sampled_groups(m, chains, results.borrowed_r0(m)), members, jobs
+        )
         with closing(laid_out) as datasets:
             for name, groups in zip(sampled, datasets, strict=True):
                 _write_member(file.create_group(name), groups, precision)
@@ -110,5 +113,3 @@ def _write_member(parent: Group, groups: dict[str, xr.Dataset], precision: type)
             )
             # Draws are as good as random, so compressing them would only cost time.
             write_array(group, str(name), list(map(str, variable.dims)), values, compress=False)
-        if labels := [str(name) for name in dataset.coords if name not in dataset.dims]:
-            group.attrs["coordinates"] = " ".join(labels)

@@ -70,8 +70,8 @@ class Account:
         return prior_findings(self.scope, own, self.description.known_priors)
 
 
-def _rows(draws: np.ndarray, count: int) -> np.ndarray:
-    """This many, evenly spaced. A constant is repeated."""
+def stretched(draws: np.ndarray, count: int) -> np.ndarray:
+    """This many, evenly spaced. Any repeats are side by side, where an ESS allows for them."""
     draws = np.atleast_2d(draws)
     return draws[np.arange(count) * len(draws) // count]
 
@@ -106,15 +106,15 @@ def mixture(accounts: list[Account], rt_fit: RtFit) -> Description:
     for name in MIXED:
         having = [m for m, _ in shares if name in own[m].quantities | own[m].by_phase]
         drawn = [
-            _rows((own[member].quantities | own[member].by_phase)[name], count)[:, :1]
+            stretched((own[member].quantities | own[member].by_phase)[name], count)[:, :1]
             for member, count in (shares_of_draws(having, SUMMARY_DRAWS) if having else ())
         ]
         quantities |= {name: np.vstack(drawn)} if drawn else {}
     return Description(
-        np.vstack([_rows(part.rt, count) for part, count in zip(parts, counts, strict=True)]),
+        np.vstack([stretched(part.rt, count) for part, count in zip(parts, counts, strict=True)]),
         "a mixture of the members' own, by their weights",
         lambda day: np.vstack(
-            [_rows(p.growth(day), n) for p, n in zip(parts, counts, strict=True)]
+            [stretched(p.growth(day), n) for p, n in zip(parts, counts, strict=True)]
         ),
         quantities,
         seeding_days=max(part.seeding_days for part in parts),

@@ -95,6 +95,8 @@ def prior_findings(
         if key not in quantities or len(quantities[key]) != scope.count:
             continue
         logs = np.log(quantities[key][:, 0].clip(1e-9))
+        if not logs.std() > 1e-6:  # It is held fixed.
+            continue
         logs = logs.clip(*np.quantile(logs, [0.005, 0.995]))
         shifts, sd = _pulls(logs, log_priors), logs.std()
         narrowing = _pulls(-((logs - logs.mean()) ** 2), guesses)

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.series import DAY, Series
-from bayesepi.findings import Finding
-from bayesepi.inference.member import Member
+from bayesepi.errors import listed
+from bayesepi.findings import Finding, Findings
+from bayesepi.inference.member import SUMMARY_DRAWS, Member
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.scopes.scope import Draws
 from bayesepi.models.rt.description import RT_MODEL, RtFit, fit_rt_model
+from bayesepi.models.rt.priors import PRIOR_NAMES
 from bayesepi.results.checks.verdict import Verdict, verdict_on
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
 from bayesepi.results.summaries.accounts import MIXED, Account, derived_draws, mixture
@@ -28,8 +30,6 @@ from bayesepi.results.summaries.doubts import (
 )
 from bayesepi.results.summaries.sensitivity import prior_table
 
-# With a smaller effective sample of the Rt model's scales, a few draws decide its intervals.
-_LEAST_EFFECTIVE_DRAWS = 10
 # A member with less weight can move the end of an interval, but not the answer.
 _TELLING_WEIGHT = 0.2
 SUMMARY_COLUMNS = ["location", "parameter", "phase", "mean", "sd", "lower", "median", "upper"]
@@ -56,6 +56,8 @@ class Interpretation:
     # Why the final size is not to be relied on, and what is growing if not the counts.
     size_doubt: Finding | None = None
     subject: str = ""
+    # The effective sample size of the Rt model, where the fit's R0 or Rt is taken from it.
+    rt_model_ess: float | None = None
 
 
 @dataclass
@@ -160,10 +162,19 @@ def uses_rt_model(model: Model, members: list[Member]) -> bool:
     return not (model.has_own_r and any(member.assignment.model.has_own_r for member in leading))
 
 
-def rt_fit_of(model: Model, members: list[Member], location: str) -> RtFit:
+def rt_model_of(model: Model, members: list[Member]) -> Model:
+    """The model whose delays and priors the Rt model takes."""
+    first = members[0].assignment.model
+    return first.with_priors(**{**model.priors, **first.priors}) if model.has_own_r else model
+
+
+def rt_fit_of(
+    model: Model, members: list[Member], location: str, count: int = SUMMARY_DRAWS
+) -> RtFit:
     first = members[0]
-    chosen = first.assignment.model if model.has_own_r else model
-    return fit_rt_model(chosen, first.problem.series[location], first.seed)
+    return fit_rt_model(
+        rt_model_of(model, members), first.problem.series[location], first.seed, count
+    )
 
 
 def summarise(model: Model, members: list[Member], reported: Series) -> LocationSummary:
@@ -211,8 +222,8 @@ def summarise(model: Model, members: list[Member], reported: Series) -> Location
     growing = _growth_rows(growth, verdict.chance, series.start)
     rows[1:1] = [row | {"model": source} for row in growing]
     dispute = verdict.finding or disputed_rt(rt_fit, headline, source)
-    findings += [*filter(None, [dispute]), *_roughness(rt_fit) * (source == RT_MODEL)]
-    findings += [Finding("sampler", "note", m.posterior.note) for m in members if m.posterior.note]
+    findings += [*filter(None, [dispute]), *_sampler_notes(members)]
+    findings += _prior_notes(model, rt_fit, source, interpretation.rt_model_ess is not None)
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)
     days = np.arange(headline.seeding_days, series.span)
@@ -265,14 +276,31 @@ def _chance_of_growth(rt_fit: RtFit) -> float:
     return float((rt_fit.description.growth(rt_fit.estimate.last_informed) > 0).mean())
 
 
-def _roughness(rt_fit: RtFit) -> list[Finding]:
-    if rt_fit.estimate.effective_draws >= _LEAST_EFFECTIVE_DRAWS:
-        return []
-    message = (
-        "The counts can be read as changes in Rt or as noise, and the estimate had trouble "
-        "weighing the two. Take its intervals as rough."
-    )
-    return [Finding("rough-rt", "warning", message, remedy="`model='renewal'`")]
+def _sampler_notes(members: list[Member]) -> Findings:
+    notes = Findings()
+    for member in members:
+        if member.posterior.note:
+            notes.note("sampler", member.posterior.note)
+        if moved := member.posterior.diagnostics.moved_chains:
+            notes.note(
+                "minor-modes",
+                f"{moved} of {member.name}'s chains settled in a rival mode with a negligible "
+                "share of the posterior, and began again in the main one.",
+            )
+    return notes
+
+
+def _prior_notes(model: Model, rt_fit: RtFit, source: str, borrows_r0: bool) -> list[Finding]:
+    """What the user's priors do to the Rt model's numbers, or that they do nothing."""
+    findings = Findings(filter(None, [rt_fit.description.r0_doubt] * borrows_r0))
+    others = [n for n in model.priors if n not in PRIOR_NAMES and not n.startswith("generation_t")]
+    if others and source == RT_MODEL:
+        findings.note(
+            "prior-misses-r0",
+            f"The prior on {listed(others)} bears on the forecast, but not on R0 and Rt. Those are "
+            f"the Rt model's, which takes priors on {', '.join(PRIOR_NAMES)}.",
+        )
+    return findings
 
 
 def _interpret(
@@ -295,6 +323,7 @@ def _interpret(
         [] if has_own_r0 else phases,
         next(filter(None, misfits), None),
         subject=headline.subject,
+        rt_model_ess=None if has_own_r0 else rt_fit.estimate.effective_draws,
     )
 
 

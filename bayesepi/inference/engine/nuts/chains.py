@@ -59,7 +59,7 @@ class Chains:
     ) -> None:
         self.density, self.points, self.rng, self.mapper = density, starts, rng, mapper
         self.step_size = density.size**-0.25  # How it scales for a standard normal.
-        self.treedepth, self.gradients = nuts.MAX_TREEDEPTH, 0
+        self.treedepth, self.gradients, self.moved = nuts.MAX_TREEDEPTH, 0, 0
         self._set_factor(starts.mean(axis=0), factor)
         self.shifts = np.empty((0, density.size))
         self._run = ENTRY(nuts.chain_function().address)
@@ -132,4 +132,14 @@ class Chains:
         kept = Segment(*(array[is_kept] for array in segment))
         others = self.rng.choice(kept.positions.reshape(-1, self.density.size), (~is_kept).sum())
         self.points[~is_kept] = self.centre + others @ self.factor
+        self.moved += int((~is_kept).sum())
         return kept
+
+    def keep_furthest_apart(self, segment: Segment, count: int) -> Segment:
+        """Drops all but this many chains. If they are in rival modes, R-hat still shows it."""
+        means, kept = segment.positions.mean(axis=1), [0]
+        while len(kept) < count:
+            kept.append(int(np.linalg.norm(means[:, None] - means[kept], axis=-1).min(1).argmax()))
+        kept.sort()
+        self.points = self.points[kept]
+        return Segment(*(array[kept] for array in segment))

@@ -1,32 +1,30 @@
 """Runs the engine's chains until they pass the diagnostics, or their budget of gradients is spent.
 
-After warm-up, a short pilot run checks the mixing. If that is poor, the mass matrix and the jumps
-between modes are refitted, and the chains restart. A finished run that fails the diagnostics is
-restarted too, or if it only lacks effective draws, is lengthened and thinned.
+A chain starts in each mode, even if that takes more than were asked for. After warm-up, a short
+pilot run checks the mixing. If that is poor, the mass matrix and the jumps between modes are
+refitted, and the chains restart. The jumps are Metropolis steps, and so weigh the modes by their
+mass. A finished run that fails the diagnostics is restarted too, or if it only lacks effective
+draws, is lengthened and thinned.
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
-from bayesepi.inference.diagnostics import (
-    LEAST_ESS,
-    MULTIMODAL_RHAT,
-    Diagnostics,
-    diagnose,
-    ess_of_means,
-)
+from bayesepi.inference.diagnostics import Diagnostics, diagnose, ess_of_means
 from bayesepi.inference.engine.compiling import compile_density
 from bayesepi.inference.engine.nuts import transition as nuts
 from bayesepi.inference.engine.nuts.chains import Chains, Segment
 from bayesepi.inference.monitoring import Monitor
-from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS, Posterior
-from bayesepi.inference.starting import constrained, laplace_factor, starting_point
+from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS, Posterior, Sampling
+from bayesepi.inference.starting import constrained, laplace_factor, starting_points
 from bayesepi.modelling.problem import Problem
 
 # The mass matrix is refitted after each window. They double as Stan's do, but can be short, since
 # the chains start at a mode with its Laplace covariance. A last window tunes only the step size.
-_WINDOWS, _LAST_WINDOW = (20, 20, 40, 80), 30
+# All are stretched to the `tune` that a user asks for.
+_WINDOWS = np.array([20, 20, 40, 80, 30])
 # Long enough to estimate an ESS, and short enough to throw away.
 _PILOT = 300
 # PyMC's default, and what is usually advised after divergences.
@@ -51,14 +49,14 @@ class EngineSampler:
     def __init__(self, problem: Problem) -> None:
         self.density, self.parameters = compile_density(problem), problem.trace.parameters
 
-    def run(self, draws: int, rng: np.random.Generator, monitor: Monitor) -> Posterior:
-        density, seeds = self.density, rng.integers(2**62, size=CHAINS)
-        starts = np.array([starting_point(density, self.parameters, seed) for seed in seeds])
+    def run(self, sampling: Sampling, rng: np.random.Generator, monitor: Monitor) -> Posterior:
+        starts = starting_points(self.density, self.parameters, rng, sampling.chains)
         # Starting from the curvature at the best mode spares the warm-up most of its work.
-        factor = laplace_factor(density, max(starts, key=lambda point: density(point)[0]))
-        with ThreadPoolExecutor(min(monitor.cores, CHAINS)) as pool:
-            chains = Chains(density, starts, factor, rng, pool.map if monitor.cores > 1 else map)
-            values, statistics, diagnostics = _Run(chains, draws, monitor).finished()
+        factor = laplace_factor(self.density, starts[0])
+        with ThreadPoolExecutor(min(monitor.cores, len(starts))) as pool:
+            mapper = pool.map if monitor.cores > 1 else map
+            chains = Chains(self.density, starts, factor, rng, mapper)
+            values, statistics, diagnostics = _Run(chains, sampling, monitor).finished()
         kept = {name: statistics[..., column].copy() for name, column in _STATISTICS.items()}
         kept["n_steps"] = kept["n_steps"].astype(np.int64)
         kept["diverging"] = statistics[..., nuts.DIVERGING] > 0
@@ -71,44 +69,47 @@ def gradient_budget(cost: float) -> float:
 
 
 class _Run:
-    def __init__(self, chains: Chains, draws: int, monitor: Monitor) -> None:
-        self.chains, self.draws, self.monitor = chains, draws, monitor
+    def __init__(self, chains: Chains, sampling: Sampling, monitor: Monitor) -> None:
+        self.chains, self.sampling, self.monitor = chains, sampling, monitor
+        self.draws, tune = sampling.draws, sampling.tune or int(_WINDOWS.sum())
+        *self.windows, self.last_window = (_WINDOWS * tune // _WINDOWS.sum()).tolist()
+        self.remaining = tune + self.draws  # Iterations.
+        usual_iterations = CHAINS * (_WINDOWS.sum() + DEFAULT_DRAWS)
         self.usual_budget = gradient_budget(chains.density.cost)
-        self.budget = self.usual_budget * max(draws / DEFAULT_DRAWS, 1)
-        self.remaining = sum(_WINDOWS) + _LAST_WINDOW + draws  # Iterations.
+        self.budget = self.usual_budget * max(
+            len(chains.points) * self.remaining / usual_iterations, 1
+        )
         self.iteration_cost = 30.0 * CHAINS  # In gradients. A guess, until the first window.
-        self.target_accept, self.restarts = _TARGET_ACCEPT, 0
+        self.target_accept, self.restarts = sampling.target_accept or _TARGET_ACCEPT, 0
 
     def finished(self) -> tuple[np.ndarray, np.ndarray, Diagnostics]:
         """The draws, their statistics and their diagnostics."""
-        draws = self.draws
-        for length in _WINDOWS:
+        draws, can_pass = self.draws, self.sampling.can_converge
+        for length in self.windows:
             # One chain in a worthless mode would spoil the mass matrix of all.
             settled = self._tune(length).part(np.s_[length // 4 :])
             settled = self.chains.leave_minor_modes(settled, margin=self.chains.density.size)
             self.chains.adapt_mass_matrix(settled)
-        self._tune(_LAST_WINDOW)
-        # With very few draws, no care can reach the effective sample size.
-        can_pass = CHAINS * draws >= 2 * LEAST_ESS
-        run = self._draw_with_pilot() if can_pass else self._draw(draws)
+        self._tune(self.last_window)
+        run = self._draw_with_pilot()
         while True:
             thinning = run.length // draws
             kept = run.part(np.s_[thinning - 1 :: thinning])
             diagnostics = diagnose(kept.values, kept.statistics[..., nuts.DIVERGING] > 0)
             if not diagnostics.doubts or not can_pass:
                 break
-            is_stuck = (diagnostics.rhat_max or 1) > MULTIMODAL_RHAT
-            if (is_stuck or diagnostics.diverged) and self._can_restart(_MOST_RESTARTS):
+            is_stuck = diagnostics.chains_stay_apart or diagnostics.diverged
+            if is_stuck and self._can_restart(_MOST_RESTARTS):
                 if diagnostics.diverged:
-                    self.target_accept = _CAREFUL_TARGET_ACCEPT
+                    self.target_accept = max(self.target_accept, _CAREFUL_TARGET_ACCEPT)
                 self._restart(kept)
                 run = self._draw_with_pilot()
-            elif more := self._extra_runs(diagnostics, thinning):
+            elif not is_stuck and (more := self._extra_runs(diagnostics, thinning)):
                 self.remaining += more * draws
                 run = Segment.joined([run, self._draw(more * draws)])
             else:
                 break
-        return kept.values, kept.statistics, diagnostics
+        return kept.values, kept.statistics, replace(diagnostics, moved_chains=self.chains.moved)
 
     def _draw_with_pilot(self) -> Segment:
         """The draws, whose first part is kept only if the chains moved well in it."""
@@ -116,11 +117,12 @@ class _Run:
         while True:
             pilot = self._draw(length)
             # After a restart the bar is lower: only chains that stay apart are worth another.
-            enough = _LEAST_EFFICIENCY * CHAINS * length / (4 if self.restarts else 1)
+            enough = _LEAST_EFFICIENCY * len(pilot.values) * length / (4 if self.restarts else 1)
             is_quick = ess_of_means(pilot.values).min() >= enough
             if is_quick or not self._can_restart(_MOST_PILOT_RESTARTS):
                 break
             self._restart(pilot)
+        pilot = self.chains.keep_furthest_apart(pilot, self.sampling.chains)
         rest = self.draws - length
         return Segment.joined([pilot, self._draw(rest)]) if rest else pilot
 
@@ -130,20 +132,18 @@ class _Run:
     def _can_restart(self, most: int) -> bool:
         # If the tree depth has been cut to save gradients, the present cost is misleadingly low.
         is_starved = self.chains.treedepth <= nuts.MAX_TREEDEPTH // 2
-        is_allowed = self.restarts < most and not is_starved
-        return is_allowed and self._affords(_LAST_WINDOW + self.draws)
+        is_allowed = self.sampling.can_converge and self.restarts < most and not is_starved
+        return is_allowed and self._affords(self.last_window + self.draws)
 
     def _restart(self, segment: Segment) -> None:
-        self.restarts, self.remaining = self.restarts + 1, _LAST_WINDOW + self.draws
+        self.restarts, self.remaining = self.restarts + 1, self.last_window + self.draws
         segment = self.chains.leave_minor_modes(segment)
         self.chains.add_shifts(segment)
         self.chains.adapt_mass_matrix(segment, with_regions=True)
-        self._tune(_LAST_WINDOW)
+        self._tune(self.last_window)
 
     def _extra_runs(self, diagnostics: Diagnostics, thinning: int) -> int:
-        """How many more times to run the number of draws asked for; 0 if it would be in vain."""
-        if (diagnostics.rhat_max or 1) > MULTIMODAL_RHAT or diagnostics.diverged:
-            return 0
+        """How many more times to run the number of draws asked for, as far as the budget allows."""
         wanted = np.ceil(thinning * _AMPLE_ESS / max(diagnostics.ess_bulk_min or 0, 1)) - thinning
         more = int(min(max(wanted, 1, thinning // 3), 2 * thinning, _MOST_THINNING - thinning))
         while more and not self._affords(more * self.draws):

@@ -1,0 +1,42 @@
+"""A user's prior on the Rt model's R0, which is no parameter but is read from the growth phase."""
+
+import numpy as np
+from scipy import special
+
+from bayesepi.findings import Finding
+from bayesepi.models.rt.priors import FIRST_R
+from bayesepi.priors import POSITIVE, Prior
+
+
+def _log_normal(values: np.ndarray, mean: np.ndarray | float, sd: float) -> np.ndarray:
+    return -(((values - mean) / sd) ** 2) / 2 - np.log(sd)
+
+
+def under_prior(draws: np.ndarray, prior: Prior) -> tuple[np.ndarray, Finding | None]:
+    """The draws as they would be under this prior, and a doubt if it decides or fights them.
+
+    The likelihood is their smoothed density, over the usual prior's. Each draw keeps its rank.
+    """
+    prior.check_within("r0", POSITIVE)
+    logs, scores = np.log(draws[:, 0]), np.linspace(-8, 8, 4001)
+    grid = np.log(prior.quantile(special.ndtr(scores), POSITIVE).clip(1e-9, 1e9))
+    # A tenth is one normal, since a kernel's tails would fall too fast beyond the draws.
+    kernels = _log_normal(grid[:, None], np.sort(logs)[:: len(logs) // 250 + 1], logs.std() / 4)
+    density = np.logaddexp(
+        np.log(0.9 / kernels.shape[1]) + special.logsumexp(kernels, axis=1),
+        np.log(0.1) + _log_normal(grid, logs.mean(), logs.std()),
+    )
+    usual = _log_normal(grid, FIRST_R.mu, max(FIRST_R.sigma, 2 * logs.std()))
+    weights = special.softmax(density - usual - scores**2 / 2)
+    ranks = (logs.argsort().argsort() + 0.5) / len(logs)
+    moved = np.interp(ranks, weights.cumsum() - weights / 2, grid)
+
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
+    alone = f"Without it they give {median:.3g} (95%: {lower:.3g} to {upper:.3g})."
+    doubt = None
+    if upper < prior.quantile(0.025, POSITIVE) or lower > prior.quantile(0.975, POSITIVE):
+        doubt = Finding("prior-conflict", "warning", f"The counts fight the prior on r0. {alone}")
+    elif moved.var() < logs.var() / 2:
+        message = f"The prior on r0, more than the counts, decides R0. {alone}"
+        doubt = Finding("prior-decides", "warning", message)
+    return np.exp(moved)[:, None], doubt
