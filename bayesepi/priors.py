@@ -57,7 +57,7 @@ class Prior:
     def arguments(self) -> dict[str, float]:
         """Its numbers, by name."""
         given = [item for item in fields(self) if getattr(self, item.name) != item.default]
-        given.sort(key=lambda item: item.kw_only)
+        given.sort(key=lambda item: item.kw_only is True)
         return {item.name: getattr(self, item.name) for item in given}
 
     def spec(self, precision: str = "") -> str:

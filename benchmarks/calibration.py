@@ -24,7 +24,8 @@ from bayesepi.kernels.renewal import growth_rate
 from bayesepi.models.reporting.cells import BLOCKS, Cells
 from bayesepi.models.reporting.model import Rates, ReportingProblem
 from bayesepi.models.rt.estimate import estimate
-from bayesepi.models.rt.linearised import DRIFT_DAYS, FIRST_R, PRIORS, SLOPE_DAYS, TRICKLE, Reports
+from bayesepi.models.rt.priors import DRIFT_DAYS, FIRST_R, SCALES, SLOPE_DAYS, TRICKLE
+from bayesepi.models.rt.reports import Reports
 from bayesepi.nowcasting.variational import approximate
 
 DRAWS = 400
@@ -87,7 +88,7 @@ def spread_ranks(seed: int) -> dict[str, float]:
     generation[0] = 0
     counts = np.zeros(days)
     while not 300 < counts.sum() < 1e7:
-        scales = {name: prior.quantile(rng.random()) for name, prior in PRIORS.items()}
+        scales = {name: prior.quantile(rng.random()) for name, prior in SCALES.items()}
         step, slope, chance, noise, ratio, weekday = scales.values()
 
         def stationary(spread: float, memory: float) -> np.ndarray:
@@ -114,7 +115,7 @@ def spread_ranks(seed: int) -> dict[str, float]:
         counts, np.arange(days), np.ones(days, int), days, generation, delay, np.zeros(1)
     )
     with np.errstate(all="ignore"):
-        found = estimate(reports, rng)
+        found = estimate(reports, {}, 1000, rng)
     watched = {"rt, day 15": 15, "rt, day 40": 40, "rt, last informed": found.last_informed}
     ranks = {key: (found.log_rt[:, day] < log_r[day + 3]).mean() for key, day in watched.items()}
     return ranks | {

@@ -65,6 +65,8 @@ def kept_run(task: tuple[str, int]) -> pd.DataFrame:
 
 
 def figures(runs: pd.DataFrame) -> dict:
+    # The draws of `growing` are 0 or 1, so its mean is what is reported.
+    runs["median"] = runs["median"].where(runs["parameter"] != "growing", runs["mean"])
     rows = runs.query("status == 'ok'").groupby(["parameter", "phase"])
     gaps = ((rows["median"].max() - rows["median"].min()) / rows["sd"].median()).dropna()
     each = runs.drop_duplicates("seed")
@@ -86,7 +88,11 @@ def main() -> None:
         done = pool.map(kept_run, [(name, seed) for name in options.fits for seed in options.seeds])
         for name in options.fits:
             rows[name] = figures(pd.concat([next(done) for _ in options.seeds]))
-            print(name, rows[name], flush=True)
+            print(
+                name,
+                *(f"{k} {v:.2f};" if k != "in" else f"in {v};" for k, v in rows[name].items()),
+                flush=True,
+            )
     table = pd.DataFrame(rows).T
     print(f"{table['ok'].mean():.0%} ok; {(table['gap'] > 0.5).sum()} fits with a gap over 0.5")
 

@@ -94,7 +94,10 @@ def history(first_rank: int) -> None:
         for series in ranked[first_rank - 1 : 80 : 2]:
             start = series.dates[np.argmax(series.opening + np.nancumsum(series.values) >= cases)]
             one, two = (
-                headline(counts.only(series.location).known_at(start + np.timedelta64(days, "D")), be.Auto())
+                headline(
+                    counts.only(series.location).known_at(start + np.timedelta64(days, "D")),
+                    be.Auto(),
+                )
                 .r0()
                 .iloc[0]
                 for days in (30, 60)

@@ -25,8 +25,8 @@ from bayesepi.inference.engine.compiling import compile_density
 from bayesepi.inference.engine.nuts.sampler import EngineSampler
 from bayesepi.inference.engine.nuts.transition import MAX_TREEDEPTH
 from bayesepi.inference.monitoring import Monitor
-from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS
-from bayesepi.inference.starting import laplace_factor, starting_point
+from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS, Sampling
+from bayesepi.inference.starting import laplace_factor, starting_points
 from bayesepi.inference.stock.nutpie_runs import run_nutpie
 from bayesepi.kernels.compiling.native import OPTIONS, call_entry, doubles_at, integers_at
 
@@ -141,8 +141,8 @@ def by_nutpie(problem, seed: int, adaptation: str, cap: float) -> list[tuple]:
     """After each attempt, the seconds so far and the diagnostics, which are None at the cap."""
     density, parameters = compile_density(problem), problem.trace.parameters
     began = -nutpie_import_seconds() + time.process_time()
-    seeds = np.random.default_rng(seed).integers(2**62, size=CHAINS)
-    model = nutpie_model(density, np.array([starting_point(density, parameters, s) for s in seeds]))
+    starts = starting_points(density, parameters, np.random.default_rng(seed), CHAINS)
+    model = nutpie_model(density, starts[:CHAINS])
     attempts, usual = [], problem.model.target_accept
     for thinning, tune, target in (1, 500, usual), (3, 1000, max(usual, 0.95)):
         settings = {"seed": seed, "tune": tune, "target_accept": target}
@@ -157,9 +157,11 @@ def by_nutpie(problem, seed: int, adaptation: str, cap: float) -> list[tuple]:
 
 def by_engine(problem, seed: int) -> tuple[float, Diagnostics]:
     sampler = EngineSampler(problem)
-    sampler.run(10, np.random.default_rng(seed), Monitor(cores=1))  # Loads the machine code.
+    sampler.run(
+        Sampling(draws=10), np.random.default_rng(seed), Monitor(cores=1)
+    )  # Loads the machine code.
     began = time.process_time()
-    posterior = sampler.run(DEFAULT_DRAWS, np.random.default_rng(seed), Monitor(cores=1))
+    posterior = sampler.run(Sampling(), np.random.default_rng(seed), Monitor(cores=1))
     return time.process_time() - began, posterior.diagnostics
 
 

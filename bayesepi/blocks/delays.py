@@ -1,7 +1,6 @@
 """A delay's daily pmf, worked out afresh from each draw of its parameters."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -161,14 +160,16 @@ def _part_pmf(
 
 
 def _correlated(parameters: Parameters, name: str, delay: Continuous, first: Array) -> Array:
-    """A delay's second parameter. It is sampled as it would be, were the first at its median."""
+    """A delay's second parameter, under its prior's distribution given the first."""
     arguments: dict[str, Any] = delay.arguments
-    (leading, before), (key, prior) = arguments.items()
-    narrower = replace(prior, sigma=prior.sigma * (1 - delay.correlation**2) ** 0.5)
-    alone = parameters.sample(f"{name}_{key}_given_{leading}", narrower, delay.bounds(key))
+    (_, before), (key, prior) = arguments.items()
     normal = first if isinstance(before, Normal) else xp.log(first)
-    slope = parameters.data(f"{name}_slope", delay.correlation * prior.sigma / before.sigma)
-    return alone * xp.exp(slope * (normal - parameters.data(f"{name}_centre", before.mu)))
+    slope = delay.correlation * prior.sigma / before.sigma
+    intercept = parameters.data(f"{name}_intercept", prior.mu - slope * before.mu)
+    mu = intercept + parameters.data(f"{name}_slope", slope) * normal
+    sigma = parameters.data(f"{name}_residual", prior.sigma * (1 - delay.correlation**2) ** 0.5)
+    given = {"mu": mu, "sigma": sigma}
+    return parameters.sample(f"{name}_{key}", prior, delay.bounds(key), conditional=given)
 
 
 def generation_from_lag_0(

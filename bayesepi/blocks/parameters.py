@@ -12,8 +12,11 @@ from bayesepi.priors import REAL, Bounds, Fixed, Normal, Prior, Truncatable, ove
 class Parameters(Protocol):
     """The open `pm.Model`, for a user; a `Scope`, for the built-in models."""
 
-    def sample(self, name: str, prior: Prior, bounds: Bounds) -> Array:
-        """A parameter under this prior, within its valid range."""
+    def sample(self, name: str, prior: Prior, bounds: Bounds, *, conditional: Any = None) -> Array:
+        """A parameter under this prior, within its valid range.
+
+        `conditional` has a lognormal prior's arguments as they are given other parameters.
+        """
 
     def data(self, name: str, values: Any) -> Array:
         """A known number or vector."""
@@ -34,11 +37,11 @@ def random_variable(name: str, prior: Prior, bounds: Bounds, **arguments: Any) -
 
 
 class OpenModel:
-    def sample(self, name: str, prior: Prior, bounds: Bounds) -> Array:
+    def sample(self, name: str, prior: Prior, bounds: Bounds, *, conditional: Any = None) -> Array:
         prior.check_within(name, bounds)
         if isinstance(prior, Fixed):
             return prior.value
-        return random_variable(name, prior, bounds, **prior.arguments())
+        return random_variable(name, prior, bounds, **(conditional or prior.arguments()))
 
     def data(self, name: str, values: Any) -> Array:
         return np.asarray(values, dtype=float)

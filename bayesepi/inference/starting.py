@@ -9,8 +9,8 @@ from bayesepi.errors import FitError
 from bayesepi.modelling.scopes.scope import Parameter
 
 # Short runs of L-BFGS, from all over the priors. A mode that attracts a fifth of them is missed
-# once in a thousand fits. Where the runs end at very different heights, there are so many rounds.
-_OPTIMISATIONS, _MOST_ROUNDS, _LBFGS_ITERATIONS = 32, 3, 80
+# once in a thousand fits. If they end in several, or mostly far down, there are so many rounds.
+_OPTIMISATIONS, _ROUNDS, _LBFGS_ITERATIONS = 32, 5, 80
 # An optimum this far below the best in log density is unlikely to make that up by its width.
 _FAR_BELOW = 15
 # Two optima are in one mode if the line between them dips by less than this, which NUTS crosses.
@@ -43,7 +43,9 @@ def _over_priors(
 ) -> np.ndarray:
     size = sum(parameter.size or 1 for parameter in parameters.values())
     pieces = []
-    for name, quantiles in split_point(parameters, rng.uniform(0.01, 0.99, (count, size))).items():
+    for name, quantiles in split_point(
+        parameters, rng.uniform(0.002, 0.998, (count, size))
+    ).items():
         parameter = parameters[name]
         if parameter.prior is None:
             pieces.append(0.02 * (quantiles - 0.5))
@@ -62,27 +64,13 @@ def _optimum(density: LogDensity, point: np.ndarray, iterations: int) -> np.ndar
     return minimize(cost, point, jac=True, method="L-BFGS-B", options={"maxiter": iterations}).x
 
 
-def _high_optima(
-    density: LogDensity, parameters: dict[str, Parameter], rng: np.random.Generator
+def _optima(
+    density: LogDensity, parameters: dict[str, Parameter], rng: np.random.Generator, count: int
 ) -> list[np.ndarray]:
-    """Those not far below the best, which is first."""
-
-    def depth(point: np.ndarray) -> float:
-        return -density(point)[0]
-
-    optima: list[np.ndarray] = []
-    for _ in range(_MOST_ROUNDS):
-        # The worse half are dropped, since far out in a prior there may be no gradient to follow.
-        points = map(density.point_of, _over_priors(parameters, rng, 2 * _OPTIMISATIONS))
-        better = sorted(points, key=depth)[:_OPTIMISATIONS]
-        optima += [_optimum(density, point, _LBFGS_ITERATIONS) for point in better]
-        depths = np.array([depth(point) for point in optima])
-        high = [optima[n] for n in depths.argsort() if depths[n] < depths.min() + _FAR_BELOW]
-        if len(high) > 0.75 * len(optima):
-            break
-    if not high:
-        raise FitError("The model gives the counts no probability anywhere near its priors.")
-    return high
+    # The worse half are dropped, since far out in a prior there may be no gradient to follow.
+    points = map(density.point_of, _over_priors(parameters, rng, 2 * count))
+    better = sorted(points, key=lambda point: -density(point)[0])[:count]
+    return [_optimum(density, point, _LBFGS_ITERATIONS) for point in better]
 
 
 def _are_joined(density: LogDensity, first: np.ndarray, second: np.ndarray) -> bool:
@@ -90,24 +78,36 @@ def _are_joined(density: LogDensity, first: np.ndarray, second: np.ndarray) -> b
     return min(heights) > min(heights[0], heights[-1]) - _LEAST_DIP
 
 
-def starting_points(
-    density: LogDensity, parameters: dict[str, Parameter], rng: np.random.Generator, least: int
-) -> np.ndarray:
-    """A point in each mode, best first, and more in those modes up to the `least` number."""
+def _modes(density: LogDensity, optima: list[np.ndarray]) -> list[list[np.ndarray]]:
+    """The optima that are not far below the best, grouped by mode, with the highest first."""
+    heights = np.array([density(point)[0] for point in optima])
     modes: list[list[np.ndarray]] = []
 
     def mode_of(point: np.ndarray) -> list[np.ndarray] | None:
         return next((mode for mode in modes if _are_joined(density, mode[0], point)), None)
 
-    for point in _high_optima(density, parameters, rng):
-        if mode := mode_of(point):
-            mode.append(point)
+    for number in np.argsort(-heights)[: (heights > heights.max() - _FAR_BELOW).sum()]:
+        if mode := mode_of(optima[number]):
+            mode.append(optima[number])
         elif len(modes) < _MOST_MODES:
             # A run that stopped short on a curved ridge only seems to be in a mode of its own.
-            point = _optimum(density, point, 4 * _LBFGS_ITERATIONS)
+            point = _optimum(density, optima[number], 4 * _LBFGS_ITERATIONS)
             if not mode_of(point):
                 modes.append([point])
-    modes.sort(key=lambda mode: -density(mode[0])[0])
+    return sorted(modes, key=lambda mode: -density(mode[0])[0])
+
+
+def starting_points(
+    density: LogDensity, parameters: dict[str, Parameter], rng: np.random.Generator, least: int
+) -> np.ndarray:
+    """A point in each mode, best first, and more in those modes up to the `least` number."""
+    optima = _optima(density, parameters, rng, _OPTIMISATIONS)
+    modes = _modes(density, optima)
+    if len(modes) != 1 or len(modes[0]) < len(optima) / 2:
+        optima += _optima(density, parameters, rng, (_ROUNDS - 1) * _OPTIMISATIONS)
+        modes = _modes(density, optima)
+    if not modes:
+        raise FitError("The model gives the counts no probability anywhere near its priors.")
     in_turn = [mode[n % len(mode)] for n in range(least) for mode in modes]
     return np.array(in_turn[: max(least, len(modes))])
 

@@ -33,6 +33,7 @@ from bayesepi.results.predictions.predictions import PathsOnDemand, Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, check_levels
 from bayesepi.results.predictions.totals import Totals
 from bayesepi.results.summaries.accounts import stretched
+from bayesepi.results.summaries.basis import forecast_basis
 from bayesepi.results.summaries.summaries import (
     LocationSummary,
     named_draws,
@@ -194,6 +195,15 @@ class Results:
             message = f"These counts are a total, but the forecast is not its parts' sum: {why}."
             return [Finding("not-summed", "note", message)]
         return []
+
+    def basis(self, location: str) -> dict[str, str]:
+        """What kind of number R0, Rt and the forecast each are. A released fit does not say."""
+        rows = self.summary(location).estimates
+        if "basis" not in rows:
+            return {}
+        first = rows.drop_duplicates("parameter").set_index("parameter")["basis"]
+        forecast = forecast_basis(self.model, self.members_of[location])
+        return {"r0": first["r0"], "rt": first["growth_rate"], "forecast": forecast}
 
     def weights_at(self, location: str) -> list[dict[str, Any]]:
         assignments = [member.assignment for member in self.members_of[location]]

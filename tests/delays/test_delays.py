@@ -159,3 +159,24 @@ def test_reversed_windows_name_their_row(fault, cause):
     rows = [[f"2020-01-{day:02}" for day in days] for days in [(1, 2, 5, 6)] * 6 + [fault]]
     with pytest.raises(be.InputError, match=f"row.s. 7, the {cause}"):
         be.fit_delay(pd.DataFrame(rows, columns=["EL", "ER", "SL", "SR"]))
+
+
+@pytest.mark.slow
+def test_a_fitted_delay_keeps_its_correlation_and_has_an_idata(truncated_list):
+    from bayesepi.backends import import_arviz
+    from bayesepi.blocks.delays import mean_days, partial_sums
+    from bayesepi.modelling.scopes.scope import DrawScope
+
+    fitted = be.fit_delay(truncated_list, ["gamma"])
+    delay, posterior = be.delays.as_delay(fitted.delay.spec()), fitted.idata.posterior
+    pmfs = partial_sums(DrawScope({}, {}, 4000, 0), "delay", delay)[-1]
+    means = mean_days(pmfs)[:, 0]
+    sds = np.sqrt(pmfs @ np.arange(pmfs.shape[1]) ** 2 - means**2)
+    drawn = [posterior[name].values.ravel() for name in ("mean", "sd")]
+    assert np.corrcoef(drawn)[0, 1] > 0.3
+    assert np.corrcoef(means, sds)[0, 1] == pytest.approx(np.corrcoef(drawn)[0, 1], abs=0.06)
+    assert sds.std() == pytest.approx(drawn[1].std(), rel=0.15)
+    assert import_arviz().loo(fitted.idata).se == pytest.approx(
+        fitted.comparison["se"][0], rel=0.01
+    )
+    assert "percentile_95" in import_arviz().summary(fitted.idata).index

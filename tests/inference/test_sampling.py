@@ -14,7 +14,7 @@ from bayesepi.inference.engine.nuts import sampler as engine_sampler
 from bayesepi.inference.engine.nuts.chains import Chains
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import Posterior, Sampling
-from bayesepi.inference.starting import constrained, split_point, starting_point
+from bayesepi.inference.starting import constrained, split_point, starting_points
 from bayesepi.inference.stock.sampler import StockSampler
 from bayesepi.modelling.process import ProcessProblem
 from bayesepi.modelling.scopes.reparameterisation import Shift
@@ -36,14 +36,14 @@ pytestmark = pytest.mark.slow
 def test_stock_pymcs_second_attempt_answers_what_was_wrong(monkeypatch, first, second):
     attempts = []
 
-    def run(sampler, settings, *_):
-        attempts.append((settings["draws"], settings["target_accept"]))
+    def run(sampler, settings, rng, monitor, thinning, target_accept):
+        attempts.append((thinning * settings.draws, target_accept))
         return Posterior({}, {}, first)
 
     monkeypatch.setattr(StockSampler, "_attempt", run)
     sampler = object.__new__(StockSampler)
     sampler.problem = be.Logistic().problem(china())
-    sampler.run(1000, np.random.default_rng(0), Monitor())
+    sampler.run(Sampling(), np.random.default_rng(0), Monitor())
     assert attempts[1:] == ([second] if second else [])
 
 
@@ -68,7 +68,9 @@ def test_a_stretched_coordinate_still_gives_the_prior_where_counts_say_nothing()
     density, parameters = compile_density(problem), problem.trace.parameters
     (entry,) = split_point(parameters, np.arange(density.size))["isolation_rate"]
     coordinates = np.linspace(-2, 2, 401)
-    points = np.tile(starting_point(density, parameters, 0), (len(coordinates), 1))
+    points = np.tile(
+        starting_points(density, parameters, np.random.default_rng(0), 1)[0], (len(coordinates), 1)
+    )
     points[:, entry] = coordinates
     log_rates = np.array([density.free_values(point)[entry] for point in points])
     slopes = np.gradient(log_rates, coordinates)

@@ -21,10 +21,10 @@ def test_pymc_draws_the_prior_predictive():
     assert drawn.prior_predictive["counts"].shape == (1, 20, 34)
 
 
-def test_default_pm_sample_converges_and_an_extension_gets_r0():
+def test_default_pm_sample_converges_and_an_extension_gets_r0_and_a_fit(tmp_path):
     counts = daily(wave(40))
     model = be.Logistic(process_noise=False, weekdays=False, outliers=False)
-    with model.build(counts) as graph:
+    with model.build(counts, horizon=7) as graph:
         pm.Deterministic("herd_immunity", 1 - 1 / graph["r0"])
         trace = pm.sample(random_seed=0, progressbar=False)
     names = [variable.name for variable in graph.free_RVs] + ["r0", "herd_immunity"]
@@ -40,6 +40,20 @@ def test_default_pm_sample_converges_and_an_extension_gets_r0():
     curve = ours.fitted().draws(kind="expected").median()
     assert list(expected.index) == list(curve.index)
     np.testing.assert_allclose(expected, curve, rtol=0.03)
+
+    theirs = be.from_idata(trace, model, counts)
+    assert theirs.diagnostics["status"][0] == "ok"
+    np.testing.assert_array_equal(theirs.draws("size"), trace.posterior["size"].values.ravel())
+    ahead = trace.posterior["expected_forecast"].median(["chain", "draw"]).to_series()
+    for fit in (ours, theirs):
+        np.testing.assert_allclose(fit.forecast(7).draws(kind="expected").median(), ahead, rtol=0.1)
+    theirs.save(tmp_path / "fit.nc")
+    be.load(tmp_path / "fit.nc").report(tmp_path / "report.html")
+    assert "converged" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    with pytest.raises(be.InputError, match="not of logistic on these counts"):
+        be.from_idata(trace, model, daily(wave(40, seed=1)))
+    with pytest.raises(be.InputError, match="lack skew"):
+        be.from_idata(trace, be.FrontSkewed(), counts)
 
 
 @pytest.mark.parametrize(
@@ -103,3 +117,23 @@ def test_a_pooled_model_gives_r0_and_weekly_counts_for_each_location():
     assert np.isnan(expected[:, 0, -1]).all()
     np.testing.assert_allclose(np.median(expected[:, 0, :-1], axis=0), 4900, rtol=0.05)
     assert (np.diff(np.median(expected[:, 1], axis=0)) > 0).all()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        be.PSSIR(),
+        be.Rt(),
+        be.Renewal(phases="weekly"),
+        be.CCDC3(phases=2),
+        be.SLIR(phases="monthly"),
+    ],
+    ids=repr,
+)
+def test_a_horizon_gives_the_forecast_that_the_same_draws_give_outside_pymc(model):
+    graph, problem = model.build(china(), horizon=20), model.problem(china())
+    names = [*(variable.name for variable in graph.free_RVs), "expected_forecast"]
+    values = pm.draw([graph[name] for name in names], random_seed=0, mode="FAST_COMPILE")
+    drawn = {name: np.reshape(value, (1, -1)) for name, value in zip(names, values, strict=True)}
+    paths = problem.future(china().locations[0], problem.scope(drawn, 1, 0), 20, None)
+    np.testing.assert_allclose(drawn["expected_forecast"], paths.expected, rtol=1e-6, atol=1e-9)

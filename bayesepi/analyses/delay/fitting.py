@@ -207,5 +207,5 @@ def _as_prior(family: str, draws: dict[str, np.ndarray]) -> Delay:
         )
         for name, values in normal.items()
     }
-    correlation = np.corrcoef(*normal.values())[0, 1].clip(-0.999, 0.999)
+    correlation = np.corrcoef(list(normal.values()))[0, 1].clip(-0.999, 0.999)
     return FAMILIES[family](**arguments, correlation=round(float(correlation), 3))

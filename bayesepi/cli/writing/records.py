@@ -48,6 +48,7 @@ def location_records(*fits: "Fit", places: "Mapping[str, Place] | None" = None) 
                     "misfit": str(summary.interpretation.misfit or ""),
                     "rt_date": str(summary.last_informed),
                     "rt_dated_by": summary.interpretation.rt_dated_by,
+                    "basis": results.basis(name),
                     "notes": fit.notes(name),
                 }
             if name not in records or order.index(row["status"]) > order.index(

@@ -122,8 +122,11 @@ class StockSampler:
         with _compiling(self.name):
             starts = starting_points(self.density, self.parameters, rng, sampling.chains)
         starts, seed = starts[: sampling.chains], int(rng.integers(2**62))
-        settings = {"draws": thinning * sampling.draws, "tune": sampling.tune or _TUNING}
-        settings |= {"target_accept": target_accept}
+        settings = {
+            "draws": thinning * sampling.draws,
+            "tune": sampling.tune or _TUNING,
+            "target_accept": target_accept,
+        }
         try:
             sampler, trace = "nutpie", self._by_nutpie(starts, seed, settings, monitor)
         except Exception:

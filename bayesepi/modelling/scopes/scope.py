@@ -13,10 +13,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import special
 
 from bayesepi.arrays import Array, is_symbolic
 from bayesepi.errors import InputError
-from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, Prior, overlap
+from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, LogNormal, Prior, overlap
 
 Draws = dict[str, np.ndarray]
 
@@ -134,25 +135,35 @@ class Scope:
         return value.astype("int64") if is_symbolic(value) else size
 
     def sample(
-        self, name: str, prior: Prior, bounds: Bounds | None = None, axis: Axis | None = None
+        self,
+        name: str,
+        prior: Prior,
+        bounds: Bounds | None = None,
+        axis: Axis | None = None,
+        *,
+        conditional: Any = None,
     ) -> Array:
         """A parameter, under `prior` unless the user replaced it.
 
         `bounds` is its valid range, by default the support of `prior`. With an `axis` it is a
         vector of independent values, or with `axis.by(rows)` a matrix of (rows, axis).
+        `conditional` has a lognormal prior's arguments as they are given other parameters.
         """
         if name not in self._values:
             bounds = self.bounds[name] = prior.support if bounds is None else bounds
             prior = self.priors[name] = self.replacements.get(name, prior)
             prior.check_within(name, bounds)
-            self._values[name] = self._declare_under(name, prior, bounds, axis)
+            conditional = None if name in self.replacements else conditional
+            self._values[name] = self._declare_under(name, prior, bounds, axis, conditional)
         return _with_rows_first(self._values[name], axis)
 
-    def _declare_under(self, name: str, prior: Prior, bounds: Bounds, axis: Axis | None) -> Array:
+    def _declare_under(
+        self, name: str, prior: Prior, bounds: Bounds, axis: Axis | None, conditional: Any
+    ) -> Array:
         parameter = Parameter(prior, overlap(prior.support, bounds), axis)
         if isinstance(prior, Fixed):
             return self.data(name, np.full(parameter.shape, prior.value))
-        arguments = {
+        arguments = conditional or {
             key: self.data(f"{name}_prior_{key}", value) for key, value in prior.arguments().items()
         }
         self._declare(name, parameter)
@@ -310,7 +321,10 @@ class DrawScope(Scope):
         self, name: str, prior: Prior, arguments: dict[str, Array], parameter: Parameter
     ) -> Array:
         def fresh(shape: tuple[int, int]) -> Array:
-            return prior.quantile(self.generator(name).random(shape).T, parameter.bounds)
+            levels = self.generator(name).random(shape).T
+            if isinstance(prior, LogNormal):  # Its arguments may differ from draw to draw.
+                return np.exp(arguments["mu"] + arguments["sigma"] * special.ndtri(levels))
+            return prior.quantile(levels, parameter.bounds)
 
         return self._complete(name, parameter, fresh)
 

@@ -69,7 +69,7 @@ class Rt(ProcessModel):
     # R0 is read from the growth phase, which is no part of the PyMC model.
     has_own_r0 = False
     reach = 2
-    thinning = 6
+    thinning = 10
     levers = frozenset({"transmission"})
 
     delay: Delay | str | None = None

@@ -20,12 +20,11 @@ def under_prior(draws: np.ndarray, prior: Prior) -> tuple[np.ndarray, Finding | 
     prior.check_within("r0", POSITIVE)
     logs, scores = np.log(draws[:, 0]), np.linspace(-8, 8, 4001)
     grid = np.log(prior.quantile(special.ndtr(scores), POSITIVE).clip(1e-9, 1e9))
-    # A tenth is one normal, since a kernel's tails would fall too fast beyond the draws.
-    kernels = _log_normal(grid[:, None], np.sort(logs)[:: len(logs) // 250 + 1], logs.std() / 4)
-    density = np.logaddexp(
-        np.log(0.9 / kernels.shape[1]) + special.logsumexp(kernels, axis=1),
-        np.log(0.1) + _log_normal(grid, logs.mean(), logs.std()),
-    )
+    # Beyond most of the draws, where a kernel's tails would fall too fast, a normal's go on.
+    centres = np.quantile(logs, (np.arange(200) + 0.5) / 200)
+    inside, normal = grid.clip(centres[4], centres[-5]), (logs.mean(), logs.std())
+    density = special.logsumexp(_log_normal(inside[:, None], centres, logs.std() / 5), axis=1)
+    density += _log_normal(grid, *normal) - _log_normal(inside, *normal)
     usual = _log_normal(grid, FIRST_R.mu, max(FIRST_R.sigma, 2 * logs.std()))
     weights = special.softmax(density - usual - scores**2 / 2)
     ranks = (logs.argsort().argsort() + 0.5) / len(logs)

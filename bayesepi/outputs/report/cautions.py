@@ -18,7 +18,9 @@ def verdict(place: Place) -> str:
     status, reading = place.status, place.summary.interpretation
     if status["status"] != "ok":
         advice = "Try more `draws=`."
-        if reading.model != RT_MODEL:
+        if status["reason"].startswith("the Rt model"):
+            advice = "Try `model='renewal'`."
+        elif reading.model != RT_MODEL:
             advice = (
                 f"{reading.model} may not suit these counts. Try `model='auto'`, or more `draws=`."
             )
@@ -26,9 +28,11 @@ def verdict(place: Place) -> str:
     if reading.misfit:
         return f"Do not rely on this fit, though the sampler converged. {reading.misfit}"
     if pd.isna(status["rhat_max"]):
-        return "Nothing was sampled, so there is no convergence to check."
+        if pd.isna(size := status["ess_bulk_min"]):
+            return "Nothing was sampled, so there is no convergence to check."
+        return f"The Rt model has enough effective draws ({size:,.0f}), and nothing needed NUTS."
     return (
-        f"The sampler converged (R-hat {status['rhat_max']:.3f}, bulk ESS "
+        f"The sampler converged (R-hat {status['rhat_max']:.3f}, least ESS "
         f"{status['ess_bulk_min']:,.0f}, {status['divergences']:.0f} divergent)."
     )
 

@@ -53,6 +53,7 @@ class Place:
     members: list[dict[str, Any]]
     status: dict[str, Any]
     findings: list[Finding]
+    basis: dict[str, str]
     peak: Peak | None = None
     threshold: Threshold | None = None
     # `Contents` fills in the rest.
@@ -77,6 +78,7 @@ class Place:
             results.weights_at(name),
             results.verdict(name),
             results.findings(name, weeks),
+            results.basis(name),
             results.headline_peak(name),
             None if threshold is None else Threshold.of(predictions, threshold),
         )

@@ -38,7 +38,9 @@ def screen(contents: Contents, width: int, height: int, spell: Spell = str) -> l
         (place,) = contents.places.values()
         figures, sources = answer.figures(place), answer.sources(place)
         wanted = [*evidence.track_record(place.track_record), *evidence.since_last_run(place)]
-        wanted += figures[2:] + (sources[:-1] if place.is_unreliable else sources)
+        wanted += figures[2:] + [
+            line for line in sources if line[0] != "Trust" or not place.is_unreliable
+        ]
         wanted += [("Note", note) for note in place.other_notes]
         needed = answer.answer(place, contents.doubts) + figures[:2]
         return _fitting(needed, wanted, width, height, spell)

@@ -14,12 +14,14 @@ from bayesepi.findings import Finding, Findings
 from bayesepi.inference.member import SUMMARY_DRAWS, Member
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing.results import Description
-from bayesepi.modelling.scopes.scope import Draws
+from bayesepi.modelling.scopes.scope import Draws, DrawScope
 from bayesepi.models.rt.description import RT_MODEL, RtFit, fit_rt_model
 from bayesepi.models.rt.priors import PRIOR_NAMES
+from bayesepi.priors import POSITIVE
 from bayesepi.results.checks.verdict import Verdict, verdict_on
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
 from bayesepi.results.summaries.accounts import MIXED, Account, derived_draws, mixture
+from bayesepi.results.summaries.basis import basis_of
 from bayesepi.results.summaries.doubts import (
     disputed_rt,
     has_slowed,
@@ -224,10 +226,13 @@ def summarise(model: Model, members: list[Member], reported: Series) -> Location
     dispute = verdict.finding or disputed_rt(rt_fit, headline, source)
     findings += [*filter(None, [dispute]), *_sampler_notes(members)]
     findings += _prior_notes(model, rt_fit, source, interpretation.rt_model_ess is not None)
+    if interpretation.rt_model_ess is not None:
+        priors += _replaced_priors(rt_model_of(model, members), rt_fit)
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)
     days = np.arange(headline.seeding_days, series.span)
-    columns = SUMMARY_COLUMNS + ["weight"] * ("weight" in rows[-1])
+    columns = SUMMARY_COLUMNS + ["weight"] * ("weight" in rows[-1]) + ["basis"]
+    rows = [row | {"basis": basis_of(row["parameter"], row["model"], members)} for row in rows]
     return LocationSummary(
         location,
         pd.DataFrame(rows).assign(location=location).reindex(columns=columns),
@@ -274,6 +279,16 @@ def _member_rows(accounts: list[Account], rt_fit: RtFit) -> list[dict[str, Any]]
 
 def _chance_of_growth(rt_fit: RtFit) -> float:
     return float((rt_fit.description.growth(rt_fit.estimate.last_informed) > 0).mean())
+
+
+def _replaced_priors(model: Model, rt_fit: RtFit) -> list[pd.DataFrame]:
+    """Rows for those of the Rt model's priors that the user gave."""
+    drawn = rt_fit.description.quantities
+    scope = DrawScope(model.priors, drawn, len(drawn["r0"]), 0)
+    for name in PRIOR_NAMES:
+        if name in model.priors and name in drawn:
+            scope.sample(name, model.priors[name], POSITIVE)
+    return [prior_table(scope).assign(model=RT_MODEL)] if scope.parameters else []
 
 
 def _sampler_notes(members: list[Member]) -> Findings:

@@ -10,7 +10,7 @@ from helpers import FIXTURES, china, places, run_python, wave
 import bayesepi as be
 from bayesepi.backends import import_pymc
 from bayesepi.inference.engine import compiling
-from bayesepi.inference.starting import split_point, starting_point
+from bayesepi.inference.starting import split_point, starting_points
 from bayesepi.kernels.compiling import cache
 from bayesepi.kernels.compiling.passes import Pass
 from bayesepi.models.catalogue import BUILT_IN
@@ -114,9 +114,9 @@ def assert_same_density(model, counts):
         problem.build(derived=False),
         problem.trace.parameters,
     )
-    flat = starting_point(density, parameters, 0) + np.random.default_rng(0).normal(
-        0, 0.01, density.size
-    )
+    flat = starting_points(density, parameters, np.random.default_rng(0), 1)[
+        0
+    ] + np.random.default_rng(0).normal(0, 0.01, density.size)
     free = density.free_values(flat)
     given = np.where(density.is_transformed, flat, free)
     np.testing.assert_allclose(density.point_of(given), flat, atol=0.02)

@@ -16,13 +16,12 @@ from helpers import (
     row,
     rt_at,
 )
-from scipy import integrate, special, stats
+from scipy import integrate, stats
 
 import bayesepi as be
 from bayesepi.models.rt import description as rt_description
+from bayesepi.models.rt.approximation import matched_variance
 from bayesepi.models.rt.estimate import estimate
-from bayesepi.models.rt.linearised import PRIORS
-from bayesepi.models.rt.posterior import _scales, matched_variance
 
 GENERATION = be.delays.Gamma(6, 3)
 
@@ -112,16 +111,9 @@ def test_rounding_does_not_change_the_draws(monkeypatch):
     first = rt_description.fit_rt_model(be.Auto(), series, 0).r0
     for error in (1e-14, 1e-12, 1e-10):
 
-        def nudged(reports, rng, error=error):
-            return estimate(replace(reports, generation=reports.generation * (1 + error)), rng)
+        def nudged(reports, *others, error=error):
+            return estimate(replace(reports, generation=reports.generation * (1 + error)), *others)
 
         monkeypatch.setattr(rt_description, "estimate", nudged)
         again = rt_description.fit_rt_model(be.Auto(), series, 0).r0
         np.testing.assert_allclose(again, first, rtol=1e-4)
-
-
-def test_the_scales_have_their_stated_priors():
-    standard = np.linspace(-3, 3, 13)
-    values = _scales(np.tile(standard, (len(PRIORS), 1)).T)
-    for scales, prior in zip(values.T, PRIORS.values(), strict=True):
-        np.testing.assert_allclose(scales, prior.quantile(special.ndtr(standard)))

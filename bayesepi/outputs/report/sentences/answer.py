@@ -22,6 +22,7 @@ from bayesepi.outputs.report.words import (
     with_interval,
 )
 from bayesepi.results.checks.forecast import too_wide
+from bayesepi.results.summaries.basis import MEANINGS
 
 # More would make the sentence too long. The table of waves has them all.
 _MOST_WAVES = 4
@@ -63,7 +64,20 @@ def sources(place: Place) -> list[Line]:
         source = "the Rt model" if source == RT_MODEL else source
         used = ", ".join(f"{member['model']} {member['weight']:.0%}" for member in members)
         lines.append(("Models", f"{used}. R0 and Rt come from {source}."))
-    return [*lines, ("Trust", verdict(place))]
+    return [*lines, ("Trust", verdict(place)), *_basis(place)]
+
+
+def _basis(place: Place) -> list[Line]:
+    """Which numbers are a posterior. Those of one kind share a sentence."""
+    kinds: dict[str, list[str]] = {}
+    for key, name in (("rt", "Rt"), ("r0", "R0"), ("forecast", "the forecast")):
+        if key in place.basis:
+            kinds.setdefault(place.basis[key], []).append(name)
+    sentences = [
+        f"{capital(' and '.join(names))} {'are' if len(names) > 1 else 'is'} {MEANINGS[kind]}."
+        for kind, names in kinds.items()
+    ]
+    return [("Basis", " ".join(sentences))] * bool(sentences)
 
 
 def growth(place: Place) -> Line:
