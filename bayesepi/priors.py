@@ -124,8 +124,11 @@ def overlap(first: Bounds, second: Bounds) -> Bounds:
 class Truncatable(Prior):
     """A family on all the real numbers, which is cut to a parameter's range and to any ends."""
 
-    lower: float = field(default=-math.inf, kw_only=True, repr=False)
-    upper: float = field(default=math.inf, kw_only=True, repr=False)
+    lower: float = field(default=-math.inf, kw_only=True)
+    upper: float = field(default=math.inf, kw_only=True)
+
+    def __repr__(self) -> str:
+        return type(self).__name__ + self.spec().removeprefix(self.family)
 
     @property
     def support(self) -> Bounds:
@@ -152,7 +155,7 @@ class Truncatable(Prior):
             )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Normal(Truncatable):
     """Normal, truncated to the parameter's range where it has one.
 
@@ -178,7 +181,7 @@ class Normal(Truncatable):
         return -0.5 * ((value - self.mu) / self.sigma) ** 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class StudentT(Truncatable):
     """Student's t, truncated to the parameter's range where it has one.
 

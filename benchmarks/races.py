@@ -51,11 +51,11 @@ def ours(model, counts, draws: int) -> float:
 
 def start_for(model, counts, plain) -> tuple[dict, float]:
     from bayesepi.inference.engine.compiling import compile_density
-    from bayesepi.inference.starting import split_point, starting_points
+    from bayesepi.inference.starting import find_modes, split_point
 
     problem = model.problem(counts)
     density, parameters = compile_density(problem), problem.trace.parameters
-    flat = starting_points(density, parameters, np.random.default_rng(0), 1)[0]
+    flat = find_modes(density, parameters, np.random.default_rng(0))[0][0]
     moves = [density.free_values(flat + step) for step in 1e-7 * np.eye(density.size)]
     log_volume = np.linalg.slogdet((moves - density.free_values(flat)) / 1e-7)[1]
     pieces = split_point(parameters, density.free_values(flat))

@@ -26,7 +26,7 @@ from bayesepi.inference.engine.nuts.sampler import EngineSampler
 from bayesepi.inference.engine.nuts.transition import MAX_TREEDEPTH
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS, Sampling
-from bayesepi.inference.starting import laplace_factor, starting_points
+from bayesepi.inference.starting import find_modes, laplace_factor, starts_in
 from bayesepi.inference.stock.nutpie_runs import run_nutpie
 from bayesepi.kernels.compiling.native import OPTIONS, call_entry, doubles_at, integers_at
 
@@ -141,7 +141,7 @@ def by_nutpie(problem, seed: int, adaptation: str, cap: float) -> list[tuple]:
     """After each attempt, the seconds so far and the diagnostics, which are None at the cap."""
     density, parameters = compile_density(problem), problem.trace.parameters
     began = -nutpie_import_seconds() + time.process_time()
-    starts = starting_points(density, parameters, np.random.default_rng(seed), CHAINS)
+    starts = starts_in(find_modes(density, parameters, np.random.default_rng(seed)), CHAINS)
     model = nutpie_model(density, starts[:CHAINS])
     attempts, usual = [], problem.model.target_accept
     for thinning, tune, target in (1, 500, usual), (3, 1000, max(usual, 0.95)):

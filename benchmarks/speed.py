@@ -13,7 +13,7 @@ import bayesepi as be
 
 def gradient_microseconds(model, days: int) -> float:
     from bayesepi.inference.engine.compiling import compile_density
-    from bayesepi.inference.starting import starting_points
+    from bayesepi.inference.starting import find_modes
 
     cases = pd.Series(
         np.round(200 + 100 * np.sin(np.arange(days) / 20)),
@@ -21,7 +21,7 @@ def gradient_microseconds(model, days: int) -> float:
     )
     problem = model.problem(be.read_counts(cases, counts="new", population=1e8))
     density = compile_density(problem)
-    point = starting_points(density, problem.trace.parameters, np.random.default_rng(0), 1)[0]
+    point = find_modes(density, problem.trace.parameters, np.random.default_rng(0))[0][0]
     return min(timeit.repeat(lambda: density(point), number=200, repeat=5)) / 200 * 1e6
 
 

@@ -29,15 +29,16 @@ def choose_member(results: Results, location: str, name: str | None) -> Member:
 def member_for_arviz(results: Results, location: str, member: Member) -> Any:
     from bayesepi.results import inference_data as layout
 
-    chains, members = results.sampling.chains, results.members_of[location]
+    chains, members = results.chains_of(member), results.members_of[location]
     try:
         groups, is_headline = (
             layout.all_groups(member, location, chains),
             uses_rt_model(results.model, members),
         )
         if is_headline or not member.assignment.model.has_own_r0:
+            rt_fit = results.redrawn_rt_fit(location, member.posterior.diagnostics.draws)
             r0_prior = rt_model_of(results.model, members).priors.get("r0")
-            layout.add_rt_model(groups, results.rt_fit(location), chains, is_headline, r0_prior)
+            layout.add_rt_model(groups, rt_fit, chains, is_headline, r0_prior)
     except MissingModelError as error:
         warnings.warn(f"Rt, the priors and the predictive are left out. {error}", stacklevel=3)
         groups = layout.sampled_groups(member, chains)

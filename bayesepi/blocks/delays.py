@@ -151,10 +151,11 @@ def _part_pmf(
         else:
             values[key] = parameters.data(f"{name}_{key}", value)
     times, weights = _quadrature(length if given else min(length, pmf_length(delay)))
-    # A wide prior's draw may have no density at any of these times. Its median then stands in.
-    trace = parameters.data(f"{name}_trace", 1e-100 * delay.density(times, **delay.medians()))
+    # A wide prior's draw may have no density at any of these times. This tiny floor, in the shape
+    # of the median delay, then keeps 0 / 0 away.
+    floor = parameters.data(f"{name}_floor", 1e-100 * delay.density(times, **delay.medians()))
     times = parameters.data(f"{name}_{delay.family}_times", times)
-    masses = (delay.density(times, **values) + trace) * parameters.data(f"{name}_weights", weights)
+    masses = (delay.density(times, **values) + floor) * parameters.data(f"{name}_weights", weights)
     days = parameters.data(f"{name}_days", np.ones(length))
     return with_length(share_between_days(masses, times, days), days.shape[-1])
 

@@ -117,11 +117,10 @@ class Member:
             return self.kept_pointwise
         (location,) = self.assignment.locations
         problem, whole = self.problem, self.scope(location)
-        # R0 may rest on parameters that only have a prior. Drawing those before the split into
+        # R0 may rest on a generation time that only has a prior. Drawing that before the split into
         # batches gives the same values as in `describe`.
-        for name, parameter in problem.full_trace.parameters.items():
-            if name not in whole.given and parameter.prior and parameter.axis is None:
-                whole.given[name] = whole.sample(name, parameter.prior, parameter.bounds)
+        problem.model.generation_weights(whole, problem.series[location])
+        whole.given |= whole.values
         densities, r0 = [], []
         axes: tuple[Axis, ...] = ()
         for scope in self._batches(whole):

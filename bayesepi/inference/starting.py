@@ -78,7 +78,7 @@ def _are_joined(density: LogDensity, first: np.ndarray, second: np.ndarray) -> b
     return min(heights) > min(heights[0], heights[-1]) - _LEAST_DIP
 
 
-def _modes(density: LogDensity, optima: list[np.ndarray]) -> list[list[np.ndarray]]:
+def _grouped(density: LogDensity, optima: list[np.ndarray]) -> list[list[np.ndarray]]:
     """The optima that are not far below the best, grouped by mode, with the highest first."""
     heights = np.array([density(point)[0] for point in optima])
     modes: list[list[np.ndarray]] = []
@@ -97,17 +97,22 @@ def _modes(density: LogDensity, optima: list[np.ndarray]) -> list[list[np.ndarra
     return sorted(modes, key=lambda mode: -density(mode[0])[0])
 
 
-def starting_points(
-    density: LogDensity, parameters: dict[str, Parameter], rng: np.random.Generator, least: int
-) -> np.ndarray:
-    """A point in each mode, best first, and more in those modes up to the `least` number."""
+def find_modes(
+    density: LogDensity, parameters: dict[str, Parameter], rng: np.random.Generator
+) -> list[list[np.ndarray]]:
+    """Points in each mode that may matter. The highest mode, and its highest point, are first."""
     optima = _optima(density, parameters, rng, _OPTIMISATIONS)
-    modes = _modes(density, optima)
+    modes = _grouped(density, optima)
     if len(modes) != 1 or len(modes[0]) < len(optima) / 2:
         optima += _optima(density, parameters, rng, (_ROUNDS - 1) * _OPTIMISATIONS)
-        modes = _modes(density, optima)
+        modes = _grouped(density, optima)
     if not modes:
         raise FitError("The model gives the counts no probability anywhere near its priors.")
+    return modes
+
+
+def starts_in(modes: list[list[np.ndarray]], least: int) -> np.ndarray:
+    """A point in each mode, and then more in turn, up to the `least` number."""
     in_turn = [mode[n % len(mode)] for n in range(least) for mode in modes]
     return np.array(in_turn[: max(least, len(modes))])
 

@@ -11,8 +11,8 @@ from bayesepi.inference.member import Member
 from bayesepi.inference.posterior import Posterior
 from bayesepi.modelling.scopes.scope import Axis, DrawScope, generator
 from bayesepi.models.rt.description import RtFit
-from bayesepi.models.rt.priors import FIRST_R
-from bayesepi.priors import POSITIVE, Prior, exact_log_density
+from bayesepi.models.rt.priors import IMPLIED_R0
+from bayesepi.priors import POSITIVE, Prior
 from bayesepi.results.summaries.accounts import stretched
 
 SAMPLE = ("chain", "draw")
@@ -117,13 +117,8 @@ def _for_every_draw(draws: np.ndarray, count: int) -> np.ndarray:
 
 def log_priors(scope: DrawScope, names: Any, chains: int) -> xr.Dataset:
     """Innovations are left out. Power scaling is for the priors at the top of a hierarchy."""
-    chosen = {k: p for k, p in scope.parameters.items() if k in names}
-    densities = {
-        name: exact_log_density(p.prior, scope.values[name], p.bounds)
-        for name, p in chosen.items()
-        if p.prior
-    }
-    return _parameters(densities, {name: chosen[name].axis for name in densities}, chains)
+    axes = {k: p.axis for k, p in scope.parameters.items() if p.prior and k in names}
+    return _parameters({name: scope.log_prior(name) for name in axes}, axes, chains)
 
 
 def all_groups(member: Member, location: str, chains: int) -> Groups:
@@ -169,7 +164,7 @@ def add_rt_model(
     groups["posterior"].update(labelled(variables, chains))
     levels = generator(0, "first R").random(PRIOR_DRAWS)
     groups["prior"].update(
-        labelled({"r0": ((r0_prior or FIRST_R).quantile(levels, POSITIVE), None)}, 1)
+        labelled({"r0": ((r0_prior or IMPLIED_R0).quantile(levels, POSITIVE), None)}, 1)
     )
 
 

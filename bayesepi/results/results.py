@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain
+from math import gcd
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,16 @@ from bayesepi.results.predictions.predicting import Predictor
 from bayesepi.results.predictions.predictions import PathsOnDemand, Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, check_levels
 from bayesepi.results.predictions.totals import Totals
-from bayesepi.results.summaries.accounts import stretched
 from bayesepi.results.summaries.basis import forecast_basis
 from bayesepi.results.summaries.summaries import (
     LocationSummary,
+    as_it_was_said,
     named_draws,
     rt_fit_of,
     state_quantiles,
     state_table,
     summarise,
+    uses_rt_model,
 )
 
 
@@ -99,14 +101,16 @@ class Results:
         """Threads help, since most of the work is in kernels. Each holds a location's draws."""
         return list(threaded(self.summary, self.locations, cores(self.jobs)))
 
-    def rt_fit(self, location: str) -> RtFit:
+    def chains_of(self, member: Member) -> int:
+        """Those of a stacked fit's members may differ. Any will do for one that was not sampled."""
+        drawn, total = member.posterior.parameters.values(), member.posterior.diagnostics.draws
+        return next(map(len, drawn), gcd(total, self.sampling.chains))
+
+    def redrawn_rt_fit(self, location: str, total: int) -> RtFit:
         """The Rt model with as many draws as a member has. Daily Rt is too large to keep."""
-        members, total = self.members_of[location], self.sampling.total
-        rt_fit = rt_fit_of(self.model, members, location, total)
-        if rt_fit.series.is_from_old_fit:  # Its tables came from an earlier version of the model.
-            kept = self.summary(location).derived[0]
-            r0, growth = (stretched(kept[name], total) for name in ("r0", "growth_rate"))
-            rt_fit.description.quantities["r0"], rt_fit.description.growth = r0, lambda _: growth
+        rt_fit = rt_fit_of(self.model, self.members_of[location], location, total)
+        if rt_fit.series.is_from_old_fit and uses_rt_model(self.model, self.members_of[location]):
+            as_it_was_said(rt_fit.description, self.summary(location))
         return rt_fit
 
     def borrowed_r0(self, member: Member) -> np.ndarray | None:

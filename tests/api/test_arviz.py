@@ -129,8 +129,8 @@ def test_arviz_takes_every_model_with_no_further_arguments(kind):
         return
     assert np.isfinite(az.loo(idata).se)
     assert "r0" in arviz_stats.psense_summary(idata).index
-    assert len(az.compare({"one": idata, "other": idata})) == 2
+    np.testing.assert_allclose(az.compare({"one": idata, "other": idata})["dse"], 0, atol=1e-9)
     # Its likelihood is not of the counts, which `observed_data` holds too.
     names = {"var_names": "changes"} if kind is be.Trend else {}
     (levels,) = arviz_stats.loo_pit(idata, **names).values()
-    assert ((levels >= 0) & (levels <= 1 + 1e-9)).all()
+    assert 0.2 < levels.mean() < 0.8

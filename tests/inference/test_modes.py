@@ -10,7 +10,7 @@ from scipy import special
 import bayesepi as be
 from bayesepi.inference.diagnostics import Diagnostics
 from bayesepi.inference.engine.nuts.chains import Chains
-from bayesepi.inference.starting import starting_points
+from bayesepi.inference.starting import find_modes, starts_in
 from bayesepi.modelling.scopes.scope import Parameter
 from bayesepi.priors import REAL
 
@@ -33,7 +33,7 @@ class Bumps(SimpleNamespace):
 def test_each_mode_that_may_matter_gets_a_start():
     density = Bumps(centres=np.array([-30, -10, 10, 30.0]), heights=np.array([-5, -40, 0, -2.0]))
     parameters = {"x": Parameter(be.priors.Normal(0, 20), REAL, None)}
-    starts = starting_points(density, parameters, np.random.default_rng(0), 2)
+    starts = starts_in(find_modes(density, parameters, np.random.default_rng(0)), 2)
     np.testing.assert_allclose(starts[:, 0], [10, 30, -30], atol=0.01)
 
 
@@ -77,7 +77,7 @@ def test_the_sampler_takes_its_settings_and_a_saved_fit_keeps_them(monkeypatch, 
     assert loaded.idata.posterior["r0"].shape == loaded.idata.posterior["size"].shape == (3, 50)
 
 
-def test_one_chain_is_checked_by_its_halves():
+def test_one_chain_still_has_an_r_hat():
     assert be.fit(china(), "logistic", draws=4000, chains=1).diagnostics["status"][0] == "ok"
 
 

@@ -14,7 +14,7 @@ from bayesepi.inference.engine.nuts import sampler as engine_sampler
 from bayesepi.inference.engine.nuts.chains import Chains
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import Posterior, Sampling
-from bayesepi.inference.starting import constrained, split_point, starting_points
+from bayesepi.inference.starting import constrained, find_modes, split_point
 from bayesepi.inference.stock.sampler import StockSampler
 from bayesepi.modelling.process import ProcessProblem
 from bayesepi.modelling.scopes.reparameterisation import Shift
@@ -69,7 +69,7 @@ def test_a_stretched_coordinate_still_gives_the_prior_where_counts_say_nothing()
     (entry,) = split_point(parameters, np.arange(density.size))["isolation_rate"]
     coordinates = np.linspace(-2, 2, 401)
     points = np.tile(
-        starting_points(density, parameters, np.random.default_rng(0), 1)[0], (len(coordinates), 1)
+        find_modes(density, parameters, np.random.default_rng(0))[0][0], (len(coordinates), 1)
     )
     points[:, entry] = coordinates
     log_rates = np.array([density.free_values(point)[entry] for point in points])

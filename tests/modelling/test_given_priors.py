@@ -11,7 +11,7 @@ from bayesepi.inference.member import Member
 from bayesepi.inference.posterior import Posterior
 from bayesepi.modelling.base import Assignment
 from bayesepi.models.catalogue import BUILT_IN
-from bayesepi.models.rt.priors import FIRST_R
+from bayesepi.models.rt.priors import IMPLIED_R0
 from bayesepi.models.rt.r0_prior import under_prior
 from bayesepi.priors import as_prior
 
@@ -76,11 +76,32 @@ def test_r0_and_the_rate_that_follows_from_it_cannot_both_have_priors():
 def test_the_rt_models_r0_is_updated_as_a_conjugate_normal_would_be(centre):
     logs = stats.norm(np.log(2), 0.1).ppf((np.arange(1000) + 0.5) / 1000)
     moved, doubt = under_prior(np.exp(logs)[:, None], be.priors.LogNormal.around(centre, 0.15))
-    precisions = np.array([0.1**-2, -(FIRST_R.sigma**-2), 0.15**-2])
-    mean = precisions @ [np.log(2), FIRST_R.mu, np.log(centre)] / precisions.sum()
+    precisions = np.array([0.1**-2, -(IMPLIED_R0.sigma**-2), 0.15**-2])
+    mean = precisions @ [np.log(2), IMPLIED_R0.mu, np.log(centre)] / precisions.sum()
     assert np.log(moved).mean() == pytest.approx(mean, abs=0.015)
     assert np.log(moved).std() == pytest.approx(precisions.sum() ** -0.5, rel=0.1)
     assert (doubt and doubt.code) == (None if centre < 3 else "prior-conflict")
+
+
+@pytest.mark.parametrize("sd", [0.05, 0.5])
+def test_neither_the_usual_prior_on_r0_nor_a_vague_one_is_a_fight(sd):
+    draws = np.exp(stats.norm(np.log(2), sd).ppf((np.arange(1000) + 0.5) / 1000))[:, None]
+    np.testing.assert_allclose(np.log(under_prior(draws, IMPLIED_R0)[0] / draws), 0, atol=0.1 * sd)
+    assert under_prior(draws, be.priors.Uniform(0, 100))[1] is None
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        be.Logistic(priors={"daily_noise": "uniform(-1, 3)"}),
+        be.Baseline(priors={"r0": "uniform(-1, 3)"}),
+        be.Renewal(priors={"r0": 0}),
+    ],
+    ids=repr,
+)
+def test_a_prior_outside_its_range_is_refused_before_sampling(model):
+    with pytest.raises(be.InputError, match=r"lies between|above 0"):
+        model.describe_priors(china())
 
 
 @pytest.mark.parametrize("kind", [be.Auto, be.Logistic, be.Rt, be.Baseline])
@@ -138,7 +159,7 @@ def test_pymcs_distributions_keep_their_densities():
 
 
 def test_prelizs_distributions_are_priors():
-    import preliz
+    preliz = pytest.importorskip("preliz")
 
     assert as_prior(preliz.Gamma(mu=2, sigma=0.5)) == be.priors.Gamma(16, 8)
     assert be.delays.Gamma(mean=preliz.LogNormal(1.5, 0.25), sd=2).is_uncertain

@@ -49,7 +49,7 @@ def test_default_pm_sample_converges_and_an_extension_gets_r0_and_a_fit(tmp_path
         np.testing.assert_allclose(fit.forecast(7).draws(kind="expected").median(), ahead, rtol=0.1)
     theirs.save(tmp_path / "fit.nc")
     be.load(tmp_path / "fit.nc").report(tmp_path / "report.html")
-    assert "converged" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "The sampler converged" in (tmp_path / "report.html").read_text(encoding="utf-8")
     with pytest.raises(be.InputError, match="not of logistic on these counts"):
         be.from_idata(trace, model, daily(wave(40, seed=1)))
     with pytest.raises(be.InputError, match="lack skew"):

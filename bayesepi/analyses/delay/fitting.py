@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,9 +50,9 @@ class DelayFit:
         """The best family, with priors and their correlation that match its posterior."""
         return self.delays[self.comparison["model"].iloc[0]]
 
-    @cached_property
+    @property
     def idata(self) -> Any:
-        """The best family's draws for ArviZ: `to_idata()`, built on first use and then kept."""
+        """The best family's draws for ArviZ: `to_idata()`."""
         return self.to_idata()
 
     def to_idata(self, family: str | None = None) -> Any:

@@ -14,7 +14,7 @@ from bayesepi.errors import FitError, InputError, last_line
 from bayesepi.inference.diagnostics import RHAT_LIMIT, Diagnostics
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import Posterior, Sampling
-from bayesepi.inference.starting import constrained, split_point, starting_points
+from bayesepi.inference.starting import constrained, find_modes, split_point, starts_in
 from bayesepi.inference.stock.importing import posterior_of
 from bayesepi.inference.stock.nutpie_runs import run_from_each
 from bayesepi.kernels.compiling.native import COMPILING
@@ -120,7 +120,7 @@ class StockSampler:
         target_accept: float,
     ) -> Posterior:
         with _compiling(self.name):
-            starts = starting_points(self.density, self.parameters, rng, sampling.chains)
+            starts = starts_in(find_modes(self.density, self.parameters, rng), sampling.chains)
         starts, seed = starts[: sampling.chains], int(rng.integers(2**62))
         settings = {
             "draws": thinning * sampling.draws,

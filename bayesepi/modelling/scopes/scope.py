@@ -17,7 +17,16 @@ from scipy import special
 
 from bayesepi.arrays import Array, is_symbolic
 from bayesepi.errors import InputError
-from bayesepi.priors import POSITIVE, REAL, Bounds, Fixed, LogNormal, Prior, overlap
+from bayesepi.priors import (
+    POSITIVE,
+    REAL,
+    Bounds,
+    Fixed,
+    LogNormal,
+    Prior,
+    exact_log_density,
+    overlap,
+)
 
 Draws = dict[str, np.ndarray]
 
@@ -173,13 +182,24 @@ class Scope:
     def prior_names(self) -> list[str]:
         return list(dict.fromkeys([*self.priors, *self.accepted]))
 
+    def accept(self, name: str, bounds: Bounds) -> None:
+        """Lets the user give a prior for a quantity that is not sampled here, and checks it."""
+        self.accepted.append(name)
+        if name in self.replacements:
+            self.priors[name], self.bounds[name] = self.replacements[name], bounds
+            self.priors[name].check_within(name, bounds)
+            if name == "r0" and not self.priors[name].quantile(0.5, bounds) > 0:
+                raise InputError("r0 must be above 0.")
+
     def stand_in(self, name: str, *others: str) -> tuple[str, Array] | None:
         """Whichever of `others` the user gave a prior for, and its value.
 
         Each is a positive quantity that fixes the parameter `name`, as R0 does a transmission
         rate. The model then works `name` out from it, and does not sample that.
         """
-        self.accepted += [name, *others]
+        self.accepted.append(name)
+        for other in others:
+            self.accept(other, POSITIVE)
         given = [each for each in dict.fromkeys([name, *others]) if each in self.replacements]
         if len(given) > 1:
             raise InputError(
@@ -275,6 +295,7 @@ class DrawScope(Scope):
         super().__init__(replacements)
         self.given, self.count, self.seed = given, count, seed
         self.values: Draws = {}
+        self._arguments: dict[str, dict[str, Array]] = {}
         self.observations: dict[str, tuple[Likelihood, np.ndarray, tuple[Array, ...]]] = {}
 
     def twin(self) -> "DrawScope":
@@ -299,6 +320,19 @@ class DrawScope(Scope):
             (self.log_likelihood(n).sum(-1) for n in self.observations), np.zeros(self.count)
         )
 
+    def log_prior(self, name: str) -> np.ndarray:
+        """The log density of a parameter's draws, given any others on which its prior depends."""
+        (prior, bounds), values = (
+            (self.priors[name], self.parameters[name].bounds),
+            self.values[name],
+        )
+        if not isinstance(prior, LogNormal):
+            return exact_log_density(prior, values, bounds)
+        mu, sigma = (self._arguments[name][key] for key in ("mu", "sigma"))
+        return -(((np.log(values) - mu) / sigma) ** 2) / 2 - np.log(
+            values * sigma * (2 * np.pi) ** 0.5
+        )
+
     def replicate(self, name: str) -> np.ndarray:
         likelihood, _, inputs = self.observations[name]
         return likelihood.draw(self.generator(name), *inputs)
@@ -320,6 +354,8 @@ class DrawScope(Scope):
     def _sample(
         self, name: str, prior: Prior, arguments: dict[str, Array], parameter: Parameter
     ) -> Array:
+        self._arguments[name] = arguments
+
         def fresh(shape: tuple[int, int]) -> Array:
             levels = self.generator(name).random(shape).T
             if isinstance(prior, LogNormal):  # Its arguments may differ from draw to draw.

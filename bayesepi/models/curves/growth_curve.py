@@ -23,7 +23,7 @@ from bayesepi.models.curves import reparameterisation
 from bayesepi.models.curves.clock import Clock
 from bayesepi.models.curves.own_function import OwnFunction
 from bayesepi.models.rt.description import matching_r0
-from bayesepi.models.rt.priors import PRIOR_NAMES
+from bayesepi.models.rt.priors import accept_priors
 from bayesepi.priors import LogNormal, Normal, Prior
 
 
@@ -102,7 +102,7 @@ class GrowthCurve(ProcessModel):
         timeline : Timeline
             The days to cover.
         """
-        scope.accepted += PRIOR_NAMES
+        accept_priors(scope)
         series, clock = timeline.series, self._clock(scope, timeline)
         days = clock.curve_time(timeline.day_numbers(scope))
         scope.reparameterise(reparameterisation.total_so_far, self.curve, timeline)

@@ -4,8 +4,7 @@ This is a Laplace approximation in the manner of INLA: the model is linearised a
 Jumps in R and outlying counts get the extra variance that matches their posterior second moment, as
 in expectation propagation. The work is a fixed number of passes of the filter.
 
-The probabilities of jumps, outliers and ramps are judgements. benchmarks/calibration.py holds the
-approximation against simulations of the exact process, and a test holds it against NUTS.
+A test holds it against NUTS, and benchmarks/calibration.py against simulations of the exact model.
 """
 
 from dataclasses import dataclass
@@ -15,16 +14,19 @@ import numpy as np
 from scipy import optimize
 
 from bayesepi.models.rt.linearised import Steps
-from bayesepi.models.rt.priors import DAYS_PER_JUMP, JUMP_SD, RAMP_CHANCE, RAMP_SD, SCALES
+from bayesepi.models.rt.priors import (
+    DAYS_PER_JUMP,
+    JUMP_SD,
+    OUTLIER_CHANCES,
+    OUTLIER_VARIANCES,
+    RAMP_CHANCE,
+    RAMP_SD,
+    SCALES,
+)
 from bayesepi.models.rt.state_space import log_evidence, noise_scores, smooth_draws
 
 # Rounds of linearising again. The number is fixed, so that rounding cannot change when it stops.
 _ROUNDS = 24
-# An outlier's extra variance, as a multiple of its squared mean, and the chance of each.
-_OUTLIER_VARIANCES, _OUTLIER_PROBABILITIES = (
-    np.array([1, 100, 1e4]),
-    np.array([0.01, 0.002, 0.0005]),
-)
 # Swings in the counts may be put down to R or to reporting, so the posterior of the scales
 # may have two modes. The optimiser starts from one point in each, in standard coordinates.
 _RIVAL_STARTS = np.array([[-1, 1.8, 0, -1, -1, 0], [1.3, 0, 0, -1, -1, 0]])
@@ -73,15 +75,20 @@ class Approximation:
     # What the log evidence gains when the jumps' matched variances are replaced by real jumps.
     jump_evidence: float = 0.0
 
-    def variances(self, standard: np.ndarray) -> np.ndarray:
-        return self.steps.variances(self.steps.scales(standard)) + self.extra
+    def variances(self, standard: np.ndarray, ramps: np.ndarray | None = None) -> np.ndarray:
+        """`ramps` says which of them happened. Without it, each has its matched variance."""
+        variances = self.steps.variances(self.steps.scales(standard)) + self.extra
+        if ramps is not None:
+            variances[..., self.steps.ramps] = ramps * RAMP_SD**2
+        return variances
 
     @property
     def gates(self) -> np.ndarray:
         return np.ones(len(self.extra))
 
-    def log_density(self, standard: np.ndarray) -> np.ndarray:
-        variances = self.variances(standard)
+    def log_density(self, standard: np.ndarray, ramps: np.ndarray | None = None) -> np.ndarray:
+        """Without the prior of the `ramps`."""
+        variances = self.variances(standard, ramps)
         evidence = evidence_of(self.steps, variances, np.ones(variances.shape))
         return evidence + self.jump_evidence - (standard**2).sum(-1) / 2
 
@@ -132,15 +139,15 @@ class Approximation:
             return float(gain.sum())
 
         is_first = steps.reports.ends - steps.reports.lengths + 1 < _FIRST_DAYS
-        match(steps.counts[is_first], _OUTLIER_VARIANCES, _BACKLOG_FACTOR * _OUTLIER_PROBABILITIES)
-        match(steps.counts[~is_first], _OUTLIER_VARIANCES, _OUTLIER_PROBABILITIES)
+        match(steps.counts[is_first], OUTLIER_VARIANCES, _BACKLOG_FACTOR * OUTLIER_CHANCES)
+        match(steps.counts[~is_first], OUTLIER_VARIANCES, OUTLIER_CHANCES)
         match(steps.ramps, [RAMP_SD**2], [RAMP_CHANCE])
         if with_jumps:
             chance = -np.expm1(-steps.spacing / DAYS_PER_JUMP)
             self.jump_evidence = match(steps.log_r, [JUMP_SD**2], [chance])
 
 
-def approximate(steps: Steps) -> tuple[Approximation, Approximation]:
+def linearised_models(steps: Steps) -> tuple[Approximation, Approximation]:
     """The model in which R may jump, and the one in which it does not, on one linearisation.
 
     It alternates between the path, the scales, and the jumps and outliers.

@@ -14,12 +14,11 @@ from bayesepi.modelling.describing.results import Description
 from bayesepi.modelling.reproduction import generation_time_assumption, generation_time_words
 from bayesepi.modelling.scopes.scope import Axis, DrawScope, Scope, generator
 from bayesepi.models.rt.estimate import Estimate, estimate
+from bayesepi.models.rt.posterior import DRAWS
 from bayesepi.models.rt.r0_prior import under_prior
 from bayesepi.models.rt.reports import Reports, reports_of
 from bayesepi.priors import Normal
 
-# As many as any member gives for its summary.
-DRAWS = 1000
 # Its label in tables, saved fits and random seeds.
 RT_MODEL = "spread"
 

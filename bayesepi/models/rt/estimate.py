@@ -9,11 +9,10 @@ from bayesepi import arrays as xp
 from bayesepi import blocks
 from bayesepi.arrays import Array
 from bayesepi.kernels.paths import interpolate
-from bayesepi.models.rt.approximation import approximate
+from bayesepi.models.rt.approximation import linearised_models
 from bayesepi.models.rt.growth_phase import WAVE_FACTOR, draw_phase, find_rises, log_levels
 from bayesepi.models.rt.linearised import Steps
-from bayesepi.models.rt.posterior import draw_paths, draw_scales, effective_size
-from bayesepi.models.rt.priors import SCALES
+from bayesepi.models.rt.posterior import draw_scales, effective_size
 from bayesepi.models.rt.reports import Reports
 from bayesepi.priors import Prior
 
@@ -78,12 +77,13 @@ def estimate(
 ) -> Estimate:
     """`count` draws, under the user's `replaced` priors."""
     steps, last_informed = Steps(reports, replaced), reports.last_informed
-    models, days = approximate(steps), np.arange(reports.span)
+    models, days = linearised_models(steps), np.arange(reports.span)
     drawn = draw_scales(models, count, rng)
-    gates = np.ones(drawn.variances.shape)
-    log_r = draw_paths(steps, drawn.variances, gates, drawn.repeats, steps.log_r, rng)
-    log_rt = faded(interpolate(log_r, reports.r_positions(days)), last_informed)
+    log_rt = faded(
+        interpolate(drawn.paths(steps.log_r, rng), reports.r_positions(days)), last_informed
+    )
 
+    # The growth phase is weighed at the scales' mode, so that the weights do not vary by seed.
     typical = models[0].variances(models[0].mode)
     levels = log_levels(steps, models[0].mean())
     informed = levels[
@@ -98,6 +98,7 @@ def estimate(
         )
         for rise in (first, *later[-_MOST_LATER_WAVES:])
     ]
-    scales = dict(zip(SCALES, np.repeat(drawn.scales, drawn.repeats, 0).T[..., None], strict=True))
     daily = np.exp(np.interp(days, steps.days, levels))
-    return Estimate(log_rt, daily, last_informed, waves, scales, effective_size(drawn.repeats))
+    return Estimate(
+        log_rt, daily, last_informed, waves, drawn.by_name(), effective_size(drawn.repeats)
+    )

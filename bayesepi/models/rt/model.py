@@ -36,14 +36,12 @@ from bayesepi.models.rt.description import describe_rt, matching_r0
 from bayesepi.models.rt.estimate import faded
 from bayesepi.models.rt.quick import quick_draws
 from bayesepi.models.rt.reports import Reports, reports_of
-from bayesepi.priors import UNIT, Fixed, LogNormal
+from bayesepi.priors import REAL, UNIT, Fixed, LogNormal, Normal
 
 # A ramp that did not happen still has this standard deviation, so that NUTS can move to one.
 _NO_RAMP_SD = 0.1
 # The counts say little of any one day's innovation.
 _CENTRING = 0.2
-# As many as the quick fit expects.
-_OUTLIER_SHARE = 0.0125
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -92,12 +90,12 @@ class Rt(ProcessModel):
 
     def process(self, scope: Scope, timeline: Timeline) -> Trajectory:
         series, reports = timeline.series, reports_of(self, timeline.series)
-        scope.accepted += priors.PRIOR_NAMES
+        priors.accept_priors(scope)
         scales = {name: scope.sample(name, prior) for name, prior in priors.SCALES.items()}
         if self.observation != "poisson":
             scope.determine("overdispersion", scales["daily_noise"])
         scope.determine("weekday_spread", scales["weekday_noise"])
-        scope.sample("outlier_share", Fixed(_OUTLIER_SHARE * self.outliers), UNIT)
+        scope.sample("outlier_share", Fixed(priors.OUTLIER_CHANCES.sum() * self.outliers), UNIT)
 
         # Infections run over the seeds' days of steady growth, and then from the first knot on.
         lead, seeds = -int(reports.knots[0]), reports.memory
@@ -193,6 +191,8 @@ class RtProblem(ProcessProblem):
         """The quick fit knows only the usual observation model, and some of the priors."""
         options = self.model.options().keys() - {"priors", "generation_time", "delay"}
         sampled = self.model.priors.keys() & self.trace.priors.keys()
-        if options or sampled - set(priors.PRIOR_NAMES):
+        growth = self.trace.priors["initial_growth_rate"]
+        is_normal = isinstance(growth, Normal) and growth.support == REAL
+        if options or sampled - set(priors.PRIOR_NAMES) or not is_normal:
             return None
         return quick_draws(self, count, rng)

@@ -7,11 +7,14 @@ from scipy import special
 
 from bayesepi.models.rt.approximation import Approximation
 from bayesepi.models.rt.linearised import Steps
+from bayesepi.models.rt.priors import RAMP_CHANCE, RAMP_SD, SCALES
 from bayesepi.models.rt.state_space import smooth_draws
 
-# Stages of this many proposals go on until their effective size is ample, or there are too many.
-# That leaves over 400 once 1,000 draws have been picked from them.
-_PROPOSALS, _AMPLE_ESS, _MOST_STAGES = 80, 470, 40
+# Stages of this many proposals go on until a summary's draws, picked from them, would have an ample
+# effective size, or there are too many. The verdict asks for 400.
+_PROPOSALS, _AMPLE_ESS, _MOST_STAGES = 80, 430, 40
+# As many as any member gives for its summary.
+DRAWS = 1000
 # A proposal needs heavier tails than the posterior's, but much heavier ones waste its draws.
 _PROPOSAL_DF = 10
 # Below this effective size, the weights are flattened before they shape the next proposal.
@@ -34,10 +37,10 @@ def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.nd
 
 
 class _Proposals:
-    """Adaptive multiple importance sampling (Cornuet et al. 2012) of one model's scales.
+    """Adaptive multiple importance sampling (Cornuet et al. 2012) of one model's scales and ramps.
 
-    Each stage is a Student's t that matches the weighted draws so far. All draws are weighed
-    against the mixture of all stages, so none is wasted.
+    Each stage is a Student's t for the scales, and a chance for each ramp, which match the weighted
+    draws so far. All draws are weighed against the mixture of all stages, so none is wasted.
     """
 
     def __init__(self, model: Approximation, rng: np.random.Generator) -> None:
@@ -47,24 +50,29 @@ class _Proposals:
         sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
         # The first is the Laplace approximation, but no wider than the priors.
         self.centre, self.shape = model.mode, axes / np.maximum(sizes, 1) @ axes.T
-        self.stages: list[tuple[np.ndarray, np.ndarray]] = []
-        self.points, self.densities = np.empty((0, size)), np.empty(0)
+        self.chances = np.clip(model.extra[model.steps.ramps] / RAMP_SD**2, RAMP_CHANCE, 0.5)
+        self.stages: list[tuple[np.ndarray, ...]] = []
+        self.points, self.ramps = np.empty((0, size)), np.empty((0, len(self.chances)))
+        self.densities = np.empty(0)
         self.add_stage()
 
     def _log_mixture(self) -> np.ndarray:
-        """The log of the stages' summed densities, less a constant."""
-        centres, roots = map(np.array, zip(*self.stages, strict=True))
+        """The log of the stages' summed densities, less a constant, and over the ramps' prior."""
+        centres, roots, chances = map(np.array, zip(*self.stages, strict=True))
         whitened = (self.points - centres[:, None]) @ np.linalg.inv(roots).swapaxes(1, 2)
         tails = (_PROPOSAL_DF + len(self.centre)) * np.log1p((whitened**2).sum(-1) / _PROPOSAL_DF)
-        return np.logaddexp.reduce(-np.linalg.slogdet(roots)[1][:, None] - tails / 2)
+        of_ramps = np.log(chances / RAMP_CHANCE) @ self.ramps.T
+        of_ramps += np.log((1 - chances) / (1 - RAMP_CHANCE)) @ (1 - self.ramps.T)
+        return np.logaddexp.reduce(of_ramps - np.linalg.slogdet(roots)[1][:, None] - tails / 2)
 
     def add_stage(self) -> None:
-        self.stages.append((self.centre, root := np.linalg.cholesky(self.shape)))
+        self.stages.append((self.centre, root := np.linalg.cholesky(self.shape), self.chances))
         widths = np.sqrt(_PROPOSAL_DF / self.rng.chisquare(_PROPOSAL_DF, (_PROPOSALS, 1)))
         normals = self.rng.standard_normal((_PROPOSALS, len(root))) @ root.T
         fresh = np.clip(self.centre + widths * normals, -8, 8)
-        self.points = np.vstack([self.points, fresh])
-        self.densities = np.append(self.densities, self.model.log_density(fresh))
+        ramps = self.rng.random((_PROPOSALS, len(self.chances))) < self.chances
+        self.points, self.ramps = np.vstack([self.points, fresh]), np.vstack([self.ramps, ramps])
+        self.densities = np.append(self.densities, self.model.log_density(fresh, ramps))
         # They sum to the model's evidence, up to a factor that all models share.
         self.log_weights = np.nan_to_num(self.densities - self._log_mixture(), nan=-np.inf)
         weights = special.softmax(self.log_weights)
@@ -75,15 +83,25 @@ class _Proposals:
         # The last shape counts as ten draws, so that one lucky point does not become the next.
         kept = 10 / (10 + effective_size(weights))
         self.shape = kept * self.shape + (1 - kept) * seen
+        self.chances = np.clip(kept * self.chances + (1 - kept) * weights @ self.ramps, 0.02, 0.98)
 
 
 @dataclass(frozen=True)
 class ScaleDraws:
     """A row for each distinct draw of the scales and the steps' variances, and its `repeats`."""
 
+    steps: Steps
     scales: np.ndarray
     variances: np.ndarray
     repeats: np.ndarray
+
+    def by_name(self) -> dict[str, np.ndarray]:
+        return dict(zip(SCALES, np.repeat(self.scales, self.repeats, 0).T[..., None], strict=True))
+
+    def paths(self, kept: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The results of the `kept` steps, for each draw."""
+        gates = np.ones(self.variances.shape)
+        return draw_paths(self.steps, self.variances, gates, self.repeats, kept, rng)
 
 
 def draw_scales(
@@ -98,7 +116,7 @@ def draw_scales(
         return special.softmax(np.concatenate([rival.log_weights for rival in rivals]))
 
     for _ in range(_MOST_STAGES):
-        if effective_size(pooled()) >= _AMPLE_ESS:
+        if effective_size(resample(pooled(), DRAWS, rng)) >= _AMPLE_ESS:
             break
         # A stage does most for the model whose weights are the largest.
         max(
@@ -106,11 +124,17 @@ def draw_scales(
             key=lambda rival: special.logsumexp(2 * rival.log_weights) - np.log(len(rival.stages)),
         ).add_stage()
     repeats = resample(pooled(), count, rng)
-    picked = rng.permutation(np.flatnonzero(repeats))
-    owners = np.repeat(np.arange(len(rivals)), [len(rival.points) for rival in rivals])[picked]
-    steps, extras = models[0].steps, np.array([rival.model.extra for rival in rivals])
+    picked, steps = np.flatnonzero(repeats), models[0].steps
+    edges = np.cumsum([len(rival.points) for rival in rivals])[:-1]
+    variances = np.vstack(
+        [
+            rival.model.variances(rival.points[own > 0], rival.ramps[own > 0])
+            for rival, own in zip(rivals, np.split(repeats, edges), strict=True)
+        ]
+    )
     scales = steps.scales(np.vstack([rival.points for rival in rivals])[picked])
-    return ScaleDraws(scales, steps.variances(scales) + extras[owners], repeats[picked])
+    order = rng.permutation(len(picked))
+    return ScaleDraws(steps, scales[order], variances[order], repeats[picked][order])
 
 
 def draw_paths(

@@ -1,9 +1,13 @@
-"""The Rt model's priors and constants, which its PyMC model and its quick fit share."""
+"""The Rt model's priors and constants, which its PyMC model and its quick fit share.
+
+The chances of jumps, ramps and outliers are judgements.
+"""
 
 import numpy as np
 
 from bayesepi.kernels.renewal import growth_rate
-from bayesepi.priors import HalfNormal, LogNormal, Normal, Prior
+from bayesepi.modelling.scopes.scope import Scope
+from bayesepi.priors import POSITIVE, REAL, HalfNormal, LogNormal, Normal, Prior
 
 # The scales, which are learnt from the counts under these wide priors. Most are standard
 # deviations. `infection_chance`, ψ, is the reported share times the variance-to-mean ratio of a
@@ -32,6 +36,16 @@ JUMP_SD, DAYS_PER_JUMP = 0.5, 150
 # As testing starts, the reported share may change geometrically over one of these spans of days.
 # Each has this chance, and its whole change in the log has this standard deviation.
 RAMP_DAYS, RAMP_CHANCE, RAMP_SD = np.array([5, 9, 14, 21]), 0.07, 2.0
+# An outlier's extra variance, as a multiple of its squared mean, and the chance of each.
+OUTLIER_VARIANCES, OUTLIER_CHANCES = np.array([1, 100, 1e4]), np.array([0.01, 0.002, 0.0005])
+# About what all of these imply for R in a growth phase that begins two weeks into the counts.
+IMPLIED_R0 = LogNormal.around(1.5, 1.0)
+
+
+def accept_priors(scope: Scope) -> None:
+    """For a model that takes R0 from the Rt model, and so its priors."""
+    for name in PRIOR_NAMES:
+        scope.accept(name, REAL if name == "initial_growth_rate" else POSITIVE)
 
 
 def first_growth(generation: np.ndarray) -> Normal:

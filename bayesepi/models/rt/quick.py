@@ -3,20 +3,23 @@
 The smoother draws whole paths, so each parameter here is what would have given its path.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayesepi import blocks
 from bayesepi.counts.series import Series
+from bayesepi.counts.shares import Shares
 from bayesepi.kernels.paths import interpolate
 from bayesepi.modelling.daily import without_backlogs
 from bayesepi.modelling.observation.effects import backlog_names
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.reproduction import r_from_growth
 from bayesepi.modelling.scopes.scope import Draws
-from bayesepi.models.rt.approximation import approximate
+from bayesepi.models.rt.approximation import linearised_models
 from bayesepi.models.rt.linearised import Steps
-from bayesepi.models.rt.posterior import draw_paths, draw_scales, effective_size
-from bayesepi.models.rt.priors import DRIFT_DAYS, SCALES, SLOPE_DAYS
+from bayesepi.models.rt.posterior import draw_scales, effective_size
+from bayesepi.models.rt.priors import DRIFT_DAYS, SLOPE_DAYS
 from bayesepi.models.rt.reports import Reports, reports_of
 
 _PATHS = "first_growth", "log_r", "slope", "drift", "path", "ramps", "weekdays", "common_error"
@@ -26,15 +29,17 @@ def quick_draws(problem: Problem, count: int, rng: np.random.Generator) -> tuple
     """The draws, and the effective sample size of their scales."""
     (series,) = problem.series.values()
     reports = reports_of(problem.model, series)
-    steps = Steps(reports, problem.model.priors)
-    drawn, parts = draw_scales(approximate(steps), count, rng), [getattr(steps, n) for n in _PATHS]
-    gates = np.ones(drawn.variances.shape)
-    together = draw_paths(steps, drawn.variances, gates, drawn.repeats, np.hstack(parts), rng)
+    steps = Steps(_without(reports, problem.left_out), problem.model.priors)
+    drawn, parts = (
+        draw_scales(linearised_models(steps), count, rng),
+        [getattr(steps, n) for n in _PATHS],
+    )
+    together = drawn.paths(np.hstack(parts), rng)
     paths = dict(
         zip(_PATHS, np.split(together, np.cumsum([*map(len, parts)])[:-1], 1), strict=True)
     )
 
-    given = dict(zip(SCALES, np.repeat(drawn.scales, drawn.repeats, 0).T[..., None], strict=True))
+    given = drawn.by_name()
     given |= {"initial_growth_rate": paths["first_growth"], "nowcast_error": paths["common_error"]}
     given |= {name: np.full((count, 1), share) for name, share in _backlog_shares(series).items()}
     # This run gives the innovations' scales, and draws from its prior whatever the smoother lacks.
@@ -62,6 +67,14 @@ def quick_draws(problem: Problem, count: int, rng: np.random.Generator) -> tuple
     return {name: draws[name] for name in problem.trace.parameters}, effective_size(drawn.repeats)
 
 
+def _without(reports: Reports, row: int | None) -> Reports:
+    """For exact leave-one-out: this count gets so large an error that it says nothing."""
+    if row is None:
+        return reports
+    shares = reports.shares or Shares.whole(reports.counts)
+    return replace(reports, shares=shares.also(row, 1, shares.completed[row], own_error=1e4))
+
+
 def _innovations(path: np.ndarray, persistence: float) -> np.ndarray:
     """Of a stationary AR(1), each scaled to that process's own standard deviation."""
     later = (path[:, 1:] - persistence * path[:, :-1]) / np.sqrt(1 - persistence**2)
@@ -86,7 +99,11 @@ def _seed_and_shocks(
 
 
 def _backlog_shares(series: Series) -> dict[str, float]:
-    """The share reported before each known break, as `without_backlogs` reads it."""
+    """The share reported before each known break, as the quick fit took it to be.
+
+    Between two breaks, counts as reported over counts with backlogs put back is the product of all
+    later breaks' shares. So each break's own is that ratio over the next one.
+    """
     dates = [date for date in series.breaks if series.start < date <= series.end]
     counted, moved = series.daily(), without_backlogs(series.daily(), series)
     ends = (

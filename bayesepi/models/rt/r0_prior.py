@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from bayesepi.findings import Finding
-from bayesepi.models.rt.priors import FIRST_R
+from bayesepi.models.rt.priors import IMPLIED_R0
 from bayesepi.priors import POSITIVE, Prior
 
 
@@ -17,7 +17,6 @@ def under_prior(draws: np.ndarray, prior: Prior) -> tuple[np.ndarray, Finding | 
 
     The likelihood is their smoothed density, over the usual prior's. Each draw keeps its rank.
     """
-    prior.check_within("r0", POSITIVE)
     logs, scores = np.log(draws[:, 0]), np.linspace(-8, 8, 4001)
     grid = np.log(prior.quantile(special.ndtr(scores), POSITIVE).clip(1e-9, 1e9))
     # Beyond most of the draws, where a kernel's tails would fall too fast, a normal's go on.
@@ -25,7 +24,8 @@ def under_prior(draws: np.ndarray, prior: Prior) -> tuple[np.ndarray, Finding | 
     inside, normal = grid.clip(centres[4], centres[-5]), (logs.mean(), logs.std())
     density = special.logsumexp(_log_normal(inside[:, None], centres, logs.std() / 5), axis=1)
     density += _log_normal(grid, *normal) - _log_normal(inside, *normal)
-    usual = _log_normal(grid, FIRST_R.mu, max(FIRST_R.sigma, 2 * logs.std()))
+    # Draws as wide as the usual prior show that it is wider here, and must not be divided by it.
+    usual = _log_normal(grid, IMPLIED_R0.mu, max(IMPLIED_R0.sigma, 1.4 * logs.std()))
     weights = special.softmax(density - usual - scores**2 / 2)
     ranks = (logs.argsort().argsort() + 0.5) / len(logs)
     moved = np.interp(ranks, weights.cumsum() - weights / 2, grid)
@@ -33,7 +33,8 @@ def under_prior(draws: np.ndarray, prior: Prior) -> tuple[np.ndarray, Finding | 
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
     alone = f"Without it they give {median:.3g} (95%: {lower:.3g} to {upper:.3g})."
     doubt = None
-    if upper < prior.quantile(0.025, POSITIVE) or lower > prior.quantile(0.975, POSITIVE):
+    is_apart = upper < prior.quantile(0.025, POSITIVE) or lower > prior.quantile(0.975, POSITIVE)
+    if is_apart and abs(moved.mean() - logs.mean()) > logs.std():
         doubt = Finding("prior-conflict", "warning", f"The counts fight the prior on r0. {alone}")
     elif moved.var() < logs.var() / 2:
         message = f"The prior on r0, more than the counts, decides R0. {alone}"

@@ -17,7 +17,7 @@ from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.reproduction import implied_growth
 from bayesepi.modelling.scopes.scope import Axis, DrawScope, Scope
 from bayesepi.models.rt.description import matching_r0
-from bayesepi.models.rt.priors import PRIOR_NAMES
+from bayesepi.models.rt.priors import accept_priors
 from bayesepi.models.weekly.grid import Grid
 from bayesepi.models.weekly.knots import KNOTS
 from bayesepi.models.weekly.weeks import Weeks
@@ -99,7 +99,7 @@ class WeeklyProblem(Problem):
 
     def describe(self, location: str, scope: DrawScope) -> Description:
         """Only declares the priors, since R0 and Rt come from the Rt model."""
-        scope.accepted += PRIOR_NAMES
+        accept_priors(scope)
         if self.trace.priors:
             self.weeks_ahead(location, scope, 1)
         weights = self.model.generation_weights(scope, self.series[location])

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from bayesepi.findings import Findings
+from bayesepi.inference.diagnostics import LEAST_ESS
 from bayesepi.models.rt.description import RT_MODEL
 from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.words import period
@@ -18,7 +19,7 @@ def verdict(place: Place) -> str:
     status, reading = place.status, place.summary.interpretation
     if status["status"] != "ok":
         advice = "Try more `draws=`."
-        if status["reason"].startswith("the Rt model"):
+        if (reading.rt_model_ess or LEAST_ESS) < LEAST_ESS:
             advice = "Try `model='renewal'`."
         elif reading.model != RT_MODEL:
             advice = (

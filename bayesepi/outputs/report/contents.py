@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from bayesepi.counts.table import Counts
+from bayesepi.inference.posterior import Sampling
 from bayesepi.models.compartments.bifurcation import bifurcation_table
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.cautions import of_last_run
@@ -120,8 +121,10 @@ def full_contents(
             bifurcation_table(ChainMap(*place.summary.derived), -1) if has_equilibria else None
         )
         contents.details[name] = Details(results.fitted(name), compared, equilibria)
-    engine = "" if sampling.engine == "auto" else f", engine={sampling.engine!r}"
-    options = f"seed={sampling.seed}, draws={sampling.draws}{engine}"
+    usual = vars(Sampling()) | {"seed": None, "draws": None}
+    options = ", ".join(
+        f"{k}={value!r}" for k, value in vars(sampling).items() if value != usual[k]
+    )
     contents.call = f"be.fit(counts, be.{results.model!r}, {options})"
     contents.comparison, contents.opened = comparison, only
     return contents

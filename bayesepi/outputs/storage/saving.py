@@ -75,9 +75,8 @@ def saving(
             if member.posterior.parameters or member.assignment.model.has_likelihood
         }
         members, jobs = list(sampled.values()), cores(results.jobs)
-        chains = results.sampling.chains
         laid_out = threaded(
-            lambda m: sampled_groups(m, chains, results.borrowed_r0(m)), members, jobs
+            lambda m: sampled_groups(m, results.chains_of(m), results.borrowed_r0(m)), members, jobs
         )
         with closing(laid_out) as datasets:
             for name, groups in zip(sampled, datasets, strict=True):

@@ -41,7 +41,7 @@ def prior_table(scope: DrawScope) -> pd.DataFrame:
         draws, before = scope.values[name][:, 0], parameter.prior.quantile(_ENDS, parameter.bounds)
         after, free = np.quantile(draws, _ENDS), parameter.unconstrain(draws)
         ratio = np.ptp(parameter.unconstrain(after)) / np.ptp(parameter.unconstrain(before))
-        shift = abs(np.cov(free, parameter.prior.log_density(draws))[0, 1]) / max(free.std(), 1e-12)
+        shift = abs(np.cov(free, scope.log_prior(name)[:, 0])[0, 1]) / max(free.std(), 1e-12)
         unmoved = ratio > _UNMOVED_WIDTH and before[0] < after[1] < before[2]
         rows.append((name, str(parameter.prior), *before, *after, ratio, shift, unmoved))
     return pd.DataFrame(rows, columns=_COLUMNS)
@@ -54,7 +54,7 @@ def _log_priors(scope: DrawScope) -> dict[str, np.ndarray]:
         if parameter.prior is not None and name in scope.given:
             values = scope.values[name]
             gaps = [np.abs(values - end) for end in parameter.bounds if np.isfinite(end)]
-            logs[name] = (parameter.prior.log_density(values) + sum(map(np.log, gaps))).sum(axis=1)
+            logs[name] = (scope.log_prior(name) + sum(map(np.log, gaps))).sum(axis=1)
     return logs
 
 

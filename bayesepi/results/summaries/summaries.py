@@ -20,7 +20,7 @@ from bayesepi.models.rt.priors import PRIOR_NAMES
 from bayesepi.priors import POSITIVE
 from bayesepi.results.checks.verdict import Verdict, verdict_on
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
-from bayesepi.results.summaries.accounts import MIXED, Account, derived_draws, mixture
+from bayesepi.results.summaries.accounts import MIXED, Account, derived_draws, mixture, stretched
 from bayesepi.results.summaries.basis import basis_of
 from bayesepi.results.summaries.doubts import (
     disputed_rt,
@@ -179,6 +179,16 @@ def rt_fit_of(
     )
 
 
+def as_it_was_said(redrawn: Description, summary: LocationSummary) -> None:
+    """Moves the Rt model's draws onto a summary that an earlier version of that model gave."""
+    levels, logs = [0.025, 0.5, 0.975], np.log(redrawn.rt)
+    (low, middle, high), said = np.quantile(logs, levels, axis=0), summary.rt.at(levels).values
+    lower, median, upper = np.log(said.T)
+    redrawn.rt = np.exp(median + (logs - middle) * (upper - lower) / (high - low))
+    r0, growth = (stretched(summary.derived[0][name], len(logs)) for name in ("r0", "growth_rate"))
+    redrawn.quantities["r0"], redrawn.growth = r0, lambda _: growth
+
+
 def summarise(model: Model, members: list[Member], reported: Series) -> LocationSummary:
     """R0 and Rt are the Rt model's, a mixture's or the first member's. Others add what is left."""
     location, rt_fit = reported.location, rt_fit_of(model, members, reported.location)
@@ -308,7 +318,9 @@ def _sampler_notes(members: list[Member]) -> Findings:
 def _prior_notes(model: Model, rt_fit: RtFit, source: str, borrows_r0: bool) -> list[Finding]:
     """What the user's priors do to the Rt model's numbers, or that they do nothing."""
     findings = Findings(filter(None, [rt_fit.description.r0_doubt] * borrows_r0))
-    others = [n for n in model.priors if n not in PRIOR_NAMES and not n.startswith("generation_t")]
+    others = [
+        name for name in model.priors if not name.startswith(("generation_time", *PRIOR_NAMES))
+    ]
     if others and source == RT_MODEL:
         findings.note(
             "prior-misses-r0",

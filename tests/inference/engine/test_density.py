@@ -10,7 +10,7 @@ from helpers import FIXTURES, china, places, run_python, wave
 import bayesepi as be
 from bayesepi.backends import import_pymc
 from bayesepi.inference.engine import compiling
-from bayesepi.inference.starting import split_point, starting_points
+from bayesepi.inference.starting import find_modes, split_point
 from bayesepi.kernels.compiling import cache
 from bayesepi.kernels.compiling.passes import Pass
 from bayesepi.models.catalogue import BUILT_IN
@@ -58,6 +58,11 @@ VARIANTS = [
         be.PSSIR(curve=be.Logistic(), removal=form)
         for form in ("constant", "general", "implicit", "exponential-lag")
     ),
+    be.Renewal(
+        priors={"r0": "studentt(4, 3, 0.5)"},
+        delay="gamma(lognormal(1.6, 0.2), lognormal(0.7, 0.3), correlation=0.8)",
+    ),
+    be.SIR(priors={"r0": "weibull(8, 3)"}, phases="2020-02-01", jointly=False),
     be.NetworkSIRS(degrees="power-law", jointly=False),
     be.Logistic(
         priors={
@@ -114,9 +119,8 @@ def assert_same_density(model, counts):
         problem.build(derived=False),
         problem.trace.parameters,
     )
-    flat = starting_points(density, parameters, np.random.default_rng(0), 1)[
-        0
-    ] + np.random.default_rng(0).normal(0, 0.01, density.size)
+    flat = find_modes(density, parameters, np.random.default_rng(0))[0][0]
+    flat = flat + np.random.default_rng(0).normal(0, 0.01, density.size)
     free = density.free_values(flat)
     given = np.where(density.is_transformed, flat, free)
     np.testing.assert_allclose(density.point_of(given), flat, atol=0.02)

@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 from helpers import RtAlone, assert_same_fit, china, daily, noisy, renewal_counts, row, rt_at
+from scipy import special
 
 import bayesepi as be
+from bayesepi.analyses.comparing import exact_loo
+from bayesepi.inference.posterior import Sampling
 from bayesepi.models.rt import posterior
 
 pytestmark = pytest.mark.slow
@@ -49,6 +52,14 @@ def test_it_gives_the_defaults_rt_and_draws_that_follow_the_counts(counts, delay
     assert float(replicated.sum("date").median()) == pytest.approx(float(seen.sum()), rel=0.1)
     fit.save(tmp_path / "fit.nc")
     assert_same_fit(be.load(tmp_path / "fit.nc"), fit)
+
+
+def test_an_exact_refit_leaves_its_count_out():
+    counts = noisy(np.full(30, 400), shape=2000)
+    counts[15] = 520
+    member = be.fit(daily(counts), "rt", nowcast=False)._results.members[0]
+    in_sample = special.logsumexp(member.pointwise().log_likelihood[:, 15]) - np.log(4000)
+    assert exact_loo(member, 15, Sampling()) < in_sample - 0.3
 
 
 def test_what_the_quick_fit_cannot_do_goes_to_nuts():

@@ -46,7 +46,10 @@ CASES = {
     "few-recent": (changed(-8, np.nan), BASELINE),
     "cadence": ("fortnightly-reports", BASELINE),
     "out-of-date": (places(North=FLAT[:50], South=FLAT), BASELINE),
-    "too-wide": (changed(0, noisy(2 * 1.3 ** DAYS.clip(max=14)))[:15], ["--model", "renewal"]),
+    "too-wide": (
+        changed(0, noisy(2 * 1.3 ** DAYS.clip(max=14)))[:15],
+        ["--model", "renewal", "--horizon", "42"],
+    ),
     "forecast-disagrees": (changed(0, noisy(20 * 1.02**DAYS)), ["--model", "ccdc-1"]),
     "not-converged": (changed(0, FLAT), ["--model", "trend"]),
     "part-stopped": ("region-stops-early", [*BASELINE, "--location", "country"]),

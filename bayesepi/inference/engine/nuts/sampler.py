@@ -18,7 +18,7 @@ from bayesepi.inference.engine.nuts import transition as nuts
 from bayesepi.inference.engine.nuts.chains import Chains, Segment
 from bayesepi.inference.monitoring import Monitor
 from bayesepi.inference.posterior import CHAINS, DEFAULT_DRAWS, Posterior, Sampling
-from bayesepi.inference.starting import constrained, laplace_factor, starting_points
+from bayesepi.inference.starting import constrained, find_modes, laplace_factor, starts_in
 from bayesepi.modelling.problem import Problem
 
 # The mass matrix is refitted after each window. They double as Stan's do, but can be short, since
@@ -50,13 +50,14 @@ class EngineSampler:
         self.density, self.parameters = compile_density(problem), problem.trace.parameters
 
     def run(self, sampling: Sampling, rng: np.random.Generator, monitor: Monitor) -> Posterior:
-        starts = starting_points(self.density, self.parameters, rng, sampling.chains)
+        modes = find_modes(self.density, self.parameters, rng)
+        starts = starts_in(modes, max(sampling.chains, 2))
         # Starting from the curvature at the best mode spares the warm-up most of its work.
         factor = laplace_factor(self.density, starts[0])
         with ThreadPoolExecutor(min(monitor.cores, len(starts))) as pool:
             mapper = pool.map if monitor.cores > 1 else map
             chains = Chains(self.density, starts, factor, rng, mapper)
-            values, statistics, diagnostics = _Run(chains, sampling, monitor).finished()
+            values, statistics, diagnostics = _Run(chains, sampling, monitor, len(modes)).finished()
         kept = {name: statistics[..., column].copy() for name, column in _STATISTICS.items()}
         kept["n_steps"] = kept["n_steps"].astype(np.int64)
         kept["diverging"] = statistics[..., nuts.DIVERGING] > 0
@@ -69,11 +70,14 @@ def gradient_budget(cost: float) -> float:
 
 
 class _Run:
-    def __init__(self, chains: Chains, sampling: Sampling, monitor: Monitor) -> None:
+    def __init__(self, chains: Chains, sampling: Sampling, monitor: Monitor, modes: int) -> None:
         self.chains, self.sampling, self.monitor = chains, sampling, monitor
         self.draws, tune = sampling.draws, sampling.tune or int(_WINDOWS.sum())
         *self.windows, self.last_window = (_WINDOWS * tune // _WINDOWS.sum()).tolist()
-        self.remaining = tune + self.draws  # Iterations.
+        # Rival modes must be weighed however few draws are wanted, or each would get its chains'.
+        self.has_pilot = sampling.can_converge or modes > 1
+        self.pilot = _PILOT if modes > 1 else min(_PILOT, self.draws)
+        self.remaining = tune + max(self.draws, self.pilot)  # Iterations.
         usual_iterations = CHAINS * (_WINDOWS.sum() + DEFAULT_DRAWS)
         self.usual_budget = gradient_budget(chains.density.cost)
         self.budget = self.usual_budget * max(
@@ -109,11 +113,16 @@ class _Run:
                 run = Segment.joined([run, self._draw(more * draws)])
             else:
                 break
+        if self.sampling.chains == 1:
+            # A second ran beside it, so that R-hat could see rival modes.
+            kept, rhat = Segment(*(array[:1] for array in kept)), diagnostics.rhat_max
+            diagnostics = diagnose(kept.values, kept.statistics[..., nuts.DIVERGING] > 0)
+            diagnostics = replace(diagnostics, rhat_max=rhat)
         return kept.values, kept.statistics, replace(diagnostics, moved_chains=self.chains.moved)
 
     def _draw_with_pilot(self) -> Segment:
         """The draws, whose first part is kept only if the chains moved well in it."""
-        length = min(_PILOT, self.draws)
+        length = self.pilot
         while True:
             pilot = self._draw(length)
             # After a restart the bar is lower: only chains that stay apart are worth another.
@@ -122,9 +131,10 @@ class _Run:
             if is_quick or not self._can_restart(_MOST_PILOT_RESTARTS):
                 break
             self._restart(pilot)
-        pilot = self.chains.keep_furthest_apart(pilot, self.sampling.chains)
-        rest = self.draws - length
-        return Segment.joined([pilot, self._draw(rest)]) if rest else pilot
+        pilot = self.chains.keep_furthest_apart(pilot, max(self.sampling.chains, 2))
+        if self.draws <= length:
+            return pilot.part(np.s_[-self.draws :])
+        return Segment.joined([pilot, self._draw(self.draws - length)])
 
     def _affords(self, iterations: int) -> bool:
         return self.chains.gradients + self.iteration_cost * iterations <= self.budget
@@ -132,11 +142,12 @@ class _Run:
     def _can_restart(self, most: int) -> bool:
         # If the tree depth has been cut to save gradients, the present cost is misleadingly low.
         is_starved = self.chains.treedepth <= nuts.MAX_TREEDEPTH // 2
-        is_allowed = self.sampling.can_converge and self.restarts < most and not is_starved
+        is_allowed = self.has_pilot and self.restarts < most and not is_starved
         return is_allowed and self._affords(self.last_window + self.draws)
 
     def _restart(self, segment: Segment) -> None:
-        self.restarts, self.remaining = self.restarts + 1, self.last_window + self.draws
+        self.restarts += 1
+        self.remaining = self.last_window + max(self.draws, self.pilot)
         segment = self.chains.leave_minor_modes(segment)
         self.chains.add_shifts(segment)
         self.chains.adapt_mass_matrix(segment, with_regions=True)
