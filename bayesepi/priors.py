@@ -427,8 +427,8 @@ def _from_pymc(variable: Any) -> Prior:
     name = getattr(node.op, "name", None) or type(node.op).__name__
     if name not in _FROM_PYMC:
         raise InputError(
-            f"A prior cannot be PyMC's {name}. Choose the nearest of these, truncated, half or "
-            f"whole: {', '.join(FAMILIES)}, exponential or cauchy."
+            f"A prior cannot be PyMC's {name}. Choose the nearest of {', '.join(FAMILIES)}, "
+            "exponential, cauchy, a half t or Cauchy, or a truncated normal."
         )
     parameters = node.op.dist_params(node)
     is_random = any(v.owner and hasattr(v.owner.op, "dist_params") for v in ancestors(parameters))
@@ -444,6 +444,8 @@ def _from_pymc(variable: Any) -> Prior:
 
 def as_prior(value: Any) -> Prior:
     """A prior from itself, its text form, a PyMC or PreliZ distribution, or a number to fix."""
+    if not getattr(value, "is_frozen", True):  # As PreliZ marks one that has no numbers yet.
+        raise InputError(f"{type(value).__name__}() has no parameters. Give them, to make a prior.")
     read = value.to_pymc() if hasattr(value, "to_pymc") else value
     if isinstance(value, str):
         read = parse_spec(value, "prior", FAMILIES, {}, "lognormal(mu=0, sigma=0.5)")

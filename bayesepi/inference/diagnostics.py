@@ -43,7 +43,8 @@ class Diagnostics:
         doubts = []
         if self.rhat_max is not None and not self.rhat_max <= RHAT_LIMIT:
             rhat = max(self.rhat_max, RHAT_LIMIT + 0.001)  # 1.0102 must not read as 1.010.
-            why = ", as if in rival modes that could not be weighed" * self.chains_stay_apart
+            is_rivalry = self.chains_stay_apart and self.draws >= LEAST_ESS  # And not just short.
+            why = ", as if in rival modes that could not be weighed" * is_rivalry
             doubts.append(f"the chains disagree (R-hat {rhat:.3f}, over {RHAT_LIMIT}){why}")
         if self.ess_bulk_min is not None and not self.ess_bulk_min >= LEAST_ESS:
             ess = np.floor(self.ess_bulk_min)  # 399.7 must not read as 400.

@@ -67,6 +67,15 @@ def test_a_prior_on_r0_gives_the_posterior_of_the_same_prior_on_the_rate():
     assert by_r0["sd"] == pytest.approx(by_rate["sd"], rel=0.15)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [be.CCDC1(priors={"transmission_rate": "lognormal(-1.3, 0.02)"}), be.CCDC3(priors={"r0": 3})],
+    ids=repr,
+)
+def test_an_r0_that_only_repeats_a_prior_is_doubted(model):
+    assert "prior on" in be.fit(china(), model, draws=QUICK).r0()["doubt"][0]
+
+
 def test_r0_and_the_rate_that_follows_from_it_cannot_both_have_priors():
     with pytest.raises(be.InputError, match="transmission_rate follows from r0"):
         be.fit(china(), be.SIR(priors={"r0": 2, "transmission_rate": 0.4}))

@@ -57,7 +57,7 @@ def imported_posterior(idata: Any, problem: Problem) -> Posterior:
 
 
 def _agrees(idata: Any, problem: Problem, posterior: Posterior) -> bool:
-    """Whether the counts and their expectations are the problem's, as far as `idata` has them."""
+    """Whether the counts, priors and expectations are the problem's, as far as `idata` has them."""
     first = {name: draws[0, :_CHECKED_DRAWS] for name, draws in posterior.parameters.items()}
     scope = problem.scope(first, len(next(iter(first.values()))), 0)
     with np.errstate(all="ignore"):
@@ -65,6 +65,12 @@ def _agrees(idata: Any, problem: Problem, posterior: Posterior) -> bool:
     seen = idata.get("observed_data", {})
     pairs = [
         (seen[k].values, values) for k, (_, values, _) in scope.observations.items() if k in seen
+    ]
+    known = idata.get("constant_data", {})
+    pairs += [
+        (known[k].values, values)
+        for k, values in scope.inputs.items()
+        if "_prior_" in k and k in known
     ]
     if "expected_counts" in idata["posterior"]:
         theirs = idata["posterior"]["expected_counts"].values[0, :_CHECKED_DRAWS]

@@ -121,6 +121,8 @@ class Scope:
         self.bounds: dict[str, Bounds] = {}
         # Other names that a user may give a prior for.
         self.accepted: list[str] = []
+        # The names that have gone through `stand_in`, each of which fixes R0.
+        self.stand_ins: set[str] = set()
         self.parameters: dict[str, Parameter] = {}
         self.inputs: dict[str, np.ndarray] = {}
         self.derived: dict[str, tuple[Array, tuple[Axis, ...]]] = {}
@@ -198,6 +200,7 @@ class Scope:
         rate. The model then works `name` out from it, and does not sample that.
         """
         self.accepted.append(name)
+        self.stand_ins |= {name, *others}
         for other in others:
             self.accept(other, POSITIVE)
         given = [each for each in dict.fromkeys([name, *others]) if each in self.replacements]

@@ -38,6 +38,8 @@ _FEW_A_DAY = 5
 # random walk within the run, whose standard deviation is this times the share of the rise's
 # cases to date.
 _WANDER_SD = 0.6
+# In those it also wanders by this much a day, as it does early on by chance.
+_DAILY_WANDER_SD = 0.02
 # R is never exactly steady, so the evidence for each run is tempered by this power.
 _TEMPERING = 0.6
 # The variance of the step that log R may take as the phase begins.
@@ -146,6 +148,7 @@ def draw_phase(
     wander_variances = np.diff(
         (_WANDER_SD * np.minimum(so_far / so_far[rise.peak], 1)) ** 2, prepend=0
     )
+    wander_variances += _DAILY_WANDER_SD**2 * steps.spacing
     # Counts from long after the peak say nothing more of it.
     last_knot = runs[:, 1].max() + 2 * steps.lags + 2
     needed = steps.rise[last_knot] if last_knot < len(steps.days) else len(steps.slots)

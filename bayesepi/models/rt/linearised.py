@@ -32,9 +32,8 @@ _RISE, _LOG_R, _SLOPE, _DRIFT, _RAMPS = range(5)
 _WEEKDAYS = _RAMPS + len(RAMP_DAYS)
 # Each weekday must be seen twice, to tell its effect from noise.
 _LEAST_DAYS_FOR_WEEKDAYS = 14
-# The last two rows of `Steps._factors`: the part of a count's Poisson variance that demographic
-# noise already explains, and the variances that depend on no scale.
-_EXPLAINED, _FIXED = 5, 6
+# The last row of `Steps._factors` holds the variances that depend on no scale.
+_FIXED = 5
 
 
 def _between_knots(days: int, spacing: int, knots: int) -> np.ndarray:
@@ -162,8 +161,6 @@ class Steps:
         predicted = (shares * recent[self._knot_of]).sum(1) + reporting
         expected = self.means * self._shares.share
         values[self.counts] = predicted + self._shares.reported / expected - 1
-        # The share of a period's infections that are reported in it too.
-        kept = (self._kernels**2).sum(1) / reports.lengths * self._shares.share.clip(max=1)
 
         growth = np.clip((path[self.lags - 2] - path[0]) / (self.lags - 2) / self.spacing, -1, 1)
         log_r = -np.log(laplace_transform(growth + np.array([0, 1e-5]), reports.generation))
@@ -171,15 +168,12 @@ class Steps:
         rows[first, _RISE], values[first] = slope, log_r[0] - slope * growth
         values[self._seeds[0]] = path[0]
         self._terms = nonzero_terms(rows)
-        # Demographic noise is not counted again as Poisson noise. A twentieth is left, so that the
-        # variance stays above 0.
-        self._factors[_EXPLAINED, self.counts] = -0.95 * kept / expected
         self._factors[_FIXED, self.counts] = 1 / expected + self._shares.own_error**2
 
     def _steady_factors(self) -> np.ndarray:
         """Each scale's coefficient in each step's variance, where that is free of the path."""
         h, factors = self.spacing, np.zeros((_FIXED + 1, len(self.slots)))
-        step, slope, drift, noise, weekday, _, fixed = factors
+        step, slope, drift, noise, weekday, fixed = factors
         step[self.log_r], noise[self.counts] = h, 1 / self.reports.lengths
         for row, steps, days in ((slope, self.slope, SLOPE_DAYS), (drift, self.drift, DRIFT_DAYS)):
             row[steps], row[steps[0]] = -np.expm1(-2 * h / days), 1
@@ -200,9 +194,7 @@ class Steps:
         """Each step's noise, for rows of values in the order of `SCALES`."""
         step, slope, dispersion, noise, ratio, weekday = scales.T
         squared = np.square([step, slope, ratio * noise, noise, weekday])
-        result = (
-            np.array([*squared, np.tanh(dispersion), np.ones_like(dispersion)]).T @ self._factors
-        )
+        result = np.array([*squared, np.ones_like(dispersion)]).T @ self._factors
         relative = dispersion[..., None] / (self.spacing * self.infections)
         result[..., self.log_infections] = self._gain**2 * np.log1p(relative)
         return result

@@ -115,8 +115,10 @@ def draw_scales(
     def pooled() -> np.ndarray:
         return special.softmax(np.concatenate([rival.log_weights for rival in rivals]))
 
+    # More draws than a summary's are for ArviZ, whose own estimate of their ESS is rough.
+    picks = max(count, DRAWS)
     for _ in range(_MOST_STAGES):
-        if effective_size(resample(pooled(), DRAWS, rng)) >= _AMPLE_ESS:
+        if effective_size(resample(pooled(), picks, rng)) >= _AMPLE_ESS * min(picks / DRAWS, 2):
             break
         # A stage does most for the model whose weights are the largest.
         max(

@@ -37,6 +37,10 @@ def under_prior(draws: np.ndarray, prior: Prior) -> tuple[np.ndarray, Finding | 
     if is_apart and abs(moved.mean() - logs.mean()) > logs.std():
         doubt = Finding("prior-conflict", "warning", f"The counts fight the prior on r0. {alone}")
     elif moved.var() < logs.var() / 2:
-        message = f"The prior on r0, more than the counts, decides R0. {alone}"
+        low, middle, high = np.exp(np.quantile(moved, [0.025, 0.5, 0.975]))
+        value = f"{middle:.3g}" + f" (95%: {low:.3g} to {high:.3g})" * bool(high > 1.01 * low)
+        message = (
+            f"Your prior on r0, more than the counts, decides R0, which is then {value}. {alone}"
+        )
         doubt = Finding("prior-decides", "warning", message)
     return np.exp(moved)[:, None], doubt

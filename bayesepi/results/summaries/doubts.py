@@ -23,6 +23,8 @@ _RECURRENT_RISE, _LONGEST_PRELUDE = 20, 120
 _BACKGROUND, _BACKGROUND_DAYS = 5, 42
 # The largest ratio of the ends of R's 95% interval, for a known generation time.
 _WIDEST = 3
+# And the largest with the generation time's uncertainty.
+_WIDEST_IN_ALL = 20
 # An Rt of this many times the credible R0 is a leap in reporting, however brief.
 _LEAP = 3
 # Fewer cases than this in three weeks, or in two generations, give no trend.
@@ -95,6 +97,9 @@ def r0_doubt(rt_fit: RtFit, headline: Description) -> Finding | None:
             "r0-uneven",
             "The growth phase is too short or uneven to tell from a backlog or a rise in testing.",
         )
+    if np.ptp(np.log(np.quantile(first_phase, [0.025, 0.975]).clip(1e-9))) > np.log(_WIDEST_IN_ALL):
+        message = "Its interval is too wide to quote. Give a surer `generation_time=`."
+        return _doubt("r0-too-wide", message)
     first, last = np.clip(wave.phase, 0, series.span - 1)
     if headline.mechanism is not None and last > first and "imports" not in series.companions:
         ends = np.log(np.atleast_2d(headline.mechanism)[:, [first, last]] + 1e-12)
@@ -102,7 +107,7 @@ def r0_doubt(rt_fit: RtFit, headline: Description) -> Finding | None:
             return _doubt(
                 "r0-from-noise",
                 "The model's mechanism explains under half of the counts' growth, and process "
-                "noise the rest. Let its rates change with `phases=`, or use auto.",
+                "noise the rest. Let its rates change more with `phases=`, or use auto.",
                 remedy=_USE_AUTO,
             )
     lower, median, upper = np.quantile(rt_fit.r0, [0.025, 0.5, 0.975])

@@ -82,6 +82,25 @@ def _cut_off(scope: DrawScope, values: np.ndarray) -> str:
     return ""
 
 
+def _r0_as_given(scope: DrawScope, r0: np.ndarray) -> Finding | None:
+    """Where the user's prior on R0, or on the rate behind it, is all but the posterior.
+
+    Scaling would miss that for a fixed value, and wherever a delay gives most of R0's variance.
+    """
+    for name in scope.stand_ins & scope.replacements.keys():
+        is_fixed = name not in scope.parameters
+        if is_fixed or prior_table(scope).set_index("parameter")["prior_decides"][name]:
+            lower, median, upper = np.quantile(r0, _ENDS)
+            value = f"{median:.3g}" + f" (95%: {lower:.3g} to {upper:.3g})" * bool(
+                upper > 1.01 * lower
+            )
+            message = (
+                f"Your prior on {name}, more than the counts, decides R0, which is then {value}."
+            )
+            return Finding("prior-decides", "warning", message)
+    return None
+
+
 def prior_findings(
     scope: DrawScope, quantities: Draws, known_priors: tuple[str, ...]
 ) -> dict[str, Finding]:
@@ -91,6 +110,8 @@ def prior_findings(
     """
     log_priors, findings = _log_priors(scope), {}
     guesses = {name: logs for name, logs in log_priors.items() if not name.startswith(known_priors)}
+    if "r0" in quantities and (finding := _r0_as_given(scope, quantities["r0"][:, 0])):
+        findings["r0"] = finding
     for key, title in _HEADLINES.items():
         if key not in quantities or len(quantities[key]) != scope.count:
             continue
@@ -114,5 +135,6 @@ def prior_findings(
             message = f"The prior on {name}, more than the counts, decides {title}."
         else:
             continue
-        findings[key] = Finding(code, "warning", f"{message} Try others with `priors=`.")
+        if key not in findings or code == "prior-conflict":
+            findings[key] = Finding(code, "warning", f"{message} Try others with `priors=`.")
     return findings

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from helpers import RtAlone, assert_same_fit, china, daily, noisy, renewal_counts, row, rt_at
-from scipy import special
+from scipy import special, stats
 
 import bayesepi as be
 from bayesepi.analyses.comparing import exact_loo
+from bayesepi.inference.loo import psis_loo
 from bayesepi.inference.posterior import Sampling
 from bayesepi.models.rt import posterior
 
@@ -60,6 +61,17 @@ def test_an_exact_refit_leaves_its_count_out():
     member = be.fit(daily(counts), "rt", nowcast=False)._results.members[0]
     in_sample = special.logsumexp(member.pointwise().log_likelihood[:, 15]) - np.log(4000)
     assert exact_loo(member, 15, Sampling()) < in_sample - 0.3
+
+
+def test_its_loo_does_not_beat_the_true_model():
+    gains = []
+    for seed, first in enumerate([5, 50, 5, 50]):
+        means = first * np.exp(0.06 * np.arange(40))
+        truth = stats.nbinom(40, 40 / (40 + means))
+        counts = truth.rvs(random_state=seed)
+        fit = be.fit(daily(counts), be.Rt(generation_time=GENERATION), nowcast=False)
+        gains.append(psis_loo(fit._results.members[0]).elpd - truth.logpmf(counts).sum())
+    assert -6 < np.mean(gains) < 1
 
 
 def test_what_the_quick_fit_cannot_do_goes_to_nuts():

@@ -73,10 +73,10 @@ def _basis(place: Place) -> list[Line]:
     for key, name in (("rt", "Rt"), ("r0", "R0"), ("forecast", "the forecast")):
         if key in place.basis:
             kinds.setdefault(place.basis[key], []).append(name)
-    sentences = [
-        f"{capital(' and '.join(names))} {'are' if len(names) > 1 else 'is'} {MEANINGS[kind]}."
-        for kind, names in kinds.items()
-    ]
+    sentences = []
+    for kind, (*others, last) in kinds.items():
+        subject = f"{', '.join(others)} and {last} are" if others else f"{last} is"
+        sentences.append(f"{capital(subject)} {MEANINGS[kind]}.")
     return [("Basis", " ".join(sentences))] * bool(sentences)
 
 
