@@ -164,6 +164,12 @@ def _run_toml(command: str, given: dict[str, Any]) -> str:
     return heading + tomli_w.dumps(table)
 
 
+def record_inferred(**columns: str) -> None:
+    """Puts columns that were inferred into run.toml, so that next week's run cannot take others."""
+    heading, table = Job.toml.split("\n", 1)
+    Job.toml = f"{heading}\n{tomli_w.dumps(columns | tomllib.loads(table))}"
+
+
 def _mend_old_run_toml(config: Path, given: dict[str, Any], typed: set[str]) -> None:
     """Holds the earlier release's file to the rules of `_run_toml`."""
     text, table = _read_toml(config)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import bayesepi as be
 from bayesepi.cli import terminal
+from bayesepi.cli.config import record_inferred
 from bayesepi.cli.flags import as_flags
 from bayesepi.cli.options import Modelling, Reading, Running
 from bayesepi.cli.progress import progress
@@ -43,6 +44,10 @@ def read(source: Reading, facts: Modelling | None = None, **others: str | None) 
         counts = be.example(example, **options) if example else be.read_counts(path, **options)
     except Questions as questions:
         raise InputError(questions.with_remedy(_command_with(questions))) from None
+    # With these, the counts are no one column of the file, or naming it would silence a warning.
+    unnamed = {"wide-table", "line-list", "not-cases"}
+    if path is not None and not unnamed & {finding.code for finding in counts.reading_findings}:
+        record_inferred(value=counts.name)
     if facts is not None and facts.leading is not None:
         counts = counts.with_facts(leading=read_beside(facts.leading, source))
     return counts.with_total().with_facts(**of_total) if wants_total else counts

@@ -25,6 +25,7 @@ _MONTHS = {
 _TIME = re.compile(r"(?:t|,?\s+)\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*[\w+\-:/ ]*$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|\s*\(?(?:星期|周)\w\)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})\s*[-/.年 ]\s*(\d{1,2})\s*[-/.月 ]\s*(\d{1,2})\s*[日号.]?")
+_QUARTER = re.compile(r"(\d{4})[-/_ ]?[qt]([1-4])|[qt]([1-4])[-/_ ]?(\d{4})")
 COMPACT_DATE = re.compile(r"(1[89]\d\d|2[01]\d\d)(\d\d)(\d\d)")
 YEAR_LAST = re.compile(r"(\d{1,2})[-/. ] ?(\d{1,2})[-/. ] ?(\d{4}|\d{2})\.?")
 
@@ -68,6 +69,8 @@ def calendar_date(text: str, day_first: bool) -> date | None:
             return date(_full_year(match[3]), int(month), int(day))
         if match := re.fullmatch(r"(\d{4})[-/年](\d{1,2})月?", text):
             return _month_end(int(match[1]), int(match[2]))
+        if match := _QUARTER.fullmatch(text):
+            return _month_end(int(match[1] or match[4]), 3 * int(match[2] or match[3]))
         return _with_month_name(text)
     except (ValueError, OverflowError):
         return None

@@ -19,6 +19,7 @@ from bayesepi.counts.late import with_late_reports
 from bayesepi.counts.series import Series
 from bayesepi.counts.shares import Completion, Surprise
 from bayesepi.counts.sums import find_sums, summed_rows
+from bayesepi.counts.withheld import WITHHELD, with_withheld
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.findings import Finding, Findings, as_notes, grouped
 
@@ -193,6 +194,8 @@ class Counts:
             disease=self.disease,
             is_from_old_fit=self._cleaning == 1,
         )
+        if WITHHELD in roles:
+            series = with_withheld(series)
         if self.denominator is not None:
             series = with_denominator(series, self.denominator)
         # Holiday effects are estimated from counts that are complete, so this comes first.

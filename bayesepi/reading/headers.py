@@ -60,8 +60,9 @@ _PLACES = (
 _CODE = _any_word(r"id,\w*code,fips,iso\d?,geo ?id,zh,who,abbreviation", "代码 编码")
 _NOT_A_COUNT = _any_word(
     r"id,uid,index,unnamed,row,\w*code,fips,iso\d?,lat,latitude,long?,lng,longitude,age,"
-    r"pop\w*,population,per(?!_day|_week),rate,ratio,percent\w*,pct,share,smoothed,average,avg,"
-    r"density,year,month,zip,inzidenz,100_?k,100_?000,prop,proportion,cfr,positivity",
+    r"pop\w*,population,per(?!_day|_week),rate,ratio,percent\w*,pct\w*,share,smoothed,average,avg,"
+    r"density,year(?!_to_date),month,zip,inzidenz,100_?k,100_?000,prop,proportion,cfr,positivity,"
+    r"sort\w*,order,key,rank,sequence,flag,previous,prior,max,median",
     "序号 编号 年龄 人口 率 代码",
 )
 _DENOMINATOR = re.compile(
@@ -71,6 +72,12 @@ _DENOMINATOR = re.compile(
     r"(tests|tested|specimens|samples|visits|consultations)( performed| done| tested)?$|"
     r"^total patients$|^spec\w* (processed|received)"
 )
+_NO_ILLNESS = _any_word(
+    r"tests?,tested,testati,tamponi,vaccin\w*,doses?,dosis,dosi,impf\w*,boosters?,beds,capacity,"
+    r"specimens,samples,negatives?,contacts",
+    "检测 接种 床位",
+)
+_POSITIVES = _any_word(r"pos,positi\w*,detected,cases?,confirmed,deaths?,occupied,patients", "阳性")
 _LOCAL = _any_word(r"local\w*,domestic,indigenous,autochthonous,community", "本土 本地")
 # The first match wins, so that 'suspected cases' and 'imported cases' are not the cases.
 _ROLES = {
@@ -102,15 +109,17 @@ _ROLES = {
         "确诊 病例 感染 发病 確診 陽性 患者 확진",
     ),
     "count": _any_word(
-        "counts?,values?,n,y,number,new,total,cumulative,cum,anzahl", "数 新增 累计"
+        "counts?,values?,n,y,number,new,total,cumulative,cum,anzahl,ytd,^(?:current|this)_week$",
+        "数 新增 累计",
     ),
 }
 _KINDS = {
     "cumulative": _any_word(
-        r"cum\w*,accumulated,acumulados?,kumul\w*,running,to_date", "累计 累積 累計 누적"
+        r"cum\w*,accumulated,acumulados?,kumul\w*,running,to_date,ytd", "累计 累積 累計 누적"
     ),
     "new": _any_word(
-        r"new\w*,daily,weekly,inc,incidence,incident,nuovi,nuevos,nouveaux,neu\w*", "新增 新規 신규"
+        r"new\w*,daily,weekly,inc,incidence,incident,nuovi,nuevos,nouveaux,neu\w*,^(?:current|this)_week$",
+        "新增 新規 신규",
     ),
     "total": _any_word(r"tot,total\w*,gesamt", "总"),
 }
@@ -132,18 +141,23 @@ _MEASURE = _any_word(
 _TIER = _any_word(r"type,tier,level,kind,resolution,typ,ebene")
 _STATUS = _any_word(r"status,classification,classificacao,clasificacion,definition", "分类")
 _DISEASE = _any_word(r"disease,pathogen,condition,virus,variant,serotype,subtype", "病种")
+_OF_A_CALENDAR = r"((current )?(iso|epi|mmwr|cdc|calendar|report|reporting|melde|kalender) ?)?"
 _DATE_PARTS = {
-    "year": re.compile(r"((current )?(iso|epi|mmwr|cdc) ?)?(year|yr)|ano|anno|jahr|年份?"),
-    "month": re.compile(r"month|mes|monat|月份?"),
-    "day": re.compile(r"day|dia|tag|日"),
-    "week": re.compile(r"((iso|epi|mmwr|cdc) ?)?(week|wk)( (no|number))?|周次?"),
+    "year": re.compile(_OF_A_CALENDAR + r"(year|yr|jahr)|(ani?o|anno|annee|jaar)( epi\w*)?|年份?"),
+    "quarter": re.compile(r"quarter|qtr|quartal|trimestre|季度"),
+    "month": re.compile(r"month|mes|mese|mois|maand|monat|月份?"),
+    "day": re.compile(r"day|dia|jour|giorno|tag|日"),
+    "week": re.compile(
+        _OF_A_CALENDAR + r"(week|wk|woche)( (no|number))?|(semana|semaine|settimana)( epi\w*)?|"
+        r"se|kw|周次?|週"
+    ),
 }
 
 
 def date_rank(name: str) -> int:
     """How surely a column holds the dates: 0 for not at all."""
     words = plain(name)
-    if is_as_of(name):
+    if is_as_of(name) or words in ("current week", "this week"):
         return 0
     if role(name) in ("cases", "deaths", "recovered", "active") and "onset" not in words.split():
         return int(bool(_DATE.search(words)) and "to date" not in words)
@@ -186,7 +200,9 @@ def date_part(name: str) -> str | None:
 
 
 def names_week(name: str) -> bool:
-    return bool(re.search(r"week|wk|semana|semaine|woche|mmwr|^(se|kw)$|[周週]", plain(name)))
+    return bool(
+        re.search(r"week|wk|semana|semaine|settimana|woche|mmwr|^(se|kw)$|[周週]", plain(name))
+    )
 
 
 def names_week_start(name: str) -> bool:
@@ -195,7 +211,13 @@ def names_week_start(name: str) -> bool:
 
 def week_system(name: str) -> str | None:
     words = plain(name)
-    return "cdc" if re.search("epi|mmwr|cdc|^se$", words) else "iso" if "iso" in words else None
+    return (
+        "cdc"
+        if re.search("epi|mmwr|cdc|^se$", words)
+        else "iso"
+        if re.search("iso|kw|woche", words)
+        else None
+    )
 
 
 def place_rank(name: str) -> int:
@@ -228,8 +250,18 @@ def is_identifier(name: str) -> bool:
     return bool(re.search(r"\b(id|uid|no|nr)\b|^case( num\w*)?$|编号", plain(name)))
 
 
+def is_no_illness(name: str) -> bool:
+    """Whether a column is named as counting tests, doses or capacity, and not who is ill."""
+    return bool(_NO_ILLNESS.search(plain(name))) and not is_positives(name)
+
+
+def is_positives(name: str) -> bool:
+    return bool(_POSITIVES.search(plain(name)))
+
+
 def is_not_a_count(name: str) -> bool:
-    words = plain(name)
+    # A total for the year so far names its year.
+    words = re.sub(r"(?<=\bytd) current( \w+)? year$", "", plain(name))
     return bool(_NOT_A_COUNT.search(words)) or words in ("no", "") or bool(date_part(name))
 
 
@@ -272,7 +304,7 @@ def is_local(name: str) -> bool:
 
 def measure(name: str) -> str | None:
     """As `role`, but None for a bare 'count' or 'value', and 'rate' for a rate or a share."""
-    rate = r"\b(rate|ratio|percent\w*|pct|prop\w*|cfr|inzidenz|positivity|per (?!day|week)\w+)\b"
+    rate = r"\b(rate|ratio|percent\w*|pct\w*|prop\w*|cfr|inzidenz|positivity|per (?!day|week)\w+)\b"
     if "%" in name or re.search(rate, plain(name)):
         return "rate"
     return None if role(name) == "count" else role(name)

@@ -24,7 +24,8 @@ from bayesepi.reading.assembly.dimensions import (
     is_measure,
 )
 from bayesepi.reading.assembly.places import Places, name_series, wanted_rows
-from bayesepi.reading.assembly.streams import Streams, find_kinds, read_streams
+from bayesepi.reading.assembly.restarts import without_restarts
+from bayesepi.reading.assembly.streams import Streams, check_running_total, find_kinds, read_streams
 from bayesepi.reading.layouts.layout import Choices, Layout
 from bayesepi.reading.populations import population_column
 from bayesepi.reading.questions import Question
@@ -122,10 +123,11 @@ def _which_measure(cells: pd.Series, fault: str) -> Question:
         measure, kind = headers.measure(text), headers.kind(text)
         return measure == "rate", measure != "cases", kind is None, kind != "new"
 
-    name = str(cells.name)
+    name, (likeliest, *rivals) = str(cells.name), sorted(map(label, cells.unique()), key=preference)
     return Question(
         f"The column {describe_labels(name, cells)} {fault}. Keep one with `where=`.",
-        where={name: [min(map(label, cells.unique()), key=preference)]},
+        *({"where": {name: [rival]}} for rival in rivals),
+        where={name: [likeliest]},
     )
 
 
@@ -140,7 +142,7 @@ def _check_extent(rows: pd.DataFrame) -> None:
     if len(gaps) > 1 and np.median(gaps) > 100:  # Longer than a quarter.
         raise InputError(
             f"The dates are about {np.median(gaps):.0f} days apart, too far to model. Give daily, "
-            "weekly or monthly counts, with years in four digits."
+            "weekly, monthly or quarterly counts, with years in four digits."
         )
 
 
@@ -195,7 +197,9 @@ def _from_counts(
     wanted = wanted_rows(places, choices.only)
     rows, is_triangle = _one_row_each(rows, layout, dimensions, streams, choices, wanted, notes)
     given = choices.counts or ("new" if is_triangle and stated is None else None)
+    rows = without_restarts(rows, streams, choices.counts, notes)
     kinds = find_kinds(rows, streams, given, bool(layout.periods.beside), notes)
+    check_running_total(rows, streams, kinds, notes)
     rows, period = _with_periods(rows, layout, streams, kinds, choices.absent, notes)
     rows = rows[[name for name in rows if name in ("location", "date", "as_of", *kinds)]]
     name = "+".join(layout.values)
@@ -269,7 +273,8 @@ def _one_row_each(
         rows, are_increments = (rows, False) if changes is None else (changes, True)
     rows = combiner.combined(rows, dimensions).sort_values(keys, ignore_index=True)
     if is_triangle and choices.absent != "missing":
-        rows = versions.with_first_zeros(rows, layout.periods.length, layout.span)
+        period = layout.periods.length or absent.monthly_period(layout.dates)
+        rows = versions.with_first_zeros(rows, period, layout.span)
     return versions.as_versions(rows, numbers) if are_increments else rows, is_triangle
 
 
@@ -305,9 +310,13 @@ def _with_periods(
     """Settles how long each row is, and what the dates with no count mean."""
     span, starts, is_new = layout.span, layout.periods.starts, kinds["value"] == "new"
     period = layout.periods.length or absent.monthly_period(layout.dates)
+    if layout.periods.length:
+        _check_steps(layout.dates, layout.periods.length)
     if period == MONTH and is_new and (rows["date"].dt.day == 1).all():
         notes.note("month-start", "Each date is the first of its month; dates shown are the last.")
         rows["date"], span = _month_ends(rows["date"].to_numpy()), _month_ends(span)
+        if "as_of" in rows and (rows["as_of"].dt.day == 1).all():
+            rows["as_of"] = _month_ends(rows["as_of"].to_numpy())
     if starts is not None and period is None and is_new:
         rows = absent.with_gaps(rows, starts)
     elif absent_means is not None:
@@ -322,6 +331,16 @@ def _with_periods(
         rows = absent.with_proven_zeros(rows, period, totals, notes) if totals else rows
         absent.suggest_zeros(rows, period, notes)
     return rows, period
+
+
+def _check_steps(dates: np.ndarray, period: int) -> None:
+    days = np.unique(dates)
+    offsets = days.astype(int) % period
+    for day in days[offsets != np.bincount(offsets).argmax()][:1]:
+        raise InputError(
+            f"Each row covers {period} days, but the one dated {day} is out of step with the "
+            "others. Correct that date, or its week's number."
+        )
 
 
 def _month_ends(dates: np.ndarray) -> np.ndarray:

@@ -48,13 +48,16 @@ class Combiner:
             same = rows[groups == groups[repeated.argmax()]]
             place = same["location"].iloc[0]
             where = f" for {place!r}" * (len(rows["location"].cat.categories) > 1)
+            # Exact copies, or repeats of only some dates, are more likely corrections than parts.
             are_copied = rows[repeated].duplicated(keep=False).mean() > 0.5
+            dates_repeated = len(np.unique(groups[repeated])) / len(np.unique(groups[wanted]))
+            policies = ["last", "sum"][:: 1 if are_copied or dates_repeated < 0.8 else -1]
             raise Question(
                 f"The date {same['date'].iloc[0].date()} is duplicated{where}, in rows "
                 f"{listed(same.index, 5)}, and no column tells them apart. Add them with "
                 "`duplicates='sum'`, or keep the last with `duplicates='last'`.",
-                # Exact copies, or a few repeats, are more likely corrections than parts.
-                duplicates="last" if are_copied or repeated.mean() < 0.3 else "sum",
+                {"duplicates": policies[1]},
+                duplicates=policies[0],
             )
         if repeated.any():
             self.notes.note("last-row-kept", "Of rows with the same date, the last was kept.")

@@ -144,5 +144,6 @@ def _ambiguous(name: str, reason: str, likeliest: str) -> Question:
     return Question(
         f"{name!r} {reason}. Say which it is with `counts='new'`, `counts='cumulative'` "
         "or `counts='active'`.",
+        {"counts": "cumulative" if likeliest == "new" else "new"},
         counts=likeliest,
     )

@@ -11,6 +11,7 @@ from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.layouts.columns import place_columns
 from bayesepi.reading.layouts.layout import Choices, Layout
+from bayesepi.reading.layouts.renamed import joined_by_code, warn_of_handovers
 from bayesepi.reading.values.cells import count_repeats, group_numbers, varies
 from bayesepi.reading.values.names import sorted_categorical, spelling_key, tidy_names
 
@@ -51,6 +52,12 @@ def _places(layout: Layout, notes: Findings) -> pd.Categorical:
             "or remove the row."
         )
     places = sorted_categorical([name or "unknown" for name in places.categories], places.codes)
+    if layout.values and len(places.categories) > 1:
+        codes = [name for name in cells if name != column and _may_code(name, column)]
+        for name in codes:
+            places = joined_by_code(places, cells[name], layout.dates, notes)
+        if not codes:
+            warn_of_handovers(places, layout.dates, notes)
     if not layout.values or not count_repeats(group_numbers(places, layout.dates)):
         return places
     for name in place_columns(cells, layout.taken):
@@ -58,6 +65,13 @@ def _places(layout: Layout, notes: Findings) -> pd.Categorical:
             regions = tidy_names(cells[name], layout.dates, Findings())
             places = _qualified(places, regions, name, notes)
     return places
+
+
+def _may_code(name: str, column: str) -> bool:
+    """True of 'county code' and 'fips' beside the counties, and not of 'state code'."""
+    is_bare = headers.plain(name) in ("code", "fips", "iso", "iso2", "iso3", "iso code", "geo id")
+    is_same_level = headers.place_level(name) == headers.place_level(column)
+    return is_bare or (headers.is_place_code(name) and is_same_level)
 
 
 def _tells_namesakes_apart(cells: pd.Series, places: pd.Categorical, column: str) -> bool:

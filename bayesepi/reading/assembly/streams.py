@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesepi.arguments import argument
 from bayesepi.counts import limits
+from bayesepi.counts.withheld import WITHHELD
 from bayesepi.errors import InputError
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
@@ -17,9 +18,12 @@ from bayesepi.reading.assembly.dimensions import is_measure
 from bayesepi.reading.layouts.columns import count_columns
 from bayesepi.reading.layouts.layout import Choices, Layout
 from bayesepi.reading.values.cells import Table, label, varies
+from bayesepi.reading.values.markers import parse_counts, with_flags
 from bayesepi.reading.values.numbers import parse_numbers
 
 _STREAM_ROLES = ("cases", "deaths", "recovered", "removed", "active", "imported")
+# Corrections to a running total seldom take away more than a fifth of what was reported.
+_MOST_EXCESS = 1.25
 
 
 @dataclass
@@ -36,17 +40,32 @@ class Streams:
 
 
 def read_streams(layout: Layout, choices: Choices, imports: str | None, notes: Findings) -> Streams:
+    variances: dict[str, np.ndarray] = {}
+
     def numbers(name: str, notes: Findings) -> np.ndarray:
-        return _as_integers(parse_numbers(layout.cells[name], notes, choices.decimal), name, notes)
+        cells, is_zero = with_flags(layout.cells, name), layout.dash_is_zero or None
+        # With `absent`, a dash is as a blank is.
+        values, variances[name] = parse_counts(
+            cells, notes, choices.decimal, False if choices.absent else is_zero
+        )
+        return _as_integers(values, name, notes)
 
     name = _what_is_counted(layout)
     _check_window(name, layout.dates, notes)
+    if choices.value is None and headers.is_no_illness(name):
+        remedy = argument("value", name) * (name in layout.cells)
+        message = f"{name!r} does not look like a count of cases, so R0 and Rt may mean nothing. "
+        notes.warn(
+            "not-cases", f"{message}If it is what you mean, name it with `value=`.", remedy=remedy
+        )
     role = headers.role(name)
     role = "active" if choices.counts == "active" else role if role in _STREAM_ROLES else "cases"
     parts = np.array([numbers(column, notes) for column in layout.values])
     if choices.absent == "zero" and len(parts) > 1:
         parts = np.nan_to_num(parts)
     streams = Streams({"value": parts.sum(axis=0)}, {"value": name}, role, {})
+    if (withheld := np.sum([variances[column] for column in layout.values], axis=0)).any():
+        streams.numbers[WITHHELD] = withheld
     if imports is not None:
         streams.numbers["imports"], streams.names["imports"] = numbers(imports, notes), imports
     denominator = choices.denominator and Table(layout.cells).column(choices.denominator)
@@ -150,6 +169,8 @@ def find_kinds(
         stated = headers.kind(names["denominator"])
         is_total = stated == "cumulative" or (stated == "total" and kind == "cumulative")
         kinds["denominator"] = "cumulative" if is_total else "active"
+    if WITHHELD in streams.numbers and kind == "new":
+        kinds[WITHHELD] = "active"
     if "imports" in names:
         _separate_imports(rows, names, kinds, notes)
     elif "imported" in names:
@@ -161,6 +182,25 @@ def find_kinds(
             remedy=remedy,
         )
     return kinds
+
+
+def check_running_total(
+    rows: pd.DataFrame, streams: Streams, kinds: dict[str, str], notes: Findings
+) -> None:
+    """Warns where the new counts do not add up to the running total beside them."""
+    if "value" not in streams.totals or kinds["value"] != "new" or "as_of" in rows:
+        return
+    totals = rows[streams.totals["value"]].groupby(rows["location"], observed=True)
+    steps = totals.diff()
+    is_known = steps.notna() & rows["value"].notna()
+    risen, summed = steps[is_known].sum(), rows["value"][is_known].sum()
+    is_running = (steps[is_known] < 0).mean() < 0.2
+    if is_running and summed > _MOST_EXCESS * risen + 10 and "imports" not in streams.names:
+        notes.warn(
+            "total-disagrees",
+            f"the new counts add up to {summed:,.0f}, but the running total beside them rises by "
+            f"only {risen:,.0f}. Cases may be counted twice: check `duplicates=` and `where=`.",
+        )
 
 
 def _separate_imports(

@@ -19,15 +19,21 @@ _LEAST_POSSIBLE = 0.8
 def are_increments(rows: pd.DataFrame, series: list, user_said_so: bool = False) -> bool:
     """Versions of a count seldom fall, and the reports that make it up often do.
 
+    And a table of versions either lists a count in each one, or only where it has changed.
     If the user has named them as reports, it takes four or more steps for each count to deny it.
     """
-    ordered = rows.sort_values("as_of", kind="stable")
+    ordered = rows.sort_values("as_of", kind="stable", ignore_index=True)
     groups = group_numbers(*(ordered[name] for name in series))
     steps = ordered["value"].groupby(groups).diff().dropna()
     falls, rises = -steps[steps < 0].sum(), steps[steps > 0].sum()
     if user_said_so and (len(steps) < 4 * (groups.max() + 1) or (ordered["value"] < 0).any()):
         return True
-    return bool((steps < 0).mean() > 0.1 and falls > 0.3 * rises)
+    # Steps from 0 to 0 pad a triangle, and say nothing.
+    is_telling = (steps != 0) | (ordered["value"][steps.index] != 0)
+    if (steps[is_telling] < 0).mean() > 0.1 and falls > 0.3 * rises:
+        return True
+    versions = ordered["as_of"].rank(method="dense").groupby(groups).diff()[steps.index]
+    return bool(((steps == 0) & (versions > 1)).mean() > 0.2)
 
 
 def as_increments(rows: pd.DataFrame, series: list, figures: list[str]) -> pd.DataFrame | None:

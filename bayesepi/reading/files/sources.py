@@ -1,10 +1,7 @@
 """Any supported file or frame to a table of cells, with the header found and titles dropped."""
 
-import gzip
 import io
 import json
-import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from os import PathLike
@@ -20,6 +17,8 @@ from bayesepi.errors import InputError, listed, unknown
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.files import delimited
+from bayesepi.reading.files.archives import ZIP, unpacked
+from bayesepi.reading.files.arrow import from_arrow, from_parquet
 from bayesepi.reading.files.encodings import as_utf8
 from bayesepi.reading.questions import Question
 from bayesepi.reading.values.cells import Table, as_cell, label, map_cells
@@ -29,7 +28,7 @@ from bayesepi.reading.values.numbers import looks_like_number
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
 Watch: TypeAlias = Callable[[pd.DataFrame], None]
 # The first bytes of each format.
-_GZIP, _ZIP, _XLS, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_XLS, _PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
 # Cells are tidied a block at a time, which bounds the memory that their raw text takes.
 _BLOCK_CELLS = 300_000
 # The header, and whether a sheet holds a table, are judged from this many rows.
@@ -48,64 +47,24 @@ def load_table(
         source = source.rename_axis("day") if _is_unlabelled(source.index) else source
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, watch)
+    if hasattr(source, "__arrow_c_stream__"):  # As the frames of Polars, Arrow and DuckDB have.
+        return _from_frame(from_arrow(source), watch)
     if not isinstance(source, str | PathLike):
         raise InputError(
             f"Cannot read counts from a {type(source).__name__}. "
-            "Give a file's path, a DataFrame or a Series."
+            "Give a file's path, a Series, or a frame of pandas, Polars or Arrow."
         )
-    path, notes = Path(source), Findings()
-    try:
-        size = path.stat().st_size
-        limits.check(size, limits.FILE_BYTES, "The file's size in bytes", limits.SMALLER)
-        with path.open("rb") as file:
-            content = _unpack(_read_within_limit(file))
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot read {path}: {reason}. Check the path and the file.") from None
+    notes = Findings()
+    content, sheet = unpacked(Path(source), sheet, notes)
     if content.startswith(_PARQUET):
-        return _from_frame(_parquet(content), watch)
-    if content.startswith((_ZIP, _XLS)):
+        return _from_frame(from_parquet(content), watch)
+    if content.startswith((ZIP, _XLS)):
         return _from_rows(_workbook(content, sheet, notes), notes, watch)
     content = as_utf8(content, encoding, notes)
     head = content[:10_000].lstrip()
     if head[:1] in (b"[", b"{") and b'":' in head.replace(b'" :', b'":'):
         return Table(_from_frame(_json(content.decode()), watch).cells, notes)
     return _from_rows(delimited.Rows(content), notes, watch)
-
-
-def _read_within_limit(file: Any) -> bytes:
-    content = io.BytesIO()
-    while chunk := file.read(2**24):
-        content.write(chunk)
-        _check_unpacked(content.tell())
-    return content.getvalue()
-
-
-def _check_unpacked(size: int) -> None:
-    limits.check(size, limits.UNPACKED_BYTES, "The unpacked size in bytes", limits.SMALLER)
-
-
-def _unpack(content: bytes) -> bytes:
-    """Opens gzip, and a zip of one file. A zip of several is a workbook, and is left whole."""
-    if content.startswith(_GZIP):
-        content = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)))
-    if content.startswith(_ZIP):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        _check_unpacked(sum(member.file_size for member in archive.infolist()))
-        if len(archive.namelist()) == 1:
-            return archive.read(archive.namelist()[0])
-    return content
-
-
-def _parquet(content: bytes) -> pd.DataFrame:
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-        limits.check_cells(file.metadata.num_rows * file.metadata.num_columns)
-        return file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"The Parquet file is damaged ({error}). Export it again.") from None
 
 
 def _workbook(content: bytes, sheet: str | None, notes: Findings) -> list[list[Any]]:
@@ -263,7 +222,9 @@ def _data_rows(
 def _header_position(rows: list[list[str | float]]) -> int | None:
     """The first full row of names that has data under it."""
     filled = [sum(cell != "" for cell in row) for row in rows]
-    usual_width = median_low(filled[len(rows) // 2 :])
+    # Footnotes do not count, which matters in a table of few rows.
+    widths = [width for width, row in zip(filled, rows, strict=True) if _holds_data(row)] or filled
+    usual_width = median_low(widths[len(widths) // 2 :])
     for position, row in enumerate(rows[:-1]):
         if filled[position] + (row[0] == "") < usual_width or not _holds_data(rows[position + 1]):
             continue

@@ -36,9 +36,42 @@ def count_columns(cells: pd.DataFrame, taken: list[str | None]) -> list[str]:
         and not headers.is_not_a_count(name)
         and not headers.is_as_of(name)
         and not is_row_number(cells[name])
-        and share_passing(cells[name], looks_like_number) > (0.1 if headers.role(name) else 0.5)
+        and share_passing(cells[name], _looks_like_count) > (0.1 if headers.role(name) else 0.5)
         and (headers.role(name) or not _labels_rows(name))
     ]
+
+
+def _looks_like_count(cell: str | float) -> bool:
+    return looks_like_number(cell) or str(cell).startswith(("<", "≤"))
+
+
+def check_passed_over(
+    cells: pd.DataFrame, taken: list[str | None], values: list[str], is_grid: bool
+) -> None:
+    """Stops where the column that was surely meant cannot be the counts, and so was passed over."""
+    others = [name for name in cells if name not in [*taken, *values] and not _labels_rows(name)]
+    if values and headers.measure(values[0]) not in ("cases", None):
+        for name in others:
+            if headers.measure(name) == "cases" and not sample_cells(cells[name]):
+                raise InputError(
+                    f"{name!r} is empty. If it has formulas, open the workbook and save it, or "
+                    f"else export it again. To read another, give {argument('value', values[0])}."
+                )
+    if not values and not is_grid and not is_line_list(cells, []):
+        for name in filter(lambda name: _holds_rates(cells[name]), others):
+            raise InputError(
+                f"{name!r} holds rates or percents, and no column holds counts. Give the counts "
+                "behind them, or add `line_list=True` if each row is one case."
+            )
+
+
+def _holds_rates(cells: pd.Series) -> bool:
+    is_named = headers.measure(str(cells.name)) == "rate"
+
+    def is_rate(cell: str | float) -> bool:
+        return (is_named or "%" in label(cell)) and looks_like_number(label(cell).rstrip("% "))
+
+    return share_passing(cells, is_rate) > 0.5
 
 
 def _labels_rows(name: str) -> bool:
@@ -184,10 +217,13 @@ def value_column(cells: pd.DataFrame, candidates: list[str], notes: Findings) ->
         new = [name for name in best if headers.kind(name) == "new"]
         integral = [name for name in counted if not _has_fractions(cells[name])]
         integral.sort(key=lambda name: not re.search(r"\ball\b|total", headers.plain(name)))
+        integral.sort(key=headers.is_no_illness)
+        likeliest, *rivals = dict.fromkeys([*new, *best, *integral, *candidates])
         raise Question(
             f"Several columns could be the counts: {listed(candidates, 30)}. "
             "Choose one with `value=`, or add some with `value='A+B'`.",
-            value=(new or best or integral or candidates)[0],
+            *({"value": name} for name in rivals),
+            value=likeliest,
         )
     others = listed(name for name in candidates if name != best[0])
     notes.note("value-column", f"Counts come from {best[0]!r} (`value=` chooses among {others}).")

@@ -12,14 +12,16 @@ from bayesepi.counts.dates import as_date
 from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
-from bayesepi.reading.layouts import columns, odd_dates, wide
+from bayesepi.reading.layouts import columns, delay_columns, odd_dates, renamed, wide
 from bayesepi.reading.layouts.periods import Periods, find_periods
 from bayesepi.reading.layouts.selecting import by_column, select
 from bayesepi.reading.questions import Question
 from bayesepi.reading.values.cells import Table, label, map_cells, share_passing
 from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_dates
+from bayesepi.reading.values.markers import explains_dashes
 from bayesepi.reading.values.numbers import is_missing, looks_like_number, parse_numbers
 
+_FOOTNOTE_ROWS = 20
 _LAST_DAY = np.datetime64("9999-12-31")
 
 
@@ -58,7 +60,7 @@ class Choices:
 
     @property
     def dates(self) -> DateOptions:
-        return DateOptions(self.date_order, self.weeks)
+        return DateOptions(self.date_order, self.weeks, self.duplicates is not None)
 
 
 @dataclass
@@ -74,6 +76,8 @@ class Layout:
     selected: list[str] = field(default_factory=list)
     # The first and last dates of the table before `where`.
     span: np.ndarray = field(default_factory=lambda: np.array([], "datetime64[D]"))
+    # Whether a footnote says so.
+    dash_is_zero: bool = False
 
     @property
     def dates(self) -> np.ndarray:
@@ -120,6 +124,8 @@ def _has(table: Table, name: str) -> bool:
 
 def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
     periods = find_periods(table, choices.date, choices.dates, choices.report_date)
+    if choices.value is None and (long := delay_columns.melted(table, periods)):
+        (table, periods), unfiltered = long, long[0]
     notes, is_dated = table.notes, ~np.isnat(periods.ends)
     if not is_dated.any():
         raise _bad_date(table.cells.index[0], periods.column, table.cells[periods.column].iloc[0])
@@ -151,6 +157,8 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
         raise unknown_value
     if grid is None and candidates:
         values = [columns.value_column(cells, candidates, notes)]
+    if choices.value is None and not choices.line_list:
+        columns.check_passed_over(cells, taken, values, grid is not None)
     counted = values or (wide.columns_in(grid[1]) if grid else [])
     if not counted and not is_dated.all() and periods.length is None:
         _date_recent_cases(table, periods, choices)
@@ -160,12 +168,19 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
     odd_dates.warn_of_strays(table.cells[periods.column], periods.ends, is_stray, outcome, notes)
     is_kept = ~np.isnat(periods.ends) & ~(is_stray & (choices.absent is None))
     layout = Layout(table.cells, periods, given, values).keep(is_kept)
+    layout.dash_is_zero = explains_dashes(table.cells[~is_dated].tail(_FOOTNOTE_ROWS))
     cells = layout.cells
     every_date = layout.dates
-    if len(unfiltered.cells) > len(table.cells) and (not counted or choices.absent):
+    if len(unfiltered.cells) > len(table.cells):
         with suppress(InputError):
             chosen = choices.date, choices.dates, choices.report_date
-            every_date = find_periods(Table(unfiltered.cells), *chosen).ends
+            before_where = find_periods(Table(unfiltered.cells), *chosen).ends
+            if not counted or choices.absent:
+                every_date = before_where
+            else:
+                renamed.warn_if_rows_stop(
+                    unfiltered, before_where, layout.dates, choices.where, choices.last_date, notes
+                )
     is_stray = odd_dates.strays(every_date, not counted) & (choices.absent is None)
     every_date = every_date[~np.isnat(every_date) & ~is_stray]
     layout.span = np.sort(np.append(every_date, layout.dates))[[0, -1]]

@@ -82,7 +82,8 @@ def with_recent_onsets(
     last = arrived[is_placed].max()
     is_recent = is_placed & (arrived > last - 7 * DAY)
     recent, earlier = is_blank[is_recent], is_blank[is_placed & ~is_recent]
-    if recent.sum() < _BUSY_WEEK or not recent.mean() > earlier.mean() + _MORE_UNDATED:
+    usual = earlier.mean() if len(earlier) else 1
+    if recent.sum() < _BUSY_WEEK or not recent.mean() > usual + _MORE_UNDATED:
         return dates
     lack = f"{recent.sum():,} of the last week's {len(recent):,} reports have no {column!r}"
     details = {

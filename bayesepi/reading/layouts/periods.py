@@ -61,11 +61,15 @@ def find_periods(
     periods = Periods(column, ends, length)
     weeks = [name for name in cells if name != column and _holds_weeks(cells[name])]
     periods.beside = weeks
-    if weeks and length is None and _are_week_starts(ends, cells[weeks[0]], column, options):
-        periods.ends, periods.length = ends + 6 * DAY, 7
+    if (
+        weeks
+        and length is None
+        and (days := _days_to_week_end(ends, cells[weeks[0]], column, options))
+    ):
+        periods.ends, periods.length = ends + days * DAY, 7
+        where = "each week's first day" if days == 6 else "a day within each week"
         table.notes.note(
-            "week-start",
-            f"By {weeks[0]!r}, {column!r} is each week's first day; dates shown are the last.",
+            "week-start", f"By {weeks[0]!r}, {column!r} is {where}; dates shown are the last."
         )
     elif length == 7 and headers.names_week(column):
         periods.ends = ends + 7 * DAY * _weeks_in_past_years(cells, column, table.notes)
@@ -76,12 +80,21 @@ def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
     cells = table.cells
     candidates = [name for name in dated if not headers.is_as_of(name)]
     parts = {headers.date_part(name): name for name in cells}
-    for wanted in (("year", "month", "day"), ("year", "week"), ("year", "month")):
+    if not candidates and "year" not in parts:  # Whatever its name, a column may hold just years.
+        parts.update(("year", name) for name in cells if _holds_years(cells[name]))
+    for wanted in (
+        ("year", "month", "day"),
+        ("year", "week"),
+        ("year", "month"),
+        ("year", "quarter"),
+    ):
         if not candidates and all(part in parts for part in wanted):
             names = [parts[part] for part in wanted]
             pieces = [map_cells(cells[name], label) for name in names]
             if "week" in wanted and all(len(piece) == 6 for piece in pieces[1][:5]):
                 return names[1]
+            if "quarter" in wanted:
+                pieces[1] = map_cells(pieces[1], lambda text: text and f"Q{text[-1]}")
             joined = ["-".join(row) if all(row) else "" for row in zip(*pieces, strict=True)]
             table.cells = cells.drop(columns=names).assign(**{"-".join(names): joined})
             return "-".join(names)
@@ -92,6 +105,7 @@ def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
         candidates = [name for name in candidates if name != reports] or candidates
         candidates = [name for name in candidates if not headers.role(name)] or candidates
     candidates = candidates or [name for name in cells if _holds_weeks(cells[name])]
+    candidates = candidates or [name for part, name in parts.items() if part == "year"]
     if not candidates:
         raise InputError(
             f"No column holds dates; the columns are {listed(cells)}. Name it with `date=`, "
@@ -191,12 +205,19 @@ def _holds_weeks(cells: pd.Series) -> bool:
     )
 
 
-def _are_week_starts(ends: np.ndarray, weeks: pd.Series, column: str, options: DateOptions) -> bool:
-    """Whether the dates are the first days of the numbered weeks beside them."""
-    numbers = map_cells(weeks, lambda cell: re.sub(r"^\d{4}|\D", "", label(cell)) or "0").astype(
-        int
-    )
-    pairs = pd.DataFrame({"date": ends, "week": numbers}).dropna().drop_duplicates()[:500]
+def _holds_years(cells: pd.Series) -> bool:
+    years = {label(cell) for cell in sample_cells(cells)}
+    are_years = all(re.fullmatch(r"19\d\d|20[0-4]\d", year) for year in years)
+    return are_years and 0 < len(years) <= len(cells) / 4 and not headers.role(str(cells.name))
+
+
+def _days_to_week_end(ends: np.ndarray, weeks: pd.Series, column: str, options: DateOptions) -> int:
+    """From each date to the end of the numbered week beside it, if that is the same for all."""
+    numbers = map_cells(
+        weeks, lambda cell: re.sub(r"^\d{4}|[^0-9]", "", label(cell))[:3] or "0"
+    ).astype(int)
+    pairs = pd.DataFrame({"date": ends, "week": numbers})[ends < np.datetime64("9999")]
+    pairs = pairs[pairs["date"] > np.datetime64("0002")].drop_duplicates()[:500]
     stated = options.weeks or headers.week_system(str(weeks.name))
 
     def weeks_match(days_to_end: int) -> bool:
@@ -214,17 +235,16 @@ def _are_week_starts(ends: np.ndarray, weeks: pd.Series, column: str, options: D
         )
 
     # In some years a Sunday both ends an ISO week and starts the CDC week of that number.
-    return (
-        len(pairs) > 1
-        and weeks_match(6)
-        and (not weeks_match(0) or headers.date_role(column) == "start")
-    )
+    order = [6, 0] if headers.date_role(column) == "start" else [0, 6]
+    # With no system stated, a day in midweek leaves the week's last day open.
+    order += range(1, 6) if stated else []
+    return next((days for days in order if len(pairs) > 1 and weeks_match(days)), 0)
 
 
 def _weeks_in_past_years(cells: pd.DataFrame, column: str, notes: Findings) -> np.ndarray:
     """What to add to week numbers with no year, where the file's order crosses New Year."""
     weeks = map_cells(
-        cells[column], lambda c: float(label(c)) if label(c).isdigit() else np.nan, float
+        cells[column], lambda c: float(label(c)) if label(c).isdecimal() else np.nan, float
     )
     no_shift = np.zeros(len(cells), int)
     if np.isnan(weeks).all() or not 50 <= np.nanmax(weeks) <= 53:

@@ -23,7 +23,7 @@ def date_headers(cells: pd.DataFrame) -> list[str]:
     dated = [name for name in cells if looks_like_date(name)]
     if dated or any(map(headers.date_rank, cells)) or len(cells.columns) <= 7:
         return dated
-    numbered = [name for name in cells if name.isdigit()]
+    numbered = [name for name in cells if name.isdecimal()]
     return numbered if all(np.diff([int(name) for name in numbered]) > 0) else []
 
 

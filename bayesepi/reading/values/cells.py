@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def as_cell(value: Any) -> str | float:
         return ""
     if isinstance(value, datetime.date):
         return value.isoformat()
-    if isinstance(value, int | float | np.number) and not isinstance(value, bool):
+    if isinstance(value, int | float | np.number | Decimal) and not isinstance(value, bool):
         return "" if value != value else float(value)
     return str(value)
 

@@ -14,14 +14,16 @@ from bayesepi.reading import headers
 from bayesepi.reading.questions import Question
 
 _EXCEL_ZERO = date(1899, 12, 30)
-_WEEK = re.compile(r"(\d{4})\s*[-_/ 年]?\s*(w|ew|week|第)?\s*(\d{1,2})周?")
-_WEEK_FIRST = re.compile(r"(w|ew|week)\s*(\d{1,2})[-/, ]+(\d{4})")
+_WEEK = re.compile(r"(\d{4})\s*[-_/ 年]?\s*(w|ew|kw|wk|se|s|week|第)?\s*(\d{1,2})周?")
+_WEEK_FIRST = re.compile(r"(w|ew|kw|wk|se|week)\s*(\d{1,2})[-/, ]+(\d{4})")
 
 
 @dataclass(frozen=True)
 class DateOptions:
     order: str | None = None  # day-first or month-first
     weeks: str | None = None  # iso or cdc
+    # Whether a week 53 that its year lacks gets the date of week 52.
+    joins_week_53: bool = False
 
 
 def week_parts(text: str) -> tuple[str, ...] | None:
@@ -34,7 +36,7 @@ def week_parts(text: str) -> tuple[str, ...] | None:
 
 def week_end(year: int, week: int, system: str) -> date | None:
     """Week 1 holds 4 January in both systems. ISO weeks end on Sunday, CDC weeks on Saturday."""
-    if not 1 < year < 9998:
+    if not (1 < year < 9998 and 0 < week < 54):
         return None
     fourth = date(year, 1, 4)
     end = fourth + timedelta((6 - (system == "cdc") - fourth.weekday()) % 7 + 7 * (week - 1))
@@ -98,7 +100,9 @@ def _weeks(
 ) -> list[date | None]:
     markers = {week[1] for week in weeks if week}
     system = options.weeks or headers.week_system(name)
-    system = system or ("cdc" if "ew" in markers else "iso" if "w" in markers else None)
+    system = system or (
+        "cdc" if markers & {"ew", "se"} else "iso" if markers & {"w", "kw"} else None
+    )
     if system is None and is_compact:
         # The systems have a 53rd week in different years.
         fits_iso = all(week_end(int(week[0]), int(week[2]), "iso") for week in weeks if week)
@@ -113,7 +117,22 @@ def _weeks(
         "week-system",
         f"Read {name!r} as {system.upper()} weeks, dated by their last day (`weeks=`).",
     )
-    return [week_end(int(week[0]), int(week[2]), system) if week else None for week in weeks]
+
+    def end_of(year: int, number: int) -> date | None:
+        end = week_end(year, number, system)
+        if end or number != 53 or not (before := week_end(year, 52, system)):
+            return end
+        if not options.joins_week_53:
+            raise Question(
+                f"{name!r} has a week 53 in {year}, but that year has only 52 {system.upper()} "
+                "weeks. Check `weeks=`. If weeks are counted from 1 January, `duplicates='sum'` "
+                "adds it to week 52, or for a running total `duplicates='last'` keeps it.",
+                {"duplicates": "last"},
+                duplicates="sum",
+            )
+        return before
+
+    return [end_of(int(week[0]), int(week[2])) if week else None for week in weeks]
 
 
 def _numbered(
@@ -127,7 +146,12 @@ def _numbered(
     elif 15_000 < typical < 80_000:  # The years 1941 to 2119.
         epoch, days_per_unit = _EXCEL_ZERO, 1
         notes.note("excel-dates", f"Read {name!r} as Excel's serial dates.")
-    elif typical >= 80_000 or (min(numbers.values()) > 1500 and headers.date_part(name) == "year"):
+    elif all(1500 < number < 2200 for number in numbers.values()) and "day" not in name.lower():
+        raise InputError(
+            f"{name!r} holds years, such as {typical:.0f}, and yearly counts are too coarse to "
+            "model. Give daily, weekly, monthly or quarterly ones."
+        )
+    elif typical >= 80_000:
         raise InputError(
             f"{name!r} holds numbers like {typical:.0f}, which are not days. "
             "Write dates as 2020-01-31 and weeks as 2020-W05."

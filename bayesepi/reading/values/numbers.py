@@ -11,7 +11,14 @@ from bayesepi.findings import Findings
 from bayesepi.reading.questions import Question
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "missing"}
-_MISSING |= {"-", "--", "–", "—", ".", "..", "...", "…", "?", "无"}
+DASHES = {"-", "--", "–", "—"}
+_MISSING |= {*DASHES, ".", "..", "...", "…", "?", "无", "\\n", "n.d.", "n/d", "nd", "n.r.", "nr"}
+# These say that a count was withheld, but not between what bounds.
+_MISSING |= {"*", "**", "***", "suppressed", "withheld", "redacted", "[c]", "[x]", "[z]", "n.p."}
+# A count that is given only as an interval: below a number, at most one, or between two.
+_WITHHELD = re.compile(r"(?:(<=|≤)|<|less than|under|(\d+) ?(?:-|–|to)) ?(\d+)", re.IGNORECASE)
+# A range of whole numbers that ends higher than this is more likely a date or an age.
+_HIGHEST_RANGE = 30
 _GROUPS = r"[1-9]\d{0,2}(?:%s\d{2,3})*%s\d{3}"  # Pairs of digits are the Indian style.
 _STYLES = {
     mark: re.compile(
@@ -23,6 +30,16 @@ _STYLES = {
 
 def is_missing(cell: str | float) -> bool:
     return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def withheld_range(cell: str | float) -> tuple[int, int] | None:
+    """The least and most that a cell such as '<5' or '1-4' may stand for."""
+    if not isinstance(cell, str) or not (match := _WITHHELD.fullmatch(cell)):
+        return None
+    if match[2] is None:
+        return min(1, most := int(match[3]) - (not match[1])), most
+    is_low = match[2] in ("0", "1") and int(match[2]) < int(match[3]) <= _HIGHEST_RANGE
+    return (int(match[2]), int(match[3])) if is_low else None
 
 
 def _number(cell: str | float, decimal: str) -> float | None:
@@ -89,6 +106,7 @@ def _settle_thousands(
         raise Question(
             f"In {name!r}, {cells[first]!r} may be {larger[first]:g} or {smaller[first]:g}. "
             "Name the decimal mark with `decimal=` '.' or `decimal=` ','.",
+            {"decimal": "." if larger is with_comma else ","},
             decimal="," if larger is with_comma else ".",
         )
     notes.note(
