@@ -19,6 +19,8 @@ BENCHMARKS = {
     "us-flu-admissions": ("influenza", None),
     "us-rsv-admissions": ("RSV", None),
 }
+# Influenza's and COVID-19's shares of emergency visits. Nothing is fitted to these.
+PROPORTIONS = ("us-flu-ed-visits", "us-covid-ed-visits", "us-metro-flu-ed-visits")
 FOLDER = RESULTS / "hubs"
 
 
@@ -30,6 +32,8 @@ def read(benchmark: str, name: str) -> pd.DataFrame:
 def known(benchmark: str, origin: str) -> be.Counts:
     people = read(benchmark, "locations.csv").set_index("location")["population"]
     versions = read(benchmark, "vintages.csv.gz").query("as_of <= @origin")
+    if benchmark in PROPORTIONS:
+        return be.read_counts(versions, measure="proportion")
     leader = BENCHMARKS[benchmark][1]
     counts = be.read_counts(versions, counts="new", population=people)
     return counts.with_facts(leading=leader and known(leader, origin))

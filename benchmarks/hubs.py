@@ -12,7 +12,7 @@ import corpus
 import numpy as np
 import pandas as pd
 from common import fitted, kept, require_shared, version
-from hub_data import BENCHMARKS, FOLDER, Origin, origins, read
+from hub_data import BENCHMARKS, FOLDER, PROPORTIONS, Origin, origins, read
 from ingredients import variants
 
 import bayesepi as be
@@ -50,7 +50,7 @@ def forecasts(origin: Origin, ingredients: bool) -> pd.DataFrame:
         forecast = fit.forecast(28 + int(behind), every="week")
         names = scored - ({"US"} if model not in ("auto", "without sums") else set())
         tables += [
-            forecast.only(name).quantiles().query("target == 'new'").assign(model=model)
+            forecast.only(name).quantiles().query("target in ('new', 'proportion')").assign(model=model)
             for name in names.intersection(fit.locations)
         ]
     table = pd.concat(tables)
@@ -60,11 +60,14 @@ def forecasts(origin: Origin, ingredients: bool) -> pd.DataFrame:
 
 def score(quantiles: pd.DataFrame, tasks: pd.DataFrame, against: str = "baseline") -> pd.DataFrame:
     observed, rows = tasks.set_index(TASK)["observed"], {}
+    # As the hubs score proportions: in visits per 10,000, before the 1 is added.
+    unit = 1e-4 if observed.max() <= 1 else 1
+    quantiles = quantiles[quantiles.groupby("quantile")["model"].transform("nunique") > 1]
     for model, table in quantiles.groupby("model"):
         wide = table.pivot(index=TASK, columns="quantile", values="value").loc[observed.index]
         levels = wide.columns.to_numpy()
         rows[model] = {
-            "log": be.scores.wis(np.log1p(wide), levels, np.log1p(observed)).mean(),
+            "log": be.scores.wis(np.log1p(wide / unit), levels, np.log1p(observed / unit)).mean(),
             "natural": be.scores.wis(wide, levels, observed).mean(),
             "coverage 50": be.scores.coverage(wide[0.25], wide[0.75], observed).mean(),
             "coverage 95": be.scores.coverage(wide[0.025], wide[0.975], observed).mean(),
@@ -86,7 +89,7 @@ def national(benchmark: str, ours: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("benchmarks", nargs="*", default=list(BENCHMARKS))
+    parser.add_argument("benchmarks", nargs="*", default=[*BENCHMARKS, *PROPORTIONS])
     parser.add_argument("--development", action="store_true", help="only the development origins")
     parser.add_argument(
         "--ingredients",

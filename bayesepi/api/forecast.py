@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayesepi.api.locations import CACHED_LOCATIONS, choose_location, stack_locations
+from bayesepi.counts.measures import COUNT
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
@@ -90,6 +91,7 @@ class Forecast:
         ----------
         target : str, optional
             'new' (the default), 'cumulative', 'active', or a joint fit's stream, such as 'deaths'.
+            A measure other than counts has only its own name, such as 'percent'.
         location : str, optional
             Needed where there are several.
         kind : {'counts', 'expected'}
@@ -114,7 +116,7 @@ class Forecast:
         """
         check_levels(levels)
         table = self._stacked(lambda predictions: predictions.table(kind, levels))
-        if self.counts.denominator is None:
+        if self.counts.denominator is None or self.counts.measure != COUNT:
             return table
         parts = [
             with_rates(rows, self.counts[name], self._at(name))
@@ -141,9 +143,10 @@ class Forecast:
         Parameters
         ----------
         threshold : float
-            A count for one period.
+            A count, or other value, for one period.
         target : str, optional
             'new' (the default), 'cumulative', 'active', or a joint fit's stream, such as 'deaths'.
+            A measure other than counts has only its own name, such as 'percent'.
         """
         return self._stacked(lambda predictions: predictions.exceedance(threshold, target))
 
@@ -155,6 +158,8 @@ class Forecast:
                 raise InputError(
                     "Cases averted need a scenario: fit.forecast(scenario=Scenario(...))."
                 )
+            if not predictions.measure.is_count:
+                raise InputError(f"A {predictions.measure.name} does not tell the cases averted.")
             return pd.DataFrame([interval(predictions.averted)])
 
         return self._stacked(table)
@@ -195,6 +200,7 @@ class Forecast:
             Needed where there are several.
         target : str, optional
             'new' (the default), 'cumulative', 'active', or a joint fit's stream, such as 'deaths'.
+            A measure other than counts has only its own name, such as 'percent'.
         kind : {'counts', 'expected'}
             With reporting noise, or the curve beneath.
         label : str, optional
@@ -206,7 +212,9 @@ class Forecast:
 
         name = choose_location(location, self.locations)
         table = self._at(name).table(kind, BAND_LEVELS)
-        return plot_forecast(table, self.counts[name], ax, target, kind, label or self.label, log)
+        return plot_forecast(
+            table, self.counts[name], ax, target, kind, label or self.label, log, self.counts.unit
+        )
 
     def __repr__(self) -> str:
         dates = self._at(self.locations[0]).dates

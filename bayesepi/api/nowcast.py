@@ -66,7 +66,16 @@ class Nowcast:
         return stack_locations(parts, self.counts)
 
     def _by_target(self, location: str, target: str | None) -> tuple[pd.DataFrame, pd.Series]:
-        """Draws of the final counts, and the counts so far."""
+        """Draws of the final values, and the values so far."""
+        series, table = self.counts[location], self._counted(location, target)
+        days = series.days[np.searchsorted(series.dates, table.columns)]
+        table[:] = series.measure.values(
+            table.to_numpy(), self._window if target == "window" else days
+        )
+        return table.iloc[1:].reset_index(drop=True), table.iloc[0]
+
+    def _counted(self, location: str, target: str | None) -> pd.DataFrame:
+        """A row of the counts so far, and then one for each draw of the final counts."""
         if target is not None and target not in self._targets:
             raise unknown("target", target, self._targets)
         series, totals = self.counts[location], self._totals(location)
@@ -76,8 +85,7 @@ class Nowcast:
         table = pd.DataFrame(rows.T, pd.Index(series.dates[-count:], name="date"))
         if length > 1 and self.counts.kind == "cumulative":
             table = table.fillna(0)  # The next count covers a gap.
-        table = table.rolling(length).sum().dropna().T
-        return table.iloc[1:].reset_index(drop=True), table.iloc[0]
+        return table.rolling(length).sum().dropna().T
 
     @property
     def notes(self) -> list[str]:
@@ -129,14 +137,14 @@ class Nowcast:
         """For the last week and for every open period: the count so far, and the final one."""
 
         def table(location: str) -> pd.DataFrame:
-            draws, so_far = self._by_target(location, None)
-            series, rows = self.counts[location], []
+            series, counts, rows = self.counts[location], self._counted(location, None), []
             week = max(7 // series.step, 1) if not series.is_stock else 1
-            for count in dict.fromkeys([week, week if series.is_stock else len(so_far)]):
-                last = so_far.iloc[-count:]
-                ends = interval(draws[last.index].sum(axis=1).to_numpy())
-                days = {"date": series.end, "days": len(last) * series.step}
-                rows.append(days | {"reported": last.sum()} | ends)
+            for count in dict.fromkeys([week, week if series.is_stock else counts.shape[1]]):
+                last = counts.iloc[:, -count:]
+                days = last.shape[1] * series.step
+                so_far, *final = series.measure.values(last.sum(axis=1).to_numpy(), days)
+                row = {"date": series.end, "days": days, "reported": so_far}
+                rows.append(row | interval(np.array(final)))
             return pd.DataFrame(rows).drop(columns=["mean", "sd"])
 
         return self._stacked(table)
@@ -185,7 +193,10 @@ class Nowcast:
         return Quantiles.of(draws.columns.to_numpy(), draws.to_numpy(), BAND_LEVELS), so_far
 
     def _label(self, target: str | None) -> str:
-        return f"{self._window}-day sum" if target == "window" else self._targets[0]
+        if target != "window":
+            return self.counts.unit or self._targets[0]
+        is_average = next(iter(self.counts)).measure.is_average
+        return f"{self._window}-day {'mean' if is_average else 'sum'}"
 
     def plot_delays(self, ax: "Axes | None" = None, location: str | None = None) -> "Axes":
         """Draw the table `delays()`.

@@ -93,6 +93,9 @@ def read_beside(path: Path, source: Reading) -> "be.Counts":
             try:
                 return be.read_counts(path, where=where, **options)
             except InputError as error:
+                if isinstance(error, Questions) and error.options.keys() == {"measure"}:
+                    # A signal's growth is much the same under any measure.
+                    return be.read_counts(path, where=where, **options, **error.options)
                 errors.append(" ".join(error.causes) if isinstance(error, Questions) else error)
     raise InputError(f"In {path}: {errors[-2]}")
 
@@ -180,4 +183,4 @@ def scenario(items: list[str] | None) -> "be.Scenario | None":
 
 def check_threshold(threshold: float | None) -> None:
     if threshold is not None and not 0 <= threshold < float("inf"):
-        raise InputError(f"--threshold is a count for one period, 0 or more, and not {threshold}.")
+        raise InputError(f"--threshold is a value for one period, 0 or more, and not {threshold}.")

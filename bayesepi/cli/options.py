@@ -36,6 +36,8 @@ Every = Annotated[Text, running("The forecast's step (the counts' own).", "day|w
 Only = Annotated[Texts, reading("Keep this location; repeatable.", "NAME")]
 Where = Annotated[Texts, reading("Keep the rows with this value; repeatable.", "COL=VALUE")]
 By = Annotated[Texts, reading("A series for each of its strata; repeatable.", "COL")]
+Title = Annotated[Text, reading("The report's title (the disease).", "TEXT")]
+Unit = Annotated[Text, reading("What to call the numbers (the column's name).", "TEXT")]
 DateOrder = Annotated[Text, reading("For dates like 01/02/2020.", "day-first|month-first")]
 Models = Annotated[Texts, modelling("A model's name; repeatable. See `bayesepi models`.", "NAME")]
 
@@ -51,6 +53,11 @@ class Reading:
     where: Where = None
     by: By = None
     counts: Annotated[Text, reading("What the counts are.", "new|cumulative|active")] = None
+    measure: Annotated[
+        Text, reading("What the values are.", "count|rate|percent|proportion|concentration")
+    ] = None
+    title: Title = None
+    unit: Unit = None
     start: Annotated[Text, reading("The first date to keep.", "DATE", "--from")] = None
     until: Annotated[Text, reading("The last date to keep.", "DATE")] = None
     as_of: Annotated[Text, reading("Use only what was reported by this date.", "DATE")] = None

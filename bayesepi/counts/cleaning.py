@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.dated_facts import Range, excluding, overlapping
+from bayesepi.counts.measures import COUNTS, Measure
 from bayesepi.counts.series import DAY, Series
 from bayesepi.errors import listed
 from bayesepi.findings import Finding, Findings
@@ -31,6 +32,7 @@ def clean_series(
     kind: str,
     period: int | None,
     exclusions: Sequence[Range] = (),
+    measure: Measure = COUNTS,
 ) -> Series:
     """`dates` ascend without repeats. `period` is the length of a row, where the file says it."""
     notes = Findings()
@@ -65,7 +67,7 @@ def clean_series(
         notes.note("period", f"Each row covers the {step} days that end on its date.")
     opening = 0.0
     if kind == "cumulative":
-        values, days, opening = _difference(dates, days, values, notes)
+        values, days, opening = _difference(dates, days, values, measure, notes)
     elif np.isnan(values).any():
         notes.append(on_dates(MISSING, "Missing, and not taken as zero", dates[np.isnan(values)]))
     deferred, as_given = np.zeros(len(dates), dtype=bool), values.copy()
@@ -81,12 +83,13 @@ def clean_series(
             )
         values = np.where(values < 0, np.nan, values)
     else:
-        opening = _absorb_falls(dates, values, opening, notes)
+        opening = _absorb_falls(dates, values, opening, measure, notes)
         if kind == "cumulative":
             as_given, values = values, np.where(is_excluded, np.nan, values)
         if step == 1:
             deferred = _deferred_zeros(dates, values, notes)
     series = Series(location, dates, days, values, deferred, kind == "active", opening, step)
+    series = replace(series, measure=measure)
     if is_excluded.any():
         notes.append(on_dates("excluded", "Excluded, and taken as unknown", dates[is_excluded]))
         excluded = replace(series, values=as_given).select(is_excluded)
@@ -133,7 +136,7 @@ def _spacing(dates: np.ndarray, period: int | None) -> tuple[int, bool]:
 
 
 def _difference(
-    dates: np.ndarray, days: np.ndarray, totals: np.ndarray, notes: Findings
+    dates: np.ndarray, days: np.ndarray, totals: np.ndarray, measure: Measure, notes: Findings
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """From running totals: new counts, the days that each covers, and the opening balance."""
     placeholder = (totals == 0) & (np.fmax.accumulate(totals) >= _BUSY_LEVEL)
@@ -149,7 +152,8 @@ def _difference(
     days[known[1:]] = np.diff(dates[known]).astype(int)
     opening = float(totals[known[0]])
     if opening:
-        message = f"The first total, {opening:,.0f} on {dates[known[0]]}, is an opening balance."
+        first = f"{measure.spell_count(opening, 1)} on {dates[known[0]]}"
+        message = f"The first total, {first}, is an opening balance."
         summary = "The first total is an opening balance"
         notes.note("opening-balance", message, dates=dates[known[:1]], summary=summary)
     else:
@@ -162,11 +166,15 @@ def _difference(
     return values, days, opening
 
 
-def _absorb_falls(dates: np.ndarray, values: np.ndarray, opening: float, notes: Findings) -> float:
+def _absorb_falls(
+    dates: np.ndarray, values: np.ndarray, opening: float, measure: Measure, notes: Findings
+) -> float:
     """Takes each negative count off earlier ones, in place, and returns the opening balance."""
     falls = np.flatnonzero(values < 0)
     if len(falls):
-        sizes = listed((f"{dates[row]} ({values[row]:,.0f})" for row in falls), 8)
+        sizes = listed(
+            (f"{dates[row]} ({measure.spell_count(values[row], 1)})" for row in falls), 8
+        )
         message = (
             f"Corrections on {sizes} were taken off earlier counts, which keeps the total; "
             "those dates count as missing."

@@ -12,6 +12,10 @@ from bayesepi.findings import Finding
 _USUAL_PERIODS, _USUAL_DAYS = 13, 28
 
 
+def usual_size(sizes: np.ndarray, step: int) -> float:
+    return float(np.median(sizes[sizes > 0][-max(_USUAL_PERIODS, _USUAL_DAYS // step) :]))
+
+
 def with_denominator(series: Series, name: str) -> Series:
     """Counts are modelled as they would be at the denominator's latest usual value."""
     given = series.companions["denominator"]
@@ -20,8 +24,7 @@ def with_denominator(series: Series, name: str) -> Series:
         message = f"{name!r} has no value above 0, so it was not used."
         finding = Finding("empty-denominator", "note", message, summary=f"{name!r} is empty")
         return replace(series, findings=(*series.findings, finding))
-    recent = max(_USUAL_PERIODS, _USUAL_DAYS // series.step)
-    usual = float(np.median(sizes[sizes > 0][-recent:]))
+    usual = usual_size(sizes, series.step)
     # With no one reporting, the count says nothing.
     share = np.where(sizes > 0, sizes / usual, 1.0)
     completed = np.where((sizes > 0) | series.deferred, series.values / share, np.nan)

@@ -23,6 +23,12 @@ def totals_every(series: Series, days: int, anchor: Any) -> pd.Series:
     return pd.Series(totals, series.date_of(ends)).dropna()
 
 
+def values_every(series: Series, days: int, anchor: Any) -> pd.Series:
+    """`totals_every`, in the user's unit."""
+    totals = totals_every(series, days, anchor)
+    return pd.Series(series.measure.values(totals.to_numpy(), days), totals.index)
+
+
 def history_beside(reported: Series, target: str, first: Any) -> pd.Series:
     """The counts to draw beside predictions whose first period ends on `first`."""
     series, first = reported.pooled(), np.datetime64(first, "D")
@@ -34,8 +40,8 @@ def history_beside(reported: Series, target: str, first: Any) -> pd.Series:
             totals += held[np.searchsorted(series.excluded.dates, known.dates)]
         return pd.Series(totals, known.dates)
     if series.is_stock or first <= series.end:
-        return pd.Series(known.values, known.dates)
-    return totals_every(series, int((first - series.end) / DAY), series.end)
+        return pd.Series(known.measured, known.dates)
+    return values_every(series, int((first - series.end) / DAY), series.end)
 
 
 def split_history(reported: Series, target: str, first: Any) -> tuple[pd.Series, pd.Series]:
@@ -71,18 +77,19 @@ def settled_rows(series: Series) -> int:
 
 
 def latest_total(series: Series, days: int) -> tuple[float, float]:
-    """The count for the last `days`, or NaN: as reported, and with what is still to come."""
+    """The value for the last `days`, or NaN: as reported, and with what is still to come."""
     if series.span < days:
         return np.nan, np.nan
     pooled = series.pooled()
     reported = pooled.daily()[-1 if series.is_stock else -days :].sum()
     if series.step > 7 and series.days[-1] - 3 <= days <= series.days[-1] + 3:  # Months differ.
-        reported = series.values[-1]
-    if series.late is None:
-        return reported, reported
-    rows = slice(-len(series.late.completed), None)
-    is_in = series.dates[rows] > series.end - DAY * (1 if series.is_stock else days)
-    return reported, reported + np.nansum((series.late.completed - series.values[rows])[is_in])
+        reported, days = series.values[-1], int(series.days[-1])
+    full = reported
+    if series.late is not None:
+        rows = slice(-len(series.late.completed), None)
+        is_in = series.dates[rows] > series.end - DAY * (1 if series.is_stock else days)
+        full += np.nansum((series.late.completed - series.values[rows])[is_in])
+    return series.measure.values(reported, days), series.measure.values(full, days)
 
 
 def linked_series(series: Series, role: str) -> Series | None:

@@ -14,7 +14,7 @@ def _most_in(series: Series, days: int) -> float:
 
 
 def check_population(series: Series) -> None:
-    if series.population is None or not series.known.any():
+    if series.population is None or not series.known.any() or not series.measure.is_count:
         return
     most = series.total if series.is_stock else _most_in(series, _DAYS)
     if most > series.population:
@@ -30,6 +30,8 @@ def can_exhaust_population(series: Series) -> bool:
 
     Past half of it, that holds only for one wave, with a third of its cases in its worst 4 weeks.
     """
+    if not series.measure.is_count:  # Its people are effective ones, and may be few.
+        return False
     if 2 * series.total < (series.population or np.inf):
         return True
     weeks = np.convolve(np.nan_to_num(series.daily()), np.ones(7), "valid")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesepi.counts.measures import COUNTS, Measure
 from bayesepi.counts.shares import Completion, HolidayEffect, Shares, Surprise
 from bayesepi.errors import InputError
 from bayesepi.findings import Finding, as_notes
@@ -30,6 +31,7 @@ class Series:
     For active cases it is the prevalence on that date. `opening` is the total before the first
     period. `deferred` marks zeros that only mean that the count came with a later report.
     `shares` says how complete each count is, where `late`, `holidays` or `denominator` bear on it.
+    For rates, shares and concentrations, `values` are effective counts: see `measure`.
     """
 
     location: str
@@ -57,6 +59,7 @@ class Series:
     uncounted: float = 0.0
     # Whether it is from a fit of format 1 or 2, whose verdict must stay as it was.
     is_from_old_fit: bool = False
+    measure: Measure = COUNTS
 
     @property
     def is_nowcast(self) -> bool:
@@ -83,7 +86,14 @@ class Series:
 
     @property
     def target(self) -> str:
+        if not self.measure.is_count:
+            return self.measure.name
         return "active" if self.is_stock else "new"
+
+    @property
+    def measured(self) -> np.ndarray:
+        """`values` in the user's unit."""
+        return self.measure.values(self.values, self.days)
 
     @property
     def start(self) -> np.datetime64:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.series import Series
+from bayesepi.errors import InputError
 
 # Only recent periods are compared, since those are what a forecast continues.
 _RECENT_PERIODS = 60
@@ -45,7 +46,7 @@ def find_sums(
 ) -> dict[str, tuple[str, ...]]:
     """Each total's parts, going by the recent counts as they were reported."""
     parts_of: dict[str, tuple[str, ...]] = {}
-    if len(series) < 3:
+    if len(series) < 3 or not all(one.measure.is_count for one in series.values()):
         return parts_of
     dates = np.unique(np.concatenate([s.dates[-_RECENT_PERIODS:] for s in series.values()]))
     dates, values = dates[-_RECENT_PERIODS:], {}
@@ -94,3 +95,19 @@ def summed_rows(rows: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
         )
         sums[name] = wide.mask(is_early, 0).sum(axis=1, skipna=False)
     return pd.DataFrame(sums).reset_index()
+
+
+def weighted_rows(
+    rows: pd.DataFrame, measure: str, populations: Mapping[str, float]
+) -> pd.DataFrame:
+    """As `summed_rows`, but the mean of the values, by their denominators or populations."""
+    weights = rows["denominator"] if "denominator" in rows else rows["location"].map(populations)
+    if weights.groupby(rows["location"]).count().min() == 0:
+        raise InputError(
+            f"Each location's {measure} cannot be added to the others' without a weight. Give "
+            "`population=` or `denominator=` for all of them, or leave out `with_total()`."
+        )
+    parts = rows.assign(value=rows["value"] * weights, denominator=weights)
+    sums = summed_rows(parts, ["value", "denominator"])
+    sums["value"] /= sums["denominator"]
+    return sums[[name for name in sums if name in rows]]

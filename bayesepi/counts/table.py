@@ -16,9 +16,11 @@ from bayesepi.counts.dates import as_date
 from bayesepi.counts.denominators import with_denominator
 from bayesepi.counts.holidays import holiday_dates, with_holidays
 from bayesepi.counts.late import with_late_reports
+from bayesepi.counts.measured import average_series, rate_series, usual_sample, with_sample_errors
+from bayesepi.counts.measures import COUNT, RATE
 from bayesepi.counts.series import Series
 from bayesepi.counts.shares import Completion, Surprise
-from bayesepi.counts.sums import find_sums, summed_rows
+from bayesepi.counts.sums import find_sums, summed_rows, weighted_rows
 from bayesepi.counts.withheld import WITHHELD, with_withheld
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.findings import Finding, Findings, as_notes, grouped
@@ -62,6 +64,12 @@ class Counts:
         Where the last counts break with those before. `fit` works it out.
     exclusions : mapping
         For each location, the first and last date of each range to exclude. See `with_facts`.
+    measure : {'count', 'rate', 'percent', 'proportion', 'concentration'}
+        What the figures are. The models take any but counts as effective counts.
+    per : float, optional
+        The people that a rate is for, such as 100,000.
+    title, unit : str, optional
+        What a report is called, and what it calls these numbers.
 
     Examples
     --------
@@ -92,6 +100,10 @@ class Counts:
     reading_findings: tuple[Finding, ...] = ()
     surprises: Mapping[str, Surprise] = field(default_factory=dict)
     exclusions: Mapping[str, tuple[Range, ...]] = field(default_factory=dict)
+    measure: str = COUNT
+    per: float | None = None
+    title: str | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         if list(self.reading_notes) != as_notes(self.reading_findings):  # They were given by hand.
@@ -174,30 +186,13 @@ class Counts:
         return self._series[location]
 
     def _clean(self, location: str) -> Series:
-        rows = self._by_location[location]
-        dates = rows["date"].to_numpy().astype("datetime64[D]")
-
-        def column(name: str) -> Series:
-            exclusions = self.exclusions.get(location, ()) * (name == "value")
-            series = clean_series(
-                location, dates, rows[name].to_numpy(), self.kinds[name], self.period, exclusions
-            )
-            return series if self._cleaning == 1 else with_cadence(series)
-
-        roles = sorted(self.kinds.keys() - {"value"})
         series = replace(
-            column("value"),
+            self._counted(location) if self.measure == COUNT else self._measured(location),
             role=self.role,
-            companions={role: replace(column(role), role=role) for role in roles},
-            population=self.populations.get(location),
             breaks=tuple(np.datetime64(day, "D") for day in self.breaks.get(location, ())),
             disease=self.disease,
             is_from_old_fit=self._cleaning == 1,
         )
-        if WITHHELD in roles:
-            series = with_withheld(series)
-        if self.denominator is not None:
-            series = with_denominator(series, self.denominator)
         # Holiday effects are estimated from counts that are complete, so this comes first.
         if location in self.late:
             series = with_late_reports(series, self.late[location])
@@ -207,6 +202,41 @@ class Counts:
             findings = (*series.findings, *surprise.findings)
             series = replace(series, surprise=surprise, findings=findings)
         return series
+
+    def _dates(self, location: str) -> np.ndarray:
+        return self._by_location[location]["date"].to_numpy().astype("datetime64[D]")
+
+    def _column(self, location: str, name: str, kind: str | None = None) -> Series:
+        dates, figures = self._dates(location), self._by_location[location][name].to_numpy()
+        exclusions = self.exclusions.get(location, ()) * (name == "value")
+        kind = kind or self.kinds[name]
+        series = clean_series(location, dates, figures, kind, self.period, exclusions)
+        return series if self._cleaning == 1 else with_cadence(series)
+
+    def _counted(self, location: str) -> Series:
+        roles = sorted(self.kinds.keys() - {"value"})
+        series = replace(
+            self._column(location, "value"),
+            companions={role: replace(self._column(location, role), role=role) for role in roles},
+            population=self.populations.get(location),
+        )
+        if WITHHELD in roles:
+            series = with_withheld(series)
+        return series if self.denominator is None else with_denominator(series, self.denominator)
+
+    def _measured(self, location: str) -> Series:
+        sizes = self._column(location, "denominator") if self.denominator else None
+        if self.measure == RATE:
+            dates, rates = self._dates(location), self._by_location[location]["value"].to_numpy()
+            cleaning = self.kind, self.period, self.exclusions.get(location, ())
+            people = usual_sample(sizes) or self.populations.get(location)
+            series = rate_series(location, dates, rates, *cleaning, self.per, people)
+        else:
+            # As with active cases, a zero is a zero, and no later value makes up for it.
+            values = self._column(location, "value", "active")
+            is_stock = self.kind == "active"
+            series = average_series(self.measure, values, is_stock, usual_sample(sizes))
+        return series if sizes is None else with_sample_errors(series, sizes)
 
     def as_reported(self) -> "Counts":
         """Without any allowance for late or faulty reports that a fit has made."""
@@ -221,12 +251,15 @@ class Counts:
         return replace(self, late={}, surprises={}, **changes)
 
     def to_frame(self) -> pd.DataFrame:
-        """`location, date, value`: new counts per period, or active cases; NaN where missing."""
+        """`location, date, value`: each period's new count or other measure, or the active cases.
+
+        A value is NaN where it is missing.
+        """
         names = np.array(self.locations, object)
         columns = {
             "location": np.repeat(names, [len(series.dates) for series in self]),
             "date": np.concatenate([series.dates for series in self]),
-            "value": np.concatenate([series.values for series in self]),
+            "value": np.concatenate([series.measured for series in self]),
         }
         return self.with_strata(pd.DataFrame(columns))
 
@@ -258,6 +291,9 @@ class Counts:
     def with_total(self, name: str = "Total") -> "Counts":
         """With one more location, the sum of all these. Its forecast is the sum of their draws.
 
+        For rates and shares it is their mean, weighted by the denominator or else the populations,
+        and is forecast as any other location is.
+
         Parameters
         ----------
         name : str
@@ -275,7 +311,10 @@ class Counts:
                 f"{total!r} is already the sum of {listed(parts, 4)}, so a total would count those "
                 "cases twice. Leave out `with_total()`, or keep only the parts with `only=`."
             )
-        rows = summed_rows(self.rows, list(self.kinds)).assign(location=name)
+        if self.measure == COUNT:
+            rows = summed_rows(self.rows, list(self.kinds)).assign(location=name)
+        else:
+            rows = weighted_rows(self.rows, self.measure, self.populations).assign(location=name)
         people = [self.populations.get(location, np.nan) for location in self.locations]
         excluded = [self.exclusions.get(location, ()) for location in self.locations]
         return self._changed(
@@ -347,6 +386,11 @@ class Counts:
             Counts to treat as unknown, each as '[PLACE:]DATE[..DATE]'.
         """
         changes, findings = dict[str, Any](), Findings(self.reading_findings)
+        if self.measure not in (COUNT, RATE) and (holidays is not None or breaks):
+            raise InputError(
+                f"`holidays=` and `breaks=` move cases between days, which a {self.measure} does "
+                "not add up over. Leave such dates out with `exclude=`."
+            )
         if holidays is not None:
             first, last = self.rows["date"].agg(["min", "max"]).dt.year
             # The longest forecast runs two years on.
@@ -361,6 +405,12 @@ class Counts:
                 if not 0 < float(size) < np.inf:
                     raise InputError(f"The population of {name!r} must be above 0, not {size}.")
             changes["populations"] = {**self.populations, **{k: float(v) for k, v in given.items()}}
+            if given and self.measure == RATE and self.per is None and not self.populations:
+                findings.note(
+                    "population-unused",
+                    "The population is not used in the fit, since the rate does not say how many "
+                    "people it is for. Say so, as in `unit='per 100,000'`.",
+                )
         if breaks is not None:
             # A mapping may be shared by tables with other places, as `population` may.
             if isinstance(breaks, Mapping):
@@ -416,4 +466,5 @@ class Counts:
         if self.rows.empty:
             return "Counts(empty)"
         first, last = (day.date() for day in self.rows["date"].agg(["min", "max"]))
-        return f"Counts({self.name}, {self.kind}, {first} to {last}: {listed(self.locations, 6)})"
+        kind = self.kind if self.measure == COUNT else self.measure
+        return f"Counts({self.name}, {kind}, {first} to {last}: {listed(self.locations, 6)})"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.series import DAY
+from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 
 # Reports over half a year late are not expected, unless the user asks for them.
@@ -60,7 +60,7 @@ def has_history(counts: Counts) -> bool:
     return "as_of" in counts.rows and bool(counts.rows.duplicated(["location", "date"]).any())
 
 
-def _triangle(rows: pd.DataFrame, versions: np.ndarray, counts: Counts) -> Triangle:
+def _triangle(rows: pd.DataFrame, versions: np.ndarray, counts: Counts, series: Series) -> Triangle:
     dates, date_rows = np.unique(_days(rows["date"]), return_inverse=True)
 
     def laid_out(name: str, kind: str) -> np.ndarray:
@@ -71,7 +71,10 @@ def _triangle(rows: pd.DataFrame, versions: np.ndarray, counts: Counts) -> Trian
         return np.diff(values, axis=0, prepend=np.nan) if kind == "cumulative" else values
 
     known = laid_out("value", counts.kind)
-    if counts.denominator is not None:
+    if not series.measure.is_count:
+        days = series.days[np.searchsorted(series.dates, dates)]
+        known = series.measure.counts(known, days[:, None])
+    elif counts.denominator is not None:
         # Scale to the latest number of reporters, or those who joined late would be allowed for
         # twice: here, and by the denominator.
         sizes = laid_out("denominator", counts.kinds["denominator"])
@@ -100,7 +103,9 @@ def read_history(counts: Counts, max_delay: int | None = None) -> History:
         _days(rows["date"]) >= min(versions[0], _days(rows["date"]).max()) - DAY * longest
     ]
     triangles = {
-        str(name): _truncated(_triangle(location_rows, versions, counts), max_delay)
+        str(name): _truncated(
+            _triangle(location_rows, versions, counts, counts[str(name)]), max_delay
+        )
         for name, location_rows in recent.groupby("location", sort=False)
     }
     step = max(series.step for series in counts)

@@ -67,6 +67,8 @@ class Model:
     has_own_r0: ClassVar[bool] = True
     # Whether its R0, Rt and final size are its members', mixed by their weights.
     mixes: ClassVar[bool] = False
+    # Whether its parameters are numbers of people, so that it cannot take rates or shares.
+    needs_counts: ClassVar[bool] = False
     # Whether it reads the counts' leading signal.
     uses_leading: ClassVar[bool] = False
     # Whether its members' weekly quantiles are averaged. If not, their draws are pooled.

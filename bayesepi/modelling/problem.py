@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from bayesepi.counts.measures import COUNT
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, unknown
 from bayesepi.modelling.describing.results import Description, Paths, Scenario
@@ -27,6 +28,11 @@ class Problem:
     low_rank: ClassVar[bool] = True
 
     def __init__(self, model: Any, counts: Counts) -> None:
+        if model.needs_counts and counts.measure != COUNT:
+            raise InputError(
+                f"{model.name} needs counts of people, and each of these is a {counts.measure}. "
+                "Give the counts behind them, or use auto, renewal, rt, trend or pretrained."
+            )
         self.model = model
         self.series = {series.location: series.for_fitting() for series in counts}
 

@@ -74,6 +74,7 @@ class ProcessModel(Model):
         The delay until a day's count is complete, where the latest days are still filling in.
     """
 
+    needs_counts = True
     has_likelihood: ClassVar[bool] = True
     # Whether its main series may be a prevalence, such as active cases.
     takes_stocks: ClassVar[bool] = False

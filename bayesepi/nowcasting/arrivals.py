@@ -14,7 +14,7 @@ _MOST_VERSIONS = 70
 
 def check_arrivals(counts: Counts, series: Series) -> list[Finding]:
     """Delays blur a true fall, so an abrupt one by date of report is a fault in reporting."""
-    if counts.kind != "new" or series.step != 1:
+    if counts.kind != "new" or series.step != 1 or not series.measure.is_count:
         return []
     rows = counts.only(series.location).rows
     added = rows["value"] - rows.groupby("date")["value"].shift(fill_value=0)

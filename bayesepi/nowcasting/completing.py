@@ -113,11 +113,18 @@ def _from_nowcast(series: Series, totals: Totals) -> Completion | None:
     share, summaries = np.exp(np.median(log_shares, axis=0)), _summaries(series, final)
     lower, median, upper = np.quantile(summaries["to_come"], [0.02, 0.5, 0.98])
     headline = "The latest counts are still changing, so their final totals were nowcast"
-    message = (
-        f"{headline} (`nowcast=False` turns this off). The count for {series.end} is about "
-        f"{share[-1]:.0%} of its final one. Still to come: {median:,.0f} "
-        f"(95%: {lower:,.0f} to {upper:,.0f})."
-    )
+    message = f"{headline} (`nowcast=False` turns this off). "
+    if series.measure.is_count:
+        message += (
+            f"The count for {series.end} is about {share[-1]:.0%} of its final one. Still to "
+            f"come: {median:,.0f} (95%: {lower:,.0f} to {upper:,.0f})."
+        )
+    else:
+        lower, median, upper = (
+            series.measure.spell_count(count, series.days[-1])
+            for count in np.quantile(final[:, -1], [0.025, 0.5, 0.975])
+        )
+        message += f"That for {series.end} will be about {median} (95%: {lower} to {upper})."
     is_unsure = trailing(share < _LEAST_SHARE)
     return Completion(
         **summaries,

@@ -175,9 +175,11 @@ def _against_trend(recent: Series, marked: np.ndarray, expected: np.ndarray) -> 
     share = recent.all_shares.share[marked]
     reported = total(recent.all_shares.reported[marked])
     when = listed(date_ranges(dates, recent.step, " to "), 4)
+    measure, days = recent.measure, recent.days[marked].sum()
+    on_trend = float(f"{measure.values(total(expected[marked] * share), days):.2g}")
     return (
-        f"{when} {'has' if len(dates) == 1 else 'have'} {reported:,.0f}, where about "
-        f"{float(f'{total(expected[marked] * share):.2g}'):,.0f} were expected"
+        f"{when} {'has' if len(dates) == 1 else 'have'} {measure.spell_count(reported, days)}, "
+        f"where about {measure.spell(on_trend)} {'were' if measure.is_count else 'was'} expected"
     )
 
 

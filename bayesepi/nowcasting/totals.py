@@ -42,7 +42,7 @@ class Totals:
 def _so_far(history: History, series: Series) -> np.ndarray:
     """As reported, and not as cleaned, since a correction to one date is not spread over others."""
     triangle = history.triangles.get(series.location)
-    if triangle is None:
+    if triangle is None or not series.measure.is_count:  # A triangle's counts are rounded.
         return series.values
     latest = pd.Series(triangle.known[:, -1], triangle.dates).reindex(series.dates).to_numpy()
     return np.where(np.isnan(latest), series.values, latest)

@@ -78,6 +78,22 @@ _NO_ILLNESS = _any_word(
     "检测 接种 床位",
 )
 _POSITIVES = _any_word(r"pos,positi\w*,detected,cases?,confirmed,deaths?,occupied,patients", "阳性")
+# The first match wins. A 'share' may be a percent or a proportion.
+_QUANTITIES = {
+    "percent": _any_word(r"percent\w*,pct\w*,perc,prozent\w*,pourcent\w*,porcent\w*", "百分"),
+    "proportion": _any_word(r"prop,proportions?,proporcion,fraction"),
+    "share": _any_word(
+        r"share,\w*anteil,positivi(ty|te|dad),pos(itive)?_rate,positivenrate", "阳性率"
+    ),
+    "concentration": _any_word(r"conc,concentra\w*,copies,gc,viral_load,viruslast", "浓度"),
+    "rate": _any_word(
+        r"rates?,\w*inzidenz,tas[as]o?,taux,(per|pro|por)_?(1[0_]*k?|million|thousand|capita),100_?k",
+        "率",
+    ),
+}
+_BOUND = _any_word(
+    r"lower,upper,low,high,lo,hi,ci\d*,[lu]c[il],se,sd,min,max,change,smoothed,trend"
+)
 _LOCAL = _any_word(r"local\w*,domestic,indigenous,autochthonous,community", "本土 本地")
 # The first match wins, so that 'suspected cases' and 'imported cases' are not the cases.
 _ROLES = {
@@ -308,6 +324,25 @@ def measure(name: str) -> str | None:
     if "%" in name or re.search(rate, plain(name)):
         return "rate"
     return None if role(name) == "count" else role(name)
+
+
+def quantity(name: str) -> str | None:
+    """'percent', 'proportion', 'share', 'concentration' or 'rate', where the name says so."""
+    if "%" in name:
+        return "percent"
+    return next((key for key, words in _QUANTITIES.items() if words.search(plain(name))), None)
+
+
+def names_count(name: str) -> bool:
+    """Whether a column is named as a number of people, even if it holds fractions."""
+    words = plain(name)
+    is_people = role(name) not in (None, "other", "count") and "incidence" not in words
+    return is_people or bool(re.search(r"\b(counts?|number|admissions|patients)\b", words))
+
+
+def is_bound(name: str) -> bool:
+    """Whether a column is named as an estimate's interval, error or change, and not as itself."""
+    return bool(_BOUND.search(plain(name)))
 
 
 def is_only_a_measure(name: str) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.arguments import argument
+from bayesepi.counts.measures import COUNT
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
 from bayesepi.reading.headers import plain
@@ -105,6 +106,9 @@ def _outcome(counts: Counts) -> str:
     """Its total, from the rows, since cleaning thousands of series would take a while."""
     latest = counts.rows.drop_duplicates(["location", "date"], keep="last")
     by_place = latest["value"].groupby(latest["location"])
+    if counts.measure != COUNT:
+        low, high = latest["value"].agg(["min", "max"])
+        return f"each {counts.measure} from {low:g} to {high:g}"
     total = np.nansum(latest["value"] if counts.kind == "new" else by_place.last())
     words = "at the end" if counts.kind == "active" else "in all"
     return f"{total:,.0f} {words}" + f" over {by_place.ngroups:,} series" * (by_place.ngroups > 1)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesepi.arguments import argument
 from bayesepi.counts.dates import as_date
+from bayesepi.counts.measures import MEASURES, people_per
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, InputWarning, unknown
 from bayesepi.findings import Findings, as_notes
@@ -54,6 +55,9 @@ def read_counts(
     holidays: Any = None,
     exclude: Any = None,
     as_of: Any = None,
+    measure: str | None = None,
+    title: str | None = None,
+    unit: str | None = None,
 ) -> Counts:
     """Read counts from a file, a DataFrame or a Series.
 
@@ -114,6 +118,11 @@ def read_counts(
         Counts to treat as unknown, each as '[PLACE:]DATE[..DATE]', or a file of them.
     as_of : date or str, optional
         Use only what had been reported by this date. `until` keeps later reports of earlier cases.
+    measure : {'count', 'rate', 'percent', 'proportion', 'concentration'}, optional
+        What the figures are. Any but counts keep their decimals, and are forecast in their unit.
+    title, unit : str, optional
+        What a report is called, and what it calls these numbers, such as 'per 100,000'. By default,
+        the disease and the column's name.
 
     Returns
     -------
@@ -131,6 +140,7 @@ def read_counts(
     """
     for option, given, allowed in (
         ("kind of counts", counts, KINDS),
+        ("measure", measure, MEASURES),
         ("date order", date_order, ("day-first", "month-first")),
         ("kind of week", weeks, ("iso", "cdc")),
         ("policy for duplicates", duplicates, ("sum", "last")),
@@ -150,6 +160,7 @@ def read_counts(
         "denominator": denominator,
         "report_date": report_date,
         "counts": counts,
+        "measure": measure,
         "duplicates": duplicates,
         "decimal": decimal,
         "absent": absent,
@@ -173,6 +184,7 @@ def read_counts(
         return assemble(find_layout(table, choices), choices, table.notes)
 
     read = ask_once(attempt)
+    read = replace(read, title=title, unit=unit, per=people_per(unit or "") or read.per)
     if isinstance(population, str | PathLike | pd.DataFrame):
         population, names = read_population(population, read)
         read = replace(read, names={**names, **read.names})

@@ -132,6 +132,8 @@ class Results:
     def states(self, location: str, levels: Sequence[float], horizon: int = 0) -> pd.DataFrame:
         check_levels(levels)
         first, states = self.members_of[location][0], self.summary(location).states
+        if not (measure := self.counts[location].measure).is_count:
+            raise InputError(f"A {measure.name} does not tell the numbers in each hidden state.")
         if not states:
             raise InputError(f"{first.name} has no hidden states. See fit.fitted() for its curve.")
         if not horizon and set(levels) <= set(BAND_LEVELS):
@@ -182,7 +184,7 @@ class Results:
             periods = Periods(7 * PEAK_WEEKS, "week")
             self.known_peaks[location] = find_peak(
                 self.counts[location],
-                lambda: self.future(location, periods).draws(),
+                lambda: self.future(location, periods).paths["counts"],
                 self.sampling.seed,
             )
         return self.known_peaks[location]

@@ -50,8 +50,12 @@ def backtest(
             if len(result.waves):
                 folder.tables(waves=counts.with_strata(result.waves))
             folder.run_record(notes=counts.notes, locations=_records(result))
-            shown = result.summary(), result.summary("horizon"), result.scores, result.failures
-            folder.report(backtest_page(*shown, result.wave_summary(), terminal.command_line()))
+            shown = counts, result.summary(), result.summary("horizon"), result.scores
+            folder.report(
+                backtest_page(
+                    *shown, result.failures, result.wave_summary(), terminal.command_line()
+                )
+            )
     if not running.quiet:
         terminal.say(result)
     doubtful = result.scores.query("status != 'ok'").drop_duplicates(

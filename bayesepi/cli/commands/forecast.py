@@ -76,7 +76,7 @@ def forecast(
             folder.report(fit_page(contents, terminal.command_line()))
     checkpoints.discard()
     has_total = results_of(fit).totals or results_of(fit).unsummed
-    if len(counts.locations) > 1 and not (has_total or running.quiet):
+    if len(counts.locations) > 1 and counts.measure == "count" and not (has_total or running.quiet):
         terminal.warn("note: Add --total for the sum of these locations too.")
     for note in hub_notes:
         terminal.warn(f"note: {note}")

@@ -10,7 +10,6 @@ def inspect(source: Reading, imports: opt.Imports = None) -> None:
     """Print the counts as understood. Fits nothing."""
     counts = inputs.read(source, imports=imports)
     table = as_csv(counts.to_frame())
-    terminal.show_notes(
-        [f"Read {counts.name!r} as {counts.kind} counts.", *counts.short_findings], None
-    )
+    what = f"{counts.kind} counts" if counts.measure == "count" else f"a {counts.measure}"
+    terminal.show_notes([f"Read {counts.name!r} as {what}.", *counts.short_findings], None)
     terminal.say(table, end="")

@@ -1,5 +1,6 @@
 """`bayesepi report`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +21,8 @@ def report(
     only: Annotated[Texts, opt.running("Show this location in full; repeatable.", "NAME")] = None,
     threshold: opt.Threshold = None,
     previous: opt.Previous = None,
+    title: opt.Title = None,
+    unit: opt.Unit = None,
     quiet: opt.Quiet = False,
 ) -> None:
     """Write the report of a saved fit."""
@@ -31,6 +34,8 @@ def report(
     inputs.check_threshold(threshold)
     destination = Destination(out)
     results = results_of(be.load(fit))
+    counts = results.counts
+    results.counts = replace(counts, title=title or counts.title, unit=unit or counts.unit)
     in_full = results.counts.only(*only).locations if only else []
     evidence = Evidence(changes=changes_from(previous, results.counts) if previous else None)
     places = all_places(results, results.periods(horizon, every), threshold)

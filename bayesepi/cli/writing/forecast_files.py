@@ -8,6 +8,7 @@ import pandas as pd
 from bayesepi.api.fit import Fit, results_of
 from bayesepi.api.forecast import Forecast
 from bayesepi.cli.writing.destination import Staged
+from bayesepi.counts.measures import COUNT
 from bayesepi.modelling.describing.results import Scenario
 from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.storage.saving import saving
@@ -40,7 +41,9 @@ def write_locations(
             if scenario is not None:
                 simulate = partial(results.future, periods=periods, scenario=scenario)
                 changed = Forecast(counts, names, simulate)
-                folder.tables(scenario=changed.quantiles(), averted=changed.averted())
+                folder.tables(scenario=changed.quantiles())
+                if counts.measure == COUNT:
+                    folder.tables(averted=changed.averted())
             if threshold is not None:
                 folder.tables(threshold=forecast.exceedance(threshold).assign(threshold=threshold))
             for name, predictions in batch.items():

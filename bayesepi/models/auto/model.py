@@ -87,7 +87,7 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
             renewal = Renewal(delay=delay or "none")
             # The blend's weights and widths were learnt with the curve's own tail.
             curve = FrontSkewed(priors={"pace": 1})
-            wave = young * _one_wave(level) * _turning(level)
+            wave = young * _one_wave(level) * _turning(level) * series.measure.is_count
             local += [
                 Candidate(renewal, here, young, alone, "a young outbreak's latest growth"),
                 Candidate(curve, here, wave, alone, "the counts so far form one wave"),

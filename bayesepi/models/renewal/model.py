@@ -76,6 +76,7 @@ class Renewal(ProcessModel):
     """
 
     name = "renewal"
+    needs_counts = False
     is_one_outbreak = False
     reach = 2
     levers = frozenset({"transmission"})

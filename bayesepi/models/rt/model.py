@@ -63,6 +63,7 @@ class Rt(ProcessModel):
     """
 
     name = "rt"
+    needs_counts = False
     is_one_outbreak = False
     # R0 is read from the growth phase, which is no part of the PyMC model.
     has_own_r0 = False

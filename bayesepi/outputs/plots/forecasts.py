@@ -71,6 +71,7 @@ def plot_forecast(
     kind: str,
     label: str,
     log: bool = False,
+    unit: str | None = None,
 ) -> Axes:
     """On axes that hold forecasts already, it takes the next colour, and each is named."""
     ax = tidy_axes(ax)
@@ -89,7 +90,8 @@ def plot_forecast(
     hidden = "_" * bool(earlier)  # Matplotlib leaves such labels out of a legend.
     ax.plot(history.index, history, "o", color=INK, ms=2.5, label=f"{hidden}reported")
     seen = _mark_late(ax, series, wide.index) if target == series.target and not earlier else 0
-    seen = max(history.max() if len(history) else 0, seen, wide[0.5].max(), 1)
+    one = float(series.measure.values(1, series.step))
+    seen = max(history.max() if len(history) else 0, seen, wide[0.5].max(), one)
     top = max(seen, min(wide[0.975].max(), (HEADROOM**3 if log else HEADROOM) * seen))
     if len(unused) and not earlier:  # One far above the rest is drawn at the top.
         ax.plot(unused.index, unused.clip(upper=top), "o", color=_GREY, ms=3, label="not used")
@@ -98,9 +100,11 @@ def plot_forecast(
     low = np.fmin(history.min(), wide[0.025].min())
     if log:
         ax.set_yscale("log")
-    bottom = max(low, 1) / 1.3 if log else 0 if target == "new" else max(low - 0.05 * top, 0)
+    from_zero = target == series.target and not series.is_stock
+    bottom = max(low, one) / 1.3 if log else 0 if from_zero else max(low - 0.05 * top, 0)
     ax.set_ylim(min(bottom, limits[0] or np.inf if log else limits[0]), max(1.05 * top, limits[1]))
-    ax.set_ylabel(target if kind == "counts" else f"{target}, expected")
+    name = unit if unit and target == series.target else target
+    ax.set_ylabel(name if kind == "counts" else f"{name}, expected", **name_style())
     count_axis(ax)
     if earlier:
         _as_one_of_several(ax)

@@ -20,7 +20,7 @@ def plot_nowcast(bands: pd.DataFrame, so_far: pd.Series, label: str, ax: Axes | 
     so_far = recent_periods(so_far)
     wide = fan(ax, bands[bands["date"] >= so_far.index[0]])
     ax.plot(so_far.index, so_far, "o", color=INK, ms=2.5, label="reported so far")
-    seen = max(so_far.max(), wide[0.5].max(), 1)
+    seen = max(so_far.max(), wide[0.5].max()) or 1
     ax.set_ylim(0, 1.05 * max(seen, min(wide[0.975].max(), HEADROOM * seen)))
     ax.set_ylabel(label)
     count_axis(ax)

@@ -1,10 +1,14 @@
 """What to call the counts and their locations, and whose populations give rates."""
 
+import re
 from collections import Counter
 from functools import cached_property
+from typing import Any
 
 from bayesepi.arguments import verbatim
+from bayesepi.counts.measures import COUNT, RATE
 from bayesepi.counts.table import Counts
+from bayesepi.outputs.report.words import capital, day
 from bayesepi.reading import headers
 from bayesepi.reading.assembly.places import NO_LOCATION
 from bayesepi.reading.values.strata import age_range, names_total
@@ -18,11 +22,50 @@ class Labels:
 
     @cached_property
     def noun(self) -> str:
-        """'cases' or 'deaths' only if the column's name says so: `value` may be admissions."""
-        if self.counts.kind == "active":
+        """The subject of a sentence. It is 'cases' only if the column's name says so."""
+        counts = self.counts
+        if counts.measure != COUNT:
+            return "percentages" if counts.measure == "percent" else f"{counts.measure}s"
+        if counts.unit:
+            return verbatim(counts.unit)
+        if counts.kind == "active":
             return "active cases"
-        role = headers.role(self.counts.name)
+        role, words = headers.role(counts.name), headers.plain(counts.name)
+        if role == "other" and words.endswith("s") and counts.kind == "new":
+            return words
         return role if role in ("cases", "deaths") else "counts"
+
+    @cached_property
+    def unit(self) -> str:
+        """What follows a number, as in '120 cases' or '12 per 100,000', if anything does."""
+        counts = self.counts
+        if counts.measure == COUNT:
+            return f" {self.noun}" * (self.noun != "counts")
+        unit = verbatim(counts.unit or "")
+        if counts.measure == "percent":  # The number has its sign already.
+            unit = re.sub(r"^(%|percent\b)\s*", "", unit, flags=re.IGNORECASE)
+        elif counts.measure == RATE and counts.per:
+            unit = unit or f"per {counts.per:,.0f}"
+        return f" {unit}" * bool(unit)
+
+    @cached_property
+    def axis(self) -> str:
+        counts = self.counts
+        is_named = counts.measure == COUNT and (self.noun != "counts" or counts.kind != "new")
+        if is_named or (headers.plain(counts.name) in ("value", "counts") and not counts.unit):
+            return capital(self.noun)
+        return counts.unit or counts.name
+
+    def heading(self, subject: str, last_date: Any) -> tuple[str, str]:
+        """A page's title and subtitle. `subject` is such as 'Forecast for Italy'."""
+        counts = self.counts
+        subtitle = f"{capital(self.noun)} to {day(last_date)}"
+        if self.noun == "counts" or counts.measure != COUNT:
+            subtitle += f", from the column “{counts.name}”"
+        if counts.title:
+            return counts.title, f"{subject}. {subtitle}"
+        disease = capital(re.sub("^covid19", "COVID-19", counts.disease or ""))
+        return f"{disease}: " * bool(disease) + subject, subtitle
 
     @cached_property
     def _places(self) -> dict[str, str]:
@@ -64,6 +107,8 @@ class Labels:
     @cached_property
     def populations(self) -> dict[str, float]:
         """Less those of strata that all share one figure: that is their whole place's."""
+        if self.counts.measure != COUNT:
+            return {}
         populations, sizes = self.counts.populations, dict[str, list[float]]()
         known = [location for location in self.counts.locations if location in populations]
         for location in known:

@@ -11,7 +11,7 @@ from bayesepi.counts.history import latest_total
 from bayesepi.counts.series import Series
 from bayesepi.findings import Finding
 from bayesepi.modelling.describing.outcomes import WIDEST
-from bayesepi.outputs.plots.shown import NEGLIGIBLE_REVISION
+from bayesepi.outputs.plots.shown import NEGLIGIBLE_REVISION, abbreviated
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.tags import CHECK_THE_COUNTS, NOTES_IN_DOUBTS, TAGS, Tag
 from bayesepi.results.checks.forecast import coming
@@ -59,6 +59,8 @@ class Place:
     # `Contents` fills in the rest.
     name: str = ""
     noun: str = "counts"
+    unit: str = ""
+    axis: str = "Counts"
     population: float | None = None
     days_behind: int = 0
     track_record: TrackRecord | None = None
@@ -82,6 +84,23 @@ class Place:
             results.headline_peak(name),
             None if threshold is None else Threshold.of(predictions, threshold),
         )
+
+    def exactly(self, value: float) -> str:
+        return self.series.measure.spell(value)
+
+    def roughly(self, value: float) -> str:
+        """A forecast in a sentence, where more than three figures would claim too much."""
+        return self.exactly(float(f"{value:.3g}"))
+
+    def briefly(self, value: float) -> str:
+        """For a narrow table: 12,596 is 12.6k."""
+        rounded = float(f"{value:.3g}")
+        return abbreviated(rounded) if rounded >= 1e4 else self.exactly(rounded)
+
+    @property
+    def threshold_text(self) -> str:
+        level = self.threshold.count if self.threshold else np.nan
+        return words.number(level) + "%" * (self.series.target == "percent")
 
     @property
     def chance(self) -> float:

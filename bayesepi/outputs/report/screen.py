@@ -59,9 +59,9 @@ def screen(contents: Contents, width: int, height: int, spell: Spell = str) -> l
 
 
 def nowcast_screen(counts: Counts, summary: pd.DataFrame, width: int, height: int) -> list[str]:
-    if len(counts.locations) == 1:
-        return wrapped(nowcast_page.nowcast_answer(summary), width)
     labels = Labels(counts)
+    if len(counts.locations) == 1:
+        return wrapped(nowcast_page.nowcast_answer(summary, labels), width)
     lines = wrapped(nowcast_page.overall_nowcast(summary, labels), width)
     rows = located(nowcast_page.nowcast_rows(summary, labels))
     columns = nowcast_page.SO_FAR, nowcast_page.FINALLY

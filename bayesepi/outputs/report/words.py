@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.findings import Finding
-from bayesepi.outputs.plots.shown import abbreviated
 from bayesepi.results.checks.verdict import LIKELY, UNLIKELY
 
 # The least chance of growth for each verdict.
@@ -40,17 +39,6 @@ def number(value: Any) -> str:
 
 def whole(value: float) -> str:
     return f"{value:,.0f}"
-
-
-def roughly(count: float) -> str:
-    """A forecast in a sentence, where more than three figures would claim too much."""
-    return whole(float(f"{count:.3g}"))
-
-
-def short(count: float) -> str:
-    """For a narrow table: 12,596 is 12.6k."""
-    count = float(f"{count:.3g}")
-    return abbreviated(count) if count >= 1e4 else whole(count)
 
 
 def two_places(value: float) -> str:

@@ -36,6 +36,10 @@ FIELDS: dict[type, dict[str, str]] = {
         "names": "names",
         "surprises": "surprises",
         "exclusions": "exclusions",
+        "measure": "measure",
+        "per": "per",
+        "title": "title",
+        "unit": "unit",
         "cleaning": "_cleaning",
     },
     Completion: {

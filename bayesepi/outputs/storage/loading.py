@@ -49,7 +49,7 @@ def saved_forecasts(path: str | PathLike[str]) -> Iterator[EarlierRun]:
             counts,
             _model_or_stand_in(described["model"]).name,
             described["locations"],
-            lambda name: read_results(file[f"location{numbers[name]}"], counts.role)[::2],
+            lambda name: read_results(file[f"location{numbers[name]}"], counts)[::2],
         )
 
 
@@ -146,7 +146,7 @@ def _read_results(file: Any) -> Results:
     model, summaries, fitted, forecasts = _model_or_stand_in(described["model"]), {}, {}, {}
     for number, name in enumerate(described["locations"]):
         summaries[name], fitted[name], forecasts[name] = read_results(
-            file[f"location{number}"], counts.role
+            file[f"location{number}"], counts
         )
     forecast = SavedForecast(from_record(Periods, described), forecasts)
     results = Results(

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from bayesepi.counts.measures import COUNT
+from bayesepi.counts.table import Counts
 from bayesepi.outputs.storage.findings import read_finding
 from bayesepi.outputs.storage.keys import from_record
 from bayesepi.outputs.storage.netcdf import (
@@ -73,7 +75,7 @@ def write_results(
         write(f"expected_{role}", ["draw", "date"], forecast.draws("expected", role))
 
 
-def read_results(group: Any, stream: str) -> tuple[LocationSummary, FittedValues, Predictions]:
+def read_results(group: Any, counts: Counts) -> tuple[LocationSummary, FittedValues, Predictions]:
     record = read_json(group, "description")
     arrays = {name: read_array(variable) for name, variable in group.variables.items()}
 
@@ -113,5 +115,9 @@ def read_results(group: Any, stream: str) -> tuple[LocationSummary, FittedValues
 
     linked = {r: predictions(r, r == "active", f"_{r}") for r in record.get("linked", ())}
     opening = arrays["opening"][:, None] if "opening" in arrays else record["opening"]
-    forecast = replace(predictions(stream, record["is_stock"]), opening=opening, linked=linked)
+    forecast = replace(predictions(counts.role, record["is_stock"]), opening=opening, linked=linked)
+    if counts.measure != COUNT:  # The file has the user's unit.
+        measure = counts[summary.location].measure
+        paths = {kind: measure.counts(x, forecast.days) for kind, x in forecast.paths.items()}
+        forecast = replace(forecast, paths=paths, measure=measure)
     return summary, fitted, forecast

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesepi.counts import limits
 from bayesepi.counts.cleaning import MONTH, ONE_MONTH
 from bayesepi.counts.dates import as_date
+from bayesepi.counts.measures import COUNT, RATE, people_per
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
@@ -25,7 +26,13 @@ from bayesepi.reading.assembly.dimensions import (
 )
 from bayesepi.reading.assembly.places import Places, name_series, wanted_rows
 from bayesepi.reading.assembly.restarts import without_restarts
-from bayesepi.reading.assembly.streams import Streams, check_running_total, find_kinds, read_streams
+from bayesepi.reading.assembly.streams import (
+    Streams,
+    check_running_total,
+    find_kinds,
+    kind_of_values,
+    read_streams,
+)
 from bayesepi.reading.layouts.layout import Choices, Layout
 from bayesepi.reading.populations import population_column
 from bayesepi.reading.questions import Question
@@ -77,7 +84,7 @@ def _with_one_measure(
     dimensions = find_dimensions(cells, free, groups)
     if measures := [dimension.name for dimension in dimensions if dimension.kind == "measure"]:
         return _with_one_measure(
-            layout.keep(_rows_of_cases(cells[measures[0]], notes)), choices, notes
+            layout.keep(_rows_of_cases(cells[measures[0]], choices.measure, notes)), choices, notes
         )
     unknown = [dimension.name for dimension in dimensions if dimension.kind == "unknown"]
     is_placeless = layout.location is None and len(unknown) == 1
@@ -102,10 +109,12 @@ def _named_versions(cells: pd.DataFrame, choices: Choices) -> list[Dimension]:
     return [Dimension(name, "version") for name in cells if headers.is_as_of(name)]
 
 
-def _rows_of_cases(cells: pd.Series, notes: Findings) -> np.ndarray:
+def _rows_of_cases(cells: pd.Series, wanted: str | None, notes: Findings) -> np.ndarray:
     """The rows of cases, where the other measures plainly are something else."""
     labels = [label(cell) for cell in cells.unique()]
     cases = [text for text in labels if headers.measure(text) == "cases"]
+    if wanted not in (None, COUNT):
+        cases = [text for text in labels if headers.quantity(text) == wanted]
     if headers.are_new_and_total(cases):
         cases = [text for text in cases if headers.kind(text) == "new"]
     if len(cases) != 1 or not all(map(headers.measure, labels)):
@@ -149,6 +158,11 @@ def _check_extent(rows: pd.DataFrame) -> None:
 def _from_line_list(
     rows: pd.DataFrame, layout: Layout, choices: Choices, notes: Findings
 ) -> Counts:
+    if choices.measure not in (None, COUNT):
+        raise InputError(
+            f"No column holds a {choices.measure}, so each row would be one case. Name the column "
+            "with `value=`."
+        )
     for option in ("imports", "denominator"):
         if getattr(choices, option) is not None:
             raise _needs_count_column(option, getattr(choices, option))
@@ -197,14 +211,24 @@ def _from_counts(
     wanted = wanted_rows(places, choices.only)
     rows, is_triangle = _one_row_each(rows, layout, dimensions, streams, choices, wanted, notes)
     given = choices.counts or ("new" if is_triangle and stated is None else None)
-    rows = without_restarts(rows, streams, choices.counts, notes)
+    if streams.measure in (COUNT, RATE):
+        rows = without_restarts(rows, streams, choices.counts, notes)
+    if streams.measure != COUNT:
+        given = kind_of_values(rows, streams, given, notes)
     kinds = find_kinds(rows, streams, given, bool(layout.periods.beside), notes)
     check_running_total(rows, streams, kinds, notes)
     rows, period = _with_periods(rows, layout, streams, kinds, choices.absent, notes)
     rows = rows[[name for name in rows if name in ("location", "date", "as_of", *kinds)]]
     name = "+".join(layout.values)
     return Counts(
-        rows, kinds, name, streams.role, period, denominator=streams.names.get("denominator")
+        rows,
+        kinds,
+        name,
+        streams.role,
+        period,
+        denominator=streams.names.get("denominator"),
+        measure=streams.measure,
+        per=people_per(streams.names["value"]),
     )
 
 
@@ -219,6 +243,7 @@ def _one_row_each(
 ) -> tuple[pd.DataFrame, bool]:
     """One row for each location, date and version, in order; and whether it was a triangle."""
     cells, numbers = layout.cells, list(streams.numbers)
+    adds_up = streams.measure == COUNT or choices.duplicates == "sum"
     dated = [dimension for dimension in dimensions if dimension.kind in ("version", "dates")]
     dated[:0] = named = _named_versions(cells, choices)
     dimensions = [dimension for dimension in dimensions if dimension not in dated]
@@ -246,8 +271,13 @@ def _one_row_each(
             raise InputError(f"Some rows have no date in {dimension.name!r}. Fill them in.")
         rows["as_of"] = dates
         series = ["location", "date", *dimensions]
-        are_increments = dimension.kind == "dates" and (
-            choices.duplicates == "sum" or versions.are_increments(rows, series, dimension in named)
+        are_increments = (
+            adds_up
+            and dimension.kind == "dates"
+            and (
+                choices.duplicates == "sum"
+                or versions.are_increments(rows, series, dimension in named)
+            )
         )
         notes.note(
             "versions",
@@ -257,15 +287,23 @@ def _one_row_each(
         )
     keys = [name for name in ("location", "date", "as_of") if name in rows]
     combiner = Combiner(
-        keys, numbers, choices.duplicates, choices.absent, layout.selected, notes, choices.last_date
+        keys,
+        numbers,
+        choices.duplicates,
+        choices.absent,
+        layout.selected,
+        notes,
+        choices.last_date,
+        adds_up,
     )
     # Bulletins list a town's new cases several times a day, so such repeats are summed.
-    are_new = (choices.counts or headers.kind(streams.names["value"])) == "new"
+    are_new = adds_up and (choices.counts or headers.kind(streams.names["value"])) == "new"
     are_new = are_new and any(dimension.kind == "place" for dimension in dimensions)
     are_new = are_new and not _has_copies(cells, combiner.groups(rows, dimensions))
     rows, is_triangle = combiner.without_repeats(rows, dimensions, wanted, are_new), are_increments
     if (
         "as_of" in rows
+        and adds_up
         and not are_increments
         and any(dimension.kind in ADDITIVE for dimension in dimensions)
     ):
@@ -326,7 +364,7 @@ def _with_periods(
     if absent_means == "zero":
         notes.note("absent-zero", "Blank and absent counts were read as no cases.")
         return absent.with_zeros(rows, kinds), period
-    if absent_means is None and is_new:
+    if absent_means is None and is_new and streams.measure == COUNT:
         totals = {key: total for key, total in streams.totals.items() if kinds.get(key) == "new"}
         rows = absent.with_proven_zeros(rows, period, totals, notes) if totals else rows
         absent.suggest_zeros(rows, period, notes)

@@ -28,6 +28,8 @@ class Combiner:
     notes: Findings
     # Later rows are to be cut off.
     last_date: np.datetime64
+    # False for rates and shares, whose strata have no sum.
+    adds_up: bool = True
 
     def groups(self, rows: pd.DataFrame, dimensions: list[Dimension]) -> np.ndarray:
         return group_numbers(*(rows[name] for name in [*self.keys, *dimensions]))
@@ -52,10 +54,15 @@ class Combiner:
             are_copied = rows[repeated].duplicated(keep=False).mean() > 0.5
             dates_repeated = len(np.unique(groups[repeated])) / len(np.unique(groups[wanted]))
             policies = ["last", "sum"][:: 1 if are_copied or dates_repeated < 0.8 else -1]
-            raise Question(
+            cause = (
                 f"The date {same['date'].iloc[0].date()} is duplicated{where}, in rows "
-                f"{listed(same.index, 5)}, and no column tells them apart. Add them with "
-                "`duplicates='sum'`, or keep the last with `duplicates='last'`.",
+                f"{listed(same.index, 5)}, and no column tells them apart."
+            )
+            if not self.adds_up:
+                raise Question(f"{cause} Keep the last with `duplicates=`.", duplicates="last")
+            raise Question(
+                f"{cause} Add them with `duplicates='sum'`, or keep the last with "
+                "`duplicates='last'`.",
                 {"duplicates": policies[1]},
                 duplicates=policies[0],
             )
@@ -76,7 +83,7 @@ class Combiner:
             rows = rows.drop(columns=[dimension])
             lacking = self._lacking_parts(dimension, split, kept)
             is_summed = dimension.kind in ADDITIVE and kept.all() and "as_of" not in self.keys
-            if is_summed and self.absent != "zero":
+            if is_summed and self.adds_up and self.absent != "zero":
                 seen = rows["date"].to_numpy("datetime64[D]") <= self.last_date
                 parts = rows[seen], labels[seen], series[seen]
                 lacking[seen] |= after_a_part_stops(*parts, dimension.name, self.notes)
@@ -95,6 +102,8 @@ class Combiner:
                 "repeated-rows", f"The rows of {shown} repeat each other, so one was kept."
             )
             return _first_known(rows, everything)
+        if not self.adds_up:
+            return self._named_total(name, rows)
         totals, near = find_totals(rows)
         if totals.any():
             return self._with_totals(name, rows, totals)
@@ -117,6 +126,18 @@ class Combiner:
         kept = self._without_overlap(name, rows) if kind in ADDITIVE else everything
         self.notes.note("rows-summed", f"Rows were summed over {name!r} (`by=` keeps them apart).")
         return kept
+
+    def _named_total(self, name: str, rows: Strata) -> np.ndarray:
+        totals = rows.having(strata.names_total)
+        if not np.bincount(rows.series, totals)[rows.series].all():
+            raise Question(
+                f"Rows of one date and place differ in {describe_labels(name, rows.labels)}, and "
+                "only counts add up. Give a series for each with `by=`, or keep one with `where=`.",
+                by=[name],
+            )
+        which = listed(map(repr, pd.unique(rows.labels[totals])), 3)
+        self.notes.note("total-read", f"In {name!r}, only {which} was read (`by=` keeps them all).")
+        return _first_known(rows, totals)
 
     def _with_totals(self, name: str, rows: Strata, totals: np.ndarray) -> np.ndarray:
         which = listed(map(repr, pd.unique(rows.labels[totals])), 3)

@@ -9,21 +9,26 @@ import pandas as pd
 
 from bayesepi.arguments import argument
 from bayesepi.counts import limits
+from bayesepi.counts.measures import COUNT, RATE
 from bayesepi.counts.withheld import WITHHELD
 from bayesepi.errors import InputError
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
-from bayesepi.reading.assembly.cumulative import infer_kind
+from bayesepi.reading.assembly.cumulative import KINDS, infer_kind
 from bayesepi.reading.assembly.dimensions import is_measure
 from bayesepi.reading.layouts.columns import count_columns
 from bayesepi.reading.layouts.layout import Choices, Layout
-from bayesepi.reading.values.cells import Table, label, varies
+from bayesepi.reading.questions import Question
+from bayesepi.reading.values import measures
+from bayesepi.reading.values.cells import Table, label, sample_cells, varies
 from bayesepi.reading.values.markers import parse_counts, with_flags
 from bayesepi.reading.values.numbers import parse_numbers
 
 _STREAM_ROLES = ("cases", "deaths", "recovered", "removed", "active", "imported")
 # Corrections to a running total seldom take away more than a fifth of what was reported.
 _MOST_EXCESS = 1.25
+# A period's own rate seldom rises this many times without a fall.
+_LONGEST_RISE = 20
 
 
 @dataclass
@@ -37,9 +42,70 @@ class Streams:
     role: str
     # The key of the running total that stands beside each column of new counts.
     totals: dict[str, str]
+    measure: str = COUNT
 
 
 def read_streams(layout: Layout, choices: Choices, imports: str | None, notes: Findings) -> Streams:
+    name = _what_is_counted(layout)
+    role = headers.role(name)
+    role = "active" if choices.counts == "active" else role if role in _STREAM_ROLES else "cases"
+    if (measure := _measure_of(layout, name, choices, notes)) == COUNT:
+        streams = _counted(layout, name, role, choices, imports, notes)
+    elif imports is not None:
+        raise InputError(f"`imports=` needs counts, and each of these is a {measure}.")
+    else:
+        values = _values(layout, choices, notes)
+        measures.check_bounds(name, measure, values, layout.cells.index)
+        streams = Streams({"value": values}, {"value": name}, role, {}, measure)
+    _add_denominator(streams, layout, choices, notes)
+    return streams
+
+
+def _values(layout: Layout, choices: Choices, notes: Findings) -> np.ndarray:
+    parts = [measures.parse_values(layout.cells[c], notes, choices.decimal) for c in layout.values]
+    if np.isnan(values := np.sum(parts, axis=0)).all():
+        raise InputError(f"{layout.values[0]!r} holds no numbers. Choose another with `value=`.")
+    return values
+
+
+def _measure_of(layout: Layout, name: str, choices: Choices, notes: Findings) -> str:
+    if choices.measure is not None:
+        return choices.measure
+    cells = layout.cells[layout.values[0]]
+    if named := measures.named_measure(name, cells):
+        return measures.inferred(name, named, _values(layout, choices, Findings()), notes)
+    sample = pd.Series(sample_cells(cells), dtype=object)
+    values = np.zeros(0)
+    with suppress(InputError):  # Reading the counts will say what is wrong.
+        values = parse_counts(sample, Findings(), choices.decimal, False)[0]
+    return measures.measure_of_unnamed(name, values, choices.counts is not None, notes)
+
+
+def _add_denominator(streams: Streams, layout: Layout, choices: Choices, notes: Findings) -> None:
+    if choices.denominator is None:
+        others = count_columns(layout.cells, [*layout.taken, *streams.names.values()])
+        for other in list(filter(headers.is_denominator, others))[:1]:
+            remedy = argument("denominator", other)
+            why = "the counts rise and fall with it" if streams.measure == COUNT else "it is theirs"
+            notes.note(
+                "unused-denominator",
+                f"{other!r} looks like the number of reporters, tests or visits. If {why}, add "
+                f"{remedy}.",
+                remedy=remedy,
+            )
+        return
+    name = Table(layout.cells).column(choices.denominator)
+    if name in layout.taken:
+        raise InputError(f"`denominator=` needs a column beside the counts, not {name!r}.")
+    if streams.measure == "concentration":
+        raise InputError("A concentration has no denominator. Leave out `denominator=`.")
+    streams.numbers["denominator"] = _denominators(layout.cells[name], choices.decimal)
+    streams.names["denominator"] = name
+
+
+def _counted(
+    layout: Layout, name: str, role: str, choices: Choices, imports: str | None, notes: Findings
+) -> Streams:
     variances: dict[str, np.ndarray] = {}
 
     def numbers(name: str, notes: Findings) -> np.ndarray:
@@ -50,16 +116,18 @@ def read_streams(layout: Layout, choices: Choices, imports: str | None, notes: F
         )
         return _as_integers(values, name, notes)
 
-    name = _what_is_counted(layout)
-    _check_window(name, layout.dates, notes)
+    if window := _window(name, layout.dates):
+        notes.warn(
+            "rolling-counts",
+            f"{name!r} covers {window} days, but the rows are closer than that, so each case is "
+            "in several of them and bands will be too narrow. Give each day's own count.",
+        )
     if choices.value is None and headers.is_no_illness(name):
         remedy = argument("value", name) * (name in layout.cells)
         message = f"{name!r} does not look like a count of cases, so R0 and Rt may mean nothing. "
         notes.warn(
             "not-cases", f"{message}If it is what you mean, name it with `value=`.", remedy=remedy
         )
-    role = headers.role(name)
-    role = "active" if choices.counts == "active" else role if role in _STREAM_ROLES else "cases"
     parts = np.array([numbers(column, notes) for column in layout.values])
     if choices.absent == "zero" and len(parts) > 1:
         parts = np.nan_to_num(parts)
@@ -69,20 +137,7 @@ def read_streams(layout: Layout, choices: Choices, imports: str | None, notes: F
     if imports is not None:
         streams.numbers["imports"], streams.names["imports"] = numbers(imports, notes), imports
     denominator = choices.denominator and Table(layout.cells).column(choices.denominator)
-    if denominator and denominator in layout.taken:
-        raise InputError(f"`denominator=` needs a column beside the counts, not {denominator!r}.")
-    if denominator:
-        streams.numbers["denominator"] = _denominators(layout.cells[denominator], choices.decimal)
-        streams.names["denominator"] = denominator
     others = count_columns(layout.cells, [*layout.taken, imports, denominator])
-    for other in [] if denominator else list(filter(headers.is_denominator, others))[:1]:
-        remedy = argument("denominator", other)
-        notes.note(
-            "unused-denominator",
-            f"{other!r} looks like the number of reporters, tests or visits. If the counts rise "
-            f"and fall with it, add {remedy}.",
-            remedy=remedy,
-        )
     for other in others:
         other_role = headers.role(other)
         if other_role in _STREAM_ROLES and other_role != role and other_role not in streams.names:
@@ -125,19 +180,44 @@ def _what_is_counted(layout: Layout) -> str:
     return name
 
 
-def _check_window(name: str, dates: np.ndarray, notes: Findings) -> None:
-    """Warns of a moving sum, such as '7-day cases' on every day."""
+def _window(name: str, dates: np.ndarray) -> int:
+    """The days of a moving sum, such as '7-day cases' on every day, or else 0."""
     window = re.search(
         r"(?<![\d ]\d)(7|14|28) ?(d|days?|t|tage\w*|j|jours|dias)\b", headers.plain(name)
     )
     steps = np.diff(np.unique(dates)).astype(int)
-    if window and len(steps) and np.median(steps) < int(window[1]):
+    return int(window[1]) if window and len(steps) and np.median(steps) < int(window[1]) else 0
+
+
+def kind_of_values(rows: pd.DataFrame, streams: Streams, given: str | None, notes: Findings) -> str:
+    """Of a measure other than counts. Only a rate can be a running total."""
+    name = streams.names["value"]
+    kind = given or headers.kind(name)
+    if streams.measure != RATE:
+        if kind == "cumulative":
+            raise InputError(
+                f"{name!r} is a running {streams.measure}, which does not tell each period's own. "
+                "Give those, or `counts='new'` if they are."
+            )
+        return "active" if kind == "active" else "new"
+    if given is None and (window := _window(name, rows["date"].to_numpy("datetime64[D]"))):
         notes.warn(
             "rolling-counts",
-            f"{name!r} covers {window[1]} days, but the rows are closer than that, so "
-            "each case is in several of them and bands will be too narrow. Give each day's own "
-            "count.",
+            f"{name!r} covers {window} days, but the rows are closer than that. It is forecast as "
+            "it stands on each date, and its Rt lags. Each day's own rate would do better.",
         )
+        return "active"
+    if kind in KINDS:
+        return str(kind)
+    latest = rows.drop_duplicates(["location", "date"], keep="last").dropna(subset="value")
+    steps = latest["value"].groupby(latest["location"], observed=True).diff()
+    if (steps > 0).sum() >= _LONGEST_RISE and not (steps < 0).any():
+        raise Question(
+            f"{name!r} never falls, so it may be each period's rate or a running total. Say which "
+            "with `counts='new'` or `counts='cumulative'`.",
+            counts="cumulative",
+        )
+    return "new"
 
 
 def find_kinds(
@@ -234,7 +314,9 @@ def _as_integers(values: np.ndarray, name: str, notes: Findings) -> np.ndarray:
     if (np.abs(values - np.round(values)) > 1e-6).any():
         if largest < 5:
             raise InputError(
-                f"{name!r} holds small fractions, as rates do. Choose counts with `value=`."
+                f"{name!r} holds small fractions, as rates do. Choose counts with `value=`, or "
+                "say what they are with `measure=`."
             )
-        notes.note("rounded", f"{name!r} holds fractions, which were rounded to whole counts.")
+        message = f"{name!r} holds fractions, which were rounded to whole counts"
+        notes.note("rounded", f"{message} (`measure=` keeps them).")
     return np.round(values) + 0.0

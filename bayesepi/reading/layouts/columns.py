@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.arguments import argument
+from bayesepi.counts.measures import COUNT, WHOLES
 from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
@@ -19,6 +20,7 @@ from bayesepi.reading.values.cells import (
     share_passing,
     varies,
 )
+from bayesepi.reading.values.measures import has_percent_signs, named_measure
 from bayesepi.reading.values.numbers import is_missing, looks_like_number, numbers_or_nan
 
 _NOT_A_CASE = re.compile(
@@ -38,16 +40,36 @@ def count_columns(cells: pd.DataFrame, taken: list[str | None]) -> list[str]:
         and not is_row_number(cells[name])
         and share_passing(cells[name], _looks_like_count) > (0.1 if headers.role(name) else 0.5)
         and (headers.role(name) or not _labels_rows(name))
+        and not has_percent_signs(cells[name])
     ]
+
+
+def candidate_columns(
+    cells: pd.DataFrame, taken: list[str | None], measure: str | None
+) -> list[str]:
+    """Those that could hold this measure. With none given, counts of illness come before rates."""
+    counts = count_columns(cells, taken)
+    named = {
+        name: quantity
+        for name in cells
+        if name not in taken and (quantity := named_measure(name, cells[name]))
+        if share_passing(cells[name], _looks_like_count) > 0.5
+    }
+    if measure in (None, COUNT):
+        has_illness = not all(headers.is_no_illness(n) or headers.is_denominator(n) for n in counts)
+        if measure or has_illness:
+            return counts
+    alike = {measure, "share"} if measure in WHOLES else {measure}
+    suited = [name for name in named if named[name] in alike] or list(named)
+    suited = [name for name in suited if not headers.is_bound(name)] or suited
+    return suited or [name for name in counts if measure and _has_fractions(cells[name])] or counts
 
 
 def _looks_like_count(cell: str | float) -> bool:
     return looks_like_number(cell) or str(cell).startswith(("<", "≤"))
 
 
-def check_passed_over(
-    cells: pd.DataFrame, taken: list[str | None], values: list[str], is_grid: bool
-) -> None:
+def check_passed_over(cells: pd.DataFrame, taken: list[str | None], values: list[str]) -> None:
     """Stops where the column that was surely meant cannot be the counts, and so was passed over."""
     others = [name for name in cells if name not in [*taken, *values] and not _labels_rows(name)]
     if values and headers.measure(values[0]) not in ("cases", None):
@@ -57,21 +79,6 @@ def check_passed_over(
                     f"{name!r} is empty. If it has formulas, open the workbook and save it, or "
                     f"else export it again. To read another, give {argument('value', values[0])}."
                 )
-    if not values and not is_grid and not is_line_list(cells, []):
-        for name in filter(lambda name: _holds_rates(cells[name]), others):
-            raise InputError(
-                f"{name!r} holds rates or percents, and no column holds counts. Give the counts "
-                "behind them, or add `line_list=True` if each row is one case."
-            )
-
-
-def _holds_rates(cells: pd.Series) -> bool:
-    is_named = headers.measure(str(cells.name)) == "rate"
-
-    def is_rate(cell: str | float) -> bool:
-        return (is_named or "%" in label(cell)) and looks_like_number(label(cell).rstrip("% "))
-
-    return share_passing(cells, is_rate) > 0.5
 
 
 def _labels_rows(name: str) -> bool:

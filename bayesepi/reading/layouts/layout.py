@@ -39,6 +39,7 @@ class Choices:
     denominator: str | None = None
     report_date: str | None = None
     counts: str | None = None
+    measure: str | None = None
     duplicates: str | None = None
     decimal: str | None = None
     absent: str | None = None
@@ -145,9 +146,10 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
     for name in set(values) & {periods.column, given}:
         raise InputError(f"{name!r} cannot be the counts as well. Choose another with `value=`.")
     places = [name for name in places if name not in values]
-    candidates = [] if values or choices.line_list else columns.count_columns(cells, taken)
+    is_settled = values or choices.line_list
+    candidates = [] if is_settled else columns.candidate_columns(cells, taken, choices.measure)
     grid = None
-    if not values and not choices.line_list:
+    if not is_settled:
         dates_repeat = pd.Series(periods.ends[is_dated][:1000]).duplicated().any()
         if dates_repeat and columns.is_line_list(cells, candidates):
             candidates = []
@@ -158,7 +160,7 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
     if grid is None and candidates:
         values = [columns.value_column(cells, candidates, notes)]
     if choices.value is None and not choices.line_list:
-        columns.check_passed_over(cells, taken, values, grid is not None)
+        columns.check_passed_over(cells, taken, values)
     counted = values or (wide.columns_in(grid[1]) if grid else [])
     if not counted and not is_dated.all() and periods.length is None:
         _date_recent_cases(table, periods, choices)

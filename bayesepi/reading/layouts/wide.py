@@ -129,5 +129,5 @@ def _measure_and_label(name: str) -> tuple[str, str]:
 
 
 def _counts_something(word: str) -> bool:
-    qualifiers = ("daily", "weekly", "tot", "cumul")
-    return bool(headers.role(word)) or word.lower() in ("of", *qualifiers)
+    qualifiers = ("daily", "weekly", "tot", "cumul", "per")
+    return bool(headers.role(word) or headers.quantity(word)) or word.lower() in ("of", *qualifiers)

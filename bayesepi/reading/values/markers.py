@@ -57,14 +57,19 @@ def parse_counts(
             f"{listed(map(repr, distinct[is_withheld]), 4)}. Each was taken as the middle of its "
             "interval, and the models allow for the rest of it.",
         )
-    negative = values[values < 0]
-    for code in (code for code in _CODES if (negative == code).sum() > len(negative) / 2):
-        if code < -9 or len(negative) > 2:  # A correction of 9 is common enough.
-            values[values == code] = np.nan
-            notes.note("marker", f"In {name!r}, {code} was taken as a code for a missing count.")
+    values = without_codes(values, name, notes)
     if DASHES & set(distinct):
         _read_dashes(values, map_cells(cells, DASHES.__contains__, bool), name, dash_is_zero, notes)
     return values, variances
+
+
+def without_codes(values: np.ndarray, name: str, notes: Findings) -> np.ndarray:
+    negative = values[values < 0]
+    for code in (code for code in _CODES if (negative == code).sum() > len(negative) / 2):
+        if code < -9 or len(negative) > 2:  # A correction of 9 is common enough.
+            values = np.where(values == code, np.nan, values)
+            notes.note("marker", f"In {name!r}, {code} was taken as a code for a missing count.")
+    return values
 
 
 def _read_dashes(

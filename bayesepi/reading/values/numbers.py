@@ -48,7 +48,7 @@ def _number(cell: str | float, decimal: str) -> float | None:
     if cell.isascii() and cell.isdigit():
         return float(cell)
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
-    text = re.sub(r"^\((.*)\)$", r"-\1", text.strip("'"))
+    text = re.sub(r"^\((.*)\)$", r"-\1", text.strip("'").removesuffix("%").rstrip())
     if not _STYLES[decimal].fullmatch(text):
         return None
     return float(re.sub(rf"[^\deE+\-{decimal}]", "", text).replace(decimal, "."))
@@ -58,7 +58,9 @@ def looks_like_number(cell: str | float) -> bool:
     return _number(cell, ".") is not None or _number(cell, ",") is not None
 
 
-def parse_numbers(cells: pd.Series, notes: Findings, decimal: str | None = None) -> np.ndarray:
+def parse_numbers(
+    cells: pd.Series, notes: Findings, decimal: str | None = None, are_counts: bool = True
+) -> np.ndarray:
     """One column's numbers, NaN where missing. The whole column shares one style."""
     codes, distinct = pd.factorize(cells)
     readings = {
@@ -78,7 +80,11 @@ def parse_numbers(cells: pd.Series, notes: Findings, decimal: str | None = None)
         )
     values = next(iter(complete.values()))
     if len(complete) == 2 and not np.array_equal(complete["."], complete[","], equal_nan=True):
-        values = _settle_thousands(complete["."], complete[","], distinct, str(cells.name), notes)
+        values = np.fmin(complete["."], complete[","])
+        # Values that all have three decimals, such as 1.234, are no thousands.
+        if are_counts or (complete["."] == complete[","])[values != 0].any():
+            name = str(cells.name)
+            values = _settle_thousands(complete["."], complete[","], distinct, name, notes)
     if np.isinf(values).any():
         raise InputError(f"{cells.name!r} holds an infinite value. Correct it, or leave it empty.")
     return values[codes].astype(float)

@@ -40,27 +40,33 @@ def _latest_level(series: Series, days: int) -> float:
     is_backlog = overlapping([(str(d), str(d)) for d in series.breaks], usable.dates, usable.days)
     daily = replace(usable, values=np.where(is_backlog, np.nan, usable.values)).daily()
     known = daily[~np.isnan(daily)]
-    return float(known[-1:].sum() if series.is_stock else known[-days:].mean() * days)
+    count = known[-1:].sum() if series.is_stock else known[-days:].mean() * days
+    return float(series.measure.values(count, days))
+
+
+def _few(series: Series, weeks: Weeks) -> float:
+    return float(series.measure.values(_FEW, weeks[0]["days"]))
 
 
 def too_wide(series: Series, weeks: Weeks) -> Weeks:
     """The weeks from the first whose band is too wide to act on."""
-    latest = _latest_level(series, weeks[0]["days"])
+    latest, few = _latest_level(series, weeks[0]["days"]), _few(series, weeks)
     if (surprise := series.surprise) and surprise.has_two_readings:  # The band must cover both.
-        latest = max(latest, 1) * max(surprise.factor, 1 / surprise.factor)
-    is_wide = [week["upper"] > _WIDEST * max(week["median"], latest, _FEW) for week in weeks]
+        latest = max(latest, few / _FEW) * max(surprise.factor, 1 / surprise.factor)
+    is_wide = [week["upper"] > _WIDEST * max(week["median"], latest, few) for week in weeks]
     return weeks[is_wide.index(True) :] if any(is_wide) else []
 
 
 def check_forecast(series: Series, weeks: Weeks, chance: float | None) -> Findings:
     """`chance` is that of growth, where there is one clear verdict."""
     findings, now = Findings(), _latest_level(series, weeks[0]["days"])
+    spell, few = series.measure.spell, _few(series, weeks)
     if wide := too_wide(series, weeks):
         days = sum(week["days"] for week in weeks[: -len(wide)])
         findings.warn(
             "too-wide",
             f"The forecast for {wide[0]['date']} and after is too wide to act on: its 95% band "
-            f"runs from {wide[0]['lower']:,.0f} to {wide[0]['upper']:,.0f}.",
+            f"runs from {spell(wide[0]['lower'])} to {spell(wide[0]['upper'])}.",
             dates=[week["date"] for week in wide],
             remedy=argument("horizon", days) if days else "",
         )
@@ -78,7 +84,7 @@ def check_forecast(series: Series, weeks: Weeks, chance: float | None) -> Findin
     for week in coming(weeks):
         falls = chance >= LIKELY and _CONTRARY * week["median"] < now
         rises = chance <= UNLIKELY and week["median"] > _CONTRARY * now
-        if (falls or rises) and max(now, week["median"]) >= _FEW:
+        if (falls or rises) and max(now, week["median"]) >= few:
             turn, held = ("rise", "fewer") if rises else ("fall", "more")
             message = (
                 f"The forecast is for a {turn} by {week['date']}, against the trend. If the trend "
@@ -89,8 +95,8 @@ def check_forecast(series: Series, weeks: Weeks, chance: float | None) -> Findin
             add = findings.warn if is_at_once else findings.note
             add("forecast-disagrees", message, dates=[week["date"]], remedy="`model='renewal'`")
             break
-    if now < _FEW and weeks[0]["days"] >= 7:
-        message = f"With only {now:,.0f} in the latest period, chance alone can move the trend."
+    if now < few and weeks[0]["days"] >= 7:
+        message = f"With only {spell(now)} in the latest period, chance alone can move the trend."
         findings.note("small-counts", message)
     return findings
 

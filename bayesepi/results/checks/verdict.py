@@ -61,11 +61,12 @@ def _against_counts(series: Series, chance: float, is_quiet: bool) -> Verdict:
     move = _plain_move(totals.to_numpy())
     if not move or not (move == -_direction(chance) or (is_quiet and move > 0)):
         return Verdict(chance)
-    by_counts, (before, last) = float(move > 0), totals.iloc[-2:]
+    by_counts = float(move > 0)
+    before, last = (series.measure.spell_count(total, days) for total in totals.iloc[-2:])
     dates = series.dates[series.dates > series.end - np.timedelta64(days, "D")]
     remedy, summary = excluding(series, dates), "the model goes against the last counts"
     message = (
-        f"The counts went from {before:,.0f} to {last:,.0f} in the last {days} days, which the "
+        f"The counts went from {before} to {last} in the last {days} days, which the "
         f"model takes for noise. The chance of growth is midway between the two. If those counts "
         f"are wrong, give {remedy}."
     )

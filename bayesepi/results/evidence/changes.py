@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.history import settled_rows
+from bayesepi.counts.measures import COUNT
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
@@ -49,7 +50,8 @@ class Earlier:
     """What was said of one location, from counts that ended on `end`.
 
     `scores` has a row for each week of the forecast that has come, and for the part of one.
-    `revised` has the total of its last four weeks of counts: as they were then, and are now.
+    `revised` has the total, or for a share the mean, of its last four weeks of counts: as they
+    were then, and are now.
     """
 
     end: np.datetime64
@@ -85,7 +87,8 @@ def changes_since(earlier: EarlierRun, counts: Counts) -> Changes:
             f"{listed(counts.locations, 4)}. Give `previous=` a run of the same locations."
         )
     streams = [
-        "active cases" if table.kind == "active" else table.role
+        ("active cases" if table.kind == "active" else table.role)
+        + f" as a {table.measure}" * (table.measure != COUNT)
         for table in (earlier.counts, counts)
     ]
     if streams[0] != streams[1]:
@@ -116,12 +119,14 @@ def _is_other_series(earlier: Counts, counts: Counts, name: str) -> bool:
         if before and after and set(before) != set(after):
             return True
     dates, first, second = np.intersect1d(then.dates, now.dates, return_indices=True)
-    pairs = np.array([then.values[first], now.values[second]])
+    pairs = np.array([then.measured[first], now.measured[second]])
     is_settled = (dates <= then.end - DAY * _REVISED_DAYS) & np.isfinite(pairs).all(axis=0)
     before, after = pairs[:, is_settled]
     if not before.sum():  # With no settled past, only the column can tell.
         return earlier.name != counts.name
-    return bool(np.abs(after - before).sum() > _MOST_REVISED * before.sum() + 5)
+    return bool(
+        np.abs(after - before).sum() > _MOST_REVISED * before.sum() + 5 * now.measure.is_count
+    )
 
 
 def _earlier(
@@ -156,8 +161,9 @@ def _scores(predictions: Predictions, origin: np.datetime64, now: Series) -> lis
 
 def _revised(then: Series, now: Series) -> tuple[float, float]:
     dates, first, second = np.intersect1d(then.dates, now.dates, return_indices=True)
-    pairs = np.array([then.values[first], now.values[second]])
+    pairs = np.array([then.measured[first], now.measured[second]])
     is_recent = dates > then.end - DAY * (1 if then.is_stock else _REVISED_DAYS)
     is_alike = (then.days[first] == now.days[second]) & np.isfinite(pairs).all(axis=0)
     before, after = pairs[:, is_recent & is_alike].sum(axis=1)
-    return float(before), float(after)
+    rows = max((is_recent & is_alike).sum(), 1) if now.measure.is_average else 1
+    return float(before / rows), float(after / rows)

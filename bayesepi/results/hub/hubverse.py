@@ -26,7 +26,8 @@ def weekly_quantiles(predictions: Predictions) -> pd.DataFrame:
     weekly = predictions.regrouped(7 * np.arange(1, weeks + 1)) if weeks else None
     if weekly is None:
         raise InputError("A hub file needs whole weeks. Forecast 7 days or more, every='week'.")
-    return weekly.quantiles().table()
+    table = weekly.quantiles().table()
+    return table.round({"value": 0}) if weekly.measure.is_count else table
 
 
 def model_output(rows: pd.DataFrame, reference: np.datetime64, target: str) -> pd.DataFrame:
@@ -40,6 +41,6 @@ def model_output(rows: pd.DataFrame, reference: np.datetime64, target: str) -> p
             "location": rows["location"],
             "output_type": "quantile",
             "output_type_id": rows["quantile"],
-            "value": rows["value"].round(),
+            "value": rows["value"],
         }
     )

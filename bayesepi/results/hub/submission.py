@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.dates import as_date
+from bayesepi.counts.measures import COUNT
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed, unknown
@@ -244,6 +245,11 @@ def plan_submission(
     check_hub_dates(counts, counts.locations)
     if counts.kind == "active" or max(series.step for series in counts) > 7:
         raise InputError("A hub takes new counts by week. Give daily or weekly new counts.")
+    if counts.measure != COUNT:
+        raise InputError(
+            f"A submission is checked only for counts, and each of these is a {counts.measure}. "
+            "Write hubverse.csv with `to_hubverse()` alone."
+        )
     rules, date = _round(rounds, counts, date)
     plan = Submission(counts, rules, date, _main_target(rules, target))
     for choose in (_choose_locations, _choose_horizons, _choose_others):

@@ -72,7 +72,7 @@ def highest_weeks(past: np.ndarray, ahead: np.ndarray) -> tuple[np.ndarray, np.n
 def find_peak(series: Series, weeks_ahead: Callable[[], np.ndarray], seed: int) -> Peak | None:
     """None with no wave in progress. `weeks_ahead` gives draws of `PEAK_WEEKS` weekly totals."""
     by_week = Weeks.of(series)
-    past = np.expm1(by_week.logs).round()
+    past = np.expm1(by_week.logs).round(series.measure.decimals)
     # A young outbreak's rise may lie within its first week.
     first_days = by_week.series.daily()[:3].mean() * (1 if series.is_stock else 7)
     start = wave_start(np.append(np.fmin(first_days, past[0]), past))
@@ -84,6 +84,7 @@ def find_peak(series: Series, weeks_ahead: Callable[[], np.ndarray], seed: int) 
     weeks_at, heights_at = (
         np.quantile(draws, list(_INTERVAL.values()), method="nearest") for draws in (weeks, heights)
     )
+    heights_at = series.measure.values(heights_at, 7)
     return Peak(
         dict(zip(_INTERVAL, (series.end + 7 * DAY * weeks_at).astype(str).tolist(), strict=True)),
         dict(zip(_INTERVAL, heights_at.tolist(), strict=True)),

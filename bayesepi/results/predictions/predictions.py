@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.measures import COUNTS, Measure
 from bayesepi.counts.series import DAY, Series
 from bayesepi.errors import unknown
 from bayesepi.results.predictions.quantiles import LEVELS, Quantiles
@@ -21,7 +22,8 @@ class Predictions:
 
     `paths` has, for each of `KINDS`, the new counts (or the prevalence) as (draws, periods).
     `opening` is the cumulative count before the first period: a number, or a column of draws.
-    `averted` has draws of the cases that a scenario averts.
+    `averted` has draws of the cases that a scenario averts. For a `measure` other than counts,
+    `paths` are effective counts, and `draws` gives them in the user's unit.
     """
 
     stream: str
@@ -35,18 +37,23 @@ class Predictions:
     known_quantiles: Mapping[tuple[str, str], Quantiles] = field(default_factory=dict)
     # A joint fit's other streams, by role. Each is one more target.
     linked: Mapping[str, "Predictions"] = field(default_factory=dict)
+    measure: Measure = COUNTS
 
     @classmethod
     def after(cls, series: Series, ends: np.ndarray, paths: Mapping[str, np.ndarray]) -> Self:
         """For periods that end this many days after the last count."""
         dates, days = series.end + DAY * ends, np.diff(ends, prepend=0)
-        return cls(series.role, dates, days, series.is_stock, paths, series.total)
+        return cls(
+            series.role, dates, days, series.is_stock, paths, series.total, measure=series.measure
+        )
 
     @classmethod
     def during(cls, series: Series, paths: Mapping[str, np.ndarray]) -> Self:
         """For the periods that have a count."""
         dates, days = series.dates[series.known], series.days[series.known]
-        return cls(series.role, dates, days, series.is_stock, paths, series.opening)
+        return cls(
+            series.role, dates, days, series.is_stock, paths, series.opening, measure=series.measure
+        )
 
     @property
     def ends(self) -> np.ndarray:
@@ -55,6 +62,8 @@ class Predictions:
 
     @property
     def targets(self) -> tuple[str, ...]:
+        if not self.measure.is_count:
+            return (self.measure.name,)
         return (*(("active",) if self.is_prevalence else ("new", "cumulative")), *self.linked)
 
     def _checked(self, kind: str, target: str | None) -> tuple[str, str]:
@@ -68,7 +77,9 @@ class Predictions:
         """As (draws, periods). The default target is new counts, or the prevalence."""
         kind, target = self._checked(kind, target)
         paths = self.linked.get(target, self).paths[kind]
-        return self.opening + paths.cumsum(axis=1) if target == "cumulative" else paths
+        if target == "cumulative":
+            return self.opening + paths.cumsum(axis=1)
+        return self.measure.values(paths, self.days)
 
     def quantiles(
         self, levels: Sequence[float] = LEVELS, kind: str = "counts", target: str | None = None
@@ -136,11 +147,12 @@ class Predictions:
 
     def by_week(self) -> list[dict[str, Any]]:
         """Totals by week (or by its own periods, if longer), with 95% intervals."""
-        draws, per_week, rows = self.draws(), max(7 // int(self.days[0]), 1), []
+        draws, per_week, rows = self.paths["counts"], max(7 // int(self.days[0]), 1), []
         for first in range(0, len(self.dates), per_week):
             week, days = draws[:, first : first + per_week], self.days[first : first + per_week]
             totals = week[:, -1] if self.is_prevalence else week.sum(axis=1)
-            lower, median, upper = np.quantile(totals, [0.025, 0.5, 0.975])
+            ends = np.quantile(totals, [0.025, 0.5, 0.975])
+            lower, median, upper = self.measure.values(ends, days.sum())
             row = {"date": self.dates[first + len(days) - 1], "days": int(days.sum())}
             rows.append(row | {"lower": lower, "median": median, "upper": upper})
         return rows

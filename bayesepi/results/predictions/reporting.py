@@ -57,7 +57,8 @@ def from_last_week(series: Series, ahead: np.ndarray, seed: int) -> tuple[np.nda
     past = np.expm1(Weeks.of(series).logs)
     error, rng = latest_spread(series), generator(seed, "last week", series.location)
     last = past[-1] * np.exp(error * _revision_scores(ahead[:, 0], error, rng))
-    return past[:-1].round(), np.column_stack([last.round(), ahead])
+    decimals = series.measure.decimals
+    return past[:-1].round(decimals), np.column_stack([last.round(decimals), ahead])
 
 
 def _still_to_come(paths: Paths, late: Completion, rng: np.random.Generator) -> np.ndarray:

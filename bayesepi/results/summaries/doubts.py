@@ -187,6 +187,9 @@ def quiet_spell(rt_fit: RtFit) -> Finding | None:
         return None
     latest = series.dates[series.values > 0][-1]
     since = int((series.end - latest) / DAY)
+    if not series.measure.is_count:
+        message = f"The {series.measure.name} has been at or near zero for the last {days} days."
+        return Finding("quiet", "note", message)
     # As reported, and not as rescaled for a denominator or a holiday.
     as_reported = replace(series, values=series.all_shares.reported)
     count = max(round(np.nansum(as_reported.daily()[-days:])), 1)

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from bayesepi.counts.table import Counts
+from bayesepi.outputs.report.labels import Labels
 from bayesepi.outputs.report.parts.charts import Chart, Layer
 from bayesepi.outputs.report.parts.elements import (
     figure,
@@ -15,6 +17,7 @@ from bayesepi.outputs.report.parts.fit_charts import calibration_chart, line_sty
 
 
 def backtest_page(
+    counts: Counts,
     summary: pd.DataFrame,
     by_horizon: pd.DataFrame,
     scores: pd.DataFrame,
@@ -50,4 +53,5 @@ def backtest_page(
         elements += [heading("Final sizes and peaks"), table(waves.round(2))]
     if len(failures):
         elements += [heading("Forecasts that could not be made"), table(failures)]
-    return render_page("Backtest", elements + reproducing(command))
+    title, subtitle = Labels(counts).heading("Backtest", counts.rows["date"].max())
+    return render_page(title, elements + reproducing(command), subtitle)

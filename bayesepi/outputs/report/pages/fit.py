@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from bayesepi.counts.measures import COUNT
 from bayesepi.errors import listed
 from bayesepi.findings import as_notes, grouped
-from bayesepi.outputs.report import words
 from bayesepi.outputs.report.contents import MOST_IN_FULL, Contents
 from bayesepi.outputs.report.pages.place import PlacePage, comparison_elements
 from bayesepi.outputs.report.parts import fit_rows
@@ -44,9 +44,6 @@ _LEAST_POINTS = 250
 
 def fit_page(contents: Contents, command: str | None = None) -> str:
     counts, labels = contents.counts, contents.labels
-    subtitle = f"{words.capital(labels.noun)} to {words.day(contents.end)}"
-    if labels.noun == "counts":
-        subtitle += f", from the column “{counts.name}”"
     closing = [
         *_diagnostics(contents),
         *_data_notes(contents),
@@ -56,11 +53,13 @@ def fit_page(contents: Contents, command: str | None = None) -> str:
         ((name, place),) = contents.places.items()
         page = PlacePage(place, contents.details[name], 2, None)
         elements = [*page.front(contents.doubts), *page.rest(evidence.run_changes(contents))]
-        title = "Forecast" if name == "all" else f"Forecast for {place.name}"
+        subject = "Forecast" if name == "all" else f"Forecast for {place.name}"
+        title, subtitle = labels.heading(subject, contents.end)
         return render_page(title, elements + closing, subtitle)
     groups = fit_rows.rows_of(contents)
     places = sections(groups, _each_location(contents), contents.opened)
-    title = f"Forecast for {len(counts.locations):,} {'series' if counts.by else 'locations'}"
+    subject = f"Forecast for {len(counts.locations):,} {'series' if counts.by else 'locations'}"
+    title, subtitle = labels.heading(subject, contents.end)
     return render_page(title, _overview(contents, groups) + closing, subtitle, places)
 
 
@@ -139,9 +138,10 @@ def _data_notes(contents: Contents) -> list[Element]:
     cleaning = grouped({name(series.location): series.findings for series in counts})
     notes = [*counts.reading_notes, *as_notes(cleaning)]
     more = ["More are listed by bayesepi inspect."] * (len(notes) > _MOST_NOTES)
+    kind = counts.kind if counts.measure == COUNT else f"a {counts.measure}"
     return [
         heading("Data notes"),
-        text(f"The counts are {counts.name!r}, read as {counts.kind}."),
+        text(f"The counts are {counts.name!r}, read as {kind}."),
         bullets(notes[:_MOST_NOTES] + more),
     ]
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesepi.counts.measures import Measure
 from bayesepi.counts.table import Counts
 from bayesepi.findings import Finding, as_notes
 from bayesepi.outputs.plots.shown import recent_periods, telling_delays
@@ -41,13 +42,13 @@ FINALLY, SO_FAR, _CHART, _RATE, _IN = "Finally", "So far", "Recent", "Per 100,00
 Targets = Callable[[str], dict[str, tuple[Quantiles, pd.Series]]]
 
 
-def nowcast_answer(summary: pd.DataFrame) -> list[Line]:
+def nowcast_answer(summary: pd.DataFrame, labels: Labels) -> list[Line]:
     """Headings and sentences for one location."""
+    spell = Measure(labels.counts.measure).spell
     return [
         (
             f"{row['days']} days to {words.day(row['date'])}",
-            f"{words.whole(row['reported'])} so far, and finally "
-            f"{words.with_interval(row, words.whole)}.",
+            f"{spell(row['reported'])} so far, and finally {words.with_interval(row, spell)}.",
         )
         for _, row in summary.iterrows()
     ]
@@ -55,12 +56,12 @@ def nowcast_answer(summary: pd.DataFrame) -> list[Line]:
 
 def nowcast_rows(summary: pd.DataFrame, labels: Labels) -> list[list[Row]]:
     """Each location's last week, the largest first."""
-    rows = []
+    rows, spell = [], Measure(labels.counts.measure).spell
     for last in summary.drop_duplicates("location").to_dict("records"):
         reported, final = last["reported"], last["median"]
         cells = {
-            SO_FAR: Cell(words.whole(reported), order=reported),
-            FINALLY: Cell.of_estimate(last, words.whole),
+            SO_FAR: Cell(spell(reported), order=reported),
+            FINALLY: Cell.of_estimate(last, spell),
         }
         if final > 0:
             cells[_IN] = Cell(f"{reported / final:.0%}", order=reported / final)
@@ -74,7 +75,7 @@ def nowcast_rows(summary: pd.DataFrame, labels: Labels) -> list[list[Row]]:
 def overall_nowcast(summary: pd.DataFrame, labels: Labels) -> list[Line]:
     last = summary.drop_duplicates("location")
     most: Any = last.iloc[last["median"].argmax()]
-    ((when, sentence),) = nowcast_answer(last[last["location"] == most["location"]])
+    ((when, sentence),) = nowcast_answer(last[last["location"] == most["location"]], labels)
     shares = (last["reported"] / last["median"])[last["median"] > 0]
     lines = [(when, f"{labels.name(most['location'])}, the largest, has {sentence}")]
     if len(shares):
@@ -138,12 +139,14 @@ def nowcast_page(
         charts = [_chart(label, *tables) for label, tables in targets(name).items()]
         sparks[name] = sparkline(_spark_layers(charts[-1]))
         shown = [figure(chart if is_full else chart.last_points(60), is_full) for chart in charts]
-        answer = pairs(nowcast_answer(rows) + doubts * (len(names) == 1), "answer")
+        answer = pairs(nowcast_answer(rows, labels) + doubts * (len(names) == 1), "answer")
         rest = _delays(delays(name), 2 + (len(names) > 1)) if is_full else []
         elements[name] = [answer, shown[-1]], shown[:-1] + rest
-    subtitle = f"{words.capital(labels.noun)} to {words.day(summary['date'].max())}"
+    subject = f"Nowcast for {len(names):,} {'series' if counts.by else 'locations'}"
     if len(names) == 1:
-        title = "Nowcast" if names == ["all"] else f"Nowcast for {labels.name(names[0])}"
+        subject = "Nowcast" if names == ["all"] else f"Nowcast for {labels.name(names[0])}"
+    title, subtitle = labels.heading(subject, summary["date"].max())
+    if len(names) == 1:
         return render_page(
             title, [*elements[names[0]][0], *elements[names[0]][1], *closing], subtitle
         )
@@ -158,7 +161,6 @@ def nowcast_page(
             "small",
         ),
     ]
-    title = f"Nowcast for {len(names):,} {'series' if counts.by else 'locations'}"
     return render_page(title, overview + closing, subtitle, sections(groups, elements, ()))
 
 

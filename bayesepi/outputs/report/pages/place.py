@@ -89,7 +89,7 @@ class PlacePage:
         place, rows = self.place, []
         for week in place.weeks:
             when = words.period(week, place.series.is_stock, lead="")
-            rows.append([words.capital(when), words.with_range(week, words.whole)])
+            rows.append([words.capital(when), words.with_range(week, place.exactly)])
             if place.population:
                 rows[-1].append(words.rate(PER_PEOPLE * week["median"] / place.population))
         return rows_table(["period", "forecast (95%)", "per 100,000"][: len(rows[0])], rows)
@@ -101,7 +101,7 @@ class PlacePage:
             self._heading("Since the last run"),
             pairs([*evidence.since_last_run(place), *evidence.revisions(place), *changes]),
             self._figure(fit_charts.earlier_chart(place, earlier)),
-            *[table(evidence.earlier_table(earlier, place.series.is_stock))] * bool(earlier.scores),
+            *[table(evidence.earlier_table(earlier, place))] * bool(earlier.scores),
         ]
 
     def _track_record(self) -> list[Element]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.history import history_beside, split_history, totals_every
+from bayesepi.counts.history import history_beside, split_history, values_every
 from bayesepi.counts.series import DAY
 from bayesepi.outputs.plots.shown import first_shown, late_periods
 from bayesepi.outputs.report.parts.charts import (
@@ -44,7 +44,9 @@ def _reported(history: pd.Series) -> Layer:
 
 def _unit(place: Place, days: int) -> str:
     per_period = {1: " a day", 7: " a week"}.get(days, f" in {days} days")
-    return capital(place.noun) + per_period * (not place.series.is_stock)
+    return place.axis + per_period * (
+        not (place.series.is_stock or place.series.measure.is_average)
+    )
 
 
 def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BANDS)) -> Chart:
@@ -56,7 +58,7 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
         first = _number(first_shown(quantiles.dates))
         return Chart(f"{name}, forecast", name, layers, first=first, from_zero=True)
     layers.append(Layer("Not used", unused.index.to_numpy(), unused, style="dots", colour=GREY))
-    is_total = target == "cumulative"
+    is_total, is_spread = target == "cumulative", target == "new" and bool((history % 1).any())
     if not is_total and (late := late_periods(series, quantiles.dates[0], _VISIBLE_REVISION)):
         ends = {95: (late.lower, late.upper)}
         layers.append(Layer(capital(late.label), late.dates, late.middle, ends, "rings", ORANGE))
@@ -64,9 +66,9 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
         "Running total" if is_total else "Forecast",
         f"{capital(place.noun)} in all" if is_total else _unit(place, place.days),
         layers,
-        caption="Counts that came together are spread over their days." * bool((history % 1).any()),
+        caption="Counts that came together are spread over their days." * is_spread,
         first=_number(first_shown(quantiles.dates)),
-        from_zero=target == "new",
+        from_zero=not (is_total or series.is_stock),
         level=place.threshold.count if place.threshold and not is_total else None,
     )
 
@@ -118,7 +120,7 @@ def fitted_chart(place: Place, fitted: FittedValues) -> Chart:
         "What the model would report for the past",
         _unit(place, place.series.step),
         [Layer.fan("Fitted", quantiles, (95, 50)), _reported(history)],
-        from_zero=target == "new",
+        from_zero=not place.series.is_stock,
     )
 
 
@@ -129,7 +131,7 @@ def track_record_chart(place: Place, record: TrackRecord) -> Chart:
         name = f"From {day(origin)}"
         layers.append(Layer(name, rows["date"], rows["median"], ends, key="Past forecasts"))
     came = scores.groupby("date")["observed"].first()
-    history = totals_every(place.series, record.days, came.index[-1])
+    history = values_every(place.series, record.days, came.index[-1])
     return Chart(
         "Past forecasts, over what came",
         _unit(place, record.days),
@@ -146,7 +148,7 @@ def earlier_chart(place: Place, earlier: Earlier) -> Chart:
     layers = [
         Layer.fan("Last run", earlier.forecast, (95, 50), colour=ORANGE, dash=1),
         *[Layer.fan("This run", now, ())] * (days == place.days),
-        _reported(totals_every(place.series.pooled(), days, dates[0])),
+        _reported(values_every(place.series.pooled(), days, dates[0])),
     ]
     first = _number(earlier.end) - max(28, 8 * days)
     title, is_prevalence = "The last forecast, over what came", place.series.is_stock
@@ -156,7 +158,7 @@ def earlier_chart(place: Place, earlier: Earlier) -> Chart:
 def spark_layers(place: Place) -> list[Layer]:
     """Whole weeks, with late reports allowed for, so that the shape is the epidemic's."""
     series, days = place.series, place.weeks[0]["days"]
-    past = totals_every(series.adjusted().pooled(), days, series.end).iloc[-_SPARK_PERIODS:]
+    past = values_every(series.adjusted().pooled(), days, series.end).iloc[-_SPARK_PERIODS:]
     weeks = place.coming
     dates = np.append(past.index.to_numpy("datetime64[D]")[-1:], [week["date"] for week in weeks])
     lower, median, upper = (

@@ -34,7 +34,7 @@ def _row(place: Place, is_narrow: bool) -> Row:
     chance = "few cases" if place.is_quiet else words.percent(place.chance)
     cells = {
         TREND: Cell(trend, ", ".join([chance, *tags[:beside]]), rank, place.direction),
-        NEXT: Cell.of_estimate(place.weeks[0], words.short if is_narrow else words.whole),
+        NEXT: Cell.of_estimate(place.weeks[0], place.briefly if is_narrow else place.exactly),
         DOUBTS: Cell("; ".join(tags[beside:]), css_class="long"),
     }
     reported, full = place.last_period
@@ -42,8 +42,8 @@ def _row(place: Place, is_narrow: bool) -> Row:
         # Counts that are only suspected of a fault are shown as they were reported.
         is_nowcast = place.is_incomplete and place.series.is_nowcast
         full = full if place.series.is_nowcast else reported
-        so_far = f"{words.whole(reported)} so far" * is_nowcast
-        cells[LAST] = Cell(words.whole(full), so_far, full)
+        so_far = f"{place.exactly(reported)} so far" * is_nowcast
+        cells[LAST] = Cell(place.exactly(full), so_far, full)
         if place.population:
             rate = PER_PEOPLE * full / place.population
             cells[RATE] = Cell(words.rate(rate), order=rate)
@@ -90,7 +90,5 @@ def column_notes(contents: Contents) -> dict[str, str]:
     }
     if latest.threshold is not None:
         until = words.day(latest.threshold.chances["date"].iloc[-1])
-        notes[ABOVE] = (
-            f"the chance of a period over {words.number(latest.threshold.count)} by {until}"
-        )
+        notes[ABOVE] = f"the chance of a period over {latest.threshold_text} by {until}"
     return notes

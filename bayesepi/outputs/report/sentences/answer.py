@@ -16,7 +16,6 @@ from bayesepi.outputs.report.words import (
     number,
     percent,
     period,
-    roughly,
     two_places,
     whole,
     with_interval,
@@ -119,16 +118,16 @@ def _days(value: float) -> str:
 
 def expected(place: Place) -> Line:
     series, first = place.series, place.weeks[0]
-    noun, wide = f" {place.noun}" * (place.noun != "counts"), too_wide(series, place.weeks)
+    wide, roughly = too_wide(series, place.weeks), place.roughly
     if first in wide:
         return "Expect", "The forecast is too uncertain to give a number."
-    text = f"About {with_interval(first, roughly, unit=noun)} "
+    text = f"About {with_interval(first, roughly, unit=place.unit)} "
     text += period(first, series.is_stock)
     reported, full = place.last_period
     if np.isfinite(reported):
         when = "now" if series.is_stock else f"in the last {first['days']} days"
         when = "on the last day" if first["days"] == 1 and not series.is_stock else when
-        text += f", against {whole(reported)} {when}"
+        text += f", against {place.exactly(reported)} {when}"
         if place.is_incomplete:
             why = "once all reports are in" if series.is_nowcast else "on the earlier trend"
             text += f" (about {roughly(full)} {why})"
@@ -156,9 +155,8 @@ def _threshold(place: Place) -> list[Line]:
         return []
     first, last = threshold.chances.iloc[0], threshold.chances.iloc[-1]
     unit = {1: "day", 7: "week"}.get(threshold.days, f"period of {threshold.days} days")
-    above = (
-        f"over {number(threshold.count)} {'active' if place.series.is_stock else f'in a {unit}'}"
-    )
+    above = f"over {place.threshold_text}" + f" in a {unit}" * (not place.series.is_stock)
+    above += " active" * (place.series.target == "active")
     text = f"The chance of {above} is {percent(first['probability'])} for the next {unit}"
     if len(threshold.chances) > 1:
         text += f", and {percent(last['by_then'])} at some time by {day(last['date'])}"
@@ -191,12 +189,14 @@ def _peak(place: Place) -> list[Line]:
         return []
     week, height, passed = peak.week, peak.height, percent(peak.chance_passed)
     if peak.chance_passed < 0.5:
-        text = f"The week to {with_interval(week, day)}, with {with_interval(height, whole)}."
+        text = (
+            f"The week to {with_interval(week, day)}, with {with_interval(height, place.exactly)}."
+        )
         return [("Peak", f"{text} The chance that it has passed is {passed}.")]
     text = f"The chance that it has passed is {passed}. The highest week so far had "
-    text += f"{whole(height['median'])}, to {day(week['median'])}."
+    text += f"{place.exactly(height['median'])}, to {day(week['median'])}."
     if peak.chance_passed < 0.975:
-        text += f" It may yet reach {whole(height['upper'])}, "
+        text += f" It may yet reach {place.exactly(height['upper'])}, "
         text += f"or come as late as {day(week['upper'])}."
     return [("Peak", text)]
 

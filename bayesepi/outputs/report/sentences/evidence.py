@@ -10,7 +10,7 @@ from bayesepi.errors import listed
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.contents import Contents
 from bayesepi.outputs.report.place import Place
-from bayesepi.outputs.report.words import Line, counted, day, percent, period, roughly, whole
+from bayesepi.outputs.report.words import Line, counted, day, percent, period
 from bayesepi.results.evidence.changes import Earlier
 from bayesepi.results.evidence.track_record import BASELINE, TrackRecord
 
@@ -75,8 +75,8 @@ def since_last_run(place: Place) -> list[Line]:
     if not earlier.scores:
         return [*lines, _NOT_YET_SCORED]
     first, held = earlier.scores[0], sum(row["coverage_95"] for row in earlier.scores)
-    text = f"It expected {words.with_interval(first, roughly)} "
-    text += f"{period(first, place.series.is_stock)}, and {whole(first['observed'])} came."
+    text = f"It expected {words.with_interval(first, place.roughly)} "
+    text += f"{period(first, place.series.is_stock)}, and {place.exactly(first['observed'])} came."
     if len(earlier.scores) > 1:
         text += f" Its 95% bands held {held:.0f} of {len(earlier.scores)} periods."
     return [*lines, ("Its forecast", text)]
@@ -90,23 +90,22 @@ def revisions(place: Place) -> list[Line]:
     for week in earlier.weeks:
         if (week["date"], week["days"]) == (coming["date"], coming["days"]):
             when = words.capital(period(week, place.series.is_stock))
-            then, now = roughly(week["median"]), roughly(coming["median"])
+            then, now = place.roughly(week["median"]), place.roughly(coming["median"])
             lines.append(("Outlook", f"{when}, it expected {then}, and now {now}."))
     before, after = earlier.revised
     if abs(after - before) > _REVISED * before:
         which = "last count was" if place.series.is_stock else "last four weeks of counts came to"
-        lines.append(
-            ("Revisions", f"Its {which} {whole(before)}, since revised to {whole(after)}.")
-        )
+        then, now = place.exactly(before), place.exactly(after)
+        lines.append(("Revisions", f"Its {which} {then}, since revised to {now}."))
     return lines
 
 
-def earlier_table(earlier: Earlier, is_prevalence: bool) -> pd.DataFrame:
+def earlier_table(earlier: Earlier, place: Place) -> pd.DataFrame:
     rows = [
         (
-            words.capital(period(row, is_prevalence, lead="")),
-            words.with_range(row, whole),
-            whole(row["observed"]),
+            words.capital(period(row, place.series.is_stock, lead="")),
+            words.with_range(row, place.exactly),
+            place.exactly(row["observed"]),
             "yes" if row["coverage_95"] else "no",
         )
         for row in earlier.scores
@@ -150,7 +149,9 @@ def since_last_run_overall(places: list[Place]) -> list[Line]:
     if not scores:
         return [("Last run", text), _NOT_YET_SCORED]
     held = sum(row["coverage_95"] for row in scores)
-    ratio = np.median([(row["observed"] + 1) / (row["median"] + 1) for row in scores])
+    ones = [place.series.measure.values(1, 7) for place, then in pairs for _ in then.scores]
+    came, expected = (np.add([row[key] for row in scores], ones) for key in ("observed", "median"))
+    ratio = np.median(came / expected)
     did = f"Its 95% bands held {held:,.0f} of {counted(len(scores), 'outcome')}. The typical count "
     did += f"came {abs(ratio - 1):.0%} {'above' if ratio > 1 else 'below'} its median."
     return [("Last run", text), ("Its forecast", did)]

@@ -14,7 +14,7 @@ from bayesepi.outputs.report.contents import Contents
 from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.sentences import answer, evidence
 from bayesepi.outputs.report.tags import TAGS, Tag
-from bayesepi.outputs.report.words import Line, capital, day, period, roughly, whole, with_interval
+from bayesepi.outputs.report.words import Line, capital, day, period, with_interval
 from bayesepi.results.checks.forecast import too_wide
 
 _MOST_NAMED = 3
@@ -101,10 +101,10 @@ def _rising(places: list[Place]) -> Line:
     text += f"{'The largest rise' if count else 'The most'} is in {most.name}: about "
     if (week := most.weeks[0]) in too_wide(most.series, most.weeks):
         return "Expect", text.removesuffix(": about ") + ", whose band is too wide to give."
-    text += f"{with_interval(week, roughly)} "
+    text += f"{with_interval(week, most.roughly)} "
     text += period(week, most.series.is_stock)
     if np.isfinite(most.last_period[1]):
-        text += f", from {whole(most.last_period[1])}"
+        text += f", from {most.exactly(most.last_period[1])}"
     return "Expect", f"{text}."
 
 

@@ -1,0 +1,94 @@
+"""Whether a column holds counts, rates, shares or concentrations, and its values if not counts."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.arguments import argument
+from bayesepi.counts.measures import COUNT, RATE, WHOLES
+from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings
+from bayesepi.reading import headers
+from bayesepi.reading.questions import Question
+from bayesepi.reading.values.cells import label, sample_cells
+from bayesepi.reading.values.markers import without_codes
+from bayesepi.reading.values.numbers import parse_numbers
+
+_BELOW = re.compile(r"^(<=?|≤|less than|under) ?(?=[\d.,])", re.IGNORECASE)
+_PLURALS = {RATE: "rates", "percent": "percents", "proportion": "proportions"}
+_ASK = "Say what they are with `measure=`: count, rate, percent, proportion or concentration."
+
+
+def has_percent_signs(cells: pd.Series) -> bool:
+    return any(label(cell).endswith(("%", "％")) for cell in sample_cells(cells))
+
+
+def named_measure(name: str, cells: pd.Series) -> str | None:
+    """As `headers.quantity`, but the cells' own percent signs come first."""
+    return "percent" if has_percent_signs(cells) else headers.quantity(name)
+
+
+def parse_values(cells: pd.Series, notes: Findings, decimal: str | None) -> np.ndarray:
+    """With their decimals. A cell such as '<0.1' is taken as half of that."""
+    name, (codes, distinct) = str(cells.name), pd.factorize(cells)
+    limits = np.array([_BELOW.sub("", c) if isinstance(c, str) else c for c in distinct], object)
+    is_below = limits != np.asarray(distinct, object)
+    values = parse_numbers(pd.Series(limits[codes], cells.index, name=name), notes, decimal, False)
+    if is_below.any():
+        notes.note(
+            "withheld",
+            f"In {name!r}, {is_below[codes].sum():,} value(s) are given only as "
+            f"{listed(map(repr, distinct[is_below]), 4)}. Each was taken as half of that.",
+        )
+    return without_codes(values / (1 + is_below[codes]), name, notes)
+
+
+def measure_of_unnamed(name: str, values: np.ndarray, are_counts: bool, notes: Findings) -> str:
+    """For a column whose name gives no measure: counts, unless it is mostly fractions.
+
+    Fractions are rounded where the name, or the user, says that they `are_counts`.
+    """
+    known = np.abs(values[np.isfinite(values) & (values != 0)])
+    is_fraction = np.abs(known - np.round(known)) > 1e-6
+    is_small = is_fraction.any() and known.max() < 5
+    are_counts = are_counts or headers.names_count(name) or 2 * is_fraction.sum() <= len(known)
+    if are_counts and not is_small:
+        return COUNT
+    if "incidence" in headers.plain(name):
+        return inferred(name, RATE, values, notes)
+    likeliest = "proportion" if known.max() <= 1 else RATE
+    raise Question(
+        f"{name!r} holds fractions, such as {known[is_fraction][0]:g}, so it may not be counts. "
+        + _ASK,
+        measure=likeliest,
+    )
+
+
+def inferred(name: str, named: str, values: np.ndarray, notes: Findings) -> str:
+    """The measure of a column that is named as `headers.quantity` says."""
+    largest, measure, remark = np.nanmax(values), named, ""
+    if named in ("share", "proportion") and largest > 1:
+        measure = "percent"
+    elif named == "share":
+        cause = f"{name!r} is never over 1, so it may be proportions or small percents. {_ASK}"
+        raise Question(cause, measure="proportion")
+    elif named == "percent" and largest <= 1:
+        remark = f" None is over 1: if 1 means all, give {argument('measure', 'proportion')}."
+    if measure == "percent" and largest > WHOLES[measure]:
+        cause = f"{name!r} is named as a share, but reaches {largest:g}. {_ASK}"
+        raise Question(cause, measure=RATE)
+    plural = _PLURALS.get(measure, "concentrations")
+    notes.note("inferred-measure", f"{name!r} was read as {plural} (`measure=` sets it).{remark}")
+    return measure
+
+
+def check_bounds(name: str, measure: str, values: np.ndarray, rows: pd.Index) -> None:
+    """A negative rate is a correction, as a negative count is."""
+    is_outside = (values > WHOLES.get(measure, np.inf)) | ((values < 0) & (measure != RATE))
+    for row in np.flatnonzero(is_outside)[:1]:
+        bounds = f"from 0 to {WHOLES[measure]:g}" if measure in WHOLES else "0 or more"
+        raise InputError(
+            f"Row {rows[row]} of {name!r} holds {values[row]:g}, but a {measure} is {bounds}. "
+            "Correct it, or give another `measure=`."
+        )
