@@ -50,7 +50,10 @@ def forecasts(origin: Origin, ingredients: bool) -> pd.DataFrame:
         forecast = fit.forecast(28 + int(behind), every="week")
         names = scored - ({"US"} if model not in ("auto", "without sums") else set())
         tables += [
-            forecast.only(name).quantiles().query("target in ('new', 'proportion')").assign(model=model)
+            forecast.only(name)
+            .quantiles()
+            .query("target in ('new', 'proportion')")
+            .assign(model=model)
             for name in names.intersection(fit.locations)
         ]
     table = pd.concat(tables)

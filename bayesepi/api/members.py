@@ -43,7 +43,8 @@ def member_for_arviz(results: Results, location: str, member: Member) -> Any:
         warnings.warn(f"Rt, the priors and the predictive are left out. {error}", stacklevel=3)
         groups = layout.sampled_groups(member, chains)
     forecast = results.future(location, results.periods(None, None))
-    draws = forecast.draws()[: len(forecast.draws()) // chains * chains]
+    counts = forecast.paths["counts"]
+    draws = counts[: len(counts) // chains * chains]
     groups["predictions"] = layout.labelled(
         {"counts": (draws, Axis("date", forecast.dates))}, chains
     )

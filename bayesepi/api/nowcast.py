@@ -69,7 +69,7 @@ class Nowcast:
         """Draws of the final values, and the values so far."""
         series, table = self.counts[location], self._counted(location, target)
         days = series.days[np.searchsorted(series.dates, table.columns)]
-        table[:] = series.measure.values(
+        table[:] = series.measure.in_unit(
             table.to_numpy(), self._window if target == "window" else days
         )
         return table.iloc[1:].reset_index(drop=True), table.iloc[0]
@@ -142,7 +142,7 @@ class Nowcast:
             for count in dict.fromkeys([week, week if series.is_stock else counts.shape[1]]):
                 last = counts.iloc[:, -count:]
                 days = last.shape[1] * series.step
-                so_far, *final = series.measure.values(last.sum(axis=1).to_numpy(), days)
+                so_far, *final = series.measure.in_unit(last.sum(axis=1).to_numpy(), days)
                 row = {"date": series.end, "days": days, "reported": so_far}
                 rows.append(row | interval(np.array(final)))
             return pd.DataFrame(rows).drop(columns=["mean", "sd"])

@@ -26,7 +26,7 @@ def totals_every(series: Series, days: int, anchor: Any) -> pd.Series:
 def values_every(series: Series, days: int, anchor: Any) -> pd.Series:
     """`totals_every`, in the user's unit."""
     totals = totals_every(series, days, anchor)
-    return pd.Series(series.measure.values(totals.to_numpy(), days), totals.index)
+    return pd.Series(series.measure.in_unit(totals.to_numpy(), days), totals.index)
 
 
 def history_beside(reported: Series, target: str, first: Any) -> pd.Series:
@@ -89,7 +89,7 @@ def latest_total(series: Series, days: int) -> tuple[float, float]:
         rows = slice(-len(series.late.completed), None)
         is_in = series.dates[rows] > series.end - DAY * (1 if series.is_stock else days)
         full += np.nansum((series.late.completed - series.values[rows])[is_in])
-    return series.measure.values(reported, days), series.measure.values(full, days)
+    return series.measure.in_unit(reported, days), series.measure.in_unit(full, days)
 
 
 def linked_series(series: Series, role: str) -> Series | None:

@@ -34,7 +34,7 @@ def rate_series(
     new = np.diff(usable) if kind == "cumulative" else usable
     size = count_size(new, per / people if per and people else 0.0)
     measure = Measure(RATE, size, kind == "active")
-    counts = measure.counts(rates, 1)
+    counts = measure.as_counts(rates, 1)
     series = clean_series(location, dates, counts, kind, period, exclusions, measure)
     # No rate can pass everyone, which is this many effective counts.
     everyone = float(significant(per / size, 8)) if per and people else None
@@ -55,7 +55,7 @@ def average_series(name: str, given: Series, is_stock: bool, sample: float | Non
     measure = Measure(name, days * count_size(levels, least), is_stock, float(highest))
 
     def converted(rows: Series) -> Series:
-        counts = measure.counts(rows.values, rows.days)
+        counts = measure.as_counts(rows.values, rows.days)
         return replace(rows, values=counts, is_stock=is_stock, measure=measure)
 
     return replace(converted(given), excluded=given.excluded and converted(given.excluded))

@@ -28,8 +28,14 @@ _TAILS = 4
 _MOST_VALUES = 365
 # The highest value is at most this many effective counts, which no ceiling on counts then cuts.
 _MOST_COUNTS = 1e7
-_PER = re.compile(r"(?:per|pro|por|pour|je|/)[\W_]*(1(?:[,._ ]?0)*)?[\W_]*(million|thousand|k|m)?")
-_MULTIPLES = {None: 1, "k": 1e3, "thousand": 1e3, "m": 1e6, "million": 1e6}
+# The people that a rate is for, by how that is written once its marks and spaces are dropped.
+_PEOPLE = {
+    1e2: "100",
+    1e3: r"1000|1k|thousand|10\^3",
+    1e4: r"10000|10k|万|10\^4",
+    1e5: r"100000|100k|10万|十万|10\^5|1e5",
+    1e6: r"1000000|1m|1?million|10\^6|1e6",
+}
 
 
 def significant(values: Any, digits: int) -> Any:
@@ -68,14 +74,14 @@ class Measure:
     def _unit(self, days: Any) -> Any:
         return self.size / (days if self.is_average and not self.is_stock else 1)
 
-    def counts(self, values: Any, days: Any) -> Any:
+    def as_counts(self, values: Any, days: Any) -> Any:
         """The effective counts of values that each cover this many days."""
         if self.is_count:
             return values
         levels = np.minimum(as_levels(self.name, values), self.highest)
         return significant(levels / self._unit(days), _COUNT_DIGITS)
 
-    def values(self, counts: Any, days: Any) -> Any:
+    def in_unit(self, counts: Any, days: Any) -> Any:
         """In the user's unit, from effective counts that each cover this many days."""
         if self.is_count:
             return counts
@@ -94,7 +100,7 @@ class Measure:
         return text + "%" * (self.name == "percent")
 
     def spell_count(self, count: float, days: Any) -> str:
-        return self.spell(float(self.values(count, days)))
+        return self.spell(float(self.in_unit(count, days)))
 
 
 COUNTS = Measure()
@@ -110,9 +116,11 @@ def as_levels(name: str, values: Any) -> Any:
 
 def people_per(text: str) -> float | None:
     """The 100,000 of 'cases per 100k', if the text has such a number."""
-    for match in _PER.finditer(text.casefold()):
-        if match[1] or match[2] in ("million", "thousand"):
-            return float(re.sub(r"\D", "", match[1] or "1")) * _MULTIPLES[match[2]]
+    joined = re.sub(r"[\s,._]", "", text.casefold())
+    for people, spellings in reversed(_PEOPLE.items()):
+        lead = "" if people == 1e5 else "(per|pro|por|pour|je|/)"  # As in 'cases_100k'.
+        if re.search(rf"{lead}(?<!\d)({spellings})(?![\d^]|ml|days?)", joined):
+            return people
     return None
 
 

@@ -93,7 +93,7 @@ class Series:
     @property
     def measured(self) -> np.ndarray:
         """`values` in the user's unit."""
-        return self.measure.values(self.values, self.days)
+        return self.measure.in_unit(self.values, self.days)
 
     @property
     def start(self) -> np.datetime64:

@@ -73,7 +73,7 @@ def _triangle(rows: pd.DataFrame, versions: np.ndarray, counts: Counts, series: 
     known = laid_out("value", counts.kind)
     if not series.measure.is_count:
         days = series.days[np.searchsorted(series.dates, dates)]
-        known = series.measure.counts(known, days[:, None])
+        known = series.measure.as_counts(known, days[:, None])
     elif counts.denominator is not None:
         # Scale to the latest number of reporters, or those who joined late would be allowed for
         # twice: here, and by the denominator.

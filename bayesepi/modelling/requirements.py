@@ -14,6 +14,8 @@ _LONGEST_PERIOD = 14
 
 
 def require_population(model: str, series: Series) -> float:
+    if not series.measure.is_count:
+        raise InputError(f"{model} needs counts of people, and not a {series.measure.name}.")
     if series.population is None:
         raise InputError(
             f"{model} needs the population of {series.location!r}. Give `population=` as a number, "

@@ -176,7 +176,7 @@ def _against_trend(recent: Series, marked: np.ndarray, expected: np.ndarray) -> 
     reported = total(recent.all_shares.reported[marked])
     when = listed(date_ranges(dates, recent.step, " to "), 4)
     measure, days = recent.measure, recent.days[marked].sum()
-    on_trend = float(f"{measure.values(total(expected[marked] * share), days):.2g}")
+    on_trend = float(f"{measure.in_unit(total(expected[marked] * share), days):.2g}")
     return (
         f"{when} {'has' if len(dates) == 1 else 'have'} {measure.spell_count(reported, days)}, "
         f"where about {measure.spell(on_trend)} {'were' if measure.is_count else 'was'} expected"

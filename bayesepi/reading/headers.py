@@ -287,7 +287,7 @@ def is_population(name: str) -> bool:
 
 def is_denominator(name: str) -> bool:
     """Whether a column is named as counting the reporters, tests or visits behind the counts."""
-    return bool(_DENOMINATOR.search(plain(name))) and measure(name) in ("other", None)
+    return bool(_DENOMINATOR.search(plain(name))) and indicator(name) in ("other", None)
 
 
 def is_total(cell: object) -> bool:
@@ -318,7 +318,7 @@ def is_local(name: str) -> bool:
     return bool(_LOCAL.search(plain(name)))
 
 
-def measure(name: str) -> str | None:
+def indicator(name: str) -> str | None:
     """As `role`, but None for a bare 'count' or 'value', and 'rate' for a rate or a share."""
     rate = r"\b(rate|ratio|percent\w*|pct\w*|prop\w*|cfr|inzidenz|positivity|per (?!day|week)\w+)\b"
     if "%" in name or re.search(rate, plain(name)):
@@ -348,4 +348,4 @@ def is_bound(name: str) -> bool:
 def is_only_a_measure(name: str) -> bool:
     """True of 'new', 'total count' and 'icu beds', but not of 'New York'."""
     words = plain(name)
-    return bool(measure(name)) or (bool(role(name)) and not re.search(r"^new \w*[^s]$", words))
+    return bool(indicator(name)) or (bool(role(name)) and not re.search(r"^new \w*[^s]$", words))

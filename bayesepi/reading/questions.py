@@ -9,7 +9,7 @@ from bayesepi.arguments import argument
 from bayesepi.counts.measures import COUNT
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
-from bayesepi.reading.headers import plain
+from bayesepi.reading.headers import is_total, plain
 
 # Each question and each other choice costs a reading of the table, and more would not be read.
 _MOST_QUESTIONS, _MOST_CHOICES = 8, 4
@@ -105,6 +105,8 @@ def _faults(counts: Counts) -> list[str]:
 def _outcome(counts: Counts) -> str:
     """Its total, from the rows, since cleaning thousands of series would take a while."""
     latest = counts.rows.drop_duplicates(["location", "date"], keep="last")
+    in_total = latest["location"].isin(list(filter(is_total, latest["location"].unique())))
+    latest = latest if in_total.all() else latest[~in_total]
     by_place = latest["value"].groupby(latest["location"])
     if counts.measure != COUNT:
         low, high = latest["value"].agg(["min", "max"])

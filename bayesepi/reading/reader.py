@@ -14,6 +14,7 @@ from bayesepi.counts.measures import MEASURES, people_per
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, InputWarning, unknown
 from bayesepi.findings import Findings, as_notes
+from bayesepi.reading import headers
 from bayesepi.reading.assembly.assembling import assemble
 from bayesepi.reading.assembly.cumulative import KINDS
 from bayesepi.reading.assembly.places import LocationCounter
@@ -149,6 +150,8 @@ def read_counts(
     ):
         if given is not None and given not in allowed:
             raise unknown(option, given, allowed)
+    if measure is None and unit is not None and headers.quantity(unit) in MEASURES:
+        measure = headers.quantity(unit)
     options: dict[str, Any] = {
         "date": date,
         "value": value,

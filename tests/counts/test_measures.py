@@ -75,6 +75,8 @@ def test_counts_come_before_rates_and_named_counts_are_still_rounded():
     both = table(cases, "cases", rate_per_100k=cases / 7)
     assert be.read_counts(both).name == "cases"
     assert be.read_counts(both, measure="rate").name == "rate_per_100k"
+    assert be.read_counts(table(cases / 7, "cases"), unit="per 100,000").measure == "rate"
+    assert be.read_counts(table(cases, "weekly_max_cases"))["all"].total == cases.sum()
     assert be.read_counts(table(cases + 0.25, "cases"))["all"].total == cases.sum()
 
 
@@ -85,6 +87,9 @@ def test_counts_come_before_rates_and_named_counts_are_still_rounded():
         ([0.5, -0.1, 0.2], {"measure": "concentration"}, "0 or more"),
         ([1, 2, 3], {"measure": "percent", "counts": "cumulative"}, "running percent"),
         ([1, 2, 3], {"measure": "percent", "holidays": "US"}, "move cases between days"),
+        ([1, 2, 3], {"measure": "percent", "duplicates": "sum"}, "cannot be added up"),
+        (["20,451", "20,852", "19,007"], {"measure": "concentration"}, "decimals or thousands"),
+        (["40", "12%", "38", "41", "35"], {}, "holds '12%', which is not a count"),
         ([1, 2, 3], {"measure": "share"}, "measure"),
     ],
 )
@@ -119,6 +124,11 @@ def test_a_total_needs_weights():
         ("new_cases_per_million", 1e6),
         ("Fälle je 100.000", 1e5),
         ("ILI /1000", 1e3),
+        ("cases_100k", 1e5),
+        ("per 10^5", 1e5),
+        ("发病率(/10万)", 1e5),
+        ("per 14 days", None),
+        ("per 15000", None),
         ("percent", None),
         ("cases per month", None),
     ],
@@ -169,13 +179,14 @@ def test_the_same_series_in_another_unit_gives_the_same_answer(seed):
 def test_no_band_leaves_its_bounds(model):
     chance = 1 / (1 + np.exp(4 - 0.3 * np.arange(32)))
     percents = 100 * np.random.default_rng(1).binomial(40, chance) / 40
-    assert percents.min() == 0 and percents.max() == 100
+    assert (percents.min(), percents.max()) == (0, 100)
     counts = be.read_counts(table(percents, "percent", tests=40), denominator="tests")
     np.testing.assert_allclose(counts.to_frame()["value"], percents)
     fit = be.fit(counts, model, draws=50)
     for forecast in (fit.forecast(), fit.fitted()):
         assert forecast.draws().stack().between(0, 100).all()
-    assert fit.forecast().draws().iloc[:, 0].median() > 85
+    lower, upper = fit.forecast().draws().iloc[:, 0].quantile([0.025, 0.975])
+    assert 75 < lower < 100 / (1 + np.exp(4 - 0.3 * 32)) < upper
 
 
 @pytest.mark.slow

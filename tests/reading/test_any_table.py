@@ -122,7 +122,8 @@ def test_a_damaged_table_is_read_or_refused_with_an_input_error(tmp_path):
             csv.writer(file).writerows(damaged(tables[rng.integers(len(tables))], rng))
         try:
             counts = be.read_counts(path)
-            outcomes.add(len(counts.to_frame()) > 0 and isinstance(counts.short_notes, list))
+            str(counts.short_notes)
+            outcomes.add(len(counts.to_frame()) > 0)
         except be.InputError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}

@@ -48,13 +48,18 @@ def test_it_is_read_right(file):
     np.testing.assert_equal(by_date[date], count)
 
 
+@pytest.mark.parametrize(("file", "first"), [("percents-by-place", 1.2), ("percent-table", 1.1)])
+def test_percents_by_place_keep_their_decimals(file, first):
+    counts = be.read_counts(CASES / f"{file}.csv")
+    assert (counts.measure, counts.to_frame()["value"][0]) == ("percent", first)
+    assert counts.locations[0].casefold() == "ashby"
+
+
 @pytest.mark.parametrize(
     ("file", "cause"),
     [
         ("yearly-date.csv", "yearly counts are too coarse"),
         ("empty-cases-column.csv", "'cases' is empty"),
-        ("percents-by-place.csv", "holds rates or percents"),
-        ("percent-table.csv", "holds rates or percents"),
     ],
 )
 def test_it_stops_and_names_the_cause(file, cause):

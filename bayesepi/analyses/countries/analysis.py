@@ -11,6 +11,7 @@ from bayesepi.analyses.countries.facts import outcomes, read_facts
 from bayesepi.api.fit import Fit
 from bayesepi.api.fitting import fit
 from bayesepi.backends import one_blas_thread
+from bayesepi.counts.measures import COUNT
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings, as_notes
@@ -128,6 +129,8 @@ def compare_countries(
     deaths, recovered = (
         None if table is None else as_counts(table) for table in (deaths, recovered)
     )
+    if any(table and table.measure != COUNT for table in (cases, deaths, recovered)):
+        raise InputError("Countries are compared by their counts. Give those, and not rates.")
     known = read_facts(facts, notes)
     if not set(known.index) & set(cases.locations):
         raise InputError(

@@ -90,7 +90,7 @@ def plot_forecast(
     hidden = "_" * bool(earlier)  # Matplotlib leaves such labels out of a legend.
     ax.plot(history.index, history, "o", color=INK, ms=2.5, label=f"{hidden}reported")
     seen = _mark_late(ax, series, wide.index) if target == series.target and not earlier else 0
-    one = float(series.measure.values(1, series.step))
+    one = float(series.measure.in_unit(1, series.step))
     seen = max(history.max() if len(history) else 0, seen, wide[0.5].max(), one)
     top = max(seen, min(wide[0.975].max(), (HEADROOM**3 if log else HEADROOM) * seen))
     if len(unused) and not earlier:  # One far above the rest is drawn at the top.

@@ -46,7 +46,7 @@ def late_periods(
     count = len(late.completed)
     middle, lower, upper = (np.array(column) for column in (late.completed, late.lower, late.upper))
     shown = np.abs(middle - np.nan_to_num(series.values[-count:])) > least * middle
-    values = (series.measure.values(x, series.days[-count:]) for x in (middle, lower, upper))
+    values = (series.measure.in_unit(x, series.days[-count:]) for x in (middle, lower, upper))
     columns = (column[shown] for column in (series.dates[-count:], *values))
     return (
         LatePeriods("nowcast" if series.is_nowcast else "on trend", *columns)

@@ -118,6 +118,6 @@ def read_results(group: Any, counts: Counts) -> tuple[LocationSummary, FittedVal
     forecast = replace(predictions(counts.role, record["is_stock"]), opening=opening, linked=linked)
     if counts.measure != COUNT:  # The file has the user's unit.
         measure = counts[summary.location].measure
-        paths = {kind: measure.counts(x, forecast.days) for kind, x in forecast.paths.items()}
+        paths = {kind: measure.as_counts(x, forecast.days) for kind, x in forecast.paths.items()}
         forecast = replace(forecast, paths=paths, measure=measure)
     return summary, fitted, forecast

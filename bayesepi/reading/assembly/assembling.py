@@ -112,12 +112,12 @@ def _named_versions(cells: pd.DataFrame, choices: Choices) -> list[Dimension]:
 def _rows_of_cases(cells: pd.Series, wanted: str | None, notes: Findings) -> np.ndarray:
     """The rows of cases, where the other measures plainly are something else."""
     labels = [label(cell) for cell in cells.unique()]
-    cases = [text for text in labels if headers.measure(text) == "cases"]
+    cases = [text for text in labels if headers.indicator(text) == "cases"]
     if wanted not in (None, COUNT):
         cases = [text for text in labels if headers.quantity(text) == wanted]
     if headers.are_new_and_total(cases):
         cases = [text for text in cases if headers.kind(text) == "new"]
-    if len(cases) != 1 or not all(map(headers.measure, labels)):
+    if len(cases) != 1 or not all(map(headers.indicator, labels)):
         raise _which_measure(cells, "holds different measures, which cannot be added")
     others = listed(repr(text) for text in labels if text != cases[0])
     notes.note(
@@ -129,7 +129,7 @@ def _rows_of_cases(cells: pd.Series, wanted: str | None, notes: Findings) -> np.
 
 def _which_measure(cells: pd.Series, fault: str) -> Question:
     def preference(text: str) -> tuple[bool, ...]:
-        measure, kind = headers.measure(text), headers.kind(text)
+        measure, kind = headers.indicator(text), headers.kind(text)
         return measure == "rate", measure != "cases", kind is None, kind != "new"
 
     name, (likeliest, *rivals) = str(cells.name), sorted(map(label, cells.unique()), key=preference)
@@ -243,7 +243,9 @@ def _one_row_each(
 ) -> tuple[pd.DataFrame, bool]:
     """One row for each location, date and version, in order; and whether it was a triangle."""
     cells, numbers = layout.cells, list(streams.numbers)
-    adds_up = streams.measure == COUNT or choices.duplicates == "sum"
+    adds_up = streams.measure == COUNT
+    if choices.duplicates == "sum" and streams.measure not in (COUNT, RATE):
+        raise InputError(f"A {streams.measure} cannot be added up. Give `duplicates='last'`.")
     dated = [dimension for dimension in dimensions if dimension.kind in ("version", "dates")]
     dated[:0] = named = _named_versions(cells, choices)
     dimensions = [dimension for dimension in dimensions if dimension not in dated]
@@ -271,13 +273,9 @@ def _one_row_each(
             raise InputError(f"Some rows have no date in {dimension.name!r}. Fill them in.")
         rows["as_of"] = dates
         series = ["location", "date", *dimensions]
-        are_increments = (
-            adds_up
-            and dimension.kind == "dates"
-            and (
-                choices.duplicates == "sum"
-                or versions.are_increments(rows, series, dimension in named)
-            )
+        are_increments = dimension.kind == "dates" and (
+            choices.duplicates == "sum"
+            or (adds_up and versions.are_increments(rows, series, dimension in named))
         )
         notes.note(
             "versions",

@@ -134,7 +134,9 @@ def _dimension_of(cells: pd.Series, is_systematic: bool) -> str | None:
     parts = [text for text in labels if not strata.names_total(text)]
     if all(_CLASS.fullmatch(headers.plain(text)) for text in parts):
         return "class"
-    measures = [(headers.role(text), headers.measure(text), headers.kind(text)) for text in labels]
+    measures = [
+        (headers.role(text), headers.indicator(text), headers.kind(text)) for text in labels
+    ]
     known = [measure for measure, text in zip(measures, labels, strict=True) if is_measure(text)]
     is_vague = headers.plain(name) in ("variable", "series", "unit")
     if (named == "measure" and (known or not is_vague)) or (

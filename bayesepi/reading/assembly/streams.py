@@ -170,7 +170,7 @@ def _subject(name: str) -> str:
 def _what_is_counted(layout: Layout) -> str:
     """The column's name or, for one such as 'value', the indicator that the rows share."""
     name = "+".join(layout.values)
-    if headers.measure(name):
+    if headers.indicator(name):
         return name
     for column, cells in layout.cells.items():
         text = label(cells.iloc[0])
@@ -193,6 +193,13 @@ def kind_of_values(rows: pd.DataFrame, streams: Streams, given: str | None, note
     """Of a measure other than counts. Only a rate can be a running total."""
     name = streams.names["value"]
     kind = given or headers.kind(name)
+    if given is None and (window := _window(name, rows["date"].to_numpy("datetime64[D]"))):
+        notes.warn(
+            "rolling-counts",
+            f"{name!r} covers {window} days, but the rows are closer than that. It is forecast as "
+            "it stands on each date, and its Rt lags. Each day's own value would do better.",
+        )
+        return "active"
     if streams.measure != RATE:
         if kind == "cumulative":
             raise InputError(
@@ -200,13 +207,6 @@ def kind_of_values(rows: pd.DataFrame, streams: Streams, given: str | None, note
                 "Give those, or `counts='new'` if they are."
             )
         return "active" if kind == "active" else "new"
-    if given is None and (window := _window(name, rows["date"].to_numpy("datetime64[D]"))):
-        notes.warn(
-            "rolling-counts",
-            f"{name!r} covers {window} days, but the rows are closer than that. It is forecast as "
-            "it stands on each date, and its Rt lags. Each day's own rate would do better.",
-        )
-        return "active"
     if kind in KINDS:
         return str(kind)
     latest = rows.drop_duplicates(["location", "date"], keep="last").dropna(subset="value")

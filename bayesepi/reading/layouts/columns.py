@@ -55,14 +55,24 @@ def candidate_columns(
         if name not in taken and (quantity := named_measure(name, cells[name]))
         if share_passing(cells[name], _looks_like_count) > 0.5
     }
-    if measure in (None, COUNT):
+    # Such as 'weekly_max_cases', which would be passed over for any other.
+    numeric = [
+        name
+        for name in cells
+        if name not in taken and headers.role(name) == "cases" and not headers.date_rank(name)
+        if not headers.is_identifier(name) and share_passing(cells[name], _looks_like_count) > 0.5
+    ]
+    if measure == COUNT:
+        return counts or numeric or list(named)
+    if measure is None:
         has_illness = not all(headers.is_no_illness(n) or headers.is_denominator(n) for n in counts)
-        if measure or has_illness:
-            return counts
-    alike = {measure, "share"} if measure in WHOLES else {measure}
-    suited = [name for name in named if named[name] in alike] or list(named)
-    suited = [name for name in suited if not headers.is_bound(name)] or suited
-    return suited or [name for name in counts if measure and _has_fractions(cells[name])] or counts
+        suited = [] if has_illness else list(named)
+    else:
+        # A percent is often named as a rate, but only a share may be taken for one unasked.
+        alike = {*WHOLES, "share"} if measure in WHOLES else {measure}
+        suited = [name for name in named if named[name] in alike]
+        counts = [name for name in counts if _has_fractions(cells[name])] or [*counts, *named]
+    return [name for name in suited if not headers.is_bound(name)] or suited or counts or numeric
 
 
 def _looks_like_count(cell: str | float) -> bool:
@@ -72,9 +82,9 @@ def _looks_like_count(cell: str | float) -> bool:
 def check_passed_over(cells: pd.DataFrame, taken: list[str | None], values: list[str]) -> None:
     """Stops where the column that was surely meant cannot be the counts, and so was passed over."""
     others = [name for name in cells if name not in [*taken, *values] and not _labels_rows(name)]
-    if values and headers.measure(values[0]) not in ("cases", None):
+    if values and headers.indicator(values[0]) not in ("cases", None):
         for name in others:
-            if headers.measure(name) == "cases" and not sample_cells(cells[name]):
+            if headers.indicator(name) == "cases" and not sample_cells(cells[name]):
                 raise InputError(
                     f"{name!r} is empty. If it has formulas, open the workbook and save it, or "
                     f"else export it again. To read another, give {argument('value', values[0])}."
@@ -156,7 +166,7 @@ def is_line_list(cells: pd.DataFrame, candidates: list[str]) -> bool:
         for name in cells
     )
     return has_id and not any(
-        _is_generic(name) or (headers.measure(name) and not _is_flag(cells[name]))
+        _is_generic(name) or (headers.indicator(name) and not _is_flag(cells[name]))
         for name in candidates
     )
 
@@ -218,7 +228,7 @@ def value_column(cells: pd.DataFrame, candidates: list[str], notes: Findings) ->
     best = best or [name for name in candidates if headers.is_local(name)]
     best = best or [name for name in candidates if headers.plain(name) in ("value", "count")]
     if len(best) != 1:
-        unnamed = [name for name in candidates if not headers.measure(name)]
+        unnamed = [name for name in candidates if not headers.indicator(name)]
         best = _sum_of_the_others(cells, best or unnamed) or best
     if len(best) != 1:
         new = [name for name in best if headers.kind(name) == "new"]

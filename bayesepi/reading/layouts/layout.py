@@ -326,7 +326,7 @@ def _wide_by_date(table: Table, dated: list[str], choices: Choices) -> Layout:
     labels = labels[~is_total]
     if location is None and len(labels) == 1:
         names = [n for n in labels if not headers.is_total(n) and not headers.dimension(n)]
-        location = next((n for n in names if not headers.measure(label(labels[n].iloc[0]))), None)
+        location = next((n for n in names if not headers.indicator(label(labels[n].iloc[0]))), None)
     long = wide.melt_dates(labels, cells.loc[~is_total, dated])
     periods = Periods("", np.tile(dates, len(labels)), period)
     return Layout(long, periods, location, [wide.COUNTS], span=np.array([dates.min(), dates.max()]))

@@ -73,7 +73,7 @@ def find_grid(
         _is_sum(cells[name], cells[[c for t, c in grid[measure].items() if _is_part(t)]])
         for name, (measure, label) in split.items()
         if measure in grid and label not in grid[measure]
-        if (name in candidates and not headers.measure(label)) or headers.dimension(name) == "age"
+        if (name in candidates and not headers.indicator(label)) or headers.dimension(name) == "age"
     )
     if grid and is_complete:
         labels = list(next(iter(grid.values())))
@@ -121,9 +121,9 @@ def _measure_and_label(name: str) -> tuple[str, str]:
         return name, ""
     leading -= leading == len(words) or (leading > 1 and words[leading - 1] in ("New", "NEW"))
     trailing = len(list(takewhile(_counts_something, reversed(words))))
-    if any(map(headers.measure, words[:leading])):
+    if any(map(headers.indicator, words[:leading])):
         return "".join(pieces[: 2 * leading - 1]), "".join(pieces[2 * leading :])
-    if trailing < len(words) and any(map(headers.measure, words[len(words) - trailing :])):
+    if trailing < len(words) and any(map(headers.indicator, words[len(words) - trailing :])):
         return "".join(pieces[1 - 2 * trailing :]), "".join(pieces[: -2 * trailing])
     return COUNTS, name
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesepi.errors import listed
+from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.values.cells import label, map_cells
@@ -42,6 +42,11 @@ def parse_counts(
     Where `dash_is_zero` is None, the column's other counts decide.
     """
     name, (codes, distinct) = str(cells.name), pd.factorize(cells)
+    for cell in [cell for cell in distinct if label(cell).endswith("%")][:1]:
+        raise InputError(
+            f"Row {(cells == cell).idxmax()} of {name!r} holds {cell!r}, which is not a count. "
+            "Correct it, or give `measure='percent'` if all are percents."
+        )
     ranges = np.array([withheld_range(cell) or (np.nan, np.nan) for cell in distinct])
     is_withheld, variances = ~np.isnan(ranges[:, 0]), np.zeros(len(cells))
     if is_withheld.any():
@@ -55,7 +60,7 @@ def parse_counts(
             "withheld",
             f"In {name!r}, {is_withheld[codes].sum():,} count(s) are withheld, as "
             f"{listed(map(repr, distinct[is_withheld]), 4)}. Each was taken as the middle of its "
-            "interval, and the models allow for the rest of it.",
+            "interval.",
         )
     values = without_codes(values, name, notes)
     if DASHES & set(distinct):

@@ -11,17 +11,19 @@ from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.questions import Question
-from bayesepi.reading.values.cells import label, sample_cells
+from bayesepi.reading.values.cells import label, share_passing
 from bayesepi.reading.values.markers import without_codes
 from bayesepi.reading.values.numbers import parse_numbers
 
 _BELOW = re.compile(r"^(<=?|≤|less than|under) ?(?=[\d.,])", re.IGNORECASE)
 _PLURALS = {RATE: "rates", "percent": "percents", "proportion": "proportions"}
+# A share of up to this may be a proportion with a slip in it.
+_SURELY_PERCENT = 2
 _ASK = "Say what they are with `measure=`: count, rate, percent, proportion or concentration."
 
 
 def has_percent_signs(cells: pd.Series) -> bool:
-    return any(label(cell).endswith(("%", "％")) for cell in sample_cells(cells))
+    return share_passing(cells, lambda cell: label(cell).endswith(("%", "％"))) > 0.5
 
 
 def named_measure(name: str, cells: pd.Series) -> str | None:
@@ -68,11 +70,11 @@ def measure_of_unnamed(name: str, values: np.ndarray, are_counts: bool, notes: F
 def inferred(name: str, named: str, values: np.ndarray, notes: Findings) -> str:
     """The measure of a column that is named as `headers.quantity` says."""
     largest, measure, remark = np.nanmax(values), named, ""
-    if named in ("share", "proportion") and largest > 1:
+    if named in ("share", "proportion") and largest > _SURELY_PERCENT:
         measure = "percent"
-    elif named == "share":
-        cause = f"{name!r} is never over 1, so it may be proportions or small percents. {_ASK}"
-        raise Question(cause, measure="proportion")
+    elif named == "share" or (named == "proportion" and largest > 1):
+        cause = f"{name!r} reaches {largest:g}, so it may be proportions or percents. {_ASK}"
+        raise Question(cause, measure="percent" if largest > 1 else "proportion")
     elif named == "percent" and largest <= 1:
         remark = f" None is over 1: if 1 means all, give {argument('measure', 'proportion')}."
     if measure == "percent" and largest > WHOLES[measure]:

@@ -80,11 +80,8 @@ def parse_numbers(
         )
     values = next(iter(complete.values()))
     if len(complete) == 2 and not np.array_equal(complete["."], complete[","], equal_nan=True):
-        values = np.fmin(complete["."], complete[","])
-        # Values that all have three decimals, such as 1.234, are no thousands.
-        if are_counts or (complete["."] == complete[","])[values != 0].any():
-            name = str(cells.name)
-            values = _settle_thousands(complete["."], complete[","], distinct, name, notes)
+        settle = _settle_thousands if are_counts else _settle_decimals
+        values = settle(complete["."], complete[","], distinct, str(cells.name), notes)
     if np.isinf(values).any():
         raise InputError(f"{cells.name!r} holds an infinite value. Correct it, or leave it empty.")
     return values[codes].astype(float)
@@ -119,3 +116,22 @@ def _settle_thousands(
         "decimal-mark", f"Read {cells[first]!r} as {larger[first]:.0f} (`decimal=` sets the mark)."
     )
     return larger
+
+
+def _settle_decimals(
+    with_point: np.ndarray, with_comma: np.ndarray, cells: pd.Index, name: str, notes: Findings
+) -> np.ndarray:
+    """The same for values that need not be whole. Where all are like '1.234', so they are."""
+    differs = np.abs(with_point - with_comma) > 0
+    first = cells[int(differs.argmax())]
+    if (with_point < with_comma)[differs].all() and not with_point[
+        ~differs & (with_point > 0)
+    ].size:
+        notes.note("decimal-mark", f"Read {first!r} with decimals (`decimal=` sets the mark).")
+        return with_point
+    raise Question(
+        f"In {name!r}, {first!r} may have decimals or thousands. Name the decimal mark with "
+        "`decimal=` '.' or `decimal=` ','.",
+        {"decimal": ","},
+        decimal=".",
+    )

@@ -41,11 +41,11 @@ def _latest_level(series: Series, days: int) -> float:
     daily = replace(usable, values=np.where(is_backlog, np.nan, usable.values)).daily()
     known = daily[~np.isnan(daily)]
     count = known[-1:].sum() if series.is_stock else known[-days:].mean() * days
-    return float(series.measure.values(count, days))
+    return float(series.measure.in_unit(count, days))
 
 
 def _few(series: Series, weeks: Weeks) -> float:
-    return float(series.measure.values(_FEW, weeks[0]["days"]))
+    return float(series.measure.in_unit(_FEW, weeks[0]["days"]))
 
 
 def too_wide(series: Series, weeks: Weeks) -> Weeks:

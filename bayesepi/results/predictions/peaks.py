@@ -84,7 +84,7 @@ def find_peak(series: Series, weeks_ahead: Callable[[], np.ndarray], seed: int) 
     weeks_at, heights_at = (
         np.quantile(draws, list(_INTERVAL.values()), method="nearest") for draws in (weeks, heights)
     )
-    heights_at = series.measure.values(heights_at, 7)
+    heights_at = series.measure.in_unit(heights_at, 7)
     return Peak(
         dict(zip(_INTERVAL, (series.end + 7 * DAY * weeks_at).astype(str).tolist(), strict=True)),
         dict(zip(_INTERVAL, heights_at.tolist(), strict=True)),

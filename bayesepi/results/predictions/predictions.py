@@ -79,7 +79,7 @@ class Predictions:
         paths = self.linked.get(target, self).paths[kind]
         if target == "cumulative":
             return self.opening + paths.cumsum(axis=1)
-        return self.measure.values(paths, self.days)
+        return self.measure.in_unit(paths, self.days)
 
     def quantiles(
         self, levels: Sequence[float] = LEVELS, kind: str = "counts", target: str | None = None
@@ -152,7 +152,7 @@ class Predictions:
             week, days = draws[:, first : first + per_week], self.days[first : first + per_week]
             totals = week[:, -1] if self.is_prevalence else week.sum(axis=1)
             ends = np.quantile(totals, [0.025, 0.5, 0.975])
-            lower, median, upper = self.measure.values(ends, days.sum())
+            lower, median, upper = self.measure.in_unit(ends, days.sum())
             row = {"date": self.dates[first + len(days) - 1], "days": int(days.sum())}
             rows.append(row | {"lower": lower, "median": median, "upper": upper})
         return rows

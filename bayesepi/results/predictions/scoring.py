@@ -22,7 +22,7 @@ def outcomes(series: Series, dates: np.ndarray, days: np.ndarray) -> np.ndarray:
     first = np.searchsorted(known.dates, dates - DAY * days, "right")
     totals, lengths = (np.concatenate([[0], np.cumsum(x)]) for x in (known.values, known.days))
     tiled = closes & (lengths[last] - lengths[first] == days)
-    return series.measure.values(np.where(tiled, totals[last] - totals[first], np.nan), days)
+    return series.measure.in_unit(np.where(tiled, totals[last] - totals[first], np.nan), days)
 
 
 def pit_of(predictions: Predictions, draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ def score_predictions(predictions: Predictions, series: Series) -> pd.DataFrame:
     columns = {"location": series.location, "date": predictions.dates[known], "observed": observed}
     columns |= {"lower": at[0.025], "median": at[0.5], "upper": at[0.975]}
     # What one count is in the outcomes' unit, so that the scores in logs do not depend on it.
-    one = series.measure.values(1.0, predictions.days[0])
+    one = series.measure.in_unit(1.0, predictions.days[0])
     for suffix, scale in (("", np.asarray), ("_log", lambda values: np.log1p(values / one))):
         scaled = scale(quantiles), LEVELS, scale(observed)
         columns[f"wis{suffix}"] = scores.wis(*scaled)

@@ -79,7 +79,7 @@ def overall_nowcast(summary: pd.DataFrame, labels: Labels) -> list[Line]:
     shares = (last["reported"] / last["median"])[last["median"] > 0]
     lines = [(when, f"{labels.name(most['location'])}, the largest, has {sentence}")]
     if len(shares):
-        typical = f"Typically {shares.median():.0%} of the final count is in, and from "
+        typical = f"Typically {shares.median():.0%} of the final figure is in, and from "
         lines.append(("All", typical + f"{shares.min():.0%} to {shares.max():.0%} by location."))
     return lines
 
@@ -87,7 +87,7 @@ def overall_nowcast(summary: pd.DataFrame, labels: Labels) -> list[Line]:
 def _chart(label: str, bands: Quantiles, so_far: pd.Series) -> Chart:
     dots = Layer("Reported so far", so_far.index.to_numpy(), so_far, style="dots", colour=INK)
     first = as_numbers(recent_periods(so_far).index.to_numpy())[0]
-    caption = "The counts so far, and what they will finally total."
+    caption = "What is reported so far, and what it will finally be."
     return Chart(
         words.capital(label),
         words.capital(label),

@@ -94,7 +94,8 @@ def revisions(place: Place) -> list[Line]:
             lines.append(("Outlook", f"{when}, it expected {then}, and now {now}."))
     before, after = earlier.revised
     if abs(after - before) > _REVISED * before:
-        which = "last count was" if place.series.is_stock else "last four weeks of counts came to"
+        total = "averaged" if place.series.measure.is_average else "of counts came to"
+        which = "last count was" if place.series.is_stock else f"last four weeks {total}"
         then, now = place.exactly(before), place.exactly(after)
         lines.append(("Revisions", f"Its {which} {then}, since revised to {now}."))
     return lines
@@ -149,7 +150,7 @@ def since_last_run_overall(places: list[Place]) -> list[Line]:
     if not scores:
         return [("Last run", text), _NOT_YET_SCORED]
     held = sum(row["coverage_95"] for row in scores)
-    ones = [place.series.measure.values(1, 7) for place, then in pairs for _ in then.scores]
+    ones = [place.series.measure.in_unit(1, 7) for place, then in pairs for _ in then.scores]
     came, expected = (np.add([row[key] for row in scores], ones) for key in ("observed", "median"))
     ratio = np.median(came / expected)
     did = f"Its 95% bands held {held:,.0f} of {counted(len(scores), 'outcome')}. The typical count "
