@@ -87,12 +87,12 @@ _QUANTITIES = {
     ),
     "concentration": _any_word(r"conc,concentra\w*,copies,gc,viral_load,viruslast", "浓度"),
     "rate": _any_word(
-        r"rates?,\w*inzidenz,tas[as]o?,taux,(per|pro|por)_?(1[0_]*k?|million|thousand|capita),100_?k",
+        r"rates?,\w*inzidenz,tas[as]o?,taux,(per|pro|por)_?(1[0_]*k?|million|thousand|capita),100_?k,100_?000,inc100",
         "率",
     ),
 }
 _BOUND = _any_word(
-    r"lower,upper,low,high,lo,hi,ci\d*,[lu]c[il],se,sd,min,max,change,smoothed,trend"
+    r"lower,upper,low,high,up,lo,hi,ci\d*,[lu]c[il],se,sd,min,max,change,smoothed,trend"
 )
 _LOCAL = _any_word(r"local\w*,domestic,indigenous,autochthonous,community", "本土 本地")
 # The first match wins, so that 'suspected cases' and 'imported cases' are not the cases.
@@ -278,7 +278,11 @@ def is_positives(name: str) -> bool:
 def is_not_a_count(name: str) -> bool:
     # A total for the year so far names its year.
     words = re.sub(r"(?<=\bytd) current( \w+)? year$", "", plain(name))
-    return bool(_NOT_A_COUNT.search(words)) or words in ("no", "") or bool(date_part(name))
+    return (
+        bool(_NOT_A_COUNT.search(words) or "inc100" in words)
+        or words in ("no", "")
+        or bool(date_part(name))
+    )
 
 
 def is_population(name: str) -> bool:
@@ -336,7 +340,9 @@ def quantity(name: str) -> str | None:
 def names_count(name: str) -> bool:
     """Whether a column is named as a number of people, even if it holds fractions."""
     words = plain(name)
-    is_people = role(name) not in (None, "other", "count") and "incidence" not in words
+    is_people = role(name) not in (None, "other", "count") and not re.search(
+        "incidence|prevalence", words
+    )
     return is_people or bool(re.search(r"\b(counts?|number|admissions|patients)\b", words))
 
 

@@ -35,6 +35,7 @@ def written(tmp_path, frame, **options):
         ("test positivity", 100, "percent"),
         ("prop_ed_visits", 1, "proportion"),
         ("cases_per_100k", 1234, "rate"),
+        ("cases/100,000", 1234, "rate"),
         ("Inzidenz", 1234, "rate"),
         ("incidence", 1234, "rate"),
         ("copies per litre", 1e7 / 3, "concentration"),
@@ -63,7 +64,12 @@ def test_percents_as_people_write_them(tmp_path, spell):
 
 @pytest.mark.parametrize(
     ("name", "factor", "guess"),
-    [("value", 1, "proportion"), ("ili", 731, "rate"), ("positivity", 1, "proportion")],
+    [
+        ("value", 1, "proportion"),
+        ("ili", 731, "rate"),
+        ("prevalence", 99, "rate"),
+        ("positivity", 1, "proportion"),
+    ],
 )
 def test_it_asks_where_the_name_does_not_say(name, factor, guess):
     with pytest.raises(be.InputError, match=f"(?s)`measure=`.*measure='{guess}'"):
@@ -96,6 +102,16 @@ def test_counts_come_before_rates_and_named_counts_are_still_rounded():
 def test_what_a_measure_cannot_be_is_refused(values, options, cause):
     with pytest.raises(be.InputError, match=cause):
         be.read_counts(table(values), **options)
+
+
+def test_cells_that_are_no_plain_values():
+    cells = ["ND", "<0.4", "1.5", "2.5"]
+    assert be.read_counts(table(cells, "copies")).to_frame()["value"].tolist() == [0, 0.2, 1.5, 2.5]
+    rates = be.read_counts(table([0.4, 0.5, -1, 0.6], "rate")).to_frame()["value"]
+    np.testing.assert_equal(rates.to_numpy(), [0.4, 0.5, np.nan, 0.6])
+    assert be.read_counts(table([1, 3, 2, 4], unit="percent")).measure == "percent"
+    wide = table(["1.5%", "2.5%", "2%"], "North", South="1.1%", All="1.3%")
+    assert be.read_counts(wide).locations == ["All", "North", "South"]
 
 
 def test_strata_are_never_added():

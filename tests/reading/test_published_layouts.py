@@ -162,3 +162,24 @@ def test_an_archive_of_several_tables_asks_which(tmp_path):
 def test_run_toml_records_the_column_that_was_inferred(cli, tmp_path):
     cli("forecast", CASES / "suppressed-under-5.csv", "--model", "baseline", "--out", tmp_path)
     assert tomllib.loads((tmp_path / "run.toml").read_text())["value"] == "new_cases"
+
+
+@pytest.mark.parametrize("header", ["Wk {}", "Week {}", "KW{}", "{}"])
+def test_a_row_for_each_year_and_a_column_for_each_week(header):
+    years = {2019: [*range(10, 62), None], 2020: list(range(70, 123))}
+    table = pd.DataFrame(years, [header.format(week) for week in range(1, 54)]).T
+    counts = be.read_counts(table.rename_axis("Year").reset_index(), weeks="iso", counts="new")
+    assert counts.to_frame()["value"].tolist() == [*range(10, 62), *range(70, 123)]
+    assert str(counts["all"].end) == "2021-01-03"
+
+
+def test_a_named_total_may_start_again_in_any_week():
+    new = [3, 9, 20, 44, 60, 41, 30, 5, 8, 12, 9, 7]
+    table = weekly([*np.cumsum(new[:7]), *np.cumsum(new[7:])], "cumulative_cases", "2023-08-19")
+    assert be.read_counts(table)["all"].total == sum(new)
+
+
+def test_evenly_dated_rows_are_not_offered_as_a_line_list():
+    with pytest.raises(be.InputError, match="No column holds counts") as refusal:
+        be.read_counts(weekly(["12 (1.2%)"] * 9, "positive"))
+    assert "This reads the table" not in str(refusal.value)

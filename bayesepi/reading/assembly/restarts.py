@@ -45,7 +45,10 @@ def without_restarts(
 
 
 def _restarts(known: pd.DataFrame, key: str, name: str, is_total: bool) -> pd.Series:
-    """A fall to under half that lasts, at New Year or a year from another such fall."""
+    """A fall to under half that lasts, at New Year or a year from another such fall.
+
+    A named total may start again on any date, if it falls to next to nothing and climbs from there.
+    """
     values, dates = known[key], known["date"]
     is_same = known["location"] == known["location"].shift()
     before = values.shift().where(is_same)
@@ -61,4 +64,6 @@ def _restarts(known: pd.DataFrame, key: str, name: str, is_total: bool) -> pd.Se
     gaps = pd.concat([by_place.diff(), -by_place.diff(-1)], axis=1)
     is_yearly = gaps.apply(lambda gap: gap.dt.days.between(357, 372)).any(axis=1)
     is_named = any(word in headers.plain(name) for word in ("ytd", "year", "season"))
+    later = values.groupby(known["location"], observed=True).shift(-_LEAST_BEFORE)
+    is_named = is_named | (is_total & (values < before / 10) & (values < later) & (later < before))
     return drops & (is_new_year | is_yearly.reindex(drops.index, fill_value=False) | is_named)

@@ -54,15 +54,21 @@ def read_streams(layout: Layout, choices: Choices, imports: str | None, notes: F
     elif imports is not None:
         raise InputError(f"`imports=` needs counts, and each of these is a {measure}.")
     else:
-        values = _values(layout, choices, notes)
+        values = _values(layout, measure, choices, notes)
         measures.check_bounds(name, measure, values, layout.cells.index)
+        if (values < 0).any():
+            notes.note("negative", f"In {name!r}, rates below 0 were taken as missing.")
+        values = np.where(values < 0, np.nan, values)
         streams = Streams({"value": values}, {"value": name}, role, {}, measure)
     _add_denominator(streams, layout, choices, notes)
     return streams
 
 
-def _values(layout: Layout, choices: Choices, notes: Findings) -> np.ndarray:
-    parts = [measures.parse_values(layout.cells[c], notes, choices.decimal) for c in layout.values]
+def _values(layout: Layout, measure: str, choices: Choices, notes: Findings) -> np.ndarray:
+    parts = [
+        measures.parse_values(layout.cells[c], measure, notes, choices.decimal)
+        for c in layout.values
+    ]
     if np.isnan(values := np.sum(parts, axis=0)).all():
         raise InputError(f"{layout.values[0]!r} holds no numbers. Choose another with `value=`.")
     return values
@@ -72,8 +78,13 @@ def _measure_of(layout: Layout, name: str, choices: Choices, notes: Findings) ->
     if choices.measure is not None:
         return choices.measure
     cells = layout.cells[layout.values[0]]
-    if named := measures.named_measure(name, cells):
-        return measures.inferred(name, named, _values(layout, choices, Findings()), notes)
+    units = [
+        label(column.iloc[0])
+        for header, column in layout.cells.items()
+        if headers.plain(header) in ("unit", "units") and not varies(column)
+    ]
+    if named := measures.named_measure(" ".join([name, *units]), cells):
+        return measures.inferred(name, named, _values(layout, named, choices, Findings()), notes)
     sample = pd.Series(sample_cells(cells), dtype=object)
     values = np.zeros(0)
     with suppress(InputError):  # Reading the counts will say what is wrong.

@@ -72,7 +72,7 @@ def candidate_columns(
         alike = {*WHOLES, "share"} if measure in WHOLES else {measure}
         suited = [name for name in named if named[name] in alike]
         counts = [name for name in counts if _has_fractions(cells[name])] or [*counts, *named]
-    return [name for name in suited if not headers.is_bound(name)] or suited or counts or numeric
+    return [name for name in suited if not headers.is_bound(name)] or counts or suited or numeric
 
 
 def _looks_like_count(cell: str | float) -> bool:
@@ -235,6 +235,9 @@ def value_column(cells: pd.DataFrame, candidates: list[str], notes: Findings) ->
         integral = [name for name in counted if not _has_fractions(cells[name])]
         integral.sort(key=lambda name: not re.search(r"\ball\b|total", headers.plain(name)))
         integral.sort(key=headers.is_no_illness)
+        new = new or [
+            name for name in candidates if headers.quantity(name) and headers.kind(name) == "new"
+        ]
         likeliest, *rivals = dict.fromkeys([*new, *best, *integral, *candidates])
         raise Question(
             f"Several columns could be the counts: {listed(candidates, 30)}. "

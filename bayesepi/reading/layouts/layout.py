@@ -97,6 +97,9 @@ class Layout:
 
 
 def find_layout(unfiltered: Table, choices: Choices) -> Layout:
+    if choices.date is None and (long := wide.melted_weeks(unfiltered.cells)) is not None:
+        unfiltered.notes.note("wide-table", "Read a column for each week.")
+        unfiltered = Table(long, unfiltered.notes)
     # Some conditions must wait: a wide table has no column of places until it is melted.
     where_before = {name: kept for name, kept in choices.where.items() if _has(unfiltered, name)}
     where_after = {name: kept for name, kept in choices.where.items() if name not in where_before}
@@ -234,11 +237,13 @@ def _from_grid(
 def _check_line_list(table: Table, choices: Choices, date: str, dates: np.ndarray) -> None:
     if not choices.line_list and not pd.Series(dates).duplicated().any():
         others = listed(name for name in table.cells if name != date) or "none"
-        raise Question(
+        cause = (
             f"No column holds counts as numbers (other columns: {others}). Name it with `value=`, "
-            "or add `line_list=True` if each row is one case.",
-            line_list=True,
+            "or add `line_list=True` if each row is one case."
         )
+        # Cases do not come one to a date at even steps, so that would be bad advice.
+        is_even = len(dates) > 3 and not np.diff(np.sort(dates).astype(int), 2).any()
+        raise InputError(cause) if is_even else Question(cause, line_list=True)
     table.notes.note(
         "line-list",
         f"Each row was read as one case, and a day with no row as {choices.absent or 'zero'}.",

@@ -27,6 +27,27 @@ def date_headers(cells: pd.DataFrame) -> list[str]:
     return numbered if all(np.diff([int(name) for name in numbered]) > 0) else []
 
 
+def melted_weeks(cells: pd.DataFrame) -> pd.DataFrame | None:
+    """From headers such as 'Wk 1', or bare numbers beside a column of years: a row for each."""
+    has_year = any(headers.date_part(name) == "year" for name in cells)
+    parts = {name: re.fullmatch(r"(\D*?)\W*([0-5]?\d)", name) for name in cells}
+    weeks = {
+        name: part
+        for name, part in parts.items()
+        if part and (headers.date_part(part[1]) == "week" or part[1].lower() in ("w", "ew", ""))
+        if part[1] or has_year
+    }
+    # Twelve bare numbers are months.
+    if len(weeks) <= (6 if all(part[1] for part in weeks.values()) else 12):
+        return None
+    long = melt_dates(cells.drop(columns=list(weeks)), cells[list(weeks)])
+    name = next(iter(weeks.values()))[1]
+    numbers = np.tile([part[2] for part in weeks.values()], len(cells))
+    long[name if headers.date_part(name) else "week"] = numbers.astype(object)
+    # Most years have no week 53, and the last has weeks still to come.
+    return long[long[COUNTS] != ""]
+
+
 def columns_in(grid: Grid) -> list[str]:
     return [column for columns in grid.values() for column in columns.values()]
 
@@ -92,8 +113,14 @@ def find_grid(
     # Cases_Guinea is a place's, and cases_pcr is not.
     if named and (len(named) > 1 or not any(place.islower() for place in places)):
         return "location", named, f"Read {listed(named)} for each location: {listed(places)}."
-    parts = [name for name in candidates if not headers.is_total(name)]
-    if len(candidates) > 1 and parts and not any(map(headers.is_only_a_measure, parts)):
+    # The total of rates cannot be had from its parts, so it is one more location.
+    parts = [
+        name
+        for name in candidates
+        if not headers.is_total(name) or (numbers_or_nan(cells[name]) % 1 > 0).any()
+    ]
+    named_parts = [name for name in parts if not headers.is_total(name)]
+    if len(candidates) > 1 and named_parts and not any(map(headers.is_only_a_measure, named_parts)):
         note = f"Read a column for each location: {listed(parts)} (`value=` picks one)."
         return "location", {COUNTS: {name: name for name in parts}}, note
     return None

@@ -16,6 +16,7 @@ from bayesepi.reading.values.markers import without_codes
 from bayesepi.reading.values.numbers import parse_numbers
 
 _BELOW = re.compile(r"^(<=?|≤|less than|under) ?(?=[\d.,])", re.IGNORECASE)
+_UNDETECTED = re.compile(r"n\.?d\.?|(<|below) ?l[od]+q?|bdl|no[nt].?detect\w*", re.IGNORECASE)
 _PLURALS = {RATE: "rates", "percent": "percents", "proportion": "proportions"}
 # A share of up to this may be a proportion with a slip in it.
 _SURELY_PERCENT = 2
@@ -31,17 +32,28 @@ def named_measure(name: str, cells: pd.Series) -> str | None:
     return "percent" if has_percent_signs(cells) else headers.quantity(name)
 
 
-def parse_values(cells: pd.Series, notes: Findings, decimal: str | None) -> np.ndarray:
+def _limit(cell: str | float, measure: str) -> str | float:
+    if not isinstance(cell, str):
+        return cell
+    return (
+        "0" if measure == "concentration" and _UNDETECTED.fullmatch(cell) else _BELOW.sub("", cell)
+    )
+
+
+def parse_values(
+    cells: pd.Series, measure: str, notes: Findings, decimal: str | None
+) -> np.ndarray:
     """With their decimals. A cell such as '<0.1' is taken as half of that."""
     name, (codes, distinct) = str(cells.name), pd.factorize(cells)
-    limits = np.array([_BELOW.sub("", c) if isinstance(c, str) else c for c in distinct], object)
+    limits = np.array([_limit(cell, measure) for cell in distinct], object)
     is_below = limits != np.asarray(distinct, object)
     values = parse_numbers(pd.Series(limits[codes], cells.index, name=name), notes, decimal, False)
     if is_below.any():
         notes.note(
             "withheld",
             f"In {name!r}, {is_below[codes].sum():,} value(s) are given only as "
-            f"{listed(map(repr, distinct[is_below]), 4)}. Each was taken as half of that.",
+            f"{listed(map(repr, distinct[is_below]), 4)}. Each was taken as half of its limit, "
+            "or as 0 where it has none.",
         )
     return without_codes(values / (1 + is_below[codes]), name, notes)
 
@@ -62,7 +74,8 @@ def measure_of_unnamed(name: str, values: np.ndarray, are_counts: bool, notes: F
     likeliest = "proportion" if known.max() <= 1 else RATE
     raise Question(
         f"{name!r} holds fractions, such as {known[is_fraction][0]:g}, so it may not be counts. "
-        + _ASK,
+        + _ASK
+        + " A spreadsheet's 5% is the proportion 0.05." * (likeliest == "proportion"),
         measure=likeliest,
     )
 
@@ -77,7 +90,10 @@ def inferred(name: str, named: str, values: np.ndarray, notes: Findings) -> str:
         raise Question(cause, measure="percent" if largest > 1 else "proportion")
     elif named == "percent" and largest <= 1:
         remark = f" None is over 1: if 1 means all, give {argument('measure', 'proportion')}."
-    if measure == "percent" and largest > WHOLES[measure]:
+    if re.search(r"\b(log\d*|ln)\b", headers.plain(name)):
+        raise InputError(f"{name!r} holds logarithms. Give the values themselves.")
+    # A few values that are too high are slips, which `check_bounds` names.
+    if measure == "percent" and np.nanquantile(values, 0.9) > WHOLES[measure]:
         cause = f"{name!r} is named as a share, but reaches {largest:g}. {_ASK}"
         raise Question(cause, measure=RATE)
     plural = _PLURALS.get(measure, "concentrations")
@@ -86,7 +102,7 @@ def inferred(name: str, named: str, values: np.ndarray, notes: Findings) -> str:
 
 
 def check_bounds(name: str, measure: str, values: np.ndarray, rows: pd.Index) -> None:
-    """A negative rate is a correction, as a negative count is."""
+    """A negative rate may be a correction, and so is only left out."""
     is_outside = (values > WHOLES.get(measure, np.inf)) | ((values < 0) & (measure != RATE))
     for row in np.flatnonzero(is_outside)[:1]:
         bounds = f"from 0 to {WHOLES[measure]:g}" if measure in WHOLES else "0 or more"

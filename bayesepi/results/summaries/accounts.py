@@ -17,7 +17,8 @@ from bayesepi.results.summaries.sensitivity import prior_findings
 
 # What an ensemble mixes, beside Rt and growth. Other quantities differ in meaning between models.
 MIXED = ("r0", "final_size", "peak_day", "peak_height", "peak_load", "peak_load_day")
-_OF_PEOPLE = ("final_size", "peak_height", "peak_load")
+# Numbers of people, which a rate or a share does not tell.
+OF_PEOPLE = ("final_size", "peak_height", "peak_load", "total_so_far", "initial_infections")
 _OF_THE_GROWTH_PHASE = ("r0", "growth_phase_start_day", "growth_phase_end_day")
 
 
@@ -39,9 +40,8 @@ class Account:
     def of(cls, member: Member, reported: Series, rt_fit: RtFit) -> "Account":
         """With the Rt model's R0 if it has none, and a final size that is its forecast's."""
         (description, scope), rt_model = member.describe(reported.location), rt_fit.description
-        if not reported.measure.is_count:  # These would be numbers of effective people.
-            kept = {k: v for k, v in description.quantities.items() if k not in _OF_PEOPLE}
-            description = replace(description, quantities=kept, states={}, rest_of_wave=None)
+        if not reported.measure.is_count:  # Its states would be numbers of effective people.
+            description = replace(description, states={})
         if description.rest_of_wave is not None and not reported.is_from_old_fit:
             size = total_after(*description.rest_of_wave, reported, member.seed)
             description.quantities["final_size"] = size

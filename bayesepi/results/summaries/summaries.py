@@ -20,7 +20,14 @@ from bayesepi.models.rt.priors import PRIOR_NAMES
 from bayesepi.priors import POSITIVE
 from bayesepi.results.checks.verdict import Verdict, verdict_on
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, Quantiles, interval
-from bayesepi.results.summaries.accounts import MIXED, Account, derived_draws, mixture, stretched
+from bayesepi.results.summaries.accounts import (
+    MIXED,
+    OF_PEOPLE,
+    Account,
+    derived_draws,
+    mixture,
+    stretched,
+)
 from bayesepi.results.summaries.basis import basis_of
 from bayesepi.results.summaries.doubts import (
     disputed_rt,
@@ -205,6 +212,7 @@ def summarise(model: Model, members: list[Member], reported: Series) -> Location
             named_draws(member, account.derived) if is_first else account.description.quantities
         )
         taken = {row["parameter"] for row in rows} | set(MIXED * is_mixed)
+        taken |= set() if reported.measure.is_count else set(OF_PEOPLE)
         added = {name: draws for name, draws in offered.items() if name not in taken}
         rows += _rows(added, account.description, series.start, member.name)
         if is_first or member.posterior.parameters:

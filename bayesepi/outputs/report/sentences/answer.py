@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesepi.counts.measures import WHOLES
 from bayesepi.models.rt.description import RT_MODEL
 from bayesepi.outputs.report.cautions import NO_DOUBT, of_track_record, verdict
 from bayesepi.outputs.report.place import Place
@@ -93,7 +94,8 @@ def growth(place: Place) -> Line:
             days = with_interval(rows[name], _days, unit=" days")
             return place.trend, f"{text} That pace means {verb} every {days}."
     change = with_interval(rows["growth_rate"], lambda rate: f"{np.expm1(7 * rate):+z.0%}")
-    return place.trend, f"{text} The change in a week is {change}."
+    of_odds = " in their odds" * (place.series.target in WHOLES)
+    return place.trend, f"{text} The change{of_odds} in a week is {change}."
 
 
 def _both_readings(place: Place, as_counted: float, otherwise: float) -> str:
