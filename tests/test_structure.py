@@ -89,7 +89,7 @@ def test_every_argument_that_a_message_names_has_a_flag(cli):
     }
     for tree in TREES.values():
         calls = [c for c in nodes(tree, ast.Call) if getattr(c.func, "id", "") == "argument"]
-        named |= {f"`{call.args[0].value}=`" for call in calls}
+        named |= {f"`{call.args[0].value}=`" for call in calls if hasattr(call.args[0], "value")}
     named |= {f"`{name}=`" for name in (*ENDS, "imports", "denominator")}  # Those of "0=".
     assert len(named) > 50
     helps = " ".join(cli(command, "--help").stdout for command in OPTIONS)

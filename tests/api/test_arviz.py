@@ -100,8 +100,9 @@ def test_arviz_sees_no_more_draws_of_the_rt_model_than_there_are(ensemble):
     posterior = ensemble.to_idata(member="trend").posterior
     assert len(np.unique(posterior["r0"])) == len(np.unique(posterior["rt"][..., -1])) == 4000
     fit = be.fit(china(), "rt")
+    (member,) = fit._results.members
     seen = az.ess(fit.idata, var_names=["daily_noise"])["daily_noise"]
-    assert float(seen) == pytest.approx(fit.diagnostics["ess_bulk_min"][0], rel=0.35)
+    assert float(seen) == pytest.approx(member.posterior.diagnostics.ess_bulk_min, rel=0.35)
 
 
 def test_the_predictions_are_the_forecast(skewed):

@@ -99,8 +99,8 @@ def test_the_deterministics_are_what_a_fit_reports(model):
         reported = (description.quantities | description.by_phase)["r0"]
         np.testing.assert_allclose(np.ravel(r0), reported[0], rtol=1e-8)
     else:
-        drawn = fit_rt_model(model, counts["Hubei"], 0).r0
-        np.testing.assert_allclose(np.log(r0), np.log(drawn).mean(), atol=0.05)
+        drawn = fit_rt_model(model, problem.series["Hubei"], 0).r0
+        np.testing.assert_allclose(np.log(r0), np.log(drawn).mean(), rtol=1e-8)
     np.testing.assert_allclose(counted, expected[0, problem.series["Hubei"].known], rtol=1e-8)
     for variable in graph.basic_RVs + graph.deterministics:
         assert len(graph.named_vars_to_dims.get(variable.name) or ()) == variable.ndim

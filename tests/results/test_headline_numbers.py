@@ -66,7 +66,8 @@ def test_a_uniform_prior_that_cuts_off_the_draws_decides(upper, is_doubted):
 def test_an_r0_that_its_prior_sets_is_doubted_and_labelled_as_fitted(fits):
     fit = fits["ccdc-3"]
     assert "prior-conflict" in codes(fit)
-    assert "transmission_rate" in fit.r0()["doubt"][0]
+    assert fit.r0()["doubt"][0]
+    assert fit.findings()["message"].str.contains("prior on transmission_rate").any()
     fitted = row(fit, "generation_time_days")["median"]
     assert fitted < 6.5
     assert f"{fitted:.1f} days as fitted" in fit.r0()["definition"][0]

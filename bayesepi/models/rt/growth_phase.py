@@ -31,15 +31,16 @@ _MOST_EDGES = 12
 # The prior weight of a run is its share of the rise, in logs, to this power.
 _RISE_POWER = 4
 # The search ends this many generations after the first doubling, or later at a rise of this factor.
-_MOST_GENERATIONS, _ENOUGH_RISE = 3, 8
+_MOST_GENERATIONS, _ENOUGH_RISE = 4, 8
 # Growth among fewer infections a day than this is mostly chance and imports, and counts for little.
 _FEW_A_DAY = 5
-# Immunity and caution grow with the cases so far. So in half of the hypotheses log R takes a
+# Immunity and caution grow with the cases so far. So in a third of the hypotheses log R takes a
 # random walk within the run, whose standard deviation is this times the share of the rise's
 # cases to date.
 _WANDER_SD = 0.6
-# In those it also wanders by this much a day, as it does early on by chance.
-_DAILY_WANDER_SD = 0.02
+# In another third it wanders either way, by this much a day. In the rest it is steady.
+_DAILY_WANDER_SD = 0.012
+_STEADY, _SLOWING, _WANDERING = _COURSES = range(3)
 # R is never exactly steady, so the evidence for each run is tempered by this power.
 _TEMPERING = 0.6
 # The variance of the step that log R may take as the phase begins.
@@ -105,15 +106,15 @@ def _steady_over(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The steps' variances and gates under which R is steady through each run.
 
-    A row of `runs` is its first knot, last knot, ramp, and whether R may wander. A gate of 0
+    A row of `runs` is its first knot, last knot, ramp, and row of `wander_variances`. A gate of 0
     switches off the slope of log R.
     """
     variances = np.array(np.broadcast_to(variances, (len(runs), variances.shape[-1])))
-    (first, last, ramp, wanders), knots = runs.T[..., None], np.arange(runs[:, 1].max() + 1)
+    (first, last, ramp, course), knots = runs.T[..., None], np.arange(runs[:, 1].max() + 1)
     gates, inside = np.ones(variances.shape), (knots > first) & (knots <= last)
     gates[:, steps.rise[knots]], log_r = ~inside, steps.log_r[knots]
     free = variances[:, log_r] + _ENTRY_VARIANCE * (knots == first)
-    variances[:, log_r] = np.where(inside, wanders * wander_variances[knots], free)
+    variances[:, log_r] = np.where(inside, wander_variances[course, knots], free)
     variances[:, steps.ramps] = RAMP_SD**2 * (steps.ramps == ramp)
     return variances, gates
 
@@ -142,13 +143,14 @@ def draw_phase(
     ramp_priors = np.log(
         [1 - RAMP_CHANCE * len(RAMP_DAYS) if n < 0 else RAMP_CHANCE for n in ramps]
     )
-    runs = np.array([(*run, ramp, wanders) for run in runs for ramp in ramps for wanders in (0, 1)])
-    priors = np.add.outer(priors, ramp_priors).repeat(2)
+    runs = np.array([(*run, ramp, course) for run in runs for ramp in ramps for course in _COURSES])
+    priors = np.add.outer(priors, ramp_priors).repeat(len(_COURSES))
     so_far = np.cumsum((np.exp(levels) - FLOOR) * (np.arange(len(levels)) >= rise.trough))
-    wander_variances = np.diff(
+    wander_variances = np.zeros((len(_COURSES), len(levels)))
+    wander_variances[_SLOWING] = np.diff(
         (_WANDER_SD * np.minimum(so_far / so_far[rise.peak], 1)) ** 2, prepend=0
     )
-    wander_variances += _DAILY_WANDER_SD**2 * steps.spacing
+    wander_variances[_WANDERING] = _DAILY_WANDER_SD**2 * steps.spacing
     # Counts from long after the peak say nothing more of it.
     last_knot = runs[:, 1].max() + 2 * steps.lags + 2
     needed = steps.rise[last_knot] if last_knot < len(steps.days) else len(steps.slots)
@@ -164,4 +166,7 @@ def draw_phase(
     # Immunity and caution only lower R, so R before them is at least the phase's mean.
     at_start, mean = drawn[np.arange(count), inside.argmax(1)], drawn.mean(1, where=inside)
     order = rng.permutation(count)
-    return np.maximum(at_start, mean)[order], steps.days[picks][order]
+    is_slowing = np.repeat(runs[:, 3], repeats) == _SLOWING
+    return np.where(is_slowing, np.maximum(at_start, mean), at_start)[order], steps.days[picks][
+        order
+    ]

@@ -34,7 +34,7 @@ EMBERS = [0] * 20 + [1, 3, 2, 1] + [0] * 30 + [4]
 CASES = {
     "sudden-rise": (changed(-1, 3000), BASELINE),
     "sudden-fall": (changed(-3, 0), BASELINE),
-    "large-correction": (changed(-1, -9999), BASELINE),
+    "large-correction": (changed(-1, -9000), BASELINE),
     "reports-slowed": (slowed(), BASELINE),
     "stuck": (changed(-6, 203), BASELINE),
     "outlier": (changed(-5, 3000, -4), BASELINE),
