@@ -125,7 +125,7 @@ def young_outbreaks() -> list[Case]:
     return chosen
 
 
-def _is_busy(case: Case, name: str) -> bool:
+def is_busy(case: Case, name: str) -> bool:
     """Whether the series reaches the origin, with 20 weeks behind it and cases in the last four."""
     dates, counts = values()[name]
     known = (dates >= case.start) & (dates <= case.origin)
@@ -148,8 +148,8 @@ def histories(total: int) -> list[Case]:
         names = list(rng.permutation(own.index))
         origin = rng.choice(values()[names[0]][0])
         case = Case((names[0],), origin - np.timedelta64(7 * rng.integers(20, 261), "D"), origin)
-        if _is_busy(case, names[0]) and np.isfinite(case.week(names[0], 1)):
+        if is_busy(case, names[0]) and np.isfinite(case.week(names[0], 1)):
             size = rng.choice([1, 4, 12, 30])
-            busy = [str(name) for name in names[:60] if _is_busy(case, name)]
+            busy = [str(name) for name in names[:60] if is_busy(case, name)]
             chosen.append(replace(case, names=tuple(busy[:size])))
     return chosen

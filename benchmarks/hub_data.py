@@ -17,7 +17,7 @@ BENCHMARKS = {
     "europe-covid-cases": ("COVID-19", None),
     "europe-covid-deaths": ("COVID-19", "europe-covid-cases"),
     "us-flu-admissions": ("influenza", None),
-    "us-rsv-admissions": ("RSV", None),
+    "us-rsv-admissions": ("RSV", "us-rsv-admissions-ed-signal"),
 }
 # Influenza's and COVID-19's shares of emergency visits. Nothing is fitted to these.
 PROPORTIONS = ("us-flu-ed-visits", "us-covid-ed-visits", "us-metro-flu-ed-visits")
@@ -30,10 +30,10 @@ def read(benchmark: str, name: str) -> pd.DataFrame:
 
 
 def known(benchmark: str, origin: str) -> be.Counts:
-    people = read(benchmark, "locations.csv").set_index("location")["population"]
     versions = read(benchmark, "vintages.csv.gz").query("as_of <= @origin")
-    if benchmark in PROPORTIONS:
+    if benchmark not in BENCHMARKS:
         return be.read_counts(versions, measure="proportion")
+    people = read(benchmark, "locations.csv").set_index("location")["population"]
     leader = BENCHMARKS[benchmark][1]
     counts = be.read_counts(versions, counts="new", population=people)
     return counts.with_facts(leading=leader and known(leader, origin))

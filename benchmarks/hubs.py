@@ -65,7 +65,9 @@ def score(quantiles: pd.DataFrame, tasks: pd.DataFrame, against: str = "baseline
     observed, rows = tasks.set_index(TASK)["observed"], {}
     # As the hubs score proportions: in visits per 10,000, before the 1 is added.
     unit = 1e-4 if observed.max() <= 1 else 1
-    quantiles = quantiles[quantiles.groupby("quantile")["model"].transform("nunique") > 1]
+    # Only at the levels that every model gives.
+    models = quantiles.groupby("quantile")["model"].transform("nunique")
+    quantiles = quantiles[models == models.max()]
     for model, table in quantiles.groupby("model"):
         wide = table.pivot(index=TASK, columns="quantile", values="value").loc[observed.index]
         levels = wide.columns.to_numpy()

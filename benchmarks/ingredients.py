@@ -26,7 +26,7 @@ def with_pretrained(whole: Results, counts: be.Counts, model: be.Pretrained) -> 
 def variants(fit: be.Fit) -> Iterator[tuple[str, be.Fit]]:
     whole, counts = results_of(fit), fit.counts
     yield "auto", fit
-    for name in ("renewal", "front-skewed", "trend", "pretrained", "seasonal"):
+    for name in ("renewal", "front-skewed", "damped-growth", "trend", "pretrained", "seasonal"):
         others = [one for one in whole.members if one.name != name]
         yield f"without {name}", be.Fit(replace(whole, members=others))
     yield "without the update", with_pretrained(whole, counts, be.Pretrained(updated=False))

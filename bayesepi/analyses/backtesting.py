@@ -11,6 +11,7 @@ import pandas as pd
 from bayesepi.analyses.scoring import score_known
 from bayesepi.api.fit import Fit, results_of
 from bayesepi.api.fitting import fit
+from bayesepi.api.forecast import predictions_of
 from bayesepi.backends import one_blas_thread
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.history import settled_rows
@@ -23,7 +24,7 @@ from bayesepi.modelling.base import Model
 from bayesepi.models.catalogue import as_model
 from bayesepi.nowcasting.completing import completed
 from bayesepi.reading.reader import as_counts
-from bayesepi.results.evidence import waves
+from bayesepi.results.evidence import peak_scores, waves
 from bayesepi.results.evidence.track_record import BASELINE, TASK
 from bayesepi.results.predictions.periods import Periods
 
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 # Bootstrap resamples: 50 fall beyond each end of a 95% interval.
 _RESAMPLES = 2000
 _WAVE_COLUMNS = ["model", "location", "origin", *waves.COLUMNS]
+_PEAK_COLUMNS = ["model", "location", "origin", *peak_scores.COLUMNS]
 
 log = logging.getLogger("bayesepi")
 
@@ -50,11 +52,15 @@ class Backtest:
     waves : pandas.DataFrame
         For models of one wave: its `final_size`, `peak_height` and `peak_day` (after the origin),
         beside what was `observed`. `held` is empty where the wave goes on and cannot yet tell.
+    peaks : pandas.DataFrame
+        For forecasts of eight weeks or more: the highest week's place, in weeks ahead, and its
+        height, beside what was `observed`. The height's `crps` is in logs.
     """
 
     scores: pd.DataFrame
     failures: pd.DataFrame
     waves: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_WAVE_COLUMNS))
+    peaks: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_PEAK_COLUMNS))
 
     def wave_summary(self) -> pd.DataFrame:
         """For each model and quantity of `waves`: how many are settled, held and doubted."""
@@ -65,6 +71,12 @@ class Backtest:
         return groups.agg(
             settled=("held", "size"), coverage_95=("held", "mean"), **shares
         ).reset_index()
+
+    def peak_summary(self) -> pd.DataFrame:
+        """For each model and quantity of `peaks`: their number, mean CRPS and coverage."""
+        means = {name: (name, "mean") for name in ("crps", "coverage_95")}
+        groups = self.peaks.groupby(["model", "quantity"])
+        return groups.agg(forecasts=("crps", "size"), **means).reset_index()
 
     def summary(self, by: str | None = None) -> pd.DataFrame:
         """Mean scores, best first.
@@ -125,7 +137,7 @@ class Backtest:
             "coverage_50",
             "coverage_95",
         ]
-        tables = [self.summary()[shown], self.wave_summary()]
+        tables = [self.summary()[shown], self.wave_summary(), self.peak_summary()]
         return "\n\n".join(table.round(3).to_string(index=False) for table in tables if len(table))
 
 
@@ -272,7 +284,7 @@ def run_backtest(
 ) -> Backtest:
     """`backtest`, for a caller that has already checked the counts by `prepare`."""
     named = models | {BASELINE: models.get(BASELINE) or as_model(BASELINE)}
-    tables, failures, endings = [], [], list[pd.DataFrame]()
+    tables, failures, endings, peaks = [], [], list[pd.DataFrame](), []
     settled = _settled(counts, sampling.get("seed", 0)) if sampling.get("nowcast", True) else counts
     for origin in choose_origins(counts, origins, periods.horizon):
         known = counts.known_at(origin)
@@ -285,7 +297,13 @@ def run_backtest(
                 continue
             failures += [(label, name, origin, reason) for name, reason in result.failures.items()]
             endings += _scored_waves(result, label, origin, settled)
-            table = score_known(result.forecast(periods.horizon, every=periods.every), settled)
+            forecast = result.forecast(periods.horizon, every=periods.every)
+            table = score_known(forecast, settled)
+            for name in result.locations if periods.horizon >= peak_scores.LEAST_DAYS else ():
+                if len(
+                    peak := peak_scores.score_peak(predictions_of(forecast)(name), settled[name])
+                ):
+                    peaks.append(peak.assign(model=label, location=name, origin=origin))
             if len(table):
                 ends = table["location"].map({series.location: series.end for series in known})
                 table.insert(1, "origin", origin)
@@ -302,6 +320,8 @@ def run_backtest(
     scored = Backtest(pd.concat(tables, ignore_index=True), gaps)
     if endings:
         scored.waves = pd.concat(endings, ignore_index=True)[_WAVE_COLUMNS]
+    if peaks:
+        scored.peaks = pd.concat(peaks, ignore_index=True)[_PEAK_COLUMNS]
     return scored
 
 

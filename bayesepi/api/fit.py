@@ -253,6 +253,19 @@ class Fit:
         simulate = partial(self._results.future, periods=periods, scenario=scenario)
         return Forecast(self.counts, self.locations, simulate, self.model.name)
 
+    def unchanged(self, horizon: int = 28, *, every: str | None = None) -> Forecast:
+        """What would be reported if Rt stayed as it is. It is a projection, and no forecast.
+
+        Parameters
+        ----------
+        horizon : int
+            Days ahead, rounded up to whole periods.
+        every : {'day', 'week'}, optional
+            The length of a period; by default that of the counts.
+        """
+        simulate = partial(self._results.unchanged, periods=Periods(horizon, every))
+        return Forecast(self.counts, self.locations, simulate, "if Rt stays")
+
     def fitted(self) -> Forecast:
         """The posterior predictive for the observed periods."""
         return Forecast(self.counts, self.locations, self._results.past, self.model.name)

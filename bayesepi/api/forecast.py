@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayesepi.api.locations import CACHED_LOCATIONS, choose_location, stack_locations
-from bayesepi.counts.measures import COUNT
+from bayesepi.counts.measures import COUNT, WHOLES
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
 from bayesepi.results.hub.hubverse import check_hub_dates, model_output, weekly_quantiles
+from bayesepi.results.hub.units import factor_to
 from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, LEVELS, check_levels, interval
 from bayesepi.results.predictions.reporting import with_rates
@@ -176,7 +177,10 @@ class Forecast:
         """
         check_hub_dates(self.counts, self.locations)
         reference = max(self.counts[name].end for name in self.locations) + 7 * DAY
-        return model_output(self._stacked(weekly_quantiles), reference, target)
+        rows = self._stacked(weekly_quantiles)
+        if self.counts.measure in WHOLES:  # A hub's name for it tells percents from proportions.
+            rows["value"] *= factor_to(target, self.counts, self.locations[0]) or 1
+        return model_output(rows, reference, target)
 
     def plot(
         self,

@@ -23,7 +23,7 @@ RUN_TOML = "run.toml"
 # Begins a run.toml of the release that wrote `out` and `previous` as absolute paths.
 OLD_HEADING = "# To run this again:"
 # These take a value or a file, so they are paths only if there is such a file.
-_MAY_BE_FILES = ("population", "holidays", "exclude")
+_MAY_BE_FILES = ("population", "holidays", "exclude", "member")
 _SOURCES = ("input", "example")
 # TOML can hold only Unicode, so a path with other bytes is percent-encoded after this.
 _ENCODED_PATH = "file://"
@@ -44,7 +44,8 @@ class Job:
 
 
 def _is_path(option: Option, value: str | Path) -> bool:
-    return option.type is Path or (option.name in _MAY_BE_FILES and os.path.isfile(value))
+    exists = os.path.exists if option.name == "member" else os.path.isfile
+    return option.type is Path or (option.name in _MAY_BE_FILES and exists(value))
 
 
 def _read_toml(path: Path) -> tuple[str, dict[str, Any]]:

@@ -24,6 +24,7 @@ _EQUIVALENTS = {
     "output": "--out",
     "late_recovery=True": "--set late_recovery=true",
     "priors=": "--prior",
+    "members=": "--member",
     "removal=": "--set removal",
 }
 # Quoted text is matched too, so that it is passed over.
@@ -52,7 +53,11 @@ class Option:
         flag = flag.split("/")[0].lstrip("-").replace("_", "-")
         multiple = get_origin(annotation) is list
         return cls(
-            parameter.name, flag, str if multiple else annotation, multiple, info.metavar or ""
+            parameter.name,
+            flag,
+            get_args(annotation)[0] if multiple else annotation,
+            multiple,
+            info.metavar or "",
         )
 
 

@@ -43,7 +43,7 @@ class Hub:
             raise InputError(
                 "A submission needs both --hub-config tasks.json and --hub-model TEAM-MODEL."
             )
-        if not re.fullmatch(r"[A-Za-z0-9_+]+-[A-Za-z0-9_+]+", self.hub_model):
+        if not re.fullmatch(r"[A-Za-z0-9_]+-[A-Za-z0-9_]+", self.hub_model):
             raise InputError(
                 f"--hub-model is {self.hub_model!r}. Give your team and model, in letters, digits "
                 "and underscores with one hyphen between them, such as MyTeam-bayesepi."

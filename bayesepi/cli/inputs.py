@@ -33,6 +33,7 @@ def read(source: Reading, facts: Modelling | None = None, **others: str | None) 
             "disease": facts.disease,
             "population": facts.population,
             "breaks": facts.breaks or None,
+            "covariates": facts.covariates,
         }
     # The total is made after the reading, so what is said of it must wait.
     of_total: dict[str, Any] = {}
@@ -48,8 +49,8 @@ def read(source: Reading, facts: Modelling | None = None, **others: str | None) 
     unnamed = {"wide-table", "line-list", "not-cases"}
     if path is not None and not unnamed & {finding.code for finding in counts.reading_findings}:
         record_inferred(value=counts.name)
-    if facts is not None and facts.leading is not None:
-        counts = counts.with_facts(leading=read_beside(facts.leading, source))
+    if facts is not None and facts.leading:
+        counts = counts.with_facts(leading=[read_beside(path, source) for path in facts.leading])
     return counts.with_total().with_facts(**of_total) if wants_total else counts
 
 
@@ -122,6 +123,7 @@ def _settings(options: Modelling) -> dict[str, Any]:
     if "curve" in settings:
         settings["curve"] = as_model(settings["curve"])
     settings |= {key: getattr(options, key) for key in ("generation_time", "delay", "truncation")}
+    settings["members"] = options.member or settings.get("members")
     if options.pooling and not options.phases:
         raise InputError("--pooling is of phases. Add --phases, such as --phases monthly.")
     if options.phases:
@@ -136,8 +138,10 @@ def _models(names: list[str], options: Modelling) -> "list[Model]":
     classes, settings = [model_type(name) for name in names], _settings(options)
     if options.leading and not any(cls.uses_leading for cls in classes):
         raise InputError(
-            f"--leading is for auto, trend and pretrained, and {listed(names)} cannot use it."
+            f"--leading is for auto and the weekly models, and {listed(names)} cannot use it."
         )
+    if options.covariates and be.Auto not in classes:
+        raise InputError(f"--covariates is for auto, and {listed(names)} cannot use it.")
     unwanted = {key for key in settings if not any(takes(cls, key) for cls in classes)}
     try:
         return [

@@ -102,7 +102,13 @@ class Modelling:
     nowcast: Annotated[
         bool, modelling("Allow for late reports (on).", None, "--nowcast/--no-nowcast")
     ] = True
-    leading: Annotated[Path | None, modelling("Counts that lead these, for auto.", "FILE")] = None
+    leading: Annotated[
+        list[Path] | None, modelling("A signal that leads these counts; repeatable.", "FILE")
+    ] = None
+    covariates: Annotated[Path | None, modelling("Such as climate, for auto.", "FILE")] = None
+    member: Annotated[
+        Texts, modelling("Add an outside forecaster to auto; repeatable.", "chronos-2|DIR|FILE")
+    ] = None
     prior: Annotated[Texts, modelling("Replace a prior; repeatable.", "NAME=SPEC")] = None
     settings: Annotated[
         Texts, modelling("Any other option of the model.", "NAME=VALUE", "--set")

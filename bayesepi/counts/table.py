@@ -1,6 +1,6 @@
 """Counts for one or many locations, with what is known about them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import chain
@@ -70,6 +70,8 @@ class Counts:
         The people that a rate is for, such as 100,000.
     title, unit : str, optional
         What a report is called, and what it calls these numbers.
+    covariates : pandas.DataFrame, optional
+        `location`, `date`, and a column for each. None after a fit's last count is used.
 
     Examples
     --------
@@ -90,7 +92,7 @@ class Counts:
     disease: str | None = None
     populations: Mapping[str, float] = field(default_factory=dict)
     breaks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    leading: "Counts | None" = None
+    leading: "Counts | tuple[Counts, ...] | None" = None
     by: tuple[str, ...] = ()
     strata: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     holidays: tuple[str, ...] = ()
@@ -104,6 +106,7 @@ class Counts:
     per: float | None = None
     title: str | None = None
     unit: str | None = None
+    covariates: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         if list(self.reading_notes) != as_notes(self.reading_findings):  # They were given by hand.
@@ -125,6 +128,11 @@ class Counts:
     def locations(self) -> list[str]:
         """The names of the locations."""
         return list(self._by_location)
+
+    @property
+    def signals(self) -> tuple["Counts", ...]:
+        """The leading signals, however many there are."""
+        return (self.leading,) if isinstance(self.leading, Counts) else self.leading or ()
 
     @property
     def kind(self) -> str:
@@ -355,7 +363,8 @@ class Counts:
         rows = self.rows[self.rows["date"] <= day]
         if "as_of" in rows:
             rows = rows[rows["as_of"] <= day]
-        return self._changed(rows=rows, leading=self.leading and self.leading.known_at(day))
+        signals = [signal.known_at(day) for signal in self.signals]
+        return self._changed(rows=rows, leading=as_leading(signals))
 
     def with_facts(
         self,
@@ -363,7 +372,7 @@ class Counts:
         disease: str | None = None,
         population: float | Mapping[str, float] | None = None,
         breaks: Iterable[Any] | Mapping[str, Iterable[Any]] | None = None,
-        leading: "Counts | None" = None,
+        leading: "Counts | Sequence[Counts] | None" = None,
         holidays: Any = None,
         exclude: Any = None,
     ) -> "Counts":
@@ -377,9 +386,9 @@ class Counts:
             For every location, or for each.
         breaks : list of dates, or mapping of str to such lists, optional
             Dates on which a backlog was reported. 'PLACE:DATE' is for one place.
-        leading : Counts, optional
-            Counts that move earlier than these, such as cases for deaths. `Auto`, `Trend` and
-            `Pretrained` use them.
+        leading : Counts or list of them, optional
+            Signals of any measure that move earlier than these, such as cases for deaths. `Auto`
+            and its weekly members use them, and borrow the past seasons of a longer one.
         holidays : str, or list of dates and str, optional
             Days with fewer reports: dates, or the code of a country or region, such as 'DE-BW'.
         exclude : str, list of them, or mapping of str to such lists, optional
@@ -425,12 +434,15 @@ class Counts:
         if exclude is not None:
             changes["exclusions"] = self._exclusions(exclude, findings)
         if leading is not None:
-            if not set(leading.locations) & set(self.locations):
-                raise InputError(
-                    f"The leading signal's locations ({listed(leading.locations)}) are not those "
-                    f"of the counts ({listed(self.locations)}). Use the same names in both."
-                )
-            changes["leading"] = leading
+            signals = [leading] if isinstance(leading, Counts) else list(leading)
+            for signal in signals:
+                if not set(signal.locations) & set(self.locations):
+                    raise InputError(
+                        f"The leading signal's locations ({listed(signal.locations)}) are not "
+                        f"those of the counts ({listed(self.locations)}). Use the same names in "
+                        "both."
+                    )
+            changes["leading"] = as_leading(signals)
         changes |= {"reading_findings": tuple(findings), "reading_notes": tuple(as_notes(findings))}
         is_same = holidays is None and exclude is None
         return replace(self, **changes) if is_same else self._changed(**changes)
@@ -468,3 +480,7 @@ class Counts:
         first, last = (day.date() for day in self.rows["date"].agg(["min", "max"]))
         kind = self.kind if self.measure == COUNT else self.measure
         return f"Counts({self.name}, {kind}, {first} to {last}: {listed(self.locations, 6)})"
+
+
+def as_leading(signals: Sequence[Counts]) -> Counts | tuple[Counts, ...] | None:
+    return signals[0] if len(signals) == 1 else tuple(signals) or None

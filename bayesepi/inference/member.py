@@ -39,7 +39,7 @@ class Member:
 
     @property
     def name(self) -> str:
-        return self.assignment.model.name
+        return self.assignment.model.label
 
     @cached_property
     def problem(self) -> Problem:

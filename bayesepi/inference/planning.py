@@ -27,6 +27,8 @@ class Plan:
 
 def prepare(counts: Counts, model: Model, offered: Mapping[str, Any] | None = None) -> Plan:
     """Raises if nothing can be fitted. The model takes those `offered` priors that it has."""
+    if not model.predicts_past:
+        raise InputError(f"{model.name} is only a member of auto. Use `model='auto'`.")
     failures: dict[str, str] = {}
     for location in counts.locations:
         try:

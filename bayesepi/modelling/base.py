@@ -69,12 +69,16 @@ class Model:
     mixes: ClassVar[bool] = False
     # Whether its parameters are numbers of people, so that it cannot take rates or shares.
     needs_counts: ClassVar[bool] = False
+    # False for a member of the default that gives a forecast, but no fitted values.
+    predicts_past: ClassVar[bool] = True
     # Whether it reads the counts' leading signal.
     uses_leading: ClassVar[bool] = False
     # Whether its members' weekly quantiles are averaged. If not, their draws are pooled.
     blends: ClassVar[bool] = False
     # The weeks ahead that it forecasts well. Past them, its weight in a blend fades.
     reach: ClassVar[float] = np.inf
+    # The weeks ahead from which it has its whole weight in a blend. Before them it has less.
+    onset: ClassVar[float] = 1
     # Raised by any change to what its parameters mean or predict: see outputs/storage/retired.py.
     definition: ClassVar[int] = 2
     # The fields of a `Scenario` that it can follow.
@@ -100,6 +104,11 @@ class Model:
                 f"The generation time {self.generation_time} is under half a day. Give one in "
                 "days, such as 'gamma(mean=5, sd=2)'."
             )
+
+    @property
+    def label(self) -> str:
+        """Its name as a member of a fit."""
+        return self.name
 
     @property
     def is_stacked(self) -> bool:

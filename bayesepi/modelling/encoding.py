@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,7 @@ def encode(value: Any) -> Any:
         return {"pairs": [[key, encode(item)] for key, item in value.items()]}
     if isinstance(value, list | tuple):
         return [encode(item) for item in value]
+    value = str(value) if isinstance(value, PurePath) else value
     value = value.item() if isinstance(value, np.generic) else value
     return (
         value if isinstance(value, str | int | float | None) else {"unsaved": type(value).__name__}

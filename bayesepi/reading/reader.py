@@ -12,12 +12,13 @@ from bayesepi.arguments import argument
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.measures import MEASURES, people_per
 from bayesepi.counts.table import Counts
-from bayesepi.errors import InputError, InputWarning, unknown
+from bayesepi.errors import InputError, InputWarning, listed, unknown
 from bayesepi.findings import Findings, as_notes
 from bayesepi.reading import headers
 from bayesepi.reading.assembly.assembling import assemble
 from bayesepi.reading.assembly.cumulative import KINDS
 from bayesepi.reading.assembly.places import LocationCounter
+from bayesepi.reading.covariates import read_covariates
 from bayesepi.reading.date_files import exclusions_in, holidays_in, with_files_read
 from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.layouts.layout import Choices, find_layout
@@ -25,6 +26,7 @@ from bayesepi.reading.layouts.selecting import Where, conditions
 from bayesepi.reading.populations import read_population
 from bayesepi.reading.questions import ask_once, with_guesses
 from bayesepi.reading.values.cells import Table
+from bayesepi.reading.values.dates import DateOptions
 
 
 def read_counts(
@@ -59,6 +61,7 @@ def read_counts(
     measure: str | None = None,
     title: str | None = None,
     unit: str | None = None,
+    covariates: Source | None = None,
 ) -> Counts:
     """Read counts from a file, a DataFrame or a Series.
 
@@ -124,6 +127,9 @@ def read_counts(
     title, unit : str, optional
         What a report is called, and what it calls these numbers, such as 'per 100,000'. By default,
         the disease and the column's name.
+    covariates : path or DataFrame, optional
+        `date`, `location`, and a column for each, such as climate. `Auto` uses them for seasons
+        ahead.
 
     Returns
     -------
@@ -198,6 +204,21 @@ def read_counts(
     )
     if options["only"]:
         read = read.only(*options["only"])
+    if covariates is not None:
+        table = read_covariates(covariates, read, DateOptions(date_order, weeks))
+        findings = Findings(read.reading_findings)
+        names = listed(table.columns.drop(["location", "date"]))
+        findings.note(
+            "covariates",
+            f"The covariates ({names}) bear on forecasts months ahead, and only with four years "
+            "of counts or more.",
+        )
+        read = replace(
+            read,
+            covariates=table,
+            reading_findings=tuple(findings),
+            reading_notes=tuple(as_notes(findings)),
+        )
     read = _cut(read, start, until, as_of)
     for finding in read.reading_findings:
         if finding.is_warning:

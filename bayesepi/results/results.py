@@ -23,13 +23,14 @@ from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.inference.running import by_location
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing.results import Scenario
+from bayesepi.models.auto.weights import by_week_ahead
 from bayesepi.models.rt.description import RtFit
 from bayesepi.results.checks.forecast import Weeks, check_cover, check_forecast
 from bayesepi.results.predictions.copula import LocationCopula
 from bayesepi.results.predictions.fitted import FittedValues
 from bayesepi.results.predictions.peaks import PEAK_WEEKS, Peak, find_peak
 from bayesepi.results.predictions.periods import Periods
-from bayesepi.results.predictions.predicting import Predictor
+from bayesepi.results.predictions.predicting import Predictor, predict_unchanged
 from bayesepi.results.predictions.predictions import PathsOnDemand, Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, check_levels
 from bayesepi.results.predictions.totals import Totals
@@ -178,6 +179,11 @@ class Results:
                 f"and any other needs the model. {error}"
             ) from None
 
+    def unchanged(self, location: str, periods: Periods) -> Predictions:
+        """If Rt stays as it is."""
+        series, growth = self.counts[location], self.summary(location).derived[0]["growth_rate"]
+        return predict_unchanged(series, growth[:, :1], periods.ends(series), self.sampling.seed)
+
     def peak(self, location: str) -> Peak | None:
         """Of the wave in progress, if there is one."""
         if location not in self.known_peaks:
@@ -212,15 +218,16 @@ class Results:
         return {"r0": first["r0"], "rt": first["growth_rate"], "forecast": forecast}
 
     def weights_at(self, location: str) -> list[dict[str, Any]]:
+        """In the first week ahead."""
         assignments = [member.assignment for member in self.members_of[location]]
-        total = sum(assignment.weight for assignment in assignments)
+        weights = np.array([by_week_ahead(one.weight, one.model, 1)[0] for one in assignments])
         return [
             {
-                "model": assigned.model.name,
-                "weight": assigned.weight / total,
+                "model": assigned.model.label,
+                "weight": float(weight),
                 "reason": assigned.reason,
             }
-            for assigned in assignments
+            for assigned, weight in zip(assignments, weights / weights.sum(), strict=True)
         ]
 
     def weights(self) -> pd.DataFrame:

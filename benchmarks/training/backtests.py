@@ -13,12 +13,12 @@ import bayesepi as be
 from bayesepi.api.fit import results_of
 from bayesepi.modelling.base import Model
 from bayesepi.models.auto.model import candidates
-from bayesepi.models.auto.weights import blend, faded
+from bayesepi.models.auto.weights import blend, by_week_ahead
 from bayesepi.models.catalogue import model_type
 from bayesepi.models.weekly import knots
 
-MEMBERS = ["renewal", "front-skewed", "trend", "pretrained", "seasonal"]
-DRAWS, EFFECTS = 60, 3
+MEMBERS = ["trend", "pretrained", "seasonal"]
+DRAWS, EFFECTS = 60, 5
 # What the members' errors are set to while they are tested.
 UNWIDENED = {"trend": {"widening": 1, "tail_share": 1}, "seasonal": {"widening": 1, "tails": 6}}
 
@@ -70,13 +70,13 @@ def forecast(counts: be.Counts, model: Model) -> tuple[list[np.ndarray], float]:
 
 
 def backtest(case: corpus.Case | Origin, kind: str) -> Backtests:
-    """Only young cases are given the models of one outbreak, which take most of the time."""
+    """Of the pooled members. Those of one outbreak are for young.py."""
     counts = case.completed()
     names, size = counts.locations, (len(counts.locations), len(MEMBERS))
     quantiles, fitness = np.zeros((*size, 4, len(knots.KNOTS))), np.zeros(size)
     circumstances, tails = np.zeros((*size, EFFECTS)), np.full(size, np.nan)
     for one in candidates(counts):
-        if one.fitness and (kind == "young" or one.model.pooled):
+        if one.fitness and one.model.name in MEMBERS:
             column, path = MEMBERS.index(one.model.name), corpus.STAGES / one.model.name / case.key
             fitness[:, column], circumstances[:, column] = one.fitness, one.circumstances
             found = kept(path, forecast, counts, one.model)
@@ -122,8 +122,12 @@ def fit_widths(tests: Backtests) -> tuple[dict[str, dict[str, float]], Backtests
 def blended(tests: Backtests, found: dict) -> np.ndarray:
     effects = np.array([found["weights"][name] for name in MEMBERS])
     weights = tests.fitness * np.exp((tests.circumstances * effects).sum(axis=-1))
-    reaches = np.array([model_type(name).reach for name in MEMBERS])[:, None, None]
-    weights = faded(weights.T[..., None], reaches, 4)
+    weights = np.array(
+        [
+            by_week_ahead(own[:, None], model_type(name)(), 4)
+            for name, own in zip(MEMBERS, weights.T, strict=True)
+        ]
+    )
     return blend(tests.quantiles.swapaxes(0, 1), weights, found["widths"])
 
 
@@ -139,7 +143,7 @@ def fit_weights(tests: Backtests) -> dict:
 
     def loss(values: np.ndarray) -> float:
         effects = values[3:].reshape(-1, EFFECTS)
-        penalty = 2e-4 * (effects**2 * [1, 8, 8]).sum()
+        penalty = 2e-4 * (effects**2 * [1, 8, 8, 8, 8]).sum()
         return score(blended(tests, named(values))) + penalty
 
     bounds = [(0.7, 1.5)] * 3 + [(-5, 5)] * EFFECTS * len(others)

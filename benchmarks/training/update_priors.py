@@ -1,12 +1,10 @@
-"""The priors of the network's update, and how errors are tied across weeks and places."""
+"""The priors of the network's update, and how errors are tied across places."""
 
 from dataclasses import dataclass
 from itertools import product
 
 import corpus
 import numpy as np
-from scipy import optimize
-from scipy.special import ndtri
 
 import bayesepi as be
 from bayesepi.models.weekly import knots
@@ -23,17 +21,16 @@ TRIALS = [START] + [START | {name: START[name] * f} for name, f in product(START
 
 @dataclass
 class Tried:
-    """One case's score under each trial; and its locations' errors and quantiles by horizon."""
+    """One case's score under each trial, and its four-week errors as normal scores."""
 
     fold: int
     scores: np.ndarray
     errors: np.ndarray
-    quantiles: np.ndarray
 
 
 def try_updates(case: corpus.Case) -> Tried:
     problem = be.Pretrained().problem(case.counts())
-    panel = problem.grid.panel(problem.leading)
+    panel = problem.grid.panel(*problem.leading)
     features, shape = read_features(panel), panel.logs.shape
     changes = predict(problem.weights, features, np.ones(shape, bool), len(HORIZONS))
     changes = changes.reshape(*shape, len(HORIZONS), -1)
@@ -43,12 +40,12 @@ def try_updates(case: corpus.Case) -> Tried:
         for step, found in enumerate(updates(panel, features, changes, priors)):
             quantiles = found.applied(changes[:, :, step])[:, -1] + level
             scores[number] += np.nansum(knots.interval_score(quantiles, came[:, step]))
-    quantiles = changes[:, -1] + level[..., None]
     errors = [
-        [np.interp(y, q, knots.SCORES) if q[2] > 0.5 else np.nan for y, q in zip(*row, strict=True)]
-        for row in zip(came, quantiles, strict=True)
+        np.interp(outcome, quantiles, knots.SCORES)
+        for outcome, quantiles in zip(came[:, 3], changes[:, -1, 3] + level, strict=True)
+        if quantiles[2] > 0.5 and np.isfinite(outcome)
     ]
-    return Tried(case.facts["fold"], scores / np.sqrt(len(came)), np.array(errors), quantiles)
+    return Tried(case.facts["fold"], scores / np.sqrt(len(came)), np.array(errors))
 
 
 def fit_update_priors(tried: list[Tried]) -> dict[str, float]:
@@ -59,25 +56,8 @@ def fit_update_priors(tried: list[Tried]) -> dict[str, float]:
     return found
 
 
-def fit_errors(tried: list[Tried]) -> dict[str, float]:
-    """The Gaussian copula across horizons, and the mean correlation between places at 4 weeks."""
-    errors = np.vstack([one.errors for one in tried])
-    quantiles = np.vstack([one.quantiles for one in tried])[np.isfinite(errors).all(axis=1)]
-    errors = errors[np.isfinite(errors).all(axis=1)]
-    errors = ndtri((errors.argsort(axis=0).argsort(axis=0) + 0.5) / len(errors))
-
-    def loss(values: np.ndarray) -> float:
-        noise, reach, shape = values
-        own = knots.noise_shares(quantiles, noise)
-        kept = np.sqrt(1 - own)
-        tied = knots.lasting_correlation(np.array(HORIZONS), reach, shape)
-        tied = tied * kept[:, None] * kept[..., None] + own[..., None] * np.eye(len(HORIZONS))
-        solved = np.linalg.solve(tied, errors[..., None])[..., 0]
-        return np.mean(np.linalg.slogdet(tied)[1] + (errors * solved).sum(axis=1))
-
-    best = optimize.minimize(loss, [0.3, 2, 1.3], bounds=[(0.02, 0.9), (0.3, 10), (0.5, 1.9)]).x
-    pools = [one.errors[np.isfinite(one.errors[:, 3]), 3] for one in tried]
-    pools = [pool for pool in pools if len(pool) > 1]
+def shared_error(tried: list[Tried]) -> float:
+    """The mean correlation between places."""
+    pools = [one.errors for one in tried if len(one.errors) > 1]
     pairs = np.mean([(p.sum() ** 2 - p @ p) / len(p) / (len(p) - 1) for p in pools])
-    shared = pairs / np.mean([p @ p / len(p) for p in pools])
-    return dict(zip(("noise", "reach", "shape", "shared"), [*best, shared], strict=True))
+    return pairs / np.mean([p @ p / len(p) for p in pools])

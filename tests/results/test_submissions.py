@@ -79,16 +79,16 @@ def test_a_submission_has_each_target_in_range_and_names_the_rest(submission):
     assert set(submission["target"]) == {"wk inc", "wk change", "peak inc", "peak week"}
     weekly = submission.query("target == 'wk inc'")
     assert weekly.groupby(["location", "horizon"]).size().to_dict() == {
-        (place, horizon): 23 + 50 for place in PEOPLE for horizon in range(4)
+        (place, horizon): 23 + 50 for place in PEOPLE for horizon in range(-1, 4)
     }
     days = (pd.to_datetime(weekly["target_end_date"]) - pd.Timestamp(ROUND)).dt.days
     assert (days == 7 * weekly["horizon"]).all()
     assert not (submission.query("output_type != 'pmf'")["value"] % 1).any()
     paths = weekly.query("output_type == 'sample'").groupby("output_type_id")
-    assert (paths.size() == 4).all()
+    assert (paths.size() == 5).all()
     assert (paths["location"].nunique() == 1).all()
     said = " ".join(submission.attrs["left_out"])
-    for lacking in ("99: the hub has no such", "US, 72", "Horizon -1", "'wk share'"):
+    for lacking in ("99: the hub has no such", "US, 72", "'wk share'"):
         assert lacking in said
 
 
@@ -97,7 +97,7 @@ def test_it_is_the_fits_own_forecast_even_where_a_location_is_stale(submission):
     theirs = submission.query(
         "target == 'wk inc' and output_type == 'quantile' and location == '01'"
     )
-    np.testing.assert_array_equal(theirs["value"], ours["value"].round()[23:])
+    np.testing.assert_array_equal(theirs["value"], ours["value"].round())
 
 
 def test_peaks_outside_their_season_and_rates_without_a_population_are_named(tmp_path):
@@ -124,7 +124,8 @@ def test_peaks_outside_their_season_and_rates_without_a_population_are_named(tmp
 )
 def test_rate_changes_fall_in_flusights_categories(horizon, population, changes, expected):
     chances = rate_change_pmf(np.array(changes, float), population, horizon)
-    np.testing.assert_allclose(chances * len(changes), expected)
+    np.testing.assert_allclose(chances * (len(changes) + 0.5) - 0.1, expected, atol=1e-12)
+    assert chances.min() > 0
 
 
 def test_a_seasons_peak_counts_its_past_weeks_and_no_earlier_one():
@@ -146,7 +147,7 @@ def test_a_seasons_peak_counts_its_past_weeks_and_no_earlier_one():
         ("quantile", "output_type_id", 0.025, "repeated"),
         ("quantile", "output_type", "cdf", "takes no cdf"),
         ("sample", "value", 0.5, "not a whole number"),
-        ("sample", "horizon", -1, "wrong number of samples"),
+        ("sample", "horizon", 0, "wrong number of samples"),
         ("sample", "output_type_id", "1234567", "too long"),
         ("pmf", "value", 0.987654, "do not add up"),
     ],
@@ -179,6 +180,7 @@ def test_a_required_location_that_is_lacking_stops_the_submission_alone(cli, tmp
     ("options", "words"),
     [
         ({"--hub-model": "no team"}, "one hyphen"),
+        ({"--hub-model": "a+b-c"}, "one hyphen"),
         ({"--hub-model": None}, "needs both"),
         ({"--hub-config": "absent.json"}, "Cannot read absent.json"),
         ({"--hub-config": "in.csv"}, "not a hub's list of tasks"),
@@ -203,8 +205,8 @@ def test_the_command_refuses_before_it_fits(cli, config, tmp_path, monkeypatch, 
 @pytest.mark.parametrize(
     ("hub", "kinds"),
     [
-        ("flusight", {"quantile": 230, "sample": 800, "pmf": 94}),
-        ("covid_hub", {"quantile": 184, "sample": 1600}),
+        ("flusight", {"quantile": 276, "sample": 1000, "pmf": 94}),
+        ("covid_hub", {"quantile": 230, "sample": 2000}),
     ],
 )
 def test_one_command_writes_what_the_real_hubs_take(cli, tmp_path, hub, kinds):
@@ -221,7 +223,77 @@ def test_one_command_writes_what_the_real_hubs_take(cli, tmp_path, hub, kinds):
     text = pd.read_csv(tmp_path / "out" / f"{ROUND}-Team-bayesepi.csv", dtype=str, na_filter=False)
     assert text["output_type"].value_counts().to_dict() == kinds
     assert set(text["location"]) == {"01", "06"}
-    assert set(text["horizon"]) <= {"0", "1", "2", "3", "NA"}
+    assert set(text["horizon"]) <= {"-1", "0", "1", "2", "3", "NA"}
     assert text.query("output_type != 'pmf'")["value"].str.isdigit().all()
     levels = text.query("output_type == 'quantile'")["output_type_id"]
     assert set(levels) == {str(round(level, 3)) for level in LEVELS}
+
+
+def one_task(tmp_path, outputs, units="count", **ids):
+    """A hub with one weekly target. An id of None is left out."""
+    only = task("wk", outputs, units=units)
+    only["task_ids"] |= {key: {"required": None, "optional": values} for key, values in ids.items()}
+    only["task_ids"] = {key: rule for key, rule in only["task_ids"].items() if rule["optional"]}
+    entry = {"round_id_from_variable": True, "round_id": "reference_date", "model_tasks": [only]}
+    (tmp_path / "tasks.json").write_text(json.dumps({"rounds": [entry]}))
+    return tmp_path / "tasks.json"
+
+
+NUMBER = {"value": {"type": "double", "minimum": 0}}
+MEDIAN = {"quantile": {"output_type_id": {"required": [0.5]}, **NUMBER}}
+
+
+def next_median(table):
+    return table.query("location == '06' and horizon == 0")["value"].item()
+
+
+def test_percents_go_to_a_hub_as_its_proportions(tmp_path):
+    shares = series().query("target == 'wk share'")
+    fit = be.fit(
+        be.read_counts(shares.eval("observation = 100 * observation"), measure="percent"),
+        "baseline",
+    )
+    ours = fit.forecast(7).draws(location="06").median().item()
+    assert next_median(
+        fit.to_submission(one_task(tmp_path, MEDIAN, "proportion"))
+    ) == pytest.approx(ours / 100, rel=1e-5)
+    unchecked = (
+        fit.forecast(7).to_hubverse("wk inc flu prop ed visits").query("output_type_id == 0.5")
+    )
+    assert next_median(unchecked) == pytest.approx(ours / 100)
+
+
+def test_counts_go_to_a_hub_as_its_rates(tmp_path):
+    fit, config = fitted(), one_task(tmp_path, MEDIAN, "rate per 100,000 population")
+    ours = fit.forecast(7).draws(location="06").median().item()
+    assert next_median(fit.to_submission(config)) == pytest.approx(ours / 400, rel=1e-5)
+    with pytest.raises(be.InputError, match="For a rate, give `population=`"):
+        fitted(population={}).to_submission(config)
+
+
+def test_means_medians_and_the_samples_of_an_old_schema(tmp_path):
+    outputs = {
+        name: {"output_type_id": {"optional": ["NA"]}, **NUMBER} for name in ("mean", "median")
+    }
+    outputs["sample"] = {"output_type_id": {"optional": list(range(1, 11))}, **NUMBER}
+    table = fitted().to_submission(one_task(tmp_path, outputs))
+    assert table["output_type"].value_counts().to_dict() == {
+        "sample": 100,
+        "mean": 10,
+        "median": 10,
+    }
+
+
+def test_a_hub_that_goes_by_age_and_by_target_date(tmp_path):
+    rows = series().query("target == 'wk inc' and location == '06'")
+    parts = [
+        rows.assign(age=age, observation=rows["observation"] * size)
+        for age, size in (("00-17", 1), ("18+", 5))
+    ]
+    fit = be.fit(be.read_counts(pd.concat(parts), by="age"), "baseline")
+    ids = {"age_group": ["0-17", "18-130", "0-130"], "target_date": SATURDAYS}
+    table = fit.to_submission(one_task(tmp_path, MEDIAN, horizon=None, target_end_date=None, **ids))
+    first = table[table["target_date"] == ROUND].set_index("age_group")["value"]
+    last = rows["observation"].iloc[-1]
+    assert first.to_dict() == {"0-17": last, "18-130": 5 * last}
+    assert table["target_date"].nunique() == 4

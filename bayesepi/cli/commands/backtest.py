@@ -32,7 +32,9 @@ def backtest(
     from bayesepi.results.predictions.periods import Periods
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
-    destination = Destination(out, ["backtest", "scores", "failures", "waves"], format=format)
+    destination = Destination(
+        out, ["backtest", "scores", "failures", "waves", "peaks"], format=format
+    )
     counts, plans = inputs.plans(source, modelling, model or ["auto"], running)
     terminal.show_notes(counts.short_findings, quiet=running.quiet)
     with progress(running.quiet):
@@ -47,15 +49,13 @@ def backtest(
         with destination.writing() as folder:
             folder.tables(backtest=result.summary(), scores=counts.with_strata(result.scores))
             folder.tables(failures=counts.with_strata(result.failures))
-            if len(result.waves):
-                folder.tables(waves=counts.with_strata(result.waves))
+            for name, table in (("waves", result.waves), ("peaks", result.peaks)):
+                if len(table):
+                    folder.tables(**{name: counts.with_strata(table)})
             folder.run_record(notes=counts.notes, locations=_records(result))
             shown = counts, result.summary(), result.summary("horizon"), result.scores
-            folder.report(
-                backtest_page(
-                    *shown, result.failures, result.wave_summary(), terminal.command_line()
-                )
-            )
+            endings = result.failures, result.wave_summary(), result.peak_summary()
+            folder.report(backtest_page(*shown, *endings, terminal.command_line()))
     if not running.quiet:
         terminal.say(result)
     doubtful = result.scores.query("status != 'ok'").drop_duplicates(

@@ -37,7 +37,7 @@ def forecast(
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
     inputs.check_threshold(threshold)
-    tables = ["forecast", "expected", "fitted", "rt", "summary"]
+    tables = ["forecast", "unchanged", "expected", "fitted", "rt", "summary"]
     tables += ["scenario", "averted"] * bool(scenario) + ["threshold"] * (threshold is not None)
     tables += [name for name, value in vars(checking).items() if value is not None]
     others = ["fit.nc"] + ["hubverse.csv"] * bool(hub.hub_target)

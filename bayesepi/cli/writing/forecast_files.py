@@ -6,11 +6,11 @@ from functools import partial
 import pandas as pd
 
 from bayesepi.api.fit import Fit, results_of
-from bayesepi.api.forecast import Forecast
+from bayesepi.api.forecast import Forecast, predictions_of
 from bayesepi.cli.writing.destination import Staged
 from bayesepi.counts.measures import COUNT
 from bayesepi.modelling.describing.results import Scenario
-from bayesepi.outputs.report.place import Place
+from bayesepi.outputs.report.place import Alternative, Place
 from bayesepi.outputs.storage.saving import saving
 from bayesepi.results.batches import in_batches
 from bayesepi.results.predictions.periods import Periods
@@ -38,6 +38,8 @@ def write_locations(
             rt = pd.concat([results.summary(name).rt_table() for name in names], ignore_index=True)
             folder.tables(fitted=Forecast(counts, names, results.past).quantiles())
             folder.tables(rt=counts.with_strata(rt))
+            steady = {name: results.unchanged(name, periods) for name in names}
+            folder.tables(unchanged=Forecast(counts, names, steady.__getitem__).quantiles())
             if scenario is not None:
                 simulate = partial(results.future, periods=periods, scenario=scenario)
                 changed = Forecast(counts, names, simulate)
@@ -48,7 +50,9 @@ def write_locations(
                 folder.tables(threshold=forecast.exceedance(threshold).assign(threshold=threshold))
             for name, predictions in batch.items():
                 save(name, predictions)
-                places[name] = Place.of(results, name, predictions, threshold)
+                places[name] = Place.of(results, name, predictions, steady[name], threshold)
+                if scenario is not None:
+                    places[name].scenario = Alternative.of(predictions_of(changed)(name), scenario)
     folder.tables(summary=fit.summary())
     if results.model.blends:
         folder.tables(peak=fit.peak())

@@ -1,6 +1,8 @@
 """`auto`, the default: a blend whose members and weights follow the shape of the counts."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,11 @@ from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.auto.weights import circumstances
 from bayesepi.models.curves.yan import FrontSkewed
 from bayesepi.models.renewal.model import Renewal
+from bayesepi.models.weekly.climatology import Climatology
+from bayesepi.models.weekly.damped import DampedGrowth, last_growth
 from bayesepi.models.weekly.learnt import constants
+from bayesepi.models.weekly.outside.model import Outside
+from bayesepi.models.weekly.panel import YEAR
 from bayesepi.models.weekly.pretrained.model import Pretrained
 from bayesepi.models.weekly.seasonal.model import LEAST_DAYS, Seasonal
 from bayesepi.models.weekly.trend.model import Trend
@@ -23,6 +29,10 @@ from bayesepi.models.weekly.trend.model import Trend
 _YOUNG_DAYS, _FEW_WEEKS = (70, 141), (150, 400)
 # How far `renewal` stays in where a delay was given, since no other member reads one.
 _WITH_DELAY = 0.25
+# Past years tell what is usual in a location's own counts from between these many.
+_CLIMATE_YEARS = (2, 3)
+# An outside member's weight, against all of bayesepi's own.
+_OUTSIDE_WEIGHT = 0.5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -33,11 +43,15 @@ class Auto(Combination):
     ----------
     delay : Delay or str, optional
         From infection to report. Without it, Rt is by date of report.
+    members : list of str, path or callable
+        Outside forecasters to blend in: 'chronos-2' or a folder that holds it; a file with the
+        columns `location, date, quantile, value`; or a function that returns such a table, from
+        one of the weekly totals so far and a number of weeks. One gets a third of the weight.
 
     Examples
     --------
     >>> [member.model.name for member in be.Auto().plan(be.example("sars-2003"))]
-    ['renewal', 'front-skewed', 'trend', 'pretrained']
+    ['renewal', 'front-skewed', 'trend', 'pretrained', 'damped-growth']
     """
 
     name = "auto"
@@ -46,21 +60,29 @@ class Auto(Combination):
     uses_leading = True
     blends = True
     delay: Delay | str | None = None
+    members: Any = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        is_many = isinstance(self.members, list | tuple)
+        object.__setattr__(self, "members", tuple(self.members) if is_many else (self.members,))
 
     def spread_delay(self) -> Delay:
         return NO_DELAY if self.delay is None else as_delay(self.delay)
 
     def members_for(self, counts: Counts) -> list[Assignment]:
         effects = constants()["weights"]
-        return [
-            Assignment(
-                one.model,
-                one.locations,
-                float(one.fitness * np.exp(one.circumstances @ effects[one.model.name])),
-                one.reason,
-            )
+        own = [
+            Assignment(one.model, one.locations, one.weight(effects), one.reason)
             for one in candidates(counts, self.delay)
             if one.fitness > 0
+        ]
+        near = [one.weight * len(one.locations) for one in own if one.model.onset == 1]
+        usual = sum(near) / len(counts.locations)
+        everywhere, why = tuple(counts.locations), "an outside forecaster, which is not Bayesian"
+        return own + [
+            Assignment(Outside(source=source), everywhere, _OUTSIDE_WEIGHT * usual, why)
+            for source in self.members
         ]
 
 
@@ -74,16 +96,21 @@ class Candidate:
     circumstances: np.ndarray
     reason: str
 
+    def weight(self, effects: Mapping[str, Sequence[float]]) -> float:
+        return float(self.fitness * np.exp(self.circumstances @ effects[self.model.name]))
+
 
 def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candidate]:
-    fitted, local = [series.for_fitting() for series in counts], []
+    fitted, local, steady = [series.for_fitting() for series in counts], [], []
     weeks = np.array([series.span for series in fitted]) / 7
     for series in fitted:
         young = (1 - _ramp(series.span, *_YOUNG_DAYS)) * (1 - _ramp(weeks.sum(), *_FEW_WEEKS))
         young = max(young, _WITH_DELAY * (delay is not None))
-        if young and not series.is_stock and series.step <= 7:
-            level, here = Timeline(series).level, (series.location,)
-            alone = circumstances(series.span / 7, 1)
+        if not young or series.step > 7:
+            continue
+        level, here = Timeline(series).level, (series.location,)
+        alone = circumstances(series.span / 7, 1, level)
+        if not series.is_stock:
             renewal = Renewal(delay=delay or "none")
             # The blend's weights and widths were learnt with the curve's own tail.
             curve = FrontSkewed(priors={"pace": 1})
@@ -92,13 +119,16 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
                 Candidate(renewal, here, young, alone, "a young outbreak's latest growth"),
                 Candidate(curve, here, wave, alone, "the counts so far form one wave"),
             ]
+        steady.append(Candidate(DampedGrowth(), here, young, alone, "the present Rt, fading to 1"))
     growth = "growth as it has carried on in these counts"
     if len(fitted) > 1:
         growth += f", pooling {len(fitted)} locations"
-    if counts.leading is not None:
-        growth += ", with the leading signal"
-    seasons = _ramp(7 * weeks.mean(), LEAST_DAYS, 3 * LEAST_DAYS)
+    if counts.signals:
+        growth += ", with the leading signal" + "s" * (len(counts.signals) > 1)
+    lent = [np.mean([series.span for series in signal]) for signal in counts.signals]
+    seasons = _ramp(np.max([7 * weeks.mean(), *lent]), LEAST_DAYS, 3 * LEAST_DAYS)
     seasons *= all(series.step <= 7 for series in fitted)
+    years = _ramp(weeks.mean() / YEAR, *_CLIMATE_YEARS)
     everywhere, pooled = tuple(counts.locations), circumstances(weeks.mean(), len(fitted))
     return [
         *local,
@@ -107,6 +137,8 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
             Pretrained(), everywhere, 1, pooled, "a neural network taught by other epidemics"
         ),
         Candidate(Seasonal(), everywhere, seasons, pooled, "the same weeks of past years"),
+        Candidate(Climatology(), everywhere, years, pooled, "its own past years, months ahead"),
+        *steady,
     ]
 
 
@@ -127,7 +159,6 @@ def _one_wave(level: np.ndarray) -> float:
 
 def _turning(level: np.ndarray) -> float:
     """Low while fast growth shows no sign of ending, when a curve's peak is only its prior."""
-    days = min(7, (len(level) - 1) // 2)
-    before, now = np.diff(np.log(level[-1 - 2 * days :: days])) * 7 / days
+    before, now = last_growth(level)
     next_week = now - max(before - now, 0)
     return 1 - 0.9 * _ramp(next_week, 0.5, 1.5)

@@ -1,15 +1,19 @@
 """A week's forecast as nine quantiles of its log total, and paths drawn through such weeks."""
 
-from collections.abc import Mapping
-from functools import lru_cache
-
 import numpy as np
+from scipy.linalg import toeplitz
 from scipy.special import ndtri
+
+from bayesepi.models.weekly.weeks import Weeks
 
 KNOTS = np.array([0.01, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.99])
 SCORES, MEDIAN = ndtri(KNOTS), 4
 # Each knot stands for those of the hubs' 23 levels that are nearest to it.
 KNOT_SHARES = np.array([1, 1.5, 3, 4, 4, 4, 3, 1.5, 1]) / 23
+# Under 1, so that some of every week's error carries on.
+_MOST_NOISE = 0.9
+# The autocorrelation of weekly growth in large, cleanly reported epidemics.
+_PERSISTENCE = 0.7
 
 
 def middle(quantiles: np.ndarray) -> np.ndarray:
@@ -38,33 +42,33 @@ def at_scores(quantiles: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return quantiles[weeks, left] + slopes[weeks, left] * (scores - SCORES[left])
 
 
-def lasting_correlation(weeks: np.ndarray, scale: float, shape: float) -> np.ndarray:
-    """Between the errors at two horizons, noise aside: exp(−(|log(h / k)| / scale)^shape)."""
-    return np.exp(-((np.abs(np.log(weeks / weeks[:, None])) / scale) ** shape))
+def _ties(quantiles: np.ndarray, weeks: Weeks) -> tuple[np.ndarray, np.ndarray]:
+    """The correlation of the lasting errors, and the share of each week's variance that is noise.
 
-
-@lru_cache(maxsize=32)
-def _cholesky(weeks: int, scale: float, shape: float) -> np.ndarray:
-    correlation = lasting_correlation(np.arange(1, weeks + 1), scale, shape)
-    return np.linalg.cholesky(correlation + 1e-9 * np.eye(weeks))
-
-
-def noise_shares(quantiles: np.ndarray, noise: float) -> np.ndarray:
-    """The share of each week's variance that is its own: `noise` times that of the first week."""
-    variances = spread(quantiles)[..., 0] ** 2 + 1e-9
-    return noise * np.minimum(variances[..., :1] / variances, 1)
+    A lasting error is a sum of AR(1) errors in weekly growth. Noise is the series' own, and a
+    Poisson count's.
+    """
+    ahead, variances = np.arange(1, len(quantiles) + 1), spread(quantiles)[..., 0] ** 2 + 1e-9
+    if not weeks.series.is_from_old_fit:
+        lasting = toeplitz(_PERSISTENCE ** (ahead - 1)).cumsum(axis=0).cumsum(axis=1)
+        noise = weeks.noise**2 + np.exp(-quantiles[..., MEDIAN].clip(0))
+        own = np.minimum(noise / variances, _MOST_NOISE)
+        return lasting / np.sqrt(np.outer(lasting.diagonal(), lasting.diagonal())), own
+    # A fit of format 2 keeps the paths that it had, which were the same for every series.
+    lasting = np.exp(-((np.abs(np.log(ahead / ahead[:, None])) / 1.5809) ** 1.0457))
+    return lasting, 0.4758 * np.minimum(variances[0] / variances, 1)
 
 
 def draw_paths(
-    quantiles: np.ndarray, lasting: np.ndarray, passing: np.ndarray, errors: Mapping[str, float]
+    quantiles: np.ndarray, lasting: np.ndarray, passing: np.ndarray, series: Weeks
 ) -> np.ndarray:
     """Paths with just these quantiles, tied across weeks by a Gaussian copula.
 
     `lasting` and `passing` are standard normal, as (weeks, draws): the errors that carry on to
     later weeks, and each week's own noise. A longer horizon leaves the earlier weeks as they were.
     """
-    (weeks, count), own = lasting.shape, noise_shares(quantiles, errors["noise"])[:, None]
-    lasting = _cholesky(weeks, errors["reach"], errors["shape"]) @ lasting
+    (weeks, count), (correlation, own) = lasting.shape, _ties(quantiles, series)
+    lasting, own = np.linalg.cholesky(correlation + 1e-9 * np.eye(weeks)) @ lasting, own[:, None]
     order = np.argsort(np.sqrt(1 - own) * lasting + np.sqrt(own) * passing, axis=1)
     # Evenly spaced scores in that order leave no Monte Carlo error in a week's quantiles.
     scores = np.empty((weeks, count))

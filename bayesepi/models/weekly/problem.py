@@ -20,6 +20,7 @@ from bayesepi.models.rt.description import matching_r0
 from bayesepi.models.rt.priors import accept_priors
 from bayesepi.models.weekly.grid import Grid
 from bayesepi.models.weekly.knots import KNOTS
+from bayesepi.models.weekly.leading import leading_signals
 from bayesepi.models.weekly.weeks import Weeks
 
 
@@ -28,6 +29,8 @@ class WeeklyProblem(Problem):
 
     # How far its forecast moves, for a change of 1 in the log of the last week.
     error_gain: ClassVar[float] = 1.0
+    # Whether a longer leading signal stands in for the weeks before the counts begin.
+    borrows_seasons: ClassVar[bool] = True
 
     def __init__(self, model: Model, counts: Counts) -> None:
         super().__init__(model, counts)
@@ -36,10 +39,12 @@ class WeeklyProblem(Problem):
         }
         # In order of name, so that the order of the file cannot change a draw.
         self.order = {name: place for place, name in enumerate(sorted(self.weeks))}
+        in_order = [self.weeks[name] for name in self.order]
+        self.leading = leading_signals(counts, in_order) if model.uses_leading else []
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid([self.weeks[name] for name in self.order])
+        return Grid([self.weeks[name] for name in self.order], self.leading * self.borrows_seasons)
 
     def expected_change(self, defined: Any, location: str) -> Array:
         """The centre of the change in the log total, from each week but the last to the next."""

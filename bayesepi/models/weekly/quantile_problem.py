@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bayesepi.errors import InputError
 from bayesepi.modelling.daily import latest_spread
 from bayesepi.modelling.scopes.scope import DrawScope, Scope
 from bayesepi.models.weekly.knots import MEDIAN, at_scores, draw_paths, spread, widened
-from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.problem import WeeklyProblem
 
 
@@ -14,7 +14,7 @@ class QuantileProblem(WeeklyProblem):
 
     def from_each_week(self, location: str) -> np.ndarray:
         """One week ahead of each of its weeks but the last, as (weeks, knots)."""
-        raise NotImplementedError
+        raise InputError(f"{self.model.label} gives only a forecast. Choose another member.")
 
     def from_last_week(self, location: str, count: int) -> np.ndarray:
         """This many weeks ahead, as (weeks, knots)."""
@@ -37,7 +37,7 @@ class QuantileProblem(WeeklyProblem):
             for name in ("lasting", "passing")
         )
         quantiles = self.from_last_week(location, count)
-        return draw_paths(quantiles, lasting, passing, constants()["errors"])
+        return draw_paths(quantiles, lasting, passing, self.weeks[location])
 
     def quantiles_ahead(self, location: str, scope: DrawScope, count: int) -> np.ndarray:
         quantiles, error = (

@@ -12,6 +12,10 @@ from bayesepi.modelling.describing.results import Paths
 
 # Keeps a wild draw within the integers that a multinomial takes.
 LARGEST_LOG = 30.0
+# The weeks from which noise can be told. With fewer, daily counts tell it better.
+_NOISE_WEEKS = 12
+# The median size of a standard normal variable.
+_MEDIAN_NORMAL = 0.6745
 
 
 def by_week(daily: np.ndarray) -> np.ndarray:
@@ -68,6 +72,25 @@ class Weeks:
             means = np.ones(7)
         extra = np.nanmean((ratios - means) ** 2) * 7 / 6 - np.mean(1 / level[busy])
         return means / means.mean(), float(np.sqrt(np.clip(extra, 0.05**2, 2)))
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of a log weekly total about its trend, less the Poisson part."""
+        if self.is_daily and len(self.logs) < _NOISE_WEEKS:
+            return self.weekday_pattern[1] / np.sqrt(7)
+        # A third difference has 20 times the noise's variance, and little of the trend.
+        bends = np.abs(np.diff(self.logs[-2 * _NOISE_WEEKS :], 3))
+        variance = (np.median(bends) / _MEDIAN_NORMAL) ** 2 / 20 if len(bends) else 0.01
+        return float(np.sqrt(max(variance - np.exp(-self.logs[-2 * _NOISE_WEEKS :]).mean(), 0)))
+
+    def paths(self, rng: np.random.Generator, logs: np.ndarray, ends: np.ndarray) -> Paths:
+        """From draws of the coming log weekly totals, for periods that end this many days on."""
+        series = self.series
+        # Whole weeks need no split into days, unless a reporting effect is to fall on some of them.
+        if not (ends % 7).any() and series.holidays is None and not series.has_two_readings:
+            return self.on_last_days(logs)
+        paths = self.to_days(rng, logs, self.logs[-1:])
+        return Paths(paths.counts[:, : ends[-1]], paths.expected[:, : ends[-1]])
 
     def on_last_days(self, logs: np.ndarray) -> Paths:
         """Each week's total on its last day, which is quicker where only weeks are asked for."""

@@ -89,7 +89,13 @@ def all_places(
 ) -> dict[str, Place]:
     results.all_summaries()
     return {
-        name: Place.of(results, name, results.future(name, periods), threshold)
+        name: Place.of(
+            results,
+            name,
+            results.future(name, periods),
+            results.unchanged(name, periods),
+            threshold,
+        )
         for name in results.locations
     }
 

@@ -11,6 +11,7 @@ from bayesepi.counts.history import latest_total
 from bayesepi.counts.series import Series
 from bayesepi.findings import Finding
 from bayesepi.modelling.describing.outcomes import WIDEST
+from bayesepi.modelling.describing.results import Scenario
 from bayesepi.outputs.plots.shown import NEGLIGIBLE_REVISION, abbreviated
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.tags import CHECK_THE_COUNTS, NOTES_IN_DOUBTS, TAGS, Tag
@@ -41,6 +42,19 @@ class Threshold:
 
 
 @dataclass
+class Alternative:
+    """What would come under a `scenario`, or else if Rt stayed as it is."""
+
+    quantiles: Quantiles
+    weeks: list[dict[str, Any]]
+    scenario: Scenario | None
+
+    @classmethod
+    def of(cls, predictions: Predictions, scenario: Scenario | None = None) -> "Alternative":
+        return cls(predictions.quantiles([0.5]), predictions.by_week(), scenario)
+
+
+@dataclass
 class Place:
     """One location's answer. `status` is its row of the diagnostics."""
 
@@ -54,8 +68,10 @@ class Place:
     status: dict[str, Any]
     findings: list[Finding]
     basis: dict[str, str]
+    unchanged: Alternative
     peak: Peak | None = None
     threshold: Threshold | None = None
+    scenario: Alternative | None = None
     # `Contents` fills in the rest.
     name: str = ""
     noun: str = "counts"
@@ -68,7 +84,12 @@ class Place:
 
     @classmethod
     def of(
-        cls, results: Results, name: str, predictions: Predictions, threshold: float | None
+        cls,
+        results: Results,
+        name: str,
+        predictions: Predictions,
+        unchanged: Predictions,
+        threshold: float | None,
     ) -> "Place":
         weeks = predictions.by_week()
         return cls(
@@ -81,6 +102,7 @@ class Place:
             results.verdict(name),
             results.findings(name, weeks),
             results.basis(name),
+            Alternative.of(unchanged),
             results.headline_peak(name),
             None if threshold is None else Threshold.of(predictions, threshold),
         )

@@ -7,11 +7,18 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.shares import Completion, Surprise
-from bayesepi.counts.table import Counts
+from bayesepi.counts.table import Counts, as_leading
 from bayesepi.findings import Finding, as_notes
 from bayesepi.outputs.storage.findings import read_finding
 from bayesepi.outputs.storage.keys import from_record, to_record
-from bayesepi.outputs.storage.netcdf import Group, write_array
+from bayesepi.outputs.storage.netcdf import (
+    Group,
+    decode_table,
+    encode_table,
+    read_json,
+    write_array,
+    write_json,
+)
 
 _DATES = ("date", "as_of")
 
@@ -35,18 +42,22 @@ def write_counts(file: Group, counts: Counts, name: str = "counts") -> None:
         write_array(group, key, ["row"], values)
     facts = json.dumps(counts, default=to_record)
     group.attrs.update({"facts": facts, "locations": json.dumps(list(names))})
-    if counts.leading is not None and name == "counts":
-        write_counts(file, counts.leading, "leading")
+    if counts.covariates is not None:
+        write_json(group, "covariates", encode_table(counts.covariates))
+    for number, signal in enumerate(counts.signals if name == "counts" else ()):
+        write_counts(file, signal, f"leading{number or ''}")
 
 
 def read_saved_counts(file: Any) -> Counts:
-    return _read_counts(
-        file["counts"], _read_counts(file["leading"]) if "leading" in file else None
-    )
+    names = sorted(name for name in file.groups if name.startswith("leading"))
+    return _read_counts(file["counts"], as_leading([_read_counts(file[name]) for name in names]))
 
 
-def _read_counts(group: Any, leading: Counts | None = None) -> Counts:
+def _read_counts(group: Any, leading: Any = None) -> Counts:
     columns = {name: variable[...] for name, variable in group.variables.items()}
+    covariates = None
+    if columns.pop("covariates", None) is not None:
+        covariates = decode_table(read_json(group, "covariates"))
     columns["location"] = np.array(json.loads(group.attrs["locations"]), dtype=object)[
         columns["location"]
     ]
@@ -73,4 +84,6 @@ def _read_counts(group: Any, leading: Counts | None = None) -> Counts:
     facts["strata"] = {name: tuple(parts) for name, parts in facts.get("strata", {}).items()}
     rows, notes = pd.DataFrame(columns), tuple(as_notes(facts["reading_notes"]))
     cls = Counts if facts.pop("cleaning", 1) == Counts._cleaning else _WithFirstCleaning
-    return from_record(cls, facts, rows=rows, leading=leading, reading_notes=notes)
+    return from_record(
+        cls, facts, rows=rows, leading=leading, reading_notes=notes, covariates=covariates
+    )

@@ -16,12 +16,15 @@ from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scopes.reparameterisation import Shift
 from bayesepi.models.catalogue import BUILT_IN
 from bayesepi.models.ensemble import Ensemble
+from bayesepi.models.weekly.climatology import Climatology
+from bayesepi.models.weekly.damped import DampedGrowth
+from bayesepi.models.weekly.outside.model import Outside
 from bayesepi.outputs.storage.counts_group import read_saved_counts
 from bayesepi.outputs.storage.keys import posterior_from
 from bayesepi.outputs.storage.retired import RETIRED
 from bayesepi.results.results import Results
 
-_UNLISTED: tuple[type[Model], ...] = (Ensemble, ByLocation)
+_UNLISTED: tuple[type[Model], ...] = (Ensemble, ByLocation, Climatology, DampedGrowth, Outside)
 _SHIPPED = {cls.name: cls for cls in BUILT_IN + _UNLISTED}
 # In format 1, which does not say whose a model is, these names can only be a user's own.
 _SINCE_FORMAT_2 = ("pretrained", "seasonal")

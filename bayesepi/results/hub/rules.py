@@ -30,6 +30,10 @@ class Target:
     outputs: Mapping[str, Any]
     metadata: Mapping[str, Any]
 
+    @property
+    def units(self) -> str:
+        return str(self.metadata["target_units"])
+
     def allowed(self, task_id: str) -> list[Any]:
         return _values(self.ids.get(task_id), "required", "optional")
 
@@ -48,7 +52,14 @@ class Target:
 
     @property
     def sampling(self) -> Mapping[str, Any]:
-        return self.outputs["sample"]["output_type_id_params"]  # type: ignore[no-any-return]
+        # Version 2 of the schema lists the samples' ids instead.
+        count = len(self.output_ids("sample")) or 100
+        listed_ids = {
+            "min_samples_per_task": count,
+            "max_samples_per_task": count,
+            "type": "integer",
+        }
+        return self.outputs["sample"].get("output_type_id_params", listed_ids)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)
@@ -109,7 +120,9 @@ def _output_faults(rows: pd.DataFrame, target: Target, output: str) -> Iterator[
             "max_length", 99
         ):
             yield "a sample's id is too long"
-    elif not all(set(ids) == set(target.output_ids(output)) for _, ids in tasks["output_type_id"]):
+    elif output not in ("mean", "median") and not all(
+        set(ids) == set(target.output_ids(output)) for _, ids in tasks["output_type_id"]
+    ):
         yield "a task has the wrong output ids"
     if output == "quantile" and (tasks["value"].diff() < 0).any():
         yield "the quantiles cross"

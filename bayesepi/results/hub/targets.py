@@ -34,9 +34,12 @@ class WeeklyDraws:
         totals = np.nan_to_num(np.stack([self.on(date) for date in dates], axis=1))
         is_highest = totals == totals.max(axis=1, keepdims=True)
         shares = (is_highest / is_highest.sum(axis=1, keepdims=True)).sum(axis=0)
-        # A week that no draw picked is unlikely, but a chance of 0 would have no log score.
-        shares += 0.1
-        return shares / shares.sum(), totals.max(axis=1)
+        return _chances(shares), totals.max(axis=1)
+
+
+def _chances(draws: np.ndarray) -> np.ndarray:
+    """What no draw picked is unlikely, but a chance of 0 would have no log score."""
+    return (draws + 0.1) / (draws + 0.1).sum()
 
 
 def rate_change_pmf(changes: np.ndarray, population: float, horizon: int) -> np.ndarray:
@@ -44,4 +47,4 @@ def rate_change_pmf(changes: np.ndarray, population: float, horizon: int) -> np.
     stable, large = RATE_LIMITS[horizon]
     rates = np.abs(changes) * 100_000 / population
     sizes = (1 + (rates >= large)) * ((rates >= stable) & (np.abs(changes) >= _LEAST_CHANGE))
-    return np.bincount((2 + np.sign(changes) * sizes).astype(int), minlength=5) / len(changes)
+    return _chances(np.bincount((2 + np.sign(changes) * sizes).astype(int), minlength=5))

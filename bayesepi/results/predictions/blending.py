@@ -9,7 +9,7 @@ from bayesepi.counts.series import Series
 from bayesepi.inference.member import Member
 from bayesepi.modelling.describing.results import Paths
 from bayesepi.modelling.scopes.scope import generator
-from bayesepi.models.auto.weights import blend, faded
+from bayesepi.models.auto.weights import blend, by_week_ahead
 from bayesepi.models.weekly.knots import draw_paths
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.weeks import Weeks
@@ -21,22 +21,16 @@ def blended_paths(
 ) -> Paths:
     """Daily paths, for periods that end this many days after the counts."""
     location, days, seed = series.location, int(ends[-1]), members[0].seed
-    weeks_ahead = -(-days // 7)
+    weeks, weeks_ahead = Weeks.of(series), -(-days // 7)
     quantiles = np.array([member.quantiles_ahead(location, weeks_ahead) for member in members])
     weights = [
-        faded(member.assignment.weight, member.assignment.model.reach, weeks_ahead)
+        by_week_ahead(member.assignment.weight, member.assignment.model, weeks_ahead)
         for member in members
     ]
     logs = draw_paths(
         blend(quantiles, np.array(weights), constants()["widths"]),
         copula.errors(location, weeks_ahead, count),
         generator(seed, "passing errors", location).standard_normal((weeks_ahead, count)),
-        constants()["errors"],
+        weeks,
     )
-    weeks = Weeks.of(series)
-    has_daily_effects = series.holidays is not None or series.has_two_readings
-    # Whole weeks need no split into days, unless a reporting effect is to fall on some of them.
-    if not (ends % 7).any() and not has_daily_effects:
-        return weeks.on_last_days(logs)
-    paths = weeks.to_days(generator(seed, "days", location), logs, weeks.logs[-1:])
-    return Paths(paths.counts[:, :days], paths.expected[:, :days])
+    return weeks.paths(generator(seed, "days", location), logs, ends)

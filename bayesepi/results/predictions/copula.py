@@ -74,7 +74,7 @@ class LocationCopula:
             )
             weeks = np.log1p(by_week(days).sum(axis=1))[-_HISTORY_WEEKS:]
             row[-len(weeks) :] = weeks
-        fitted = loadings(logs, constants()["errors"]["shared"])
+        fitted = loadings(logs, constants()["shared_error"])
         return dict(zip(sorted(self.series), fitted.tolist(), strict=True))
 
     def errors(self, location: str, weeks: int, count: int) -> np.ndarray:

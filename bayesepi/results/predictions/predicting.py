@@ -17,6 +17,7 @@ from bayesepi.results.predictions.copula import LocationCopula
 from bayesepi.results.predictions.predictions import KINDS, Predictions
 from bayesepi.results.predictions.reporting import with_reporting_effects
 from bayesepi.results.predictions.totals import Totals
+from bayesepi.results.predictions.unchanged import unchanged_paths
 
 # About 40 draws then lie beyond each of the hubs' outermost quantiles, 1% and 99%.
 FORECAST_DRAWS = 4000
@@ -81,6 +82,14 @@ class Predictor:
         return summed
 
 
+def predict_unchanged(
+    series: Series, growth: np.ndarray, ends: np.ndarray, seed: int
+) -> Predictions:
+    """From draws of the present growth rate, which needs no model."""
+    paths = with_reporting_effects(unchanged_paths(series, growth, ends, seed), series, seed)
+    return _in_future_periods(paths, series, ends)
+
+
 def shares_of_draws(members: list[Member], draws: int) -> list[tuple[Member, int]]:
     """How many of the draws each member gives, in proportion to its weight."""
     weights = np.cumsum([member.assignment.weight for member in members])
@@ -108,6 +117,7 @@ def _room(series: Series, so_far: Any) -> Any:
 
 
 def _pooled_past(members: list[Member], location: str) -> Paths:
+    members = [member for member in members if member.assignment.model.predicts_past]
     shares = shares_of_draws(members, SUMMARY_DRAWS)
     return Paths.stacked([member.fitted(location, size) for member, size in shares])
 

@@ -9,9 +9,9 @@ import numpy as np
 from bayesepi.counts.table import Counts
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
-from bayesepi.models.weekly.grid import leaders
 from bayesepi.models.weekly.knots import KNOTS, widened
 from bayesepi.models.weekly.learnt import NETWORK, constants, network
+from bayesepi.models.weekly.panel import Panel
 from bayesepi.models.weekly.pretrained.features import read_features
 from bayesepi.models.weekly.pretrained.network import HORIZONS, predict
 from bayesepi.models.weekly.pretrained.updating import UPDATED, predictors, updates
@@ -56,13 +56,18 @@ class PretrainedProblem(QuantileProblem):
 
     def __init__(self, model: Pretrained, counts: Counts) -> None:
         super().__init__(model, counts)
-        self.leading = leaders(counts, self.grid.weeks)
         self.weights, self.priors = network(model._network_file), constants()["update"]
 
     @cached_property
     def quantiles(self) -> tuple[np.ndarray, np.ndarray]:
         """Up to four weeks from every week, and every horizon from each location's last."""
-        panel = self.grid.panel(self.leading)
+        # The network reads one leading signal at a time, so several are averaged.
+        panels = map(self.grid.panel, self.leading) if self.leading else [self.grid.panel()]
+        each = [self._quantiles(panel) for panel in panels]
+        near, far = (sum(parts[1:], parts[0]) / len(each) for parts in zip(*each, strict=True))
+        return near, far
+
+    def _quantiles(self, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
         features, is_begun = read_features(panel), np.isfinite(panel.logs)
         near = np.full((*is_begun.shape, UPDATED, len(KNOTS)), np.nan, np.float32)
         near[is_begun] = predict(self.weights, features, is_begun, UPDATED)

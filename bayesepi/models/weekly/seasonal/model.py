@@ -37,6 +37,7 @@ class Seasonal(Model):
     name = "seasonal"
     has_own_r = False
     pooled = True
+    uses_leading = True
 
     def problem(self, counts: Counts) -> Problem:
         return SeasonalProblem(self, counts)
@@ -45,7 +46,7 @@ class Seasonal(Model):
 class SeasonalProblem(QuantileProblem):
     def __init__(self, model: Seasonal, counts: Counts) -> None:
         super().__init__(model, counts)
-        if max(series.span for series in self.series.values()) <= LEAST_DAYS:
+        if 7 * self.grid.length <= LEAST_DAYS:
             raise InputError("seasonal needs over a year of counts. Use auto or pretrained.")
         if max(series.step for series in self.series.values()) > 7:
             raise InputError("seasonal needs daily or weekly counts. Use auto or pretrained.")

@@ -14,7 +14,6 @@ from bayesepi.kernels.regression import grouped_products, student_log_density
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scopes.scope import Axis, DrawScope, Likelihood, Scope
-from bayesepi.models.weekly.grid import leaders
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.panel import lag
 from bayesepi.models.weekly.problem import WeeklyProblem
@@ -86,11 +85,12 @@ class TrendProblem(WeeklyProblem):
     # Errors shrink as this power of `_liveliness`.
     quiet_power = 1.0
     low_rank = False
+    borrows_seasons = False
 
     def __init__(self, model: Trend, counts: Counts) -> None:
         super().__init__(model, counts)
         self.effects = len(self.order) if len(self.order) <= _MOST_EFFECTS else 1
-        self.signals = read_signals(self.grid, leaders(counts, self.grid.weeks), model.seasonal)
+        self.signals = read_signals(self.grid, self.leading, model.seasonal)
         self.learnt = self.prior_constants()
 
     def prior_constants(self) -> dict[str, Any]:

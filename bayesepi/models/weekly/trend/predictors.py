@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayesepi.modelling.daily import known_mean
 from bayesepi.models.weekly.grid import Grid
+from bayesepi.models.weekly.leading import Signal
 from bayesepi.models.weekly.panel import lag
-from bayesepi.models.weekly.weeks import Weeks
 
 HORIZONS = 4
 YEAR = 52
@@ -38,7 +38,7 @@ class Signals:
     noise: dict[str, np.ndarray]
 
 
-def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> Signals:
+def read_signals(weekly: Grid, leading: list[Signal], seasonal: bool) -> Signals:
     weeks, grid = weekly.weeks, weekly.laid_out
     logs = grid([one.logs for one in weeks])
     growth, level = logs - lag(logs, 1), _trailing_mean(np.expm1(logs), 3)
@@ -73,10 +73,10 @@ def read_signals(weekly: Grid, leading: list[Weeks | None], seasonal: bool) -> S
         signals["quickening"] = quickening * (1 - noisiness)
         if has_peers:
             signals["shared_quickening"] = shared(quickening)
-    if any(leading):
-        signals |= _leading(
-            logs, grid([one.logs if one else np.empty(0) for one in leading]), noisiness
-        )
+    for number, signal in enumerate(leading, 1):
+        leader = grid([one.logs if one else np.empty(0) for one in signal])
+        suffix = f"_{number}" * (number > 1)
+        signals |= {name + suffix: x for name, x in _leading(logs, leader, noisiness).items()}
     seasons = _seasons(growth) if seasonal and weekly.length > YEAR + 8 else [{}] * HORIZONS
     noise = {
         "roughness": np.log(roughness + 0.05) + 1,

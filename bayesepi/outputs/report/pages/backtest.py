@@ -23,6 +23,7 @@ def backtest_page(
     scores: pd.DataFrame,
     failures: pd.DataFrame,
     waves: pd.DataFrame,
+    peaks: pd.DataFrame,
     command: str,
 ) -> str:
     lines = [
@@ -51,6 +52,8 @@ def backtest_page(
     ]
     if len(waves):
         elements += [heading("Final sizes and peaks"), table(waves.round(2))]
+    if len(peaks):
+        elements += [heading("Each forecast's highest week"), table(peaks.round(2))]
     if len(failures):
         elements += [heading("Forecasts that could not be made"), table(failures)]
     title, subtitle = Labels(counts).heading("Backtest", counts.rows["date"].max())

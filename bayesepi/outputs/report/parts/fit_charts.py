@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesepi.counts.history import history_beside, split_history, values_every
 from bayesepi.counts.series import DAY
-from bayesepi.outputs.plots.shown import first_shown, late_periods
+from bayesepi.outputs.plots.shown import HEADROOM, first_shown, late_periods
 from bayesepi.outputs.report.parts.charts import (
     BANDS,
     GREY,
@@ -62,6 +62,8 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
     if not is_total and (late := late_periods(series, quantiles.dates[0], _VISIBLE_REVISION)):
         ends = {95: (late.lower, late.upper)}
         layers.append(Layer(capital(late.label), late.dates, late.middle, ends, "rings", ORANGE))
+    if not is_total:
+        layers += _alternatives(place, HEADROOM * max(history.max(), layers[1].middle.max()))
     return Chart(
         "Running total" if is_total else "Forecast",
         f"{capital(place.noun)} in all" if is_total else _unit(place, place.days),
@@ -71,6 +73,19 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
         from_zero=not (is_total or series.is_stock),
         level=place.threshold.count if place.threshold and not is_total else None,
     )
+
+
+def _alternatives(place: Place, top: float) -> list[Layer]:
+    """Each line stops where it passes `top`, or steady growth would flatten the rest."""
+    named = {"If Rt stays": None if place.rt_doubt else place.unchanged, "Scenario": place.scenario}
+    lines = [
+        Layer.fan(name, other.quantiles, (), colour=colour, dash=1)
+        for colour, (name, other) in enumerate(named.items(), 2)
+        if other is not None
+    ]
+    return [
+        line.select(~np.maximum.accumulate(np.append(0, line.middle[:-1]) > top)) for line in lines
+    ]
 
 
 def _by_period(quantiles: Quantiles, step: int) -> Quantiles:

@@ -21,7 +21,7 @@ from bayesepi.outputs.report.words import (
     whole,
     with_interval,
 )
-from bayesepi.results.checks.forecast import too_wide
+from bayesepi.results.checks.forecast import coming, too_wide
 from bayesepi.results.summaries.basis import MEANINGS
 
 # More would make the sentence too long. The table of waves has them all.
@@ -39,7 +39,7 @@ _MOVING = {
 
 def answer(place: Place, others: Sequence[str] = ()) -> list[Line]:
     """Growing or not, what to expect, and what makes that doubtful, beside any `others`."""
-    lines = [growth(place), expected(place), *_threshold(place)]
+    lines = [growth(place), expected(place), *_scenario(place), *_threshold(place)]
     if place.is_unreliable:
         lines.insert(0, ("Unreliable", verdict(place)))
     # The verdict on an unreliable fit has said why already.
@@ -62,7 +62,11 @@ def sources(place: Place) -> list[Line]:
     if len(members) > 1 or members[0]["reason"]:
         source = place.summary.interpretation.model
         source = "the Rt model" if source == RT_MODEL else source
-        used = ", ".join(f"{member['model']} {member['weight']:.0%}" for member in members)
+        used = ", ".join(
+            f"{member['model']} {member['weight']:.0%}"
+            for member in members
+            if member["weight"] >= 0.005
+        )
         lines.append(("Models", f"{used}. R0 and Rt come from {source}."))
     return [*lines, ("Trust", verdict(place)), *_basis(place)]
 
@@ -137,7 +141,30 @@ def expected(place: Place) -> Line:
     last = [week for week in place.weeks[:4] if week not in wide][-1]
     if last is not first:
         text += f" Then {with_interval(last, roughly)} {period(last, series.is_stock)}."
+    if not place.rt_doubt:
+        steady = place.unchanged.weeks[place.weeks.index(last)]
+        text += f" If Rt stays as it is, that would be {with_interval(steady, roughly)}."
     return "Expect", text
+
+
+def _scenario(place: Place) -> list[Line]:
+    if place.scenario is None or (scenario := place.scenario.scenario) is None:
+        return []
+    changes = [
+        f"{name.replace('_', ' ')} × {getattr(scenario, name):g}"
+        if name != "isolation_shift"
+        else f"isolation moved by {scenario.isolation_shift:+g} days"
+        for name in sorted(scenario.levers)
+    ]
+    start = "" if scenario.start is None else f" from {day(scenario.start)}"
+    week, usual = coming(place.scenario.weeks)[-1], place.coming[-1]
+    text = f"With {' and '.join(changes) or 'no change'}{start}, about "
+    text += f"{with_interval(week, place.roughly)} {period(week, place.series.is_stock)}, "
+    text += f"against {place.roughly(usual['median'])} without."
+    is_past = scenario.start is not None and scenario.start <= place.series.end
+    if is_past or scenario.levers & {"isolation_shift", "isolation_strength"}:
+        text += " That changes the past too, so it is what might have been."
+    return [("Scenario", text)]
 
 
 def _of_denominator(week: dict[str, Any], place: Place) -> str:

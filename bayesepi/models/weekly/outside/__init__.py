@@ -1,0 +1,1 @@
+"""Forecasters from outside bayesepi, as members of the default."""
