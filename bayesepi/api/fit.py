@@ -16,6 +16,7 @@ from bayesepi.api.decisions import peak_table, submission_table
 from bayesepi.api.forecast import Forecast
 from bayesepi.api.locations import choose_location, stack_locations
 from bayesepi.api.members import choose_member, member_for_arviz
+from bayesepi.counts.limits import check_horizon
 from bayesepi.errors import InputError, listed
 from bayesepi.files import writing_file
 from bayesepi.findings import RECORD_KEYS, as_notes
@@ -148,9 +149,16 @@ class Fit:
         """Each prior against its posterior, and whether the prior is what decides."""
         return self._stacked(lambda summary: summary.priors)
 
-    def members(self) -> pd.DataFrame:
-        """The models behind each location's forecast, their weights, and why they were used."""
-        return self._results.weights()
+    def members(self, weeks_ahead: int = 1) -> pd.DataFrame:
+        """The models behind each location's forecast, their weights, and why they were used.
+
+        Parameters
+        ----------
+        weeks_ahead : int
+            The week whose weights are wanted. Only the default's change.
+        """
+        check_horizon(7 * weeks_ahead)
+        return self._results.weights(weeks_ahead)
 
     def notes(self, location: str | None = None) -> list[str]:
         """Cautions about reading a location's results.

@@ -71,7 +71,7 @@ class Counts:
     title, unit : str, optional
         What a report is called, and what it calls these numbers.
     covariates : pandas.DataFrame, optional
-        `location`, `date`, and a column for each. None after a fit's last count is used.
+        `location`, `date`, and a column for each. Values dated after the last count are ignored.
 
     Examples
     --------
@@ -360,11 +360,15 @@ class Counts:
         origin : date or str
         """
         day = as_date(origin, "The origin")
-        rows = self.rows[self.rows["date"] <= day]
-        if "as_of" in rows:
-            rows = rows[rows["as_of"] <= day]
-        signals = [signal.known_at(day) for signal in self.signals]
-        return self._changed(rows=rows, leading=as_leading(signals))
+
+        def published(rows: pd.DataFrame) -> pd.DataFrame:
+            return rows[(rows.filter(["date", "as_of"]) <= day).all(axis=1)]
+
+        return self._changed(
+            rows=published(self.rows),
+            leading=as_leading([signal.known_at(day) for signal in self.signals]),
+            covariates=None if self.covariates is None else published(self.covariates),
+        )
 
     def with_facts(
         self,

@@ -27,8 +27,6 @@ class Plan:
 
 def prepare(counts: Counts, model: Model, offered: Mapping[str, Any] | None = None) -> Plan:
     """Raises if nothing can be fitted. The model takes those `offered` priors that it has."""
-    if not model.predicts_past:
-        raise InputError(f"{model.name} is only a member of auto. Use `model='auto'`.")
     failures: dict[str, str] = {}
     for location in counts.locations:
         try:
@@ -37,6 +35,9 @@ def prepare(counts: Counts, model: Model, offered: Mapping[str, Any] | None = No
             failures[location] = str(error)
     usable, work = [name for name in counts.locations if name not in failures], []
     for assignment in model.plan(counts.only(*usable)) if usable else []:
+        if not (assignment.model.predicts_past or model.blends):
+            name = assignment.model.name
+            raise InputError(f"{name} is only a member of auto. Use `model='auto'`.")
         try:
             problem = _bind(assignment.model, counts.only(*assignment.locations), offered or {})
             work.append((replace(assignment, model=problem.model), problem))

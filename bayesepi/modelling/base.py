@@ -146,6 +146,10 @@ class Model:
                 changed[item.name] = dict(value) if isinstance(value, Mapping) else value
         return changed
 
+    def saved_options(self) -> dict[str, Any]:
+        """Those settings as a saved fit is to hold them."""
+        return self.options()
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self.options())
 

@@ -55,7 +55,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, Model):
         return {
             "model": value.name,
-            "options": {name: encode(option) for name, option in value.options().items()},
+            "options": {name: encode(option) for name, option in value.saved_options().items()},
             "definition": value.definition,
             "own": not type(value).__module__.startswith("bayesepi."),
             "has_likelihood": value.has_likelihood,

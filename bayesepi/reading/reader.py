@@ -12,13 +12,13 @@ from bayesepi.arguments import argument
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.measures import MEASURES, people_per
 from bayesepi.counts.table import Counts
-from bayesepi.errors import InputError, InputWarning, listed, unknown
+from bayesepi.errors import InputError, InputWarning, unknown
 from bayesepi.findings import Findings, as_notes
 from bayesepi.reading import headers
 from bayesepi.reading.assembly.assembling import assemble
 from bayesepi.reading.assembly.cumulative import KINDS
 from bayesepi.reading.assembly.places import LocationCounter
-from bayesepi.reading.covariates import read_covariates
+from bayesepi.reading.covariates import with_covariates
 from bayesepi.reading.date_files import exclusions_in, holidays_in, with_files_read
 from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.layouts.layout import Choices, find_layout
@@ -205,20 +205,7 @@ def read_counts(
     if options["only"]:
         read = read.only(*options["only"])
     if covariates is not None:
-        table = read_covariates(covariates, read, DateOptions(date_order, weeks))
-        findings = Findings(read.reading_findings)
-        names = listed(table.columns.drop(["location", "date"]))
-        findings.note(
-            "covariates",
-            f"The covariates ({names}) bear on forecasts months ahead, and only with four years "
-            "of counts or more.",
-        )
-        read = replace(
-            read,
-            covariates=table,
-            reading_findings=tuple(findings),
-            reading_notes=tuple(as_notes(findings)),
-        )
+        read = with_covariates(read, covariates, DateOptions(date_order, weeks))
     read = _cut(read, start, until, as_of)
     for finding in read.reading_findings:
         if finding.is_warning:

@@ -23,8 +23,9 @@ from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.inference.running import by_location
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing.results import Scenario
-from bayesepi.models.auto.weights import by_week_ahead
-from bayesepi.models.rt.description import RtFit
+from bayesepi.models.auto.weights import shares_by_week
+from bayesepi.models.rt.description import RT_MODEL, RtFit, present_growth
+from bayesepi.models.rt.model import Rt
 from bayesepi.results.checks.forecast import Weeks, check_cover, check_forecast
 from bayesepi.results.predictions.copula import LocationCopula
 from bayesepi.results.predictions.fitted import FittedValues
@@ -182,6 +183,9 @@ class Results:
     def unchanged(self, location: str, periods: Periods) -> Predictions:
         """If Rt stays as it is."""
         series, growth = self.counts[location], self.summary(location).derived[0]["growth_rate"]
+        if series.is_stock and self.summary(location).interpretation.model != RT_MODEL:
+            # A model's own growth may be that of new cases, which active ones lag.
+            growth = present_growth(Rt(), series.for_fitting())
         return predict_unchanged(series, growth[:, :1], periods.ends(series), self.sampling.seed)
 
     def peak(self, location: str) -> Peak | None:
@@ -217,22 +221,23 @@ class Results:
         forecast = forecast_basis(self.model, self.members_of[location])
         return {"r0": first["r0"], "rt": first["growth_rate"], "forecast": forecast}
 
-    def weights_at(self, location: str) -> list[dict[str, Any]]:
-        """In the first week ahead."""
+    def weights_at(self, location: str, weeks_ahead: int = 1) -> list[dict[str, Any]]:
         assignments = [member.assignment for member in self.members_of[location]]
-        weights = np.array([by_week_ahead(one.weight, one.model, 1)[0] for one in assignments])
+        weights = shares_by_week(assignments, weeks_ahead if self.model.blends else 1)[:, -1]
         return [
             {
                 "model": assigned.model.label,
                 "weight": float(weight),
                 "reason": assigned.reason,
             }
-            for assigned, weight in zip(assignments, weights / weights.sum(), strict=True)
+            for assigned, weight in zip(assignments, weights, strict=True)
         ]
 
-    def weights(self) -> pd.DataFrame:
+    def weights(self, weeks_ahead: int) -> pd.DataFrame:
         return pd.DataFrame(
-            {"location": name, **row} for name in self.locations for row in self.weights_at(name)
+            {"location": name, **row}
+            for name in self.locations
+            for row in self.weights_at(name, weeks_ahead)
         )
 
     def _checks(self, location: str) -> list[tuple[str, Diagnostics]]:

@@ -147,11 +147,74 @@ def test_a_function_or_a_file_is_a_third_of_the_weeks_that_it_gives(tmp_path):
     assert by_function.forecast().quantiles().equals(by_file.forecast().quantiles())
     member = by_file.members().set_index("model").loc["theirs"].iloc[0]
     assert (member["weight"], "not Bayesian" in member["reason"]) == (pytest.approx(1 / 3), True)
-    by_file.save(tmp_path / "fit.nc")
     (tmp_path / "theirs.csv").unlink()
-    assert (
-        be.load(tmp_path / "fit.nc").forecast().quantiles().equals(by_file.forecast().quantiles())
+    for fit in (by_file, by_function):
+        fit.save(tmp_path / "fit.nc")
+        np.testing.assert_array_equal(
+            weekly_draws(be.load(tmp_path / "fit.nc"), 6, location=name),
+            weekly_draws(fit, 6, location=name),
+        )
+
+
+def test_a_member_with_no_doubt_is_a_third_at_any_horizon():
+    def nothing(history, weeks):
+        dates = history["date"].max() + pd.to_timedelta(7 * np.arange(1, weeks + 1), "D")
+        return pd.concat(
+            pd.DataFrame({"date": dates, "quantile": q, "value": 0}) for q in (0.1, 0.9)
+        )
+
+    plain, fit = (be.fit(yearly(200), be.Auto(members=m), draws=QUICK) for m in ([], nothing))
+    ours, mixed = (np.log1p(np.median(weekly_draws(one, 30), 0)) for one in (plain, fit))
+    np.testing.assert_allclose(mixed, 2 * ours / 3, atol=0.05)
+    assert fit.members(30).set_index("model")["weight"]["climatology"] > 1 / 3
+
+
+def test_a_file_gives_a_backtest_only_the_rounds_that_were_known(tmp_path):
+    table = yearly(60).assign(location="all").rename(columns={"new_cases": "value"})
+    rounds = [
+        ten_times(table[:weeks], 2).assign(reference_date=table["date"][weeks])
+        for weeks in (50, 51)
+    ]
+    pd.concat(rounds).to_csv(tmp_path / "both.csv", index=False)
+    rounds[0].to_csv(tmp_path / "first.csv", index=False)
+    both, first = (
+        be.fit(table[:50], be.Auto(members=tmp_path / name), draws=QUICK)
+        for name in ("both.csv", "first.csv")
     )
+    np.testing.assert_allclose(*(np.median(weekly_draws(one), 0) for one in (both, first)))
+    with pytest.raises(be.InputError, match="no quantiles"):
+        be.fit(table[:49], be.Auto(members=tmp_path / "both.csv"))
+
+
+def test_a_signal_that_lends_nothing_brings_no_seasonal_member():
+    counts = be.read_counts(yearly(60)[15:]).with_facts(leading=be.read_counts(yearly(60, 1)))
+    assert "seasonal" not in [member.model.name for member in be.Auto().plan(counts)]
+
+
+def test_a_member_of_the_default_is_refused_elsewhere():
+    with pytest.raises(be.InputError, match="only a member of auto"):
+        be.fit(yearly(60), be.Ensemble(["climatology", "baseline"]))
+
+
+def test_monthly_counts_are_forecast_and_scored_by_calendar_month():
+    table = yearly(420).set_index("date").resample("ME").sum()[1:-1].reset_index()
+    scored = be.backtest(table, origins=[str(table["date"][80].date())], horizon=360, draws=QUICK)
+    own = scored.scores.query("model == 'auto'")
+    assert own["date"].tolist() == table["date"][81:93].tolist()
+    peaks = scored.peaks.query("model == 'auto'").set_index("quantity")
+    assert peaks["observed"]["peak_height"] == table["new_cases"][81:93].max()
+
+
+def test_covariates_keep_their_versions_and_their_place():
+    table = yearly(30).assign(location="A")
+    climate = pd.concat(
+        table[["date", "location"]].assign(rain=rain, as_of=table["date"][week])
+        for rain, week in ((1, 10), (2, 25))
+    )
+    counts = be.read_counts(table, covariates=climate)
+    assert set(counts.known_at(table["date"][20]).covariates["rain"]) == {1}
+    with pytest.raises(be.InputError, match="Use the same names"):
+        be.read_counts(table, covariates=climate.assign(location="Z"))
 
 
 @pytest.mark.parametrize(

@@ -297,3 +297,13 @@ def test_a_hub_that_goes_by_age_and_by_target_date(tmp_path):
     last = rows["observation"].iloc[-1]
     assert first.to_dict() == {"0-17": last, "18-130": 5 * last}
     assert table["target_date"].nunique() == 4
+
+
+def test_a_stratum_never_stands_for_its_place_or_for_another_group(tmp_path):
+    rows = series().query("target == 'wk inc' and location == '06'")
+    parts = [rows.assign(age=age, sex=sex) for age in ("00-17", "18+") for sex in ("Total", "F")]
+    fit = be.fit(be.read_counts(pd.concat(parts), by=["sex", "age"]), "baseline")
+    with pytest.raises(be.InputError, match="the hub has no such age"):
+        fit.to_submission(one_task(tmp_path, MEDIAN))
+    table = fit.to_submission(one_task(tmp_path, MEDIAN, age_group=["0-17", "18-130", "0-130"]))
+    assert sorted(table.query("horizon == 0")["age_group"]) == ["0-17", "18-130"]

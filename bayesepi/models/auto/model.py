@@ -17,6 +17,7 @@ from bayesepi.models.curves.yan import FrontSkewed
 from bayesepi.models.renewal.model import Renewal
 from bayesepi.models.weekly.climatology import Climatology
 from bayesepi.models.weekly.damped import DampedGrowth, last_growth
+from bayesepi.models.weekly.leading import mean_weeks_lent
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.outside.model import Outside
 from bayesepi.models.weekly.panel import YEAR
@@ -67,6 +68,11 @@ class Auto(Combination):
         is_many = isinstance(self.members, list | tuple)
         object.__setattr__(self, "members", tuple(self.members) if is_many else (self.members,))
 
+    def saved_options(self) -> dict[str, Any]:
+        """A function is saved by its name. What it gave is saved with its member."""
+        members = [Outside(source=one).label if callable(one) else one for one in self.members]
+        return self.options() | ({"members": members} if members else {})
+
     def spread_delay(self) -> Delay:
         return NO_DELAY if self.delay is None else as_delay(self.delay)
 
@@ -77,11 +83,9 @@ class Auto(Combination):
             for one in candidates(counts, self.delay)
             if one.fitness > 0
         ]
-        near = [one.weight * len(one.locations) for one in own if one.model.onset == 1]
-        usual = sum(near) / len(counts.locations)
         everywhere, why = tuple(counts.locations), "an outside forecaster, which is not Bayesian"
         return own + [
-            Assignment(Outside(source=source), everywhere, _OUTSIDE_WEIGHT * usual, why)
+            Assignment(Outside(source=source), everywhere, _OUTSIDE_WEIGHT, why)
             for source in self.members
         ]
 
@@ -109,7 +113,7 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
         if not young or series.step > 7:
             continue
         level, here = Timeline(series).level, (series.location,)
-        alone = circumstances(series.span / 7, 1, level)
+        alone = circumstances(series.span / 7, 1, level / 7 if series.is_stock else level)
         if not series.is_stock:
             renewal = Renewal(delay=delay or "none")
             # The blend's weights and widths were learnt with the curve's own tail.
@@ -125,8 +129,7 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
         growth += f", pooling {len(fitted)} locations"
     if counts.signals:
         growth += ", with the leading signal" + "s" * (len(counts.signals) > 1)
-    lent = [np.mean([series.span for series in signal]) for signal in counts.signals]
-    seasons = _ramp(np.max([7 * weeks.mean(), *lent]), LEAST_DAYS, 3 * LEAST_DAYS)
+    seasons = _ramp(7 * (weeks.mean() + mean_weeks_lent(counts)), LEAST_DAYS, 3 * LEAST_DAYS)
     seasons *= all(series.step <= 7 for series in fitted)
     years = _ramp(weeks.mean() / YEAR, *_CLIMATE_YEARS)
     everywhere, pooled = tuple(counts.locations), circumstances(weeks.mean(), len(fitted))

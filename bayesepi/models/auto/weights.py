@@ -1,13 +1,14 @@
 """How much each member of the default counts, and the blend that they make."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bayesepi.modelling.base import Model
+from bayesepi.modelling.base import Assignment, Model
 from bayesepi.models.weekly.damped import slowing
 from bayesepi.models.weekly.knots import SCORES, widened
+from bayesepi.models.weekly.outside.model import Outside
 
 # The weeks of history, and the locations, in the backtests that the weights were fitted to.
 # They are not extrapolated beyond those.
@@ -19,8 +20,8 @@ _LOG_SIZES = (2, 9)
 def circumstances(weeks: float, locations: int, level: np.ndarray | None = None) -> np.ndarray:
     """The predictors of a member's log weight: 1, log half-years of history, and log locations.
 
-    Those of one outbreak, from its daily `level`, are its size and how far its growth has slowed.
-    Small outbreaks mostly end soon, and large ones go on.
+    Those of one outbreak, from its daily `level` of new counts, are its size and how far its
+    growth has slowed. Small outbreaks mostly end soon, and large ones go on.
     """
     history = np.log(np.clip(weeks, *_WEEKS) / 26)
     pooled = [1, history, np.log(min(locations, _MOST_LOCATIONS))]
@@ -39,6 +40,14 @@ def by_week_ahead(weight: Any, model: Model, weeks: int) -> np.ndarray:
     return (
         weight * np.minimum(ahead / model.onset, 1) ** 3 * np.minimum(model.reach / ahead, 1) ** 2
     )
+
+
+def shares_by_week(members: Sequence[Assignment], weeks: int) -> np.ndarray:
+    """As (members, weeks). An outside member's weight is against all of bayesepi's own together."""
+    weights = np.array([by_week_ahead(one.weight, one.model, weeks) for one in members])
+    is_own = [not isinstance(one.model, Outside) for one in members]
+    weights[is_own] /= weights[is_own].sum(axis=0)
+    return weights / weights.sum(axis=0)
 
 
 def blend(quantiles: np.ndarray, weights: np.ndarray, widths: Mapping[str, float]) -> np.ndarray:

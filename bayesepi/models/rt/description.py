@@ -111,3 +111,9 @@ def matching_r0(model: Model, scope: Scope, every: list[Series]) -> Array:
     logs = np.log([fit_rt_model(model, series, 0).r0[:, 0] for series in every])
     places = Axis("location", [series.location for series in every])
     return xp.exp(logs.mean(1) + logs.std(1) * scope.sample("r0_error", Normal(0, 1), axis=places))
+
+
+def present_growth(model: Model, series: Series) -> np.ndarray:
+    """A column of draws of the daily growth rate, on the last day that the counts inform."""
+    rt_fit = fit_rt_model(model, series, 0)
+    return rt_fit.description.growth(rt_fit.estimate.last_informed)

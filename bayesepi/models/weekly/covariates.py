@@ -20,7 +20,8 @@ _PRIOR_YEARS = 2.5
 
 def _anomalies(rows: pd.DataFrame, ends: np.ndarray) -> pd.DataFrame:
     """For the weeks that close on `ends`: the last quarter's excess over the time of year's."""
-    values = rows.drop(columns="location").set_index("date")
+    rows = rows.drop_duplicates("date", keep="last")
+    values = rows.drop(columns=["location", "as_of"], errors="ignore").set_index("date")
     week = np.searchsorted(ends, values.index.to_numpy("datetime64[D]"))
     is_inside = (week < len(ends)) & (values.index > ends[0] - np.timedelta64(7, "D"))
     # A monthly value stands until the next.

@@ -11,7 +11,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.timeline import Timeline
-from bayesepi.models.rt.description import fit_rt_model
+from bayesepi.models.rt.description import present_growth
 from bayesepi.models.weekly.knots import KNOTS, spread
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.quantile_problem import QuantileProblem
@@ -61,8 +61,7 @@ class DampedProblem(QuantileProblem):
     def present(self) -> np.ndarray:
         """The last log total; the median and sd of its weekly growth; and `slowing`."""
         ((name, series),) = self.series.items()
-        rt_fit = fit_rt_model(self.model, series, 0)
-        growth = 7 * rt_fit.description.growth(rt_fit.estimate.last_informed)
+        growth = 7 * present_growth(self.model, series)
         level, sd = self.weeks[name].logs[-1], spread(np.quantile(growth, KNOTS)).item()
         return np.array([level, np.median(growth), sd, slowing(Timeline(series).level)])
 

@@ -54,3 +54,11 @@ def lent_weeks(own: Weeks, signals: Sequence[Weeks | None]) -> np.ndarray:
     pairs = np.array([own.observed, longest[earlier:]])[:, -_SCALING_WEEKS:]
     ours, theirs = pairs[:, np.isfinite(pairs).all(axis=0)].sum(axis=1)
     return longest[:earlier] * ours / theirs if theirs else np.empty(0)
+
+
+def mean_weeks_lent(counts: Counts) -> float:
+    if not counts.signals:
+        return 0.0
+    weeks = [Weeks.of(series) for series in counts]
+    by_location = zip(weeks, *leading_signals(counts, weeks), strict=True)
+    return float(np.mean([len(lent_weeks(own, signals)) for own, *signals in by_location]))

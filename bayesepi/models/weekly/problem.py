@@ -44,7 +44,8 @@ class WeeklyProblem(Problem):
 
     @cached_property
     def grid(self) -> Grid:
-        return Grid([self.weeks[name] for name in self.order], self.leading * self.borrows_seasons)
+        lenders = self.leading if self.borrows_seasons else []
+        return Grid([self.weeks[name] for name in self.order], lenders)
 
     def expected_change(self, defined: Any, location: str) -> Array:
         """The centre of the change in the log total, from each week but the last to the next."""

@@ -65,6 +65,8 @@ class Place:
     days: int
     weeks: list[dict[str, Any]]
     members: list[dict[str, Any]]
+    # The same, with their weights in the forecast's last week.
+    last_members: list[dict[str, Any]]
     status: dict[str, Any]
     findings: list[Finding]
     basis: dict[str, str]
@@ -99,6 +101,7 @@ class Place:
             int(predictions.days[0]),
             weeks,
             results.weights_at(name),
+            results.weights_at(name, -(-predictions.ends[-1] // 7)),
             results.verdict(name),
             results.findings(name, weeks),
             results.basis(name),

@@ -55,9 +55,8 @@ def read_saved_counts(file: Any) -> Counts:
 
 def _read_counts(group: Any, leading: Any = None) -> Counts:
     columns = {name: variable[...] for name, variable in group.variables.items()}
-    covariates = None
-    if columns.pop("covariates", None) is not None:
-        covariates = decode_table(read_json(group, "covariates"))
+    has_covariates = "covariates" in group.attrs
+    covariates = decode_table(read_json(group, "covariates")) if has_covariates else None
     columns["location"] = np.array(json.loads(group.attrs["locations"]), dtype=object)[
         columns["location"]
     ]

@@ -1,6 +1,6 @@
 """A hub submission: what it can hold, settled before any fitting, and then its rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
@@ -13,8 +13,7 @@ from bayesepi.counts.measures import COUNT, significant
 from bayesepi.counts.series import DAY
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed, unknown
-from bayesepi.reading import headers
-from bayesepi.reading.values import strata
+from bayesepi.results.hub.groups import group_ids
 from bayesepi.results.hub.hubverse import check_hub_dates
 from bayesepi.results.hub.rules import OUTPUT_COLUMNS, Round, Target, faults, read_rounds
 from bayesepi.results.hub.targets import (
@@ -174,22 +173,6 @@ def _main_target(rules: Round, counts: Counts, name: str | None) -> Target:
     return target
 
 
-def _stratum_id(allowed: list[Any], labels: Sequence[str]) -> Any:
-    """The hub's id for one of a series' labels, or for a total where it has none of that kind."""
-
-    def key(label: Any) -> Any:
-        ages = strata.age_range(str(label))
-        is_all = strata.names_total(str(label)) or (ages and ages[0] == 0 and ages[1] >= 100)
-        return (
-            "all"
-            if is_all
-            else (ages and (ages[0], min(ages[1], 100))) or headers.plain(str(label))
-        )
-
-    by_key = {key(code): code for code in allowed}
-    return next((by_key[key(label)] for label in labels or ["all"] if key(label) in by_key), None)
-
-
 def _round(rounds: list[Round], counts: Counts, wanted: Any) -> tuple[Round, np.datetime64]:
     latest = max(series.end for series in counts)
     date = latest + WEEK if wanted is None else as_date(wanted, "`to_submission(date=)`")
@@ -213,16 +196,17 @@ def _choose_locations(plan: Submission) -> None:
     allowed = {str(code).casefold().lstrip("0"): code for code in plan.target.allowed("location")}
     known = {plan.rules.column, plan.target.column, "location", "horizon", *_END_DATES}
     groups = [key for key in plan.target.ids if key not in known and plan.target.allowed(key)[1:]]
+    in_groups = group_ids(plan.counts, {key: plan.target.allowed(key) for key in groups})
     reasons: dict[str, list[str]] = {}
     for series in plan.counts:
-        place, *labels = plan.counts.strata.get(series.location, [series.location])
+        place = plan.counts.strata.get(series.location, [series.location])[0]
         ids = {"location": allowed.get(place.casefold().lstrip("0")) if allowed else place}
-        ids |= {key: _stratum_id(plan.target.allowed(key), labels) for key in groups}
-        if lacking := [key for key, code in ids.items() if code is None] or ["location"] * (
-            ids in plan.codes.values()
-        ):
+        ids |= in_groups[series.location]
+        if lacking := [key for key, code in ids.items() if code is None]:
             why = f"the hub has no such {lacking[0]}. It has "
-            why += listed(plan.target.allowed(lacking[0]), 4)
+            why += listed(plan.target.allowed(lacking[0]), 4) or "only totals"
+        elif ids in plan.codes.values():
+            why = "another series has the same ids in the hub"
         elif plan.date - series.end > WEEK * (_MOST_STALE + 1):
             why = f"the counts end over {_MOST_STALE} weeks before the round's last complete week"
         elif not factor_to(plan.target.units, plan.counts, series.location):

@@ -9,7 +9,7 @@ from bayesepi.counts.series import Series
 from bayesepi.inference.member import Member
 from bayesepi.modelling.describing.results import Paths
 from bayesepi.modelling.scopes.scope import generator
-from bayesepi.models.auto.weights import blend, by_week_ahead
+from bayesepi.models.auto.weights import blend, shares_by_week
 from bayesepi.models.weekly.knots import draw_paths
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.weeks import Weeks
@@ -23,12 +23,9 @@ def blended_paths(
     location, days, seed = series.location, int(ends[-1]), members[0].seed
     weeks, weeks_ahead = Weeks.of(series), -(-days // 7)
     quantiles = np.array([member.quantiles_ahead(location, weeks_ahead) for member in members])
-    weights = [
-        by_week_ahead(member.assignment.weight, member.assignment.model, weeks_ahead)
-        for member in members
-    ]
+    weights = shares_by_week([member.assignment for member in members], weeks_ahead)
     logs = draw_paths(
-        blend(quantiles, np.array(weights), constants()["widths"]),
+        blend(quantiles, weights, constants()["widths"]),
         copula.errors(location, weeks_ahead, count),
         generator(seed, "passing errors", location).standard_normal((weeks_ahead, count)),
         weeks,

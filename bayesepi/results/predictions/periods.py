@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from pandas.tseries.offsets import MonthEnd
 
+from bayesepi.counts.cleaning import calendar_months
 from bayesepi.counts.limits import check_horizon
 from bayesepi.counts.series import Series
 from bayesepi.errors import unknown
@@ -27,4 +30,9 @@ class Periods:
     def ends(self, series: Series) -> np.ndarray:
         """The days from the last count to the end of each period, rounded up to whole periods."""
         step = series.step if self.every is None else _STEPS[self.every]
-        return step * np.arange(1, -(-self.horizon // step) + 1)
+        numbers = np.arange(1, -(-self.horizon // step) + 1)
+        if self.every or series.is_from_old_fit or calendar_months(series.dates) is None:
+            return step * numbers
+        last = pd.Timestamp(series.end)
+        months = MonthEnd if last.is_month_end else lambda count: pd.DateOffset(months=count)
+        return np.array([(last + months(number) - last).days for number in numbers.tolist()])

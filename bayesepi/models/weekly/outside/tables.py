@@ -17,8 +17,10 @@ _SYNONYMS = {"target_end_date": "date", "target_date": "date", "output_type_id":
 _NEEDED = ("date", "quantile", "value")
 
 
-def tidy_quantiles(source: pd.DataFrame | str | Path, label: str, target: str) -> pd.DataFrame:
-    """Of a table with several targets, such as forecast.csv, the rows of this one."""
+def tidy_quantiles(
+    source: pd.DataFrame | str | Path, label: str, target: str, last: np.datetime64
+) -> pd.DataFrame:
+    """The rows of this target and, of several rounds, of the latest known at the `last` count."""
     table = source if isinstance(source, pd.DataFrame) else load_table(source).cells
     table = table.rename(columns=lambda name: _SYNONYMS.get(str(name).lower(), str(name).lower()))
     if lacking := [name for name in _NEEDED if name not in table]:
@@ -31,6 +33,11 @@ def tidy_quantiles(source: pd.DataFrame | str | Path, label: str, target: str) -
     if "target" in table and target in set(table["target"]):
         table = table[table["target"] == target]
     try:
+        # A hub's round is dated up to a week after the counts that it was made from.
+        for column, days in (("origin", 0), ("origin_date", 7), ("reference_date", 7)):
+            if column in table:
+                made = pd.to_datetime(table[column].astype(str), format="ISO8601")
+                table = table[made == made[made <= last + days * DAY].max()]
         table = pd.DataFrame(
             {
                 "location": table["location"].astype(str) if "location" in table else "",
@@ -41,7 +48,7 @@ def tidy_quantiles(source: pd.DataFrame | str | Path, label: str, target: str) -
     except ValueError as error:
         raise InputError(f"The member {label!r} needs ISO dates and numbers: {error}") from None
     if table.duplicated(["location", "date", "quantile"]).any():
-        raise InputError(f"The member {label!r} repeats quantiles. Keep one target and origin.")
+        raise InputError(f"The member {label!r} repeats quantiles. Keep one target and model.")
     return table[table["quantile"].between(0, 1, "neither")].dropna().sort_values("quantile")
 
 

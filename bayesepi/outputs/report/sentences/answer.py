@@ -62,13 +62,15 @@ def sources(place: Place) -> list[Line]:
     if len(members) > 1 or members[0]["reason"]:
         source = place.summary.interpretation.model
         source = "the Rt model" if source == RT_MODEL else source
-        used = ", ".join(
-            f"{member['model']} {member['weight']:.0%}"
-            for member in members
-            if member["weight"] >= 0.005
-        )
+        used, later = _shares(members), _shares(place.last_members)
+        if (place.weeks[-1]["date"] - place.series.end).astype(int) > 56 and later != used:
+            used += f" at first; {later} at the end"
         lines.append(("Models", f"{used}. R0 and Rt come from {source}."))
     return [*lines, ("Trust", verdict(place)), *_basis(place)]
+
+
+def _shares(members: list[dict[str, Any]]) -> str:
+    return ", ".join(f"{m['model']} {m['weight']:.0%}" for m in members if m["weight"] >= 0.005)
 
 
 def _basis(place: Place) -> list[Line]:
