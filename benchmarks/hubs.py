@@ -2,11 +2,13 @@
 
 It is given every version known at the origin, and the populations. Every second origin, starting
 with the first, is for development. The rest are for confirmation. A stopped run resumes.
+With the extra `chronos` installed, it also scores `auto` with that member.
 """
 
 import argparse
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib.util import find_spec
 
 import corpus
 import numpy as np
@@ -22,10 +24,11 @@ from bayesepi.models.weekly.learnt import learnt_from
 TASK = ["location", "origin", "horizon"]
 # Too few for a second attempt, and enough for a member whose parameters are well known.
 DRAWS = 100
+HAS_CHRONOS = find_spec("chronos") is not None
 
 
-def auto(counts: be.Counts) -> be.Fit:
-    return fitted(counts, be.Auto(), DRAWS, checkpoints=FOLDER / "checkpoints")
+def auto(counts: be.Counts, *members: str) -> be.Fit:
+    return fitted(counts, be.Auto(members=members), DRAWS, checkpoints=FOLDER / "checkpoints")
 
 
 def fits(origin: Origin, ingredients: bool) -> Iterator[tuple[str, be.Fit]]:
@@ -33,6 +36,8 @@ def fits(origin: Origin, ingredients: bool) -> Iterator[tuple[str, be.Fit]]:
     fit = auto(counts)
     if not ingredients:
         yield "auto", fit
+        if HAS_CHRONOS:
+            yield "auto with chronos-2", auto(counts, "chronos-2")
         return
     yield from variants(fit)
     yield "without the nowcast", auto(counts.as_reported()) if counts.late else fit
@@ -103,7 +108,7 @@ def main() -> None:
     )
     options = parser.parse_args()
     require_shared()
-    folder = FOLDER / f"{version('.')} {options.ingredients}"
+    folder = FOLDER / f"{version('.')} {options.ingredients} {HAS_CHRONOS}"
     for benchmark in options.benchmarks:
         tasks, every = read(benchmark, "tasks.csv"), origins(benchmark)
         parts = {"development": every[::2]}

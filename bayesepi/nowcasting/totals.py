@@ -17,6 +17,9 @@ _LEAST_DAYS = 35
 _LEAST_PERIODS = 56
 # Caps that keep extreme draws finite. A hazard of 15 multiplies a count by three million.
 _MOST_OVER_MEDIAN, _MOST_HAZARD = 50, 15
+# A slow spell of reports is partly made up later, which the model of delays does not know. So only
+# this share of a hazard's doubt reaches the total. It was set on German hospitalisations.
+_LASTING = 0.6
 
 
 @dataclass(frozen=True)
@@ -97,9 +100,9 @@ def final_totals(rates: Rates, series: Series, rng: np.random.Generator) -> Tota
     if not len(date_of_cell) or np.isnan(reported).all():
         return unchanged(history, series, len(rates.summed))
     variance, batch = rates.added_noise(cells)
-    growth = _sum_by_date(
-        bounded(rates.added(cells)) * _hazard_noise(rng, cells, variance), date_of_cell, len(dates)
-    )
+    hazards = bounded(rates.added(cells))
+    hazards = _LASTING * hazards + (1 - _LASTING) * hazards.mean(axis=0)
+    growth = _sum_by_date(hazards * _hazard_noise(rng, cells, variance), date_of_cell, len(dates))
     growth = growth.clip(0, _MOST_HAZARD)
     median_growth, lengths = np.median(growth, axis=0), 1 if series.is_stock else series.days[rows]
     # The reports so far were as erratic as those to come.
