@@ -38,7 +38,7 @@ def test_a_run_writes_the_file_that_repeats_it_from_anywhere(cli, job, tmp_path,
     shutil.copy(tmp_path / "first" / "run.toml", "weekly.toml")
     assert cli("forecast", "--config", "weekly.toml", "--out", "second").exit_code == 0
     tables = list((tmp_path / "first").glob("*.csv"))
-    assert len(tables) == 6
+    assert len(tables) == 7
     assert all(one.read_bytes() == (job / "second" / one.name).read_bytes() for one in tables)
     first, second = (
         tomllib.loads((out / "run.toml").read_text())

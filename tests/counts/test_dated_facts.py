@@ -109,9 +109,7 @@ def test_a_calendar_that_is_empty_or_needs_a_region_is_warned_of():
 
 def test_excluding_the_day_that_a_total_starts_again_keeps_the_earlier_counts():
     totals = np.append(FLAT[:40].cumsum(), FLAT[40:].cumsum())
-    assert "large-correction" in [
-        f.code for f in daily(totals, counts="cumulative")["all"].findings
-    ]
+    np.testing.assert_array_equal(daily(totals, counts="cumulative")["all"].values[1:], FLAT[1:])
     values = daily(totals, counts="cumulative", exclude="2020-02-10")["all"].values
     np.testing.assert_array_equal(values[1:], np.where(np.arange(50) == 40, np.nan, FLAT)[1:])
 

@@ -8,7 +8,13 @@ pytestmark = pytest.mark.slow
 
 def test_auto_says_what_it_used_and_gives_r0(ensemble):
     members = ensemble.members()
-    assert list(members["model"]) == ["renewal", "front-skewed", "trend", "pretrained"]
+    assert list(members["model"]) == [
+        "renewal",
+        "front-skewed",
+        "trend",
+        "pretrained",
+        "damped-growth",
+    ]
     assert members["weight"].sum() == pytest.approx(1)
     assert members["reason"].all()
     assert "generation time" in ensemble.r0()["definition"][0]

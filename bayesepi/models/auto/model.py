@@ -92,25 +92,32 @@ class Auto(Combination):
 
 @dataclass(frozen=True)
 class Candidate:
-    """`fitness`, from 0 to 1, is how far the model applies to these counts at all."""
+    """`fitness`, from 0 to 1, is how far the model applies to these counts at all.
+
+    `afforded` is how far its cost allows it, among many locations.
+    """
 
     model: Model
     locations: tuple[str, ...]
     fitness: float
     circumstances: np.ndarray
     reason: str
+    afforded: float = 1.0
 
     def weight(self, effects: Mapping[str, Sequence[float]]) -> float:
-        return float(self.fitness * np.exp(self.circumstances @ effects[self.model.name]))
+        odds = self.fitness * np.exp(self.circumstances @ effects[self.model.name])
+        # This scales its share, where scaling large odds would keep it in until the last moment.
+        return float(odds * self.afforded / (1 + odds * (1 - self.afforded)))
 
 
 def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candidate]:
     fitted, local, steady = [series.for_fitting() for series in counts], [], []
     weeks = np.array([series.span for series in fitted]) / 7
+    least = _WITH_DELAY * (delay is not None)
+    few = max(1 - _ramp(weeks.sum(), *_FEW_WEEKS), least)
     for series in fitted:
-        young = (1 - _ramp(series.span, *_YOUNG_DAYS)) * (1 - _ramp(weeks.sum(), *_FEW_WEEKS))
-        young = max(young, _WITH_DELAY * (delay is not None))
-        if not young or series.step > 7:
+        young = max(1 - _ramp(series.span, *_YOUNG_DAYS), least)
+        if not young * few or series.step > 7:
             continue
         level, here = Timeline(series).level, (series.location,)
         alone = circumstances(series.span / 7, 1, level / 7 if series.is_stock else level)
@@ -120,10 +127,12 @@ def candidates(counts: Counts, delay: Delay | str | None = None) -> list[Candida
             curve = FrontSkewed(priors={"pace": 1})
             wave = young * _one_wave(level) * _turning(level) * series.measure.is_count
             local += [
-                Candidate(renewal, here, young, alone, "a young outbreak's latest growth"),
-                Candidate(curve, here, wave, alone, "the counts so far form one wave"),
+                Candidate(renewal, here, young, alone, "a young outbreak's latest growth", few),
+                Candidate(curve, here, wave, alone, "the counts so far form one wave", few),
             ]
-        steady.append(Candidate(DampedGrowth(), here, young, alone, "the present Rt, fading to 1"))
+        steady.append(
+            Candidate(DampedGrowth(), here, young, alone, "the present Rt, fading to 1", few)
+        )
     growth = "growth as it has carried on in these counts"
     if len(fitted) > 1:
         growth += f", pooling {len(fitted)} locations"

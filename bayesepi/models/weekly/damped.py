@@ -16,7 +16,7 @@ from bayesepi.models.weekly.knots import KNOTS, spread
 from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.quantile_problem import QuantileProblem
 
-# Faster weekly growth in the log than this, which is 4.5-fold, is mostly a rise in testing.
+# Faster weekly growth in the log than this, which is 4.5-fold, may well be a rise in testing.
 _FASTEST = 1.5
 
 
@@ -49,8 +49,11 @@ def damped_quantiles(present: np.ndarray, learnt: Mapping[str, float], weeks: in
     """As (…, weeks, knots). The last axis of `present` is as in `DampedProblem.present`."""
     level, growth, growth_sd, slowed = np.moveaxis(present, -1, 0)[..., None]
     ahead, kept = np.arange(1, weeks + 1), np.where(growth > 0, learnt["rise"], learnt["fall"])
-    median = level + growth.clip(-_FASTEST, _FASTEST) * np.cumsum(kept ** (ahead - 0.5), axis=-1)
+    # Half of any excess is believed, and the other half is doubt.
+    excess = (growth - growth.clip(-_FASTEST, _FASTEST)) / 2
+    median = level + (growth - excess) * np.cumsum(kept ** (ahead - 0.5), axis=-1)
     first_sd = np.hypot(learnt["uncertainty"] * growth_sd, learnt["change"] * slowed)
+    first_sd = np.hypot(first_sd, excess)
     # The second term is a Poisson count's.
     sd = np.sqrt((first_sd * ahead ** learnt["power"]) ** 2 + np.exp(-median.clip(0)))
     return median[..., None] + sd[..., None] * stdtrit(learnt["tails"], KNOTS)

@@ -6,13 +6,13 @@ import pytest
 from helpers import QUICK, answer_of, case, daily, noisy, row, seasons, wave
 
 import bayesepi as be
+from bayesepi.models.auto.weights import shares_by_week
 
 
 def weights(counts):
     """For the first location."""
     own = [one for one in be.Auto().plan(counts) if counts.locations[0] in one.locations]
-    found = pd.Series({one.model.name: one.weight for one in own})
-    return found / found.sum()
+    return pd.Series(shares_by_week(own, 1)[:, 0], [one.model.name for one in own])
 
 
 def largest_step(every):
@@ -21,11 +21,13 @@ def largest_step(every):
 
 def test_auto_chooses_by_the_shape_of_the_counts():
     always = {"trend", "pretrained"}
-    assert set(weights(daily(wave())).index) == always | {"renewal", "front-skewed"}
-    assert set(weights(daily(np.tile(wave(50), 2))).index) == always | {"renewal"}
+    young = always | {"damped-growth"}
+    assert set(weights(daily(wave())).index) == young | {"renewal", "front-skewed"}
+    assert set(weights(daily(np.tile(wave(50), 2))).index) == young | {"renewal"}
     assert set(weights(daily(np.tile(wave(50), 6))).index) == always
-    assert set(weights(daily(wave(), counts="active")).index) == always
-    assert set(weights(seasons(150)).index) == always | {"seasonal"}
+    assert set(weights(daily(wave(), counts="active")).index) == young
+    assert set(weights(seasons(100)).index) == always | {"seasonal"}
+    assert set(weights(seasons(150)).index) == always | {"seasonal", "climatology"}
 
 
 def test_no_day_of_history_is_a_cliff():

@@ -1,6 +1,8 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from bayesepi.models.auto.weights import blend
 from bayesepi.models.weekly import knots
@@ -10,7 +12,6 @@ from bayesepi.models.weekly.pretrained.features import read_features
 from bayesepi.models.weekly.seasonal import curve as seasonal_curve
 from bayesepi.results.predictions.copula import loadings
 
-ERRORS = {"noise": 0.3, "reach": 2.0, "shape": 1.2}
 PRIORS = {"median": 0.2, "signal": 0.1, "leading": 0.2, "correlation": 0.1}
 PRIORS |= {"pool_weeks": 20, "location_weeks": 20}
 
@@ -26,14 +27,16 @@ def test_paths_have_the_quantiles_and_ties_asked_for():
     rng, spreads = np.random.default_rng(0), np.array([0.2, 0.3, 0.4, 0.6])
     quantiles = 5 + spreads[:, None] * knots.SCORES
     lasting, passing = rng.standard_normal((2, 4, 20_000))
-    paths = knots.draw_paths(quantiles, lasting, passing, ERRORS)
+    weeks = SimpleNamespace(noise=0.1, series=SimpleNamespace(is_from_old_fit=False))
+    paths = knots.draw_paths(quantiles, lasting, passing, weeks)
     np.testing.assert_allclose(
         np.quantile(paths, 0.001, axis=0), stats.norm.ppf(0.001, 5, spreads), atol=0.01
     )
-    own = 0.3 * (0.2 / spreads) ** 2
-    expected = np.sqrt((1 - own[0]) * (1 - own[3])) * np.exp(-((np.log(4) / 2) ** 1.2))
+    own = (0.1**2 + np.exp(-5)) / spreads**2
+    growth = signal.lfilter([1], [1, -0.7], rng.standard_normal((40_000, 30)))[:, -4:]
+    expected = np.sqrt((1 - own[0]) * (1 - own[3])) * np.corrcoef(growth.cumsum(axis=1).T)[0, 3]
     assert np.corrcoef(paths.T)[0, 3] == pytest.approx(expected, abs=0.02)
-    shorter = knots.draw_paths(quantiles[:2], lasting[:2], passing[:2], ERRORS)
+    shorter = knots.draw_paths(quantiles[:2], lasting[:2], passing[:2], weeks)
     np.testing.assert_allclose(shorter, paths[:, :2])
 
 
