@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 from helpers import daily
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import bayesepi as be
@@ -43,10 +43,15 @@ def test_a_later_correction_does_not_reach_an_earlier_view():
     ]
 
 
+def test_the_fall_from_one_mistyped_total_is_no_restart():
+    assert daily([3, 3, 41, 3, 3, 3, 4], counts="cumulative")["all"].total == 4
+
+
 @settings(derandomize=True, database=None, deadline=None)
 @given(st.lists(st.integers(1, 1000), min_size=2, max_size=30))
 def test_any_running_total_keeps_its_last_value(totals):
-    (series,) = daily(totals, counts="cumulative")
+    (series,) = counts = daily(totals, counts="cumulative")
+    assume("restarts" not in [finding.code for finding in counts.short_findings])
     assert series.total == series.pooled().total == totals[-1]
     assert not (series.values < 0).any()
     assert series.opening >= 0

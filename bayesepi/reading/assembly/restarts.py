@@ -66,5 +66,5 @@ def _restarts(known: pd.DataFrame, key: str, name: str, is_total: bool) -> pd.Se
     is_named = any(word in headers.plain(name) for word in ("ytd", "year", "season"))
     own = values.groupby(known["location"], observed=True)
     earlier, later = own.shift(_LEAST_BEFORE), own.shift(-_LEAST_BEFORE)
-    is_named |= is_total & (values < before / 10) & (values < later) & (later < earlier)
+    is_named |= is_total & (values < earlier / 10) & (values < later) & (later < earlier)
     return drops & (is_new_year | is_yearly.reindex(drops.index, fill_value=False) | is_named)
