@@ -25,6 +25,7 @@ def test_a_large_wave_that_grows_is_forecast_to_go_on(growing):
     medians = np.median(weekly_draws(growing), axis=0)
     assert last_week < medians[0] < medians[1]
     assert medians[3] > 1.2 * last_week
+    assert np.quantile(weekly_draws(growing)[:, 3], 0.975) > last_week * np.exp(0.05 * 28)
     assert growing.members().set_index("model")["weight"]["front-skewed"] < 0.05
 
 
@@ -33,6 +34,15 @@ def test_unchanged_carries_on_the_true_growth(growing):
     draws = growing.unchanged(every="week").draws()
     np.testing.assert_allclose(draws.median(), truth, rtol=0.2)
     assert ((draws.quantile(0.025) < truth) & (truth < draws.quantile(0.975))).all()
+
+
+def test_beds_keep_their_weekdays_and_their_daily_noise():
+    days = np.arange(91)
+    beds = 2600 * np.where(days % 7 < 5, 1, 0.96) + np.random.default_rng(0).normal(0, 15, 91)
+    draws = be.fit(daily(beds.round(), counts="active"), draws=QUICK).forecast(7).draws()
+    assert (draws.quantile(0.025)[:5] < 2600).all()
+    assert (draws.quantile(0.975)[:5] > 2600).all()
+    assert draws.median().iloc[0] > 1.03 * draws.median().iloc[6]
 
 
 def test_paths_are_smooth_where_the_counts_are(growing):
@@ -143,7 +153,9 @@ def test_a_function_or_a_file_is_a_third_of_the_weeks_that_it_gives(tmp_path):
     ours, mixed = (np.log1p(np.median(weekly_draws(f, location=name), 0)) for f in (plain, by_file))
     theirs = np.log1p(10 * counts[name].values[-1])
     np.testing.assert_allclose(mixed[:2], (2 * ours[:2] + theirs) / 3, atol=0.01)
-    np.testing.assert_allclose(mixed[2:], ours[2:], atol=0.01)
+    np.testing.assert_allclose(
+        mixed[2:], ours[2:] + (mixed - ours)[1] * np.array([0.9, 0.81]), atol=0.01
+    )
     assert by_function.forecast().quantiles().equals(by_file.forecast().quantiles())
     member = by_file.members().set_index("model").loc["theirs"].iloc[0]
     assert (member["weight"], "not Bayesian" in member["reason"]) == (pytest.approx(1 / 3), True)

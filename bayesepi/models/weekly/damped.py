@@ -18,6 +18,10 @@ from bayesepi.models.weekly.quantile_problem import QuantileProblem
 
 # Faster weekly growth in the log than this, which is 4.5-fold, may well be a rise in testing.
 _FASTEST = 1.5
+# Growth is steady if it is known, and has stayed the same, to within about this much a week.
+_STEADY = 0.2
+# Steady growth may not fade at all. That path is then 1 / this many scales above the median.
+_UNFADED = 0.6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -56,7 +60,10 @@ def damped_quantiles(present: np.ndarray, learnt: Mapping[str, float], weeks: in
     first_sd = np.hypot(first_sd, excess)
     # The second term is a Poisson count's.
     sd = np.sqrt((first_sd * ahead ** learnt["power"]) ** 2 + np.exp(-median.clip(0)))
-    return median[..., None] + sd[..., None] * stdtrit(learnt["tails"], KNOTS)
+    steady = np.exp(-(slowed**2 + growth_sd**2) / _STEADY**2)
+    upside = _UNFADED * steady * (level + growth * ahead - median).clip(0)
+    scores = stdtrit(learnt["tails"], KNOTS)
+    return median[..., None] + np.hypot(sd[..., None], upside[..., None] * (scores > 0)) * scores
 
 
 class DampedProblem(QuantileProblem):

@@ -1,6 +1,7 @@
 """One location's weeks from its days, and days from its weeks."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -109,7 +110,7 @@ class Weeks:
             prevalence: np.ndarray = np.expm1(
                 interpolate(chain, np.arange(1, 7 * logs.shape[1] + 1) / 7)
             )
-            return Paths(np.round(prevalence), prevalence)
+            return Paths(np.round(prevalence * self._between_weeks(rng, logs.shape)), prevalence)
         slopes = np.clip(np.gradient(chain, axis=1)[:, 1:] / 7, -0.4, 0.4)
         shape = np.exp(slopes[..., None] * np.arange(-3, 4))
         totals, (factors, noise) = np.expm1(logs), self.weekday_pattern
@@ -119,3 +120,14 @@ class Weeks:
             np.round(totals).astype(np.int64), shares / shares.sum(-1, keepdims=True)
         )
         return Paths(counts.reshape(len(logs), -1).astype(float), expected.reshape(len(logs), -1))
+
+    def _between_weeks(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:
+        """Factors for a daily prevalence, from its own weekdays and noise. Each 7th is 1."""
+        steps = by_week(np.diff(np.log1p(self.days.ravel()[-64:])))
+        if self.series.step > 1 or self.series.is_from_old_fit or np.isfinite(steps).sum() < 7:
+            return 1.0
+        usual = np.nan_to_num(known_mean(steps, 0)) if len(steps) > 3 else 0.0
+        # Draws come week by week, so that a longer horizon leaves the earlier ones as they were.
+        noise = np.nanstd(steps - usual) * rng.standard_normal((shape[1], shape[0], 7))
+        ahead = usual + noise.swapaxes(0, 1)
+        return np.exp((ahead - ahead.mean(-1, keepdims=True)).cumsum(-1)).reshape(shape[0], -1)

@@ -186,8 +186,14 @@ class Place:
 
     @cached_property
     def last_period(self) -> tuple[float, float]:
-        """The count in a period as long as the forecast's first: as reported, and in full."""
-        return latest_total(self.series, self.weeks[0]["days"])
+        """The count in the `last_days`: as reported, and in full."""
+        return latest_total(self.series, self.last_days)
+
+    @property
+    def last_days(self) -> int:
+        """As many as the forecast's first period has, or the last month's own."""
+        days, own = self.weeks[0]["days"], int(self.series.days[-1])
+        return own if {days, own} <= {28, 29, 30, 31} else days
 
     @property
     def is_incomplete(self) -> bool:

@@ -30,8 +30,8 @@ Weeks = list[dict[str, Any]]
 
 
 def coming(weeks: Weeks) -> Weeks:
-    """A forecast's first four weeks, less a shorter one at its end."""
-    return [week for week in weeks[:4] if week["days"] == weeks[0]["days"]]
+    """A forecast's first four weeks, less a shorter one at its end. Any month is a whole one."""
+    return [week for week in weeks[:4] if week["days"] >= min(weeks[0]["days"], 28)]
 
 
 def _latest_level(series: Series, days: int) -> float:

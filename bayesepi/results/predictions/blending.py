@@ -15,6 +15,23 @@ from bayesepi.models.weekly.learnt import constants
 from bayesepi.models.weekly.weeks import Weeks
 from bayesepi.results.predictions.copula import LocationCopula
 
+# Of how far a member stood from the others, the share that is left a week after it stops.
+_FADING = 0.9
+
+
+def _carried_on(quantiles: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """An outside member that lacks a week nears the others slowly, or the blend would jump."""
+    if (is_whole := np.isfinite(quantiles).all(axis=(1, 2))).all():
+        return quantiles
+    own = weights[is_whole, :, None]
+    others = (own * quantiles[is_whole]).sum(axis=0) / own.sum(axis=0)
+    gaps = quantiles - others
+    for week in range(1, gaps.shape[1]):
+        gaps[:, week] = np.where(
+            np.isnan(gaps[:, week]), _FADING * gaps[:, week - 1], gaps[:, week]
+        )
+    return np.where(np.isnan(quantiles), others + gaps, quantiles)
+
 
 def blended_paths(
     members: list[Member], series: Series, ends: np.ndarray, count: int, copula: LocationCopula
@@ -25,7 +42,7 @@ def blended_paths(
     quantiles = np.array([member.quantiles_ahead(location, weeks_ahead) for member in members])
     weights = shares_by_week([member.assignment for member in members], weeks_ahead)
     logs = draw_paths(
-        blend(quantiles, weights, constants()["widths"]),
+        blend(_carried_on(quantiles, weights), weights, constants()["widths"]),
         copula.errors(location, weeks_ahead, count),
         generator(seed, "passing errors", location).standard_normal((weeks_ahead, count)),
         weeks,

@@ -30,9 +30,9 @@ class Periods:
     def ends(self, series: Series) -> np.ndarray:
         """The days from the last count to the end of each period, rounded up to whole periods."""
         step = series.step if self.every is None else _STEPS[self.every]
-        numbers = np.arange(1, -(-self.horizon // step) + 1)
         if self.every or series.is_from_old_fit or calendar_months(series.dates) is None:
-            return step * numbers
+            return step * np.arange(1, -(-self.horizon // step) + 1)
         last = pd.Timestamp(series.end)
         months = MonthEnd if last.is_month_end else lambda count: pd.DateOffset(months=count)
-        return np.array([(last + months(number) - last).days for number in numbers.tolist()])
+        ends = np.array([(last + months(n) - last).days for n in range(1, self.horizon // 28 + 2)])
+        return ends[: np.searchsorted(ends, self.horizon) + 1]

@@ -26,7 +26,7 @@ _WEEKS = 68
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Outside(Model):
-    """`source` is one of `Auto`'s `members`. It has no say in a week that it gives nothing for.
+    """`source` is one of `Auto`'s `members`.
 
     Once it has been asked, `answer` holds its quantiles, so a saved fit never needs it again.
     """

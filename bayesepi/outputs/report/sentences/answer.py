@@ -133,7 +133,7 @@ def expected(place: Place) -> Line:
     text += period(first, series.is_stock)
     reported, full = place.last_period
     if np.isfinite(reported):
-        when = "now" if series.is_stock else f"in the last {first['days']} days"
+        when = "now" if series.is_stock else f"in the last {place.last_days} days"
         when = "on the last day" if first["days"] == 1 and not series.is_stock else when
         text += f", against {place.exactly(reported)} {when}"
         if place.is_incomplete:
@@ -146,6 +146,10 @@ def expected(place: Place) -> Line:
     if not place.rt_doubt:
         steady = place.unchanged.weeks[place.weeks.index(last)]
         text += f" If Rt stays as it is, that would be {with_interval(steady, roughly)}."
+    highest = max(place.weeks, key=lambda week: week["median"])
+    if highest in place.weeks[4:-1] and highest not in wide:
+        when = period(highest, series.is_stock)
+        text += f" The highest to expect is {with_interval(highest, roughly)} {when}."
     return "Expect", text
 
 
