@@ -20,7 +20,7 @@ from bayesepi.models.weekly.quantile_problem import QuantileProblem
 _FASTEST = 1.5
 # Growth is steady if it is known, and has stayed the same, to within about this much a week.
 _STEADY = 0.2
-# Steady growth may not fade at all. That path is then 1 / this many scales above the median.
+# Steady growth may not fade at all. This share of the gap to that path widens the upper band.
 _UNFADED = 0.6
 
 
