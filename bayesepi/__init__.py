@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from bayesepi.models.curves.pssir import PSSIR
     from bayesepi.models.curves.yan import BackSkewed, Connection, FrontSkewed, Logistic, TanhSeries
     from bayesepi.models.ensemble import Ensemble
+    from bayesepi.models.epidemic.effects import RtEffect
+    from bayesepi.models.epidemic.links import Link
+    from bayesepi.models.epidemic.model import Epidemic
     from bayesepi.models.renewal.detection import Detection
     from bayesepi.models.renewal.model import Renewal
     from bayesepi.models.rt.model import Rt
@@ -66,6 +69,9 @@ _HOMES = {
     "models.renewal.detection": "Detection",
     "models.auto.model": "Auto",
     "models.ensemble": "Ensemble",
+    "models.epidemic.effects": "RtEffect",
+    "models.epidemic.links": "Link",
+    "models.epidemic.model": "Epidemic",
     "models.compartments.network": "NetworkSIRS",
     "modelling.phases": "Phases",
     "models.curves.pssir": "PSSIR",
@@ -100,12 +106,14 @@ __all__ = [
     "DelayFit",
     "Detection",
     "Ensemble",
+    "Epidemic",
     "Fit",
     "FitError",
     "Forecast",
     "FrontSkewed",
     "GrowthCurve",
     "InputError",
+    "Link",
     "Logistic",
     "NetworkSIRS",
     "Nowcast",
@@ -113,6 +121,7 @@ __all__ = [
     "Pretrained",
     "Renewal",
     "Rt",
+    "RtEffect",
     "Scenario",
     "Seasonal",
     "TanhSeries",

@@ -230,12 +230,12 @@ def _shared_locations(fits: dict[str, Fit]) -> list[str]:
     return shared
 
 
-def exact_loo(member: Member, point: int, sampling: Sampling) -> float:
+def exact_loo(member: Member, point: int, sampling: Sampling, location: str | None = None) -> float:
     """The log density of one count, under a fit that did not see it."""
     without = copy.copy(member.problem)
-    without.left_out = point
+    without.left_out, without.left_out_at = point, location
     refitted = Member.of(member.assignment, sample(without, sampling), member.seed, member.problem)
-    densities = refitted.pointwise().log_likelihood[:, point]
+    densities = refitted.pointwise(location).log_likelihood[:, point]
     return float(logsumexp(densities) - np.log(len(densities)))
 
 
@@ -248,7 +248,7 @@ def _refit_worst(result: Loo, fit: Fit, location: str) -> int:
             "Refitting %s for exact LOO", fit.model.name, extra={"done": done, "total": len(worst)}
         )
         result.elpd_i[point] = exact_loo(
-            _sole_member(fit, location), int(point), results_of(fit).sampling
+            _sole_member(fit, location), int(point), results_of(fit).sampling, location
         )
         result.pareto_k[point] = 0.0
     return len(worst)
@@ -261,7 +261,7 @@ def _sole_member(fit: Fit, location: str) -> Member:
 def _loo_table(fits: dict[str, Fit], location: str, refit: bool) -> pd.DataFrame:
     with_likelihood = {label: fit for label, fit in fits.items() if fit.model.has_likelihood}
     results = {
-        label: psis_loo(_sole_member(fit, location)) for label, fit in with_likelihood.items()
+        label: psis_loo(_sole_member(fit, location), location) for label, fit in with_likelihood.items()
     }
     refits = {
         label: _refit_worst(results[label], fit, location)

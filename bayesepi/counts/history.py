@@ -94,6 +94,8 @@ def latest_total(series: Series, days: int) -> tuple[float, float]:
 
 def linked_series(series: Series, role: str) -> Series | None:
     """Another column of the table. Active cases may also follow from cases and removals."""
+    if role in series.streams:
+        return series.streams[role]
     is_derived = role == "active" and role not in series.companions and not series.is_stock
     return _active(series) if is_derived else series.companions.get(role)
 

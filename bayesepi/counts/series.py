@@ -60,6 +60,9 @@ class Series:
     # Whether it is from a fit of format 1 or 2, whose verdict must stay as it was.
     is_from_old_fit: bool = False
     measure: Measure = COUNTS
+    # The series that the user linked to it, by name, and what it counts if they said so.
+    streams: Mapping[str, "Series"] = field(default_factory=dict)
+    kind: str | None = None
 
     @property
     def is_nowcast(self) -> bool:

@@ -1,6 +1,6 @@
 """Counts for one or many locations, with what is known about them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import chain
@@ -20,6 +20,7 @@ from bayesepi.counts.measured import average_series, rate_series, usual_sample, 
 from bayesepi.counts.measures import COUNT, RATE
 from bayesepi.counts.series import Series
 from bayesepi.counts.shares import Completion, Surprise
+from bayesepi.counts.streams import FLOW, LIMIT, check_kind, check_stream
 from bayesepi.counts.sums import find_sums, summed_rows, weighted_rows
 from bayesepi.counts.withheld import WITHHELD, with_withheld
 from bayesepi.errors import InputError, listed, unknown
@@ -72,6 +73,11 @@ class Counts:
         What a report is called, and what it calls these numbers.
     covariates : pandas.DataFrame, optional
         `location`, `date`, and a column for each. Values dated after the last count are ignored.
+    streams : mapping of str to Counts
+    stream_kind : str, optional
+        See `with_stream`.
+    interventions : pandas.DataFrame, optional
+        `location`, `effect`, and the `start` and `end` of each measure. See `read_counts`.
 
     Examples
     --------
@@ -107,6 +113,9 @@ class Counts:
     title: str | None = None
     unit: str | None = None
     covariates: pd.DataFrame | None = None
+    streams: Mapping[str, "Counts"] = field(default_factory=dict)
+    stream_kind: str | None = None
+    interventions: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         if list(self.reading_notes) != as_notes(self.reading_findings):  # They were given by hand.
@@ -200,6 +209,12 @@ class Counts:
             breaks=tuple(np.datetime64(day, "D") for day in self.breaks.get(location, ())),
             disease=self.disease,
             is_from_old_fit=self._cleaning == 1,
+            kind=self.stream_kind,
+            streams={
+                name: stream[location]
+                for name, stream in self.streams.items()
+                if location in stream._by_location
+            },
         )
         # Holiday effects are estimated from counts that are complete, so this comes first.
         if location in self.late:
@@ -244,6 +259,8 @@ class Counts:
             values = self._column(location, "value", "active")
             is_stock = self.kind == "active"
             series = average_series(self.measure, values, is_stock, usual_sample(sizes))
+            companions = {name: self._column(location, name) for name in self.kinds.keys() & {FLOW, LIMIT}}
+            series = replace(series, companions=companions)
         return series if sizes is None else with_sample_errors(series, sizes)
 
     def as_reported(self) -> "Counts":
@@ -252,11 +269,46 @@ class Counts:
             return Counts(
                 **{item.name: getattr(self, item.name) for item in fields(self)}
             )._changed()
-        return self._changed() if self.late or self.surprises else self
+        is_completed = any(one.late or one.surprises for one in (self, *self.streams.values()))
+        return self._changed() if is_completed else self
 
     def _changed(self, **changes: Any) -> "Counts":
         """What a fit made of the last counts no longer holds."""
+        changes.setdefault("streams", self._each_stream(Counts.as_reported))
         return replace(self, late={}, surprises={}, **changes)
+
+    def _each_stream(self, change: Callable[["Counts"], "Counts"]) -> dict[str, "Counts"]:
+        """The streams as changed, less any that are left with no rows."""
+        changed = {name: change(stream) for name, stream in self.streams.items()}
+        return {name: stream for name, stream in changed.items() if len(stream.rows)}
+
+    def with_stream(self, stream: "Counts | None", kind: str, name: str | None = None) -> "Counts":
+        """With another series of the same epidemic linked to these counts, for `Epidemic`.
+
+        Parameters
+        ----------
+        stream : Counts or None
+            It may have its own measure, step, dates and versions, and lack some locations. None
+            says what these counts themselves are.
+        kind : {'cases', 'visits', 'admissions', 'occupancy', 'deaths', 'wastewater'}
+        name : str, optional
+            Its `target` in a forecast; by default its column's name.
+
+        Examples
+        --------
+        >>> cases = be.example("countries-2020", only="Germany")
+        >>> deaths = be.example("countries-2020", only="Germany", value="cum_deaths")
+        >>> list(cases.with_stream(deaths, "deaths").streams)
+        ['cum_deaths']
+        """
+        if not isinstance(stream, Counts | None):
+            raise InputError("A stream is a Counts. Make one with be.read_counts.")
+        check_kind(stream or self, kind)
+        if stream is None:
+            return replace(self, stream_kind=kind)
+        check_stream(self, stream, name := name or stream.name)
+        linked = replace(stream.as_reported(), stream_kind=kind, streams={}, leading=None)
+        return replace(self, streams={**self.streams, name: linked})
 
     def to_frame(self) -> pd.DataFrame:
         """`location, date, value`: each period's new count or other measure, or the active cases.
@@ -325,11 +377,17 @@ class Counts:
             rows = weighted_rows(self.rows, self.measure, self.populations).assign(location=name)
         people = [self.populations.get(location, np.nan) for location in self.locations]
         excluded = [self.exclusions.get(location, ()) for location in self.locations]
+
+        def with_own_total(stream: Counts) -> Counts:
+            adds_up = stream.measure == COUNT and set(self.locations) <= set(stream.locations)
+            return stream.only(*self.locations).with_total(name) if adds_up else stream._changed()
+
         return self._changed(
             rows=pd.concat([self.rows, rows], ignore_index=True),
             populations={**self.populations, **({name: sum(people)} if sum(people) > 0 else {})},
             strata={**self.strata, **({name: (name,) * (1 + len(self.by))} if self.by else {})},
             exclusions={**self.exclusions, name: tuple(chain(*excluded))},
+            streams=self._each_stream(with_own_total),
         )
 
     def between(self, start: Any = None, until: Any = None) -> "Counts":
@@ -339,18 +397,22 @@ class Counts:
         ----------
         start, until : date or str, optional
         """
-        kept = np.ones(len(self.rows), dtype=bool)
-        if start is not None:
-            kept &= self.rows["date"] >= as_date(start, "`start=`")
-        if until is not None:
-            kept &= self.rows["date"] <= as_date(until, "`until=`")
-        if not kept.any():
+
+        def cut(counts: Counts) -> Counts:
+            rows = counts.rows
+            if start is not None:
+                rows = rows[rows["date"] >= as_date(start, "`start=`")]
+            if until is not None:
+                rows = rows[rows["date"] <= as_date(until, "`until=`")]
+            return counts._changed(rows=rows, streams=counts._each_stream(cut))
+
+        if (kept := cut(self)).rows.empty:
             first, last = (day.date() for day in self.rows["date"].agg(["min", "max"]))
             raise InputError(
                 f"No dates are left: the counts run from {first} to {last}. "
                 "Choose `start=` and `until=` inside that, in that order."
             )
-        return self._changed(rows=self.rows[kept])
+        return kept
 
     def known_at(self, origin: Any) -> "Counts":
         """Only what had been published by a date, going by `as_of` where there is one.
@@ -368,6 +430,7 @@ class Counts:
             rows=published(self.rows),
             leading=as_leading([signal.known_at(day) for signal in self.signals]),
             covariates=None if self.covariates is None else published(self.covariates),
+            streams=self._each_stream(lambda stream: stream.known_at(day)),
         )
 
     def with_facts(

@@ -20,6 +20,13 @@ _around = priors.LogNormal.around
 # both range from 0.2 to 0.6.
 _ASSUMED_CV = 0.5
 ASSUMED_DISEASE = "covid19"
+# The mean and sd of the days from onset. docs/epidemic.md has the sources.
+_AFTER_ONSET = {
+    "covid19": {"death": (17.8, 8.0), "shedding": (6.7, 7.0)},
+    "ebola": {"admission": (5.0, 4.7), "death": (8.0, 5.2)},
+    "sars": {"admission": (3.0, 3.1)},
+}
+_ASSUMED_AFTER_ONSET = {"visit": (3, 2), "admission": (5, 4), "death": (14, 8), "shedding": (5, 5)}
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,18 @@ class Disease:
     assumed: str
     # Faster growth than this R0 gives is put down to reporting.
     credible_r0: float = 6.0
+
+    @property
+    def incubation(self) -> Delay:
+        return self.delay.parts[0]
+
+    def onset_to(self, event: str) -> Delay:
+        """To a 'report', 'visit', 'admission', 'death' or 'shedding' into wastewater."""
+        if event == "report":
+            return self.delay.parts[1]
+        own = _AFTER_ONSET.get(self.name.split("-")[0], {})
+        mean, sd = own.get(event) or _ASSUMED_AFTER_ONSET[event]
+        return Gamma(mean=_around(mean, 0.15 if event in own else 0.3), sd=sd)
 
 
 def _disease(

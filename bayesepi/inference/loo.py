@@ -71,9 +71,9 @@ def loo_of(posterior: Posterior, log_likelihood: np.ndarray, linked: Any = 0.0) 
     return Loo(elpd, k, float((logsumexp(log_likelihood, axis=0) - np.log(draws)).sum()))
 
 
-def psis_loo(member: Member) -> Loo:
-    own = member.pointwise().log_likelihood
-    return loo_of(member.posterior, own, member.linked_log_likelihood())
+def psis_loo(member: Member, location: str | None = None) -> Loo:
+    own = member.pointwise(location).log_likelihood
+    return loo_of(member.posterior, own, member.linked_log_likelihood(location))
 
 
 def stacking_weights(results: dict[str, Loo]) -> dict[str, float]:

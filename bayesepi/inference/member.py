@@ -107,15 +107,20 @@ class Member:
         totals = days[..., -1] if self.problem.series[location].is_stock else days.sum(axis=-1)
         return np.quantile(np.log1p(totals), KNOTS, axis=0).T
 
+    @property
+    def saves_pointwise(self) -> bool:
+        """A pooled member's log likelihood is worked out for each location when it is wanted."""
+        return self.assignment.model.has_likelihood and len(self.assignment.locations) == 1
+
     def keep_pointwise(self) -> None:
         """Spares working it out again, at the cost of a number for each draw and count."""
         self.kept_pointwise = self.pointwise()
 
-    def pointwise(self) -> "Pointwise":
-        """For a model with a likelihood for each row, which has just one location."""
+    def pointwise(self, location: str | None = None) -> "Pointwise":
+        """For a model with a likelihood for each row. By default, at its first location."""
         if self.kept_pointwise is not None:
             return self.kept_pointwise
-        (location,) = self.assignment.locations
+        location = location or self.assignment.locations[0]
         problem, whole = self.problem, self.scope(location)
         # R0 may rest on a generation time that only has a prior. Drawing that before the split into
         # batches gives the same values as in `describe`.
@@ -125,20 +130,18 @@ class Member:
         axes: tuple[Axis, ...] = ()
         for scope in self._batches(whole):
             with np.errstate(all="ignore"):
-                defined = problem.define(scope)
-                if problem.model.has_own_r0:
-                    problem.derive(scope, defined)
-                    values, axes = scope.derived["r0"]
-                    r0.append(np.broadcast_to(values, (scope.count, axes[0].size if axes else 1)))
-            densities.append(scope.log_likelihood(problem.observed_name))
+                densities.append(problem.log_likelihood(location, scope))
+            if problem.model.has_own_r0:
+                values, axes = scope.derived["r0"]
+                r0.append(np.broadcast_to(values, (scope.count, axes[0].size if axes else 1)))
         series = problem.series[location]
         rows = series.dates[series.known], series.all_shares.reported[series.known]
         own_r0 = np.vstack(r0) if r0 else None
         return Pointwise(*rows, np.vstack(densities), own_r0, axes[0] if axes else None)
 
-    def linked_log_likelihood(self) -> np.ndarray | float:
+    def linked_log_likelihood(self, location: str | None = None) -> np.ndarray | float:
         """In a joint fit, that of the other streams' counts on each date of `pointwise`."""
-        (location,) = self.assignment.locations
+        location = location or self.assignment.locations[0]
         if len(self.problem.trace.observations) == 1:
             return 0.0
         with np.errstate(all="ignore"):

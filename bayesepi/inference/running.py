@@ -106,6 +106,11 @@ def stack_members(members: list[Member]) -> None:
     """Gives one location's members their stacking weights, in place."""
     from bayesepi.inference.loo import psis_loo, stacking_weights
 
+    for member in (member for member in members if not member.saves_pointwise):
+        raise InputError(
+            f"{member.name} pools its locations, so it cannot have a weight for each. Give the "
+            "weights, or fit it with pool=False."
+        )
     weights = stacking_weights(
         {str(number): psis_loo(member) for number, member in enumerate(members)}
     )

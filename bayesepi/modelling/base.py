@@ -65,6 +65,8 @@ class Model:
     has_own_r: ClassVar[bool] = True
     # False where only Rt is its own, and R0 is the Rt model's.
     has_own_r0: ClassVar[bool] = True
+    # Whether its Rt is that of any blend that it is the first member of.
+    gives_headline: ClassVar[bool] = False
     # Whether its R0, Rt and final size are its members', mixed by their weights.
     mixes: ClassVar[bool] = False
     # Whether its parameters are numbers of people, so that it cannot take rates or shares.

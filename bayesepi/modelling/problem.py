@@ -21,7 +21,9 @@ class Problem:
 
     # The name of the observations that LOO leaves out, where the model has a likelihood.
     observed_name = "counts"
+    # For exact LOO: which of the known counts to leave out, and at which location.
     left_out: int | None = None
+    left_out_at: str | None = None
     # How many draws to simulate at once, where all of them would take too much memory.
     forecast_batch: ClassVar[int | None] = None
     # Whether nutpie, where it stands in for the engine, should learn correlations.
@@ -79,6 +81,13 @@ class Problem:
     def states(self, location: str, scope: DrawScope, days: int) -> dict[str, np.ndarray]:
         """The hidden states on each day of the series, and for this many more."""
         return {}
+
+    def log_likelihood(self, location: str, scope: DrawScope) -> np.ndarray:
+        """That of each known count, as (draws, counts). It derives R0 too, where that is its own."""
+        defined = self.define(scope)
+        if self.model.has_own_r0:
+            self.derive(scope, defined)
+        return scope.log_likelihood(self.observed_name)
 
     def linked_log_likelihood(self, location: str, scope: DrawScope) -> Any:
         """That of the other streams' counts on each date of the main one, as (draws, dates)."""

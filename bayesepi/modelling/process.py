@@ -290,12 +290,7 @@ class ProcessProblem(Problem):
         if series.is_stock:
             difference = actual.trajectory.of("cases") - changed.trajectory.of("cases")
             return replace(paths, averted=xp.total(difference))
-        past = slice(series.span)
-        # Scaled to the counts as reported, so that no more are averted than there were.
-        ratio = xp.total(other.expected[:, past]) / xp.total(main.expected[:, past])
-        change_so_far = np.round(np.nansum(series.values) * (ratio - 1))
-        averted_later = xp.total((main.expected - other.expected)[:, past.stop :])
-        return replace(paths, total_change=change_so_far, averted=averted_later - change_so_far)
+        return under_scenario(paths, series, main.expected, other.expected)
 
     def states(self, location: str, scope: DrawScope, days: int) -> dict[str, np.ndarray]:
         states = self._run(scope, max(days, 1))[location].trajectory.describe().states
@@ -304,13 +299,7 @@ class ProcessProblem(Problem):
         }
 
     def linked_log_likelihood(self, location: str, scope: DrawScope) -> Array:
-        main, *linked = self.define(scope)[location].streams
-        dates = main.stream.axis.labels
-        total = np.zeros((scope.count, len(dates)))
-        for observed in linked:
-            _, rows, own = np.intersect1d(dates, observed.stream.axis.labels, return_indices=True)
-            total[:, rows] += scope.log_likelihood(observed.stream.name)[:, own]
-        return total
+        return on_main_dates(self.define(scope)[location].streams, scope)
 
     def describe(self, location: str, scope: DrawScope) -> Description:
         series, is_one_outbreak = self.series[location], self.model.is_one_outbreak
@@ -386,6 +375,26 @@ class ProcessProblem(Problem):
     def _peak_days(self, run: _Run, path: np.ndarray) -> np.ndarray:
         span = run.streams[0].stream.series.span
         return outcomes.present_peak(path, span) if self._has_waves(run) else path.argmax(1)
+
+
+def under_scenario(paths: Paths, series: Series, actual: Array, changed: Array) -> Paths:
+    """With the cases averted, from the expected counts on each day since the series began."""
+    past = slice(series.span)
+    # Scaled to the counts as reported, so that no more are averted than there were.
+    ratio = xp.total(changed[:, past]) / xp.total(actual[:, past])
+    change_so_far = np.round(np.nansum(series.values) * (ratio - 1))
+    averted_later = xp.total((actual - changed)[:, past.stop :])
+    return replace(paths, total_change=change_so_far, averted=averted_later - change_so_far)
+
+
+def on_main_dates(streams: list[Observed], scope: DrawScope) -> np.ndarray:
+    """The log likelihood of all but the first stream, on each of the first one's dates."""
+    dates = streams[0].stream.axis.labels
+    total = np.zeros((scope.count, len(dates)))
+    for observed in streams[1:]:
+        _, rows, own = np.intersect1d(dates, observed.stream.axis.labels, return_indices=True)
+        total[:, rows] += scope.log_likelihood(observed.stream.name)[:, own]
+    return total
 
 
 def as_cases(timeline: Timeline) -> Timeline:

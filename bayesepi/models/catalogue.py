@@ -13,6 +13,7 @@ from bayesepi.models.compartments.sir import SEIR, SIR
 from bayesepi.models.compartments.slir import SLIR
 from bayesepi.models.curves.pssir import PSSIR
 from bayesepi.models.curves.yan import BackSkewed, Connection, FrontSkewed, Logistic, TanhSeries
+from bayesepi.models.epidemic.model import Epidemic
 from bayesepi.models.renewal.detection import Detection
 from bayesepi.models.renewal.model import Renewal
 from bayesepi.models.rt.model import Rt
@@ -24,7 +25,7 @@ from bayesepi.models.weekly.trend.model import Trend
 
 BUILT_IN: tuple[type[Model], ...] = (
     *(Auto, Logistic, FrontSkewed, BackSkewed, TanhSeries, Connection, PSSIR),
-    *(TDD, CCDC1, CCDC2, CCDC3, CCDC4, Renewal, Rt, SIR, SEIR, SLIR, NetworkSIRS),
+    *(TDD, CCDC1, CCDC2, CCDC3, CCDC4, Renewal, Rt, Epidemic, SIR, SEIR, SLIR, NetworkSIRS),
     *(Detection, Trend, Pretrained, Seasonal, Baseline),
 )
 

@@ -24,7 +24,7 @@ _DRAWS_PER_CHAIN = 100
 _COMPLETE = 0.005
 # A period says little about growth until this share of it is in.
 _LEAST_SHARE = 0.1
-# What a fit adds to counts: the fields `late` and `surprises`, by seed and `expects_fall`.
+# What a fit adds to counts: `late`, `surprises` and `streams`, by seed and `expects_fall`.
 _cache: WeakKeyDictionary[Counts, dict[tuple[int, bool], dict[str, Any]]] = WeakKeyDictionary()
 
 
@@ -36,6 +36,8 @@ def completed(counts: Counts, seed: int, expects_fall: bool = False) -> Counts:
     known, key = _cache.setdefault(counts, {}), (seed, expects_fall)
     if key not in known:
         known[key] = _completions(counts.as_reported(), seed, expects_fall)
+        streams = {name: completed(one, seed, expects_fall) for name, one in counts.streams.items()}
+        known[key]["streams"] = streams
     result = replace(counts, **known[key]) if any(known[key].values()) else counts.as_reported()
     _cache[result] = known  # A backtest asks again, of a fit's own counts.
     return result
@@ -46,7 +48,11 @@ def as_they_stand(counts: Counts, seed: int) -> Counts:
     counts = counts.as_reported()
     checks = {series.location: _checked(series, seed) for series in counts}
     surprises = {name: c.surprise for name, c in checks.items() if c and c.surprise}
-    return replace(counts, surprises={name: taken_as_real(s) for name, s in surprises.items()})
+    return replace(
+        counts,
+        surprises={name: taken_as_real(surprise) for name, surprise in surprises.items()},
+        streams={name: as_they_stand(stream, seed) for name, stream in counts.streams.items()},
+    )
 
 
 def _checked(series: Series, seed: int, expects_fall: bool = False) -> Checked | None:

@@ -21,8 +21,8 @@ from bayesepi.reading.values.numbers import looks_like_number, parse_numbers
 def with_covariates(counts: Counts, source: Source, dates: DateOptions) -> Counts:
     rows, findings = _read_covariates(source, counts, dates), Findings(counts.reading_findings)
     names = listed([name for name in rows if name not in ("location", "date", "as_of")])
-    message = f"The covariates ({names}) bear on forecasts months ahead, and only with three and "
-    message += "a half years of counts or more."
+    message = f"The covariates ({names}) are effects on Rt in the epidemic model. Otherwise they "
+    message += "bear on forecasts months ahead, with three and a half years of counts or more."
     if lacking := sorted(set(counts.locations) - set(rows["location"])):
         message += f" There are none for {listed(lacking, 8)}."
     findings.note("covariates", message)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -11,16 +12,18 @@ import pandas as pd
 from bayesepi.arguments import argument
 from bayesepi.counts.dates import as_date
 from bayesepi.counts.measures import MEASURES, people_per
+from bayesepi.counts.streams import WASTEWATER
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, InputWarning, unknown
 from bayesepi.findings import Findings, as_notes
-from bayesepi.reading import headers
+from bayesepi.reading import headers, linked
 from bayesepi.reading.assembly.assembling import assemble
 from bayesepi.reading.assembly.cumulative import KINDS
 from bayesepi.reading.assembly.places import LocationCounter
 from bayesepi.reading.covariates import with_covariates
 from bayesepi.reading.date_files import exclusions_in, holidays_in, with_files_read
 from bayesepi.reading.files.sources import Source, load_table
+from bayesepi.reading.interventions import with_interventions
 from bayesepi.reading.layouts.layout import Choices, find_layout
 from bayesepi.reading.layouts.selecting import Where, conditions
 from bayesepi.reading.populations import read_population
@@ -62,6 +65,9 @@ def read_counts(
     title: str | None = None,
     unit: str | None = None,
     covariates: Source | None = None,
+    streams: str | Iterable[str] | Mapping[str, str] | None = None,
+    flow: str | None = None,
+    interventions: Source | None = None,
 ) -> Counts:
     """Read counts from a file, a DataFrame or a Series.
 
@@ -129,7 +135,15 @@ def read_counts(
         the disease and the column's name.
     covariates : path or DataFrame, optional
         `date`, `location`, and a column for each, such as climate. `Auto` uses them for seasons
-        ahead.
+        ahead, and `Epidemic` for their effects on Rt.
+    streams : mapping of str to str, or list of str, optional
+        Other series of the same epidemic, as 'COL=KIND' or 'FILE:COL=KIND'. The kinds are cases,
+        visits, admissions, occupancy, deaths and wastewater. Name `value` to say what it counts.
+    flow : str, optional
+        The column of the flow that dilutes a concentration in wastewater.
+    interventions : path or DataFrame, optional
+        A row for each location, and a column of start dates for each measure. A column such as
+        `lockdown_end` has its last days.
 
     Returns
     -------
@@ -158,7 +172,17 @@ def read_counts(
             raise unknown(option, given, allowed)
     if measure is None and unit is not None and headers.quantity(unit) in MEASURES:
         measure = headers.quantity(unit)
+    requests = linked.parse_requests(streams)
+    for request in (request for request in requests if linked.names_main(request, value)):
+        implied = linked.options_for(request.kind)
+        counts, measure = counts or implied.get("counts"), measure or implied.get("measure")
+    has_wastewater = any(request.kind == WASTEWATER for request in requests)
+    if flow is not None and not has_wastewater:
+        measure = measure or "concentration"
+        if measure != "concentration":
+            raise InputError("`flow=` is for wastewater. Give `measure='concentration'` or a stream.")
     options: dict[str, Any] = {
+        "flow": flow if measure == "concentration" else None,
         "date": date,
         "value": value,
         "location": location,
@@ -206,11 +230,27 @@ def read_counts(
         read = read.only(*options["only"])
     if covariates is not None:
         read = with_covariates(read, covariates, DateOptions(date_order, weeks))
+    if interventions is not None:
+        read = with_interventions(read, interventions, DateOptions(date_order, weeks))
+    for request in requests:
+        if linked.names_main(request, read.name):
+            read = read.with_stream(None, request.kind)
+        else:
+            read_one = partial(_quietly, holidays=read.holidays or None)
+            read = linked.with_stream_read(read, request, source, options | {"flow": flow}, read_one)
     read = _cut(read, start, until, as_of)
     for finding in read.reading_findings:
         if finding.is_warning:
             warnings.warn(finding.message, InputWarning, stacklevel=2)
     return read
+
+
+def _quietly(source: Source, **options: Any) -> Counts:
+    """A stream, whose warnings become the main series'. Only events move off a holiday."""
+    holidays = options.pop("holidays")
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        counts = read_counts(source, **options)
+    return counts.with_facts(holidays=holidays) if counts.measure == "count" else counts
 
 
 def _cut(counts: Counts, start: Any, until: Any, as_of: Any) -> Counts:

@@ -89,7 +89,7 @@ def in_batches(
         # Cores would idle, so each of a location's results gets one. `results` keeps them.
         parts = results.summary, results.headline_peak, results.fitted
         tasks: list[Callable[[], object]] = [partial(part, n) for n in names for part in parts]
-        tasks += [m.keep_pointwise for m in results.members if m.assignment.model.has_likelihood]
+        tasks += [m.keep_pointwise for m in results.members if m.saves_pointwise]
         list(threaded(call, tasks, jobs))
     with closing(in_order(workers, batches, lambda batch: _work_out(shared, batch))) as finished:
         for batch in finished:

@@ -57,15 +57,15 @@ def statistics_of(posterior: Posterior, chains: int) -> xr.Dataset:
     return labelled({name: (values, None) for name, values in posterior.statistics.items()}, chains)
 
 
-def sampled_groups(member: Member, chains: int, r0: np.ndarray | None = None) -> Groups:
+def sampled_groups(member: Member, chains: int, r0: np.ndarray | None = None, location: str | None = None) -> Groups:
     """What a saved fit holds, and so what needs no model. `r0` is for a member that has none."""
     posterior = member.posterior
     groups = {
         "posterior": _parameters(posterior.parameters, member.axes(), chains),
         "sample_stats": statistics_of(posterior, chains),
     }
-    if member.assignment.model.has_likelihood:
-        rows = member.pointwise()
+    if member.saves_pointwise or (location and member.assignment.model.has_likelihood):
+        rows = member.pointwise(location)
         dates = Axis("date", rows.dates)
         r0 = rows.r0 if r0 is None else stretched(r0, posterior.diagnostics.draws)
         if r0 is not None:
@@ -90,6 +90,7 @@ def _described(
         k: None for k, parameter in parameters.items() if parameter.axis is None
     }
     axes |= {name: parameter.axis for name, parameter in member.problem.trace.parameters.items()}
+    axes = {name: axis for name, axis in axes.items() if name in scope.values}  # This location's.
     values = {k: scope.values[k][:, : axis.size if axis else 1] for k, axis in axes.items()}
     model = member.assignment.model
     now = model.current_growth(description) if model.has_own_r else {}
@@ -123,7 +124,8 @@ def log_priors(scope: DrawScope, names: Any, chains: int) -> xr.Dataset:
 
 def all_groups(member: Member, location: str, chains: int) -> Groups:
     series, total = member.problem.series[location], member.posterior.diagnostics.draws
-    groups, dates = sampled_groups(member, chains), Axis("date", series.dates[series.known])
+    groups = sampled_groups(member, chains, location=location)
+    dates = Axis("date", series.dates[series.known])
     groups["observed_data"] = observed("counts", series.all_shares.reported[series.known], dates)
     replicated = member.fitted(location, total).counts[:, series.known]
     groups["posterior_predictive"] = labelled({"counts": (replicated, dates)}, chains)

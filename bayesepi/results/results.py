@@ -276,6 +276,7 @@ class Results:
         weeks = weeks or self.future(location, self.periods(None, None)).by_week()
         reading = summary.interpretation
         is_clear = not (summary.is_quiet or reading.rivals or series.has_two_readings)
+        is_clear &= reading.subject != "infections"
         findings = [
             *self.convergence_doubts(location),
             *filter(None, [reading.misfit]),

@@ -75,6 +75,10 @@ class Description:
     subject: str = ""
     # With a final size: the daily counts of the coming year, and the cases expected after that.
     rest_of_wave: tuple[Paths, Any] | None = None
+    # Rt on the days before the first, where the counts tell of infections that long before.
+    earlier_rt: np.ndarray | None = None
+    # Each stream's posterior predictive in the user's unit, after the dates of its rows.
+    streams: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +95,8 @@ class Scenario:
         Days by which isolation moves, negative for earlier.
     isolation_strength : float
         A factor for the isolation rate.
+    lift, move : str, optional
+        One of the counts' interventions, which ends on `start`, or begins on it instead.
 
     Examples
     --------
@@ -103,6 +109,8 @@ class Scenario:
     start: Any = None
     isolation_shift: float = 0.0
     isolation_strength: float = 1.0
+    lift: str | None = None
+    move: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("transmission", "uptake", "isolation_strength"):

@@ -12,6 +12,7 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.arrays import Array
+from bayesepi.kernels.regression import grouped_products
 from bayesepi.modelling.scopes.scope import Scope
 from bayesepi.priors import POSITIVE
 
@@ -50,6 +51,11 @@ class Coordinates:
     def is_positive(self, name: str) -> bool:
         """Whether it is sampled, and on the log scale."""
         return name in self.scope.parameters and self.scope.parameters[name].bounds == POSITIVE
+
+    def times(self, name: str, matrix: np.ndarray, vector: Array) -> Array:
+        """A known matrix times a vector."""
+        rows = self.data(f"{name}_rows", np.zeros(len(matrix)))
+        return grouped_products(vector, self.data(name, matrix.T.ravel()), rows)
 
     def shift(self, name: str, offset: Array, steep: bool = False) -> None:
         """Samples log(`name`) + offset, or for innovations `name` + offset."""

@@ -16,14 +16,12 @@ from bayesepi.arrays import Array
 from bayesepi.blocks.time_varying import phase_offsets
 from bayesepi.delays import Delay
 from bayesepi.kernels.paths import interpolate
-from bayesepi.kernels.regression import grouped_products
+from bayesepi.modelling.log_counts import log_precisions, on_log_counts, smooth_logs
 from bayesepi.modelling.phases import Schedule
 from bayesepi.modelling.scopes.reparameterisation import Coordinates
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.priors import POSITIVE
 
-# A day's extra coefficient of variation, where the counts cannot show it, and its limits.
-_USUAL_NOISE, _LEAST_NOISE, _MOST_NOISE = 0.25, 0.1, 1.0
 # The share of the eigenvectors, the best informed, whose means an exact run of the model corrects.
 _CORRECTED = 1 / 3
 
@@ -37,7 +35,8 @@ def growth_walk(
     persistence: float,
 ) -> None:
     steps = np.diag([1, *[step_size] * coordinates.scope.parameters["growth_shocks"].shape[0]])
-    design = _on_log_counts(blocks.random_walk(steps, persistence, at=positions), delay, timeline)
+    growth = blocks.random_walk(steps, persistence, at=positions)
+    design = on_log_counts(growth, delay.probabilities(), timeline.series.span)
     _by_regression(coordinates, timeline, "growth_shocks", "initial_growth_rate", design)
 
 
@@ -63,7 +62,8 @@ def growth_phases(
     # A step in R shows in infections at once, as if growth had changed half a generation sooner.
     days = np.arange(-round(delay.mean), timeline.days) + round(generation_time.mean / 2)
     by_phase = np.vstack([np.ones(count), phase_offsets(np.eye(count), schedule.pooling)])
-    design = _on_log_counts(blocks.piecewise(by_phase, schedule.starts[1:], days), delay, timeline)
+    growth = blocks.piecewise(by_phase, schedule.starts[1:], days)
+    design = on_log_counts(growth, delay.probabilities(), timeline.series.span)
 
     def exactly(innovations: Array) -> Array:
         return reports(centre + phase_offsets(innovations, schedule.pooling))
@@ -89,25 +89,6 @@ def level_and_trickle(coordinates: Coordinates, reports: Callable[[Array, Array]
     coordinates.transform("trickle", log_trickle)
 
 
-def _on_log_counts(growth: np.ndarray, delay: Delay, timeline: Timeline) -> np.ndarray:
-    """Roughly what each row of daily growth rates adds to the log counts, after the delay."""
-    pmf = delay.probabilities()
-    logs = np.pad(growth, ((0, 0), (len(pmf), 0)), "edge").cumsum(axis=1)
-    return blocks.convolve(logs, pmf, start=logs.shape[1] - timeline.series.span)
-
-
-def _precisions(timeline: Timeline) -> np.ndarray:
-    """Of each day's log count. Noise is read from days a week apart, to leave out weekdays."""
-    daily, level, noise = timeline.series.daily(), timeline.level, _USUAL_NOISE
-    errors = np.log((daily + 0.5) / (level + 0.5))
-    is_clear = np.isfinite(changes := errors[7:] - errors[:-7]) & (level[7:] > 5)
-    if timeline.series.step == 1 and is_clear.sum() >= 7:
-        variance = (np.median(np.abs(changes[is_clear])) / 0.6745) ** 2 / 2
-        extra = variance - np.median(1 / level[7:][is_clear])
-        noise = np.sqrt(np.clip(extra, _LEAST_NOISE**2, _MOST_NOISE**2))
-    return np.isfinite(daily) / (1 / level + noise**2)
-
-
 def _by_regression(
     coordinates: Coordinates,
     timeline: Timeline,
@@ -121,7 +102,7 @@ def _by_regression(
     The `design` has a row for the growth rate that they add to, and then one for each of them.
     Where it is too rough, `exactly` gives the daily counts for given innovations, up to a factor.
     """
-    scope, weights = coordinates.scope, _precisions(timeline)
+    scope, weights = coordinates.scope, log_precisions(timeline)
 
     def data(label: str, values: np.ndarray) -> Array:
         return scope.data(f"{name}_{label}", values)
@@ -129,8 +110,7 @@ def _by_regression(
     # The total is a parameter of its own, so only the path's shape counts.
     design = design - (design @ weights / weights.sum())[:, None]
     weighted = design[1:] * weights
-    relative = np.nan_to_num(timeline.series.daily() / timeline.level, nan=1)
-    log_counts = np.log(timeline.level) + np.minimum(relative, 3) - 1
+    log_counts = smooth_logs(timeline)
     eigenvalues, eigenvectors = np.linalg.eigh(weighted @ design[1:].T)
     # X′Wy in the eigenbasis, for y the log counts and for y the base rate's part of them.
     of_counts = data("of_counts", log_counts @ weighted.T @ eigenvectors)
@@ -141,8 +121,7 @@ def _by_regression(
     among_corrected = np.arange(count - len(eigenvalues), count)
 
     def times(label: str, matrix: np.ndarray, vector: Array) -> Array:
-        rows = data(f"{label}_rows", np.zeros(len(matrix)))
-        return grouped_products(vector, data(label, matrix.T.ravel()), rows)
+        return coordinates.times(f"{name}_{label}", matrix, vector)
 
     def correction(rotated: Array, run: Callable[[Array], Array]) -> Array:
         """For the best-informed directions, where the regression's small error is many sds."""

@@ -149,6 +149,6 @@ def _members_compared(results: Results, location: str) -> pd.DataFrame | None:
 
     statuses = {name: member.posterior.diagnostics.status for name, member in comparable.items()}
     table = loo_table(
-        location, statuses, {name: psis_loo(member) for name, member in comparable.items()}, {}
+        location, statuses, {name: psis_loo(member, location) for name, member in comparable.items()}, {}
     )
     return table.sort_values("elpd_loo", ascending=False, ignore_index=True)

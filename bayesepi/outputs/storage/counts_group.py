@@ -21,6 +21,7 @@ from bayesepi.outputs.storage.netcdf import (
 )
 
 _DATES = ("date", "as_of")
+_TABLES = ("covariates", "interventions")
 
 
 class _WithFirstCleaning(Counts):
@@ -42,21 +43,28 @@ def write_counts(file: Group, counts: Counts, name: str = "counts") -> None:
         write_array(group, key, ["row"], values)
     facts = json.dumps(counts, default=to_record)
     group.attrs.update({"facts": facts, "locations": json.dumps(list(names))})
-    if counts.covariates is not None:
-        write_json(group, "covariates", encode_table(counts.covariates))
+    for key in _TABLES:
+        if (table := getattr(counts, key)) is not None:
+            write_json(group, key, encode_table(table))
+    if counts.streams:
+        group.attrs["streams"] = json.dumps(list(counts.streams))
+    for number, stream in enumerate(counts.streams.values()):
+        write_counts(file, stream, f"stream{number}")
     for number, signal in enumerate(counts.signals if name == "counts" else ()):
         write_counts(file, signal, f"leading{number or ''}")
 
 
 def read_saved_counts(file: Any) -> Counts:
     names = sorted(name for name in file.groups if name.startswith("leading"))
-    return _read_counts(file["counts"], as_leading([_read_counts(file[name]) for name in names]))
+    leading = as_leading([_read_counts(file[name]) for name in names])
+    linked = enumerate(json.loads(file["counts"].attrs.get("streams", "[]")))
+    streams = {name: _read_counts(file[f"stream{number}"]) for number, name in linked}
+    return _read_counts(file["counts"], leading=leading, streams=streams)
 
 
-def _read_counts(group: Any, leading: Any = None) -> Counts:
+def _read_counts(group: Any, **others: Any) -> Counts:
     columns = {name: variable[...] for name, variable in group.variables.items()}
-    has_covariates = "covariates" in group.attrs
-    covariates = decode_table(read_json(group, "covariates")) if has_covariates else None
+    others |= {key: decode_table(read_json(group, key)) for key in _TABLES if key in group.attrs}
     columns["location"] = np.array(json.loads(group.attrs["locations"]), dtype=object)[
         columns["location"]
     ]
@@ -83,6 +91,4 @@ def _read_counts(group: Any, leading: Any = None) -> Counts:
     facts["strata"] = {name: tuple(parts) for name, parts in facts.get("strata", {}).items()}
     rows, notes = pd.DataFrame(columns), tuple(as_notes(facts["reading_notes"]))
     cls = Counts if facts.pop("cleaning", 1) == Counts._cleaning else _WithFirstCleaning
-    return from_record(
-        cls, facts, rows=rows, leading=leading, reading_notes=notes, covariates=covariates
-    )
+    return from_record(cls, facts, rows=rows, reading_notes=notes, **others)

@@ -40,6 +40,7 @@ FIELDS: dict[type, dict[str, str]] = {
         "per": "per",
         "title": "title",
         "unit": "unit",
+        "stream_kind": "stream_kind",
         "cleaning": "_cleaning",
     },
     Completion: {

@@ -117,10 +117,12 @@ class SavedMember(Member):
             raise MissingModelError(edited(model.name))
         return problem
 
-    def linked_log_likelihood(self) -> np.ndarray | float:
+    def linked_log_likelihood(self, location: str | None = None) -> np.ndarray | float:
         model, series = self.assignment.model, self._counts[self.assignment.locations[0]]
-        is_joint = isinstance(model, ProcessModel) and model.companions(series)
-        return super().linked_log_likelihood() if is_joint else 0.0
+        is_joint = self._counts.streams or (
+            isinstance(model, ProcessModel) and model.companions(series)
+        )
+        return super().linked_log_likelihood(location) if is_joint else 0.0
 
     def axes(self) -> dict[str, Axis | None]:
         return self._axes

@@ -56,12 +56,15 @@ def write_results(
         "opening": float(np.ravel(forecast.opening)[0]),
         "days": forecast.days.tolist(),
         "linked": list(forecast.linked),
+        "streams": list(summary.streams),
     }
     write_json(group, "description", record)
     write_quantiles("rt", [summary.rt], "rt_series", "quantile")
     write_quantiles("fitted", list(fitted.quantiles.values()), "fitted_series", "quantile")
     if summary.states:
         write_quantiles("states", list(summary.states.values()), "state", "band")
+    for number, quantiles in enumerate(summary.streams.values()):
+        write_quantiles(f"stream{number}", [quantiles], "rt_series", "band")
     write_array(group, "checks", ["check", "fitted_date"], [fitted.observed, fitted.pit])
     flat = [draws.ravel() for derived in summary.derived for draws in derived.values()]
     write("derived", ["derived_value"], np.concatenate(flat))
@@ -70,9 +73,14 @@ def write_results(
     if np.ptp(forecast.opening):  # Where reports are still to come, the total so far is uncertain.
         write_array(group, "opening", ["draw"], np.ravel(forecast.opening))
     write("expected", ["draw", "date"], forecast.draws("expected"))
-    for role in forecast.linked:
-        write_array(group, f"forecast_{role}", ["draw", "date"], forecast.draws(target=role))
-        write(f"expected_{role}", ["draw", "date"], forecast.draws("expected", role))
+    for role, suffix in _suffixes(list(forecast.linked)).items():
+        write_array(group, f"forecast{suffix}", ["draw", "date"], forecast.draws(target=role))
+        write(f"expected{suffix}", ["draw", "date"], forecast.draws("expected", role))
+
+
+def _suffixes(roles: list[str]) -> dict[str, str]:
+    """A column's name may not do for a variable's."""
+    return {role: f"_{role if role.isidentifier() else n}" for n, role in enumerate(roles)}
 
 
 def read_results(group: Any, counts: Counts) -> tuple[LocationSummary, FittedValues, Predictions]:
@@ -103,21 +111,26 @@ def read_results(group: Any, counts: Counts) -> tuple[LocationSummary, FittedVal
         ],
         from_record(Interpretation, reading),
         [read_finding(note, "model") for note in record["notes"]],
+        {k: quantiles(f"stream{n}", "band")[0] for n, k in enumerate(record.get("streams", ()))},
     )
     keys = [(kind, target) for kind, target in record["fitted"]]
     fitted = FittedValues(
         dict(zip(keys, quantiles("fitted", "quantile"), strict=True)), *arrays["checks"]
     )
 
-    def predictions(name: str, is_stock: bool, suffix: str = "") -> Predictions:
+    def predictions(name: str, is_stock: bool, own: Counts | None, suffix: str = "") -> Predictions:
         paths = {"counts": arrays[f"forecast{suffix}"], "expected": arrays[f"expected{suffix}"]}
-        return Predictions(name, arrays["date"], np.array(record["days"]), is_stock, paths)
+        days = np.array(record["days"])
+        if own is None or own.measure == COUNT:
+            return Predictions(name, arrays["date"], days, is_stock, paths)
+        measure = own[summary.location].measure  # The file has the user's unit.
+        paths = {kind: measure.as_counts(values, days) for kind, values in paths.items()}
+        return Predictions(name, arrays["date"], days, is_stock, paths, measure=measure)
 
-    linked = {r: predictions(r, r == "active", f"_{r}") for r in record.get("linked", ())}
+    linked = {}
+    for role, suffix in _suffixes(record.get("linked", [])).items():
+        own = counts.streams.get(role)
+        linked[role] = predictions(role, (own.kind if own else role) == "active", own, suffix)
     opening = arrays["opening"][:, None] if "opening" in arrays else record["opening"]
-    forecast = replace(predictions(counts.role, record["is_stock"]), opening=opening, linked=linked)
-    if counts.measure != COUNT:  # The file has the user's unit.
-        measure = counts[summary.location].measure
-        paths = {kind: measure.as_counts(x, forecast.days) for kind, x in forecast.paths.items()}
-        forecast = replace(forecast, paths=paths, measure=measure)
-    return summary, fitted, forecast
+    forecast = predictions(counts.role, record["is_stock"], counts)
+    return summary, fitted, replace(forecast, opening=opening, linked=linked)

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesepi.arguments import argument
 from bayesepi.counts import limits
 from bayesepi.counts.measures import COUNT, RATE
+from bayesepi.counts.streams import FLOW, LIMIT
 from bayesepi.counts.withheld import WITHHELD
 from bayesepi.errors import InputError
 from bayesepi.findings import Findings
@@ -21,7 +22,7 @@ from bayesepi.reading.layouts.layout import Choices, Layout
 from bayesepi.reading.questions import Question
 from bayesepi.reading.values import measures
 from bayesepi.reading.values.cells import Table, label, sample_cells, varies
-from bayesepi.reading.values.markers import parse_counts, with_flags
+from bayesepi.reading.values.markers import parse_counts, with_flags, without_codes
 from bayesepi.reading.values.numbers import parse_numbers
 
 _STREAM_ROLES = ("cases", "deaths", "recovered", "removed", "active", "imported")
@@ -60,8 +61,24 @@ def read_streams(layout: Layout, choices: Choices, imports: str | None, notes: F
             notes.note("negative", f"In {name!r}, rates below 0 were taken as missing.")
         values = np.where(values < 0, np.nan, values)
         streams = Streams({"value": values}, {"value": name}, role, {}, measure)
+        if measure == "concentration":
+            streams.numbers |= _beside_samples(layout, values, choices)
     _add_denominator(streams, layout, choices, notes)
     return streams
+
+
+def _beside_samples(layout: Layout, values: np.ndarray, choices: Choices) -> dict[str, np.ndarray]:
+    """The limit of each non-detect that has one, and the flows."""
+    is_below, beside = measures.are_below_a_limit(layout.cells[layout.values[0]]), {}
+    if is_below.any():
+        beside[LIMIT] = np.where(is_below, 2 * values, np.nan)
+    if choices.flow is not None:
+        cells = layout.cells[name := Table(layout.cells).column(choices.flow)]
+        flows = without_codes(parse_numbers(cells, Findings(), choices.decimal, False), name, Findings())
+        if name in layout.taken or not (flows > 0).any():
+            raise InputError(f"`flow=` needs a column of flows above 0, and {name!r} is not one.")
+        beside[FLOW] = flows
+    return beside
 
 
 def _values(layout: Layout, measure: str, choices: Choices, notes: Findings) -> np.ndarray:
@@ -260,6 +277,7 @@ def find_kinds(
         stated = headers.kind(names["denominator"])
         is_total = stated == "cumulative" or (stated == "total" and kind == "cumulative")
         kinds["denominator"] = "cumulative" if is_total else "active"
+    kinds |= {name: "active" for name in (FLOW, LIMIT) if name in streams.numbers}
     if WITHHELD in streams.numbers and kind == "new":
         kinds[WITHHELD] = "active"
     if "imports" in names:

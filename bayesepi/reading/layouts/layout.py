@@ -37,6 +37,7 @@ class Choices:
     weeks: str | None = None
     imports: str | None = None
     denominator: str | None = None
+    flow: str | None = None
     report_date: str | None = None
     counts: str | None = None
     measure: str | None = None
@@ -138,7 +139,7 @@ def _by_row(table: Table, unfiltered: Table, choices: Choices) -> Layout:
     by = [table.column(name) for name in choices.by if _has(table, name)]
     taken = [periods.column, *periods.beside, given, *by]
     places = [] if given else columns.place_columns(cells, taken)
-    named = choices.imports, choices.denominator, choices.report_date
+    named = choices.imports, choices.denominator, choices.flow, choices.report_date
     taken += [*places, *map(table.column, filter(None, named))]
     # `value='Deaths'` may mean Deaths_Guinea, Deaths_Liberia and so on.
     values, unknown_value = list[str](), None

@@ -11,7 +11,7 @@ from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings
 from bayesepi.reading import headers
 from bayesepi.reading.questions import Question
-from bayesepi.reading.values.cells import label, share_passing
+from bayesepi.reading.values.cells import label, map_cells, share_passing
 from bayesepi.reading.values.markers import without_codes
 from bayesepi.reading.values.numbers import parse_numbers
 
@@ -38,6 +38,10 @@ def _limit(cell: str | float, measure: str) -> str | float:
     return (
         "0" if measure == "concentration" and _UNDETECTED.fullmatch(cell) else _BELOW.sub("", cell)
     )
+
+
+def are_below_a_limit(cells: pd.Series) -> np.ndarray:
+    return map_cells(cells, lambda cell: bool(_BELOW.match(label(cell))), bool)
 
 
 def parse_values(

@@ -71,6 +71,7 @@ class Predictor:
         nothing = dict.fromkeys(KINDS, np.zeros(1))
         # Only the streams that every part has are kept.
         roles = {"active", *total.companions}
+        roles |= {name for name, stream in total.streams.items() if stream.measure.is_count}
         linked = {role: Predictions.after(_as_stream(total, role), ends, nothing) for role in roles}
         summed = replace(Predictions.after(total, ends, nothing), linked=linked)
         for name in self.totals[total.location]:
@@ -164,4 +165,7 @@ def _in_future_periods(paths: Paths, series: Series, ends: np.ndarray) -> Predic
 def _as_stream(series: Series, role: str) -> Series:
     """The main series' dates and population, for a linked stream's forecast."""
     nothing = np.zeros(len(series.dates))
-    return replace(series, role=role, is_stock=role == "active", values=nothing, denominator=None)
+    series = replace(series, role=role, values=nothing, denominator=None)
+    if (own := series.streams.get(role)) is None:
+        return replace(series, is_stock=role == "active")
+    return replace(series, is_stock=own.is_stock, measure=own.measure, population=own.population)

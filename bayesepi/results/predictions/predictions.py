@@ -63,7 +63,7 @@ class Predictions:
     @property
     def targets(self) -> tuple[str, ...]:
         if not self.measure.is_count:
-            return (self.measure.name,)
+            return (self.measure.name, *self.linked)
         return (*(("active",) if self.is_prevalence else ("new", "cumulative")), *self.linked)
 
     def _checked(self, kind: str, target: str | None) -> tuple[str, str]:
@@ -76,10 +76,10 @@ class Predictions:
     def draws(self, kind: str = "counts", target: str | None = None) -> np.ndarray:
         """As (draws, periods). The default target is new counts, or the prevalence."""
         kind, target = self._checked(kind, target)
-        paths = self.linked.get(target, self).paths[kind]
+        stream = self.linked.get(target, self)
         if target == "cumulative":
-            return self.opening + paths.cumsum(axis=1)
-        return self.measure.in_unit(paths, self.days)
+            return self.opening + self.paths[kind].cumsum(axis=1)
+        return stream.measure.in_unit(stream.paths[kind], self.days)
 
     def quantiles(
         self, levels: Sequence[float] = LEVELS, kind: str = "counts", target: str | None = None

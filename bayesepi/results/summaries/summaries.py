@@ -1,7 +1,7 @@
 """One location's draws, reduced to the tables that users read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -85,6 +85,8 @@ class LocationSummary:
     derived: list[Draws]
     interpretation: Interpretation
     findings: list[Finding]
+    # The posterior predictive of each of a joint fit's streams, on the dates of its rows.
+    streams: dict[str, Quantiles] = field(default_factory=dict)
 
     @cached_property
     def probability_of_growth(self) -> float:
@@ -167,6 +169,8 @@ def _rows(
 
 def uses_rt_model(model: Model, members: list[Member]) -> bool:
     """Whether R0 and Rt are the Rt model's. Otherwise it only checks the members' own."""
+    if members[0].assignment.model.gives_headline and not model.mixes:
+        return False
     leading = members if model.mixes else members[:1]
     return not (model.has_own_r and any(member.assignment.model.has_own_r for member in leading))
 
@@ -233,8 +237,10 @@ def summarise(model: Model, members: list[Member], reported: Series) -> Location
         doubt = size_doubt(rt_fit, weight, "note" if source == RT_MODEL else "warning")
         interpretation = replace(interpretation, size_doubt=doubt)
     chance = float((growth > 0).mean())
-    # New cases may fall while active ones still rise.
-    if series.is_stock and headline.subject == "new cases":
+    # New cases may fall while active ones still rise, and infections while their streams do.
+    if (series.is_stock and headline.subject == "new cases") or (
+        headline.subject == "infections" and not series.has_two_readings
+    ):
         verdict = Verdict(chance)
     else:
         rt_model_chance = chance if source == RT_MODEL else _chance_of_growth(rt_fit)
@@ -248,19 +254,22 @@ def summarise(model: Model, members: list[Member], reported: Series) -> Location
         priors += _replaced_priors(rt_model_of(model, members), rt_fit)
     table = pd.concat(priors, ignore_index=True)
     table.insert(0, "location", location)
-    days = np.arange(headline.seeding_days, series.span)
+    rt = headline.rt[:, headline.seeding_days : series.span]
+    rt = rt if headline.earlier_rt is None else np.hstack([headline.earlier_rt, rt])
+    days = np.arange(series.span - rt.shape[1], series.span)
     columns = SUMMARY_COLUMNS + ["weight"] * ("weight" in rows[-1]) + ["basis"]
     rows = [row | {"basis": basis_of(row["parameter"], row["model"], members)} for row in rows]
     return LocationSummary(
         location,
         pd.DataFrame(rows).assign(location=location).reindex(columns=columns),
         table,
-        Quantiles.of(series.date_of(days), headline.rt[:, days], LEVELS),
+        Quantiles.of(series.date_of(days), rt, LEVELS),
         series.date_of(max(series.span - 1 - headline.uninformed_days, headline.seeding_days)),
         state_quantiles(accounts[0].description.states, series, BAND_LEVELS),
         derived,
         replace(interpretation, rivals=verdict.rivals),
         list(dict.fromkeys(findings)),
+        {name: Quantiles.of(*rows, BAND_LEVELS) for name, rows in headline.streams.items()},
     )
 
 

@@ -1,0 +1,92 @@
+"""All that is known before any parameter: the regions, their streams, the knots and exposures."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.blocks.delays import pmf_length
+from bayesepi.counts.series import DAY, Series
+from bayesepi.errors import InputError
+from bayesepi.modelling.base import Model
+from bayesepi.modelling.describing.results import Scenario
+from bayesepi.modelling.scopes.scope import Axis
+from bayesepi.models.epidemic.effects import Intervention, RtEffect
+from bayesepi.models.epidemic.layout import Region, StreamPlan, identifiers, lay_out, plan_streams
+from bayesepi.models.epidemic.links import Link
+from bayesepi.priors import LogNormal
+
+# Past so many knots they are spaced more widely, since a dense mass matrix costs their square.
+_MOST_KNOTS, _MOST_DRIFT_KNOTS = 160, 40
+
+
+def spacings(days: int) -> tuple[int, int]:
+    """The days between the knots of growth, and between those of a drift."""
+    return max(7, days // _MOST_KNOTS), max(14, days // _MOST_DRIFT_KNOTS)
+
+
+class Setting:
+    """`days` run from `start`, before the first infections in any region, to the last report."""
+
+    def __init__(
+        self,
+        model: Model,
+        every: list[Series],
+        main_name: str,
+        links: Mapping[str, Link],
+        effects: Sequence[RtEffect],
+        damping_days: float,
+    ) -> None:
+        self.model, self.effects = model, effects
+        self.plans = plan_streams(every, main_name, links)
+        self.regions, self.days = lay_out(every, self.plans)
+        self.start = self.regions[0].calendar.start - DAY * self.regions[0].offset
+        self.axis = Axis("location", [series.location for series in every])
+        self.spacing, self.drift_spacing = spacings(self.days)
+
+        generation_time = model.generation_time_for(every[0])
+        self.generation_days = generation_time.mean
+        self.seeding = max(pmf_length(generation_time), *(one.lags for one in self.plans.values()))
+        step = np.sqrt(self.spacing / 7 / self.generation_days)
+        self.volatility = LogNormal.around(0.08 * step, 0.6)
+        self.regional_volatility = LogNormal.around(0.025 * step, 0.7)
+        # Growth that faded by itself would take the credit from the measures.
+        has_measures = any(isinstance(effect, Intervention) for effect in effects)
+        self.persistence = 1.0 if has_measures else np.exp(-self.spacing / damping_days)
+
+        self.effect_keys = list(identifiers(effect.name for effect in effects).values())
+        self.past_exposures = [self.exposures(region, self.dates(region)) for region in self.regions]
+        ranges = np.max([np.ptp(own, axis=1) for own in self.past_exposures], axis=0)
+        self.exposure_ranges = np.where(ranges > 0, ranges, 1)
+
+    def dates(self, region: Region) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self.start + DAY * np.arange(region.offset, self.days))
+
+    def knot_days(self, days: int) -> np.ndarray:
+        return DAY * np.arange(0, days + self.spacing - 1, self.spacing)
+
+    def are_counts(self, plan: StreamPlan) -> bool:
+        """Whether both this stream and the main one are counts."""
+        every = (stream for region in self.regions for stream in region.streams)
+        main = self.regions[0].streams[0].plan
+        return all(one.series.measure.is_count for one in every if one.plan in (plan, main))
+
+    def exposures(
+        self, region: Region, dates: pd.DatetimeIndex, scenario: Scenario | None = None
+    ) -> np.ndarray:
+        """As (effects, days)."""
+        rows, scenario = np.zeros((len(self.effects), len(dates))), scenario or Scenario()
+        is_after = dates >= (region.calendar.end + DAY if scenario.start is None else scenario.start)
+        for row, effect in zip(rows, self.effects, strict=True):
+            given = np.asarray(effect.exposure(region.calendar.location, dates), float)
+            if given.shape != row.shape or not np.isfinite(given).all():
+                raise InputError(f"The exposure of {effect.name!r} must be a number for each date.")
+            row[:] = _moved(given, is_after) if effect.name == scenario.move else given
+            row[is_after] *= effect.name != scenario.lift
+        return rows
+
+
+def _moved(in_force: np.ndarray, is_after: np.ndarray) -> np.ndarray:
+    """From the new start, until the measure next ended, if it did."""
+    has_ended = np.append(False, np.diff(in_force) < 0) & is_after
+    return np.where(np.maximum.accumulate(has_ended), in_force, is_after)
