@@ -261,7 +261,8 @@ def _sole_member(fit: Fit, location: str) -> Member:
 def _loo_table(fits: dict[str, Fit], location: str, refit: bool) -> pd.DataFrame:
     with_likelihood = {label: fit for label, fit in fits.items() if fit.model.has_likelihood}
     results = {
-        label: psis_loo(_sole_member(fit, location), location) for label, fit in with_likelihood.items()
+        label: psis_loo(_sole_member(fit, location), location)
+        for label, fit in with_likelihood.items()
     }
     refits = {
         label: _refit_worst(results[label], fit, location)

@@ -29,6 +29,7 @@ from bayesepi.results.predictions.periods import Periods
 from bayesepi.results.predictions.quantiles import BAND_LEVELS
 from bayesepi.results.results import Results
 from bayesepi.results.summaries.delays import delay_table
+from bayesepi.results.summaries.effects import effect_table
 from bayesepi.results.summaries.summaries import LocationSummary
 
 if TYPE_CHECKING:
@@ -121,6 +122,30 @@ class Fit:
             The days to carry them on for, after the counts.
         """
         return self._results.states(self._location(location), levels, horizon)
+
+    def streams(self) -> pd.DataFrame:
+        """For an `Epidemic`: quantiles of what it would report for each row of every stream.
+
+        The columns are `location, date, target, quantile, value`. Rows with no value are included.
+        """
+
+        def table(summary: LocationSummary) -> pd.DataFrame:
+            if not summary.streams:
+                raise InputError(f"{self.model.name} has no linked streams. See fit.fitted().")
+            parts = [own.table(target=name) for name, own in summary.streams.items()]
+            rows = pd.concat(parts, ignore_index=True)
+            rows.insert(0, "location", summary.location)
+            return rows
+
+        return self._stacked(table)
+
+    def effects(self) -> pd.DataFrame:
+        """For an `Epidemic`: what each intervention, or a unit of a covariate, multiplies Rt by.
+
+        These are associations, with 95% intervals. The location `all` has the effects that the
+        locations share, and the effect `total` is of all the interventions together.
+        """
+        return effect_table(self._results.all_summaries())
 
     def delays(self, location: str | None = None) -> pd.DataFrame:
         """Each delay's probability by `days`, with 95% intervals, before and after the counts.

@@ -5,6 +5,7 @@ import inspect
 import os
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
@@ -23,7 +24,7 @@ RUN_TOML = "run.toml"
 # Begins a run.toml of the release that wrote `out` and `previous` as absolute paths.
 OLD_HEADING = "# To run this again:"
 # These take a value or a file, so they are paths only if there is such a file.
-_MAY_BE_FILES = ("population", "holidays", "exclude", "member")
+_MAY_BE_FILES = ("population", "holidays", "exclude", "member", "threshold")
 _SOURCES = ("input", "example")
 # TOML can hold only Unicode, so a path with other bytes is percent-encoded after this.
 _ENCODED_PATH = "file://"
@@ -46,6 +47,14 @@ class Job:
 def _is_path(option: Option, value: str | Path) -> bool:
     exists = os.path.exists if option.name == "member" else os.path.isfile
     return option.type is Path or (option.name in _MAY_BE_FILES and exists(value))
+
+
+def _with_whole_path(stream: str, folder: Path) -> str:
+    """A stream's FILE:COL=KIND, with the file taken from this folder."""
+    from bayesepi.reading.linked import split_path
+
+    path, rest = split_path(stream, folder)
+    return rest if path is None else f"{os.path.abspath(path)}:{rest}"
 
 
 def _read_toml(path: Path) -> tuple[str, dict[str, Any]]:
@@ -93,6 +102,9 @@ def _parse_value(key: str, value: Any, option: Option, folder: Path) -> Any:
         return value
     parsed = []
     for text in _as_arguments(key, value, option):
+        if option.name == "streams":
+            parsed.append(_with_whole_path(text, folder))
+            continue
         path = folder / os.path.expanduser(text)
         if text.startswith(_ENCODED_PATH):
             path = Path(os.fsdecode(unquote_to_bytes(text.removeprefix(_ENCODED_PATH))))
@@ -141,6 +153,8 @@ def _load(context: typer.Context, path: Path | None) -> Path | None:
 
 
 def _stored(value: Any, option: Option) -> Any:
+    if option.name == "streams":
+        return _with_whole_path(value, Path())
     if not isinstance(value, str | Path) or not _is_path(option, value):
         return value
     path = os.path.abspath(value)
@@ -204,6 +218,9 @@ def _start_job(command: str, given: dict[str, Any], typed: set[str], config: Pat
     # Any value that names a file counts, so that no new option can be forgotten here. The run
     # given to --previous is read before anything is written, and is meant to be replaced.
     values = [item for key in given if key != "previous" for item in _as_list(given[key])]
+    values += [
+        _with_whole_path(one, Path()).rpartition(":")[0] for one in given.get("streams") or ()
+    ]
     if config is not None and not same_file(config, Path(given.get("out", ""), RUN_TOML)):
         values.append(config)
     Job.inputs = [Path(v) for v in values if isinstance(v, str | Path) and os.path.isfile(v)]
@@ -220,6 +237,8 @@ def with_config(command: Callable[..., Any]) -> Callable[..., Any]:
         for name, other in (_SOURCES, _SOURCES[::-1]):
             if name in typed and other not in typed:
                 given[other] = None
+        with suppress(KeyError, TypeError, ValueError):  # Otherwise it is a file, or not given.
+            given["threshold"] = float(given["threshold"])
         if config is not None and config.is_file():
             _mend_old_run_toml(config, given, typed)
         _start_job(command.__name__, given, typed, config)

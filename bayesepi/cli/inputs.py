@@ -1,6 +1,7 @@
 """From options to counts and models."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from bayesepi.errors import InputError, listed, unknown
 if TYPE_CHECKING:
     from bayesepi.inference.planning import Plan
     from bayesepi.modelling.base import Model
+    from bayesepi.reading.capacities import Levels
     from bayesepi.reading.questions import Questions
 
 
@@ -34,6 +36,8 @@ def read(source: Reading, facts: Modelling | None = None, **others: str | None) 
             "population": facts.population,
             "breaks": facts.breaks or None,
             "covariates": facts.covariates,
+            "streams": facts.streams,
+            "interventions": facts.interventions,
         }
     # The total is made after the reading, so what is said of it must wait.
     of_total: dict[str, Any] = {}
@@ -116,7 +120,25 @@ def _value(text: str) -> Any:
         return text
 
 
-def _settings(options: Modelling) -> dict[str, Any]:
+def _stream_delays(items: list[str], counts: "be.Counts") -> dict[str, str]:
+    """By the names of the streams that were read. The sites of one column share its delay."""
+    from bayesepi.reading.headers import plain
+    from bayesepi.reading.linked import split_path
+
+    delays, names = dict[str, str](), [counts.name, *counts.streams]
+    for item in items:
+        if not (parts := re.fullmatch(r"(.+?)=\s*([A-Za-z]+\s*(\(.*)?)", item.strip())):
+            raise InputError(
+                f"--stream-delay takes COL=SPEC, like 'deaths=gamma(mean=20,sd=9)', not {item!r}."
+            )
+        column = plain(split_path(parts[1])[1])
+        if not (own := [n for n in names if column in (plain(n), plain(n.split(" / ")[0]))]):
+            raise unknown("stream named", parts[1], names)
+        delays |= dict.fromkeys(own, parts[2])
+    return delays
+
+
+def _settings(options: Modelling, counts: "be.Counts") -> dict[str, Any]:
     from bayesepi.models.catalogue import as_model
 
     settings = {name: _value(text) for name, text in pairs("--set", options.settings).items()}
@@ -124,6 +146,7 @@ def _settings(options: Modelling) -> dict[str, Any]:
         settings["curve"] = as_model(settings["curve"])
     settings |= {key: getattr(options, key) for key in ("generation_time", "delay", "truncation")}
     settings["members"] = options.member or settings.get("members")
+    settings["streams"] = _stream_delays(options.stream_delay or [], counts) or None
     if options.pooling and not options.phases:
         raise InputError("--pooling is of phases. Add --phases, such as --phases monthly.")
     if options.phases:
@@ -131,17 +154,24 @@ def _settings(options: Modelling) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if value is not None}
 
 
-def _models(names: list[str], options: Modelling) -> "list[Model]":
+def _models(names: list[str], options: Modelling, counts: "be.Counts") -> "list[Model]":
     """Each option goes to the models that have it, and must suit at least one."""
     from bayesepi.models.catalogue import as_model, model_type, takes
 
-    classes, settings = [model_type(name) for name in names], _settings(options)
+    classes, settings = [model_type(name) for name in names], _settings(options, counts)
     if options.leading and not any(cls.uses_leading for cls in classes):
         raise InputError(
             f"--leading is for auto and the weekly models, and {listed(names)} cannot use it."
         )
-    if options.covariates and be.Auto not in classes:
-        raise InputError(f"--covariates is for auto, and {listed(names)} cannot use it.")
+    linking = {
+        "--covariates": options.covariates,
+        "--stream": options.streams,
+        "--interventions": options.interventions,
+        "--flow": "flow" in counts.kinds,
+    }
+    for flag in (flag for flag, given in linking.items() if given):
+        if not {be.Auto, be.Epidemic} & set(classes):
+            raise InputError(f"{flag} is for auto and epidemic, and {listed(names)} cannot use it.")
     unwanted = {key for key in settings if not any(takes(cls, key) for cls in classes)}
     try:
         return [
@@ -165,7 +195,7 @@ def plans(
     with progress(running.quiet):
         prepared = [
             prepare(counts_for(model, counts, running.seed, options.nowcast), model, priors)
-            for model in _models(names, options)
+            for model in _models(names, options, counts)
         ]
     known = {name for plan in prepared for name in plan.prior_names}
     for name in priors.keys() - known:
@@ -178,13 +208,24 @@ def scenario(items: list[str] | None) -> "be.Scenario | None":
     for name, text in given.items():
         if name not in vars(be.Scenario()):
             raise unknown("part of a scenario", name, vars(be.Scenario()))
-        if name != "start":
+        if name not in ("start", "lift", "move"):
             given[name] = _value(text)
             if not isinstance(given[name], int | float):
                 raise InputError(f"The scenario's {name} must be a number, not {text!r}.")
     return be.Scenario(**given) if given else None
 
 
-def check_threshold(threshold: float | None) -> None:
-    if threshold is not None and not 0 <= threshold < float("inf"):
-        raise InputError(f"--threshold is a value for one period, 0 or more, and not {threshold}.")
+def thresholds(given: str | float | None, counts: "be.Counts") -> "dict[str, Levels]":
+    """For each location that has any: from one number, or from a table of capacities."""
+    from bayesepi.reading.capacities import read_capacities
+
+    if isinstance(given, str):
+        if not Path(given).expanduser().is_file():
+            raise InputError(f"--threshold is a number like 1500, or a file, and not {given!r}.")
+        levels = read_capacities(Path(given).expanduser(), counts)
+        if lacking := [name for name, own in levels.items() if not own]:
+            terminal.warn(f"note: {given} has no capacity for {listed(lacking, 6)}.")
+        return levels
+    if given is not None and not 0 <= given < float("inf"):
+        raise InputError(f"--threshold is a value for one period, 0 or more, and not {given}.")
+    return {} if given is None else {name: {None: given} for name in counts.locations}

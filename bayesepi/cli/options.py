@@ -30,7 +30,9 @@ Draws = Annotated[int, running("Draws for each chain (1000).", "N")]
 Engine = Annotated[str, running("pymc samples with stock PyMC, more slowly (auto).", "auto|pymc")]
 Format = Annotated[str, running("The tables' format (csv).", "csv|parquet")]
 Imports = Annotated[Text, reading("The column of imported cases.", "COL")]
-Threshold = Annotated[float | None, running("Give the chance of a period passing this.", "N")]
+Threshold = Annotated[
+    Text, running("Give the chance of passing this, or each location's capacity.", "N|FILE")
+]
 Previous = Annotated[Path | None, checking("Say what has changed since this earlier run.", "DIR")]
 Every = Annotated[Text, running("The forecast's step (the counts' own).", "day|week")]
 Only = Annotated[Texts, reading("Keep this location; repeatable.", "NAME")]
@@ -73,6 +75,7 @@ class Reading:
     sheet: Annotated[Text, reading("The workbook's sheet.", "NAME")] = None
     report_date: Annotated[Text, reading("The column of when each was reported.", "COL")] = None
     denominator: Annotated[Text, reading("The column of reporters, tests or visits.", "COL")] = None
+    flow: Annotated[Text, reading("The column of flows, for wastewater.", "COL")] = None
     holidays: Annotated[
         Texts, reading("Days with fewer reports; repeatable.", "DATE,DATE|FILE|COUNTRY")
     ] = None
@@ -105,7 +108,22 @@ class Modelling:
     leading: Annotated[
         list[Path] | None, modelling("A signal that leads these counts; repeatable.", "FILE")
     ] = None
-    covariates: Annotated[Path | None, modelling("Such as climate, for auto.", "FILE")] = None
+    covariates: Annotated[Path | None, modelling("Such as climate or mobility.", "FILE")] = None
+    streams: Annotated[
+        Texts,
+        modelling(
+            "Link a column of cases, visits, admissions, occupancy, deaths or wastewater; "
+            "repeatable.",
+            "[FILE:]COL=KIND",
+            "--stream",
+        ),
+    ] = None
+    stream_delay: Annotated[
+        Texts, modelling("From infection, or for occupancy the stay; repeatable.", "COL=SPEC")
+    ] = None
+    interventions: Annotated[
+        Path | None, modelling("Each location's dates of measures, as effects on Rt.", "FILE")
+    ] = None
     member: Annotated[
         Texts, modelling("Add an outside forecaster to auto; repeatable.", "chronos-2|DIR|FILE")
     ] = None

@@ -1,13 +1,10 @@
 """Series that are linked to the main one, each with its own measure, periods and versions."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Any
 
 from bayesepi.counts.series import Series
 from bayesepi.errors import InputError, listed, unknown
 
-if TYPE_CHECKING:
-    from bayesepi.counts.table import Counts
 
 CASES, VISITS, ADMISSIONS = "cases", "visits", "admissions"
 OCCUPANCY, DEATHS, WASTEWATER = "occupancy", "deaths", "wastewater"
@@ -25,7 +22,7 @@ def kind_of(series: Series) -> str:
     return OCCUPANCY if series.is_stock else CASES
 
 
-def check_kind(counts: "Counts", kind: str) -> None:
+def check_kind(counts: Any, kind: str) -> None:
     if kind not in KINDS:
         raise unknown("kind of stream", kind, KINDS)
     if kind == WASTEWATER:
@@ -41,8 +38,8 @@ def check_kind(counts: "Counts", kind: str) -> None:
         )
 
 
-def check_stream(main: "Counts", stream: "Counts", name: str) -> None:
-    taken: Mapping[str, object] = dict.fromkeys([*main.streams, main.name, main.measure])
+def check_stream(main: Any, stream: Any, name: str) -> None:
+    taken = [*main.streams, main.name, main.measure]
     if name in taken or name in (("active",) if main.kind == "active" else ("new", "cumulative")):
         raise InputError(
             f"The forecast already has a target named {name!r}, so a stream cannot be. Rename "

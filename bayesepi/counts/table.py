@@ -259,7 +259,9 @@ class Counts:
             values = self._column(location, "value", "active")
             is_stock = self.kind == "active"
             series = average_series(self.measure, values, is_stock, usual_sample(sizes))
-            companions = {name: self._column(location, name) for name in self.kinds.keys() & {FLOW, LIMIT}}
+            companions = {
+                name: self._column(location, name) for name in self.kinds.keys() & {FLOW, LIMIT}
+            }
             series = replace(series, companions=companions)
         return series if sizes is None else with_sample_errors(series, sizes)
 

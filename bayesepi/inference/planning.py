@@ -8,6 +8,7 @@ from bayesepi.counts.population import check_population
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
 from bayesepi.modelling.base import Assignment, Model
+from bayesepi.modelling.describing.results import Scenario
 from bayesepi.modelling.problem import Problem
 
 
@@ -19,6 +20,11 @@ class Plan:
     model: Model
     work: list[tuple[Assignment, Problem]]
     failures: dict[str, str]
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        self.model.check_scenario(scenario)
+        for _, problem in self.work:
+            problem.check_scenario(scenario)
 
     @property
     def prior_names(self) -> set[str]:

@@ -83,7 +83,7 @@ class Problem:
         return {}
 
     def log_likelihood(self, location: str, scope: DrawScope) -> np.ndarray:
-        """That of each known count, as (draws, counts). It derives R0 too, where that is its own."""
+        """That of each known count, as (draws, counts). It derives any R0 of its own too."""
         defined = self.define(scope)
         if self.model.has_own_r0:
             self.derive(scope, defined)
@@ -122,6 +122,9 @@ class Problem:
         """Raises `InputError` for anything that would stop the fit, before any sampling."""
         for name in self.model.priors.keys() - set(known := self.full_trace.prior_names):
             raise unknown(f"{self.model.name} prior named", name, known)
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        """Raises `InputError` if it names something that these counts lack."""
 
     def build(self, derived: bool = True, horizon: int = 0) -> "pymc.Model":
         """The PyMC model with named dimensions. `derived` adds its results as Deterministics."""

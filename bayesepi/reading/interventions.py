@@ -61,7 +61,9 @@ def with_interventions(counts: Counts, source: Source, options: DateOptions) -> 
         )
     table = table.dropna(subset="start")[["location", "effect", "start", "end"]]
     notes = tuple(as_notes(findings))
-    return replace(counts, interventions=table, reading_findings=tuple(findings), reading_notes=notes)
+    return replace(
+        counts, interventions=table, reading_findings=tuple(findings), reading_notes=notes
+    )
 
 
 def _dates(cells: pd.DataFrame, options: DateOptions, findings: Findings) -> pd.DataFrame:

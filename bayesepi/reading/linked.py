@@ -29,11 +29,11 @@ class Request(NamedTuple):
     kind: str
 
 
-def split_path(text: str) -> tuple[str | None, str]:
+def split_path(text: str, folder: str | os.PathLike[str] = "") -> tuple[str | None, str]:
     """The file and the rest of 'FILE:COL'. A column's name may hold a colon, and so may a path."""
     for at in (at for at, letter in enumerate(text) if letter == ":"):
-        if os.path.isfile(os.path.expanduser(text[:at])):
-            return text[:at], text[at + 1 :]
+        if os.path.isfile(path := os.path.join(folder, os.path.expanduser(text[:at]))):
+            return path, text[at + 1 :]
     return None, text
 
 
@@ -67,13 +67,17 @@ def names_main(request: Request, value: str | None) -> bool:
 
 
 def with_stream_read(
-    main: Counts, request: Request, source: Source, options: Mapping[str, Any], read: Callable[..., Counts]
+    main: Counts,
+    request: Request,
+    source: Source,
+    options: Mapping[str, Any],
+    read: Callable[..., Counts],
 ) -> Counts:
     """`options` are those that `read` was given for the main series in `source`."""
     shared = OF_THE_AUTHOR + (*OF_THE_TABLE, "by", "absent") * (request.path is None)
     own = {name: options[name] for name in shared} | {"value": request.column}
     own |= options_for(request.kind)
-    source = source if request.path is None else os.path.expanduser(request.path)
+    source = source if request.path is None else request.path
     if request.kind == WASTEWATER and options["flow"]:
         own["flow"] = options["flow"]
     elif request.path is not None and main.by:
@@ -100,7 +104,9 @@ def with_stream_read(
     known = {finding.message for finding in findings}
     findings += [one.at(stream.name) for one in stream.reading_findings if one.message not in known]
     for name, part in _by_site(stream, main, request.kind).items():
-        main = main.with_stream(replace(part, reading_findings=(), reading_notes=()), request.kind, name)
+        main = main.with_stream(
+            replace(part, reading_findings=(), reading_notes=()), request.kind, name
+        )
     return replace(main, reading_findings=tuple(findings), reading_notes=tuple(as_notes(findings)))
 
 
@@ -111,7 +117,11 @@ def _by_site(stream: Counts, main: Counts, kind: str) -> dict[str, Counts]:
     sites: dict[str, dict[str, str]] = {}
     has_no_match = not places.keys() & set(map(spelling_key, stream.locations))
     for location in stream.locations:
-        place, *site = [location] if spelling_key(location) in places else stream.strata.get(location, [location])
+        place, *site = (
+            [location]
+            if spelling_key(location) in places
+            else stream.strata.get(location, [location])
+        )
         if spelling_key(place) not in places and has_no_match and len(main.locations) == 1:
             if kind == WASTEWATER and len(stream.locations) > 1:
                 place, site = main.locations[0], [location]

@@ -180,7 +180,9 @@ def read_counts(
     if flow is not None and not has_wastewater:
         measure = measure or "concentration"
         if measure != "concentration":
-            raise InputError("`flow=` is for wastewater. Give `measure='concentration'` or a stream.")
+            raise InputError(
+                "`flow=` is for wastewater. Give `measure='concentration'` or a stream."
+            )
     options: dict[str, Any] = {
         "flow": flow if measure == "concentration" else None,
         "date": date,
@@ -237,7 +239,9 @@ def read_counts(
             read = read.with_stream(None, request.kind)
         else:
             read_one = partial(_quietly, holidays=read.holidays or None)
-            read = linked.with_stream_read(read, request, source, options | {"flow": flow}, read_one)
+            read = linked.with_stream_read(
+                read, request, source, options | {"flow": flow}, read_one
+            )
     read = _cut(read, start, until, as_of)
     for finding in read.reading_findings:
         if finding.is_warning:

@@ -57,7 +57,9 @@ def statistics_of(posterior: Posterior, chains: int) -> xr.Dataset:
     return labelled({name: (values, None) for name, values in posterior.statistics.items()}, chains)
 
 
-def sampled_groups(member: Member, chains: int, r0: np.ndarray | None = None, location: str | None = None) -> Groups:
+def sampled_groups(
+    member: Member, chains: int, r0: np.ndarray | None = None, location: str | None = None
+) -> Groups:
     """What a saved fit holds, and so what needs no model. `r0` is for a member that has none."""
     posterior = member.posterior
     groups = {

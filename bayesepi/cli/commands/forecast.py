@@ -36,19 +36,22 @@ def forecast(
     from bayesepi.results.predictions.periods import Periods
 
     periods, sampling = Periods(ahead.horizon, ahead.every), Sampling(**running.sampling())
-    inputs.check_threshold(threshold)
     tables = ["forecast", "unchanged", "expected", "fitted", "rt", "summary"]
     tables += ["scenario", "averted"] * bool(scenario) + ["threshold"] * (threshold is not None)
     tables += [name for name, value in vars(checking).items() if value is not None]
     others = ["fit.nc"] + ["hubverse.csv"] * bool(hub.hub_target)
     destination = Destination(out, tables, others, format)
     counts, (plan,) = inputs.plans(source, modelling, [model], running)
-    change = inputs.scenario(scenario)
+    change, levels = inputs.scenario(scenario), inputs.thresholds(threshold, counts)
     if change is not None:
-        plan.model.check_scenario(change)
+        plan.check_scenario(change)
     submission, evidence = hub.plan(counts), checking.before_fitting(plan, periods)
+    has_streams = any(assigned.model.gives_headline for assigned, _ in plan.work)
+    has_effects = has_streams and bool(modelling.interventions or modelling.covariates)
+    joint_tables = ["streams"] * has_streams + ["effects"] * has_effects
     destination.claim(
-        ["peak"] * plan.model.blends, [hub.submission_name(submission)] if submission else []
+        ["peak"] * plan.model.blends + joint_tables,
+        [hub.submission_name(submission)] if submission else [],
     )
     checkpoints = Checkpoints(destination.checkpoint_folder)
     terminal.show_notes(counts.short_findings, quiet=running.quiet)
@@ -65,7 +68,8 @@ def forecast(
         from bayesepi.outputs.report.screen import screen
 
         with destination.writing() as folder:
-            places = write_locations(folder, fit, periods, change, threshold, running.scheduler)
+            places = write_locations(folder, fit, periods, change, levels, running.scheduler)
+            folder.tables(**{name: getattr(fit, name)() for name in joint_tables})
             contents = full_contents(results_of(fit), places, evidence)
             hub_notes, refusal = hub.write(folder, fit, submission, ahead.horizon)
             folder.run_record(

@@ -31,14 +31,14 @@ def report(
     from bayesepi.outputs.report.contents import Evidence, all_places, full_contents
     from bayesepi.outputs.report.pages.fit import fit_page
 
-    inputs.check_threshold(threshold)
     destination = Destination(out)
     results = results_of(be.load(fit))
     counts = results.counts
     results.counts = replace(counts, title=title or counts.title, unit=unit or counts.unit)
     in_full = results.counts.only(*only).locations if only else []
     evidence = Evidence(changes=changes_from(previous, results.counts) if previous else None)
-    places = all_places(results, results.periods(horizon, every), threshold)
+    levels = inputs.thresholds(threshold, counts)
+    places = all_places(results, results.periods(horizon, every), levels)
     contents = full_contents(results, places, evidence, only=in_full)
     with destination.writing() as folder:
         folder.report(fit_page(contents, terminal.command_line()))

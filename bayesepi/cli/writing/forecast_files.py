@@ -1,5 +1,6 @@
 """A forecast's tables and saved fit, in one pass that holds few locations' draws at a time."""
 
+from collections.abc import Mapping
 from contextlib import closing
 from functools import partial
 
@@ -9,9 +10,11 @@ from bayesepi.api.fit import Fit, results_of
 from bayesepi.api.forecast import Forecast, predictions_of
 from bayesepi.cli.writing.destination import Staged
 from bayesepi.counts.measures import COUNT
+from bayesepi.counts.table import Counts
 from bayesepi.modelling.describing.results import Scenario
-from bayesepi.outputs.report.place import Alternative, Place
+from bayesepi.outputs.report.place import Alternative, Place, Threshold
 from bayesepi.outputs.storage.saving import saving
+from bayesepi.reading.capacities import Levels
 from bayesepi.results.batches import in_batches
 from bayesepi.results.predictions.periods import Periods
 
@@ -21,7 +24,7 @@ def write_locations(
     fit: Fit,
     periods: Periods,
     scenario: Scenario | None,
-    threshold: float | None,
+    levels: Mapping[str, Levels],
     scheduler: str | None,
 ) -> dict[str, Place]:
     """Returns what the report needs."""
@@ -46,14 +49,22 @@ def write_locations(
                 folder.tables(scenario=changed.quantiles())
                 if counts.measure == COUNT:
                     folder.tables(averted=changed.averted())
-            if threshold is not None:
-                folder.tables(threshold=forecast.exceedance(threshold).assign(threshold=threshold))
             for name, predictions in batch.items():
                 save(name, predictions)
-                places[name] = Place.of(results, name, predictions, steady[name], threshold)
+                places[name] = Place.of(
+                    results, name, predictions, steady[name], levels.get(name, {})
+                )
+                for threshold in places[name].thresholds:
+                    folder.tables(threshold=_threshold_rows(counts, name, threshold))
                 if scenario is not None:
                     places[name].scenario = Alternative.of(predictions_of(changed)(name), scenario)
     folder.tables(summary=fit.summary())
     if results.model.blends:
         folder.tables(peak=fit.peak())
     return places
+
+
+def _threshold_rows(counts: Counts, location: str, threshold: Threshold) -> pd.DataFrame:
+    rows = counts.with_strata(pd.DataFrame({"location": location, **threshold.chances}))
+    rows["threshold"] = threshold.count
+    return rows.assign(target=threshold.target) if counts.streams else rows

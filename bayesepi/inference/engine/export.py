@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import Constant, FunctionGraph, graph_replace
+from pytensor.graph import Constant, FunctionGraph
 from pytensor.graph.rewriting.basic import MergeOptimizer
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.subtensor import indices_from_subtensor
@@ -97,6 +97,17 @@ def _log_likelihood(model: Any) -> Any:
     )
 
 
+def _substituted(outputs: list[Any], replaced: dict[Any, Any]) -> list[Any]:
+    """As `graph_replace`, but it remembers its work in `replaced`, so each node is rebuilt once."""
+    for node in list(toposort(outputs, blockers=replaced)):
+        if any(variable in replaced for variable in node.inputs):
+            inputs = [replaced.get(variable, variable) for variable in node.inputs]
+            replaced.update(
+                zip(node.outputs, node.clone_with_new_inputs(inputs).outputs, strict=True)
+            )
+    return [replaced.get(output, output) for output in outputs]
+
+
 def change_variables(
     model: Any, reparameterisations: Mapping[str, Reparameterisation]
 ) -> tuple[Any, list[Any], dict[Any, str]]:
@@ -108,14 +119,18 @@ def change_variables(
     transforms = [_as_transform(free[name], change) for name, change in reparameterisations.items()]
     parts = [part for transform in transforms for part in (transform.value, transform.log_jacobian)]
     likelihood, *parts = model.replace_rvs_by_values([_log_likelihood(model), *parts])
-    graphs = [model.logp(model.free_RVs) + likelihood, *free.values(), *parts]
-    for name, transform in reversed(list(zip(reparameterisations, transforms, strict=True))):
-        log_jacobian, moved, value = graphs.pop(), graphs.pop(), free[name]
-        if value in ancestors([moved, log_jacobian]):
+    density, values = model.logp(model.free_RVs) + likelihood, list(free.values())
+    replaced: dict[Any, Any] = {}
+    waiting = {free[name] for name in reparameterisations}
+    for name, transform, moved, log_jacobian in zip(
+        reparameterisations, transforms, parts[::2], parts[1::2], strict=True
+    ):
+        if not waiting.isdisjoint(ancestors([moved, log_jacobian])):
             raise ValueError(f"The reparameterisation of {name} depends on it, or on a later one.")
-        free[name] = transform.coordinate
-        graphs = graph_replace(graphs, {value: value.type.filter_variable(moved)})
-        graphs[0] += log_jacobian
+        waiting.remove(value := free[name])
+        replaced[value] = value.type.filter_variable(*_substituted([moved], replaced))
+        free[name], density = transform.coordinate, density + log_jacobian
+    graphs = _substituted([density, *values], replaced)
     if reparameterisations:
         # Merged first, or subgraphs shared with a reparameterisation are differentiated twice.
         merged = FunctionGraph(outputs=graphs, clone=False)

@@ -1,7 +1,7 @@
 """`auto`, the default: a blend whose members and weights follow the shape of the counts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from bayesepi.modelling.combination import Combination
 from bayesepi.modelling.timeline import Timeline
 from bayesepi.models.auto.weights import circumstances
 from bayesepi.models.curves.yan import FrontSkewed
+from bayesepi.models.epidemic.model import Epidemic, calls_for_epidemic
 from bayesepi.models.renewal.model import Renewal
 from bayesepi.models.weekly.climatology import Climatology
 from bayesepi.models.weekly.damped import DampedGrowth, last_growth
@@ -34,6 +35,8 @@ _WITH_DELAY = 0.25
 _CLIMATE_YEARS = (2, 3)
 # An outside member's weight, against all of bayesepi's own.
 _OUTSIDE_WEIGHT = 0.5
+# That of `epidemic` against all the others, where the counts call for it.
+_EPIDEMIC_WEIGHT = 1.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,6 +51,8 @@ class Auto(Combination):
         Outside forecasters to blend in: 'chronos-2' or a folder that holds it; a file with the
         columns `location, date, quantile, value`; or a function that returns such a table, from
         one of the weekly totals so far and a number of weeks. One gets a third of the weight.
+    streams : mapping of str to Link, Delay or str
+        As in `Epidemic`, which gives Rt where the counts have streams, flows or interventions.
 
     Examples
     --------
@@ -62,6 +67,7 @@ class Auto(Combination):
     blends = True
     delay: Delay | str | None = None
     members: Any = ()
+    streams: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,10 +90,21 @@ class Auto(Combination):
             if one.fitness > 0
         ]
         everywhere, why = tuple(counts.locations), "an outside forecaster, which is not Bayesian"
-        return own + [
+        return _with_epidemic(own, counts, Epidemic(delay=self.delay, streams=self.streams)) + [
             Assignment(Outside(source=source), everywhere, _OUTSIDE_WEIGHT, why)
             for source in self.members
         ]
+
+
+def _with_epidemic(others: list[Assignment], counts: Counts, model: Epidemic) -> list[Assignment]:
+    """It comes first, so that Rt is its own."""
+    if not calls_for_epidemic(counts):
+        model.links_for(counts)  # Which refuses a stream that is not there.
+        return others
+    why = "infections, as all the streams, regions and effects show them"
+    return [
+        replace(one, weight=_EPIDEMIC_WEIGHT, reason=why) for one in model.plan(counts)
+    ] + others
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.modelling.base import Assignment, Model
+from bayesepi.models.epidemic.model import Epidemic
 from bayesepi.models.weekly.damped import slowing
 from bayesepi.models.weekly.knots import SCORES, widened
 from bayesepi.models.weekly.outside.model import Outside
@@ -43,9 +44,13 @@ def by_week_ahead(weight: Any, model: Model, weeks: int) -> np.ndarray:
 
 
 def shares_by_week(members: Sequence[Assignment], weeks: int) -> np.ndarray:
-    """As (members, weeks). An outside member's weight is against all of bayesepi's own together."""
+    """As (members, weeks). That of `epidemic` is against the other models together, and an
+    outside member's is against all of bayesepi's own.
+    """
     weights = np.array([by_week_ahead(one.weight, one.model, weeks) for one in members])
     is_own = [not isinstance(one.model, Outside) for one in members]
+    is_learnt = [not isinstance(one.model, Outside | Epidemic) for one in members]
+    weights[is_learnt] /= weights[is_learnt].sum(axis=0)
     weights[is_own] /= weights[is_own].sum(axis=0)
     return weights / weights.sum(axis=0)
 

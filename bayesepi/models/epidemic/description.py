@@ -7,7 +7,7 @@ from bayesepi.counts.series import DAY
 from bayesepi.counts.streams import ADMISSIONS, CASES, OCCUPANCY, WASTEWATER
 from bayesepi.errors import listed
 from bayesepi.findings import Finding, Findings
-from bayesepi.modelling.describing.results import Description
+from bayesepi.modelling.describing.results import OWN_EFFECT, SHARED_EFFECT, Description
 from bayesepi.modelling.observation.concentration import loads
 from bayesepi.modelling.reproduction import (
     generation_time_assumption,
@@ -21,7 +21,7 @@ from bayesepi.models.epidemic.layout import LocalStream, Region
 
 # An effect cannot be told from the others if they explain this share of its posterior variance.
 # Nothing was learnt of it if its posterior keeps this share of the prior's sd.
-_MOST_EXPLAINED, _MOST_OF_PRIOR = 0.5, 0.9
+_MOST_EXPLAINED, _MOST_OF_PRIOR = 0.25, 0.9
 # A stream contradicts the others if it moves by this factor against them within a month, beyond
 # what its noise allows. In these last days that is a warning, since it bears on the forecast.
 _CONTRADICTION, _RECENT_DAYS = 1.5, 56
@@ -33,7 +33,9 @@ def describe(equations: Equations, region: Region, scope: DrawScope) -> Descript
     rt = implied_rt(outcome.infections, equations.generation, setting.seeding)[:, :last]
     informed = max(one.series.end - DAY * one.plan.lag for one in region.streams)
     # The first days of infection are seen only faintly, through the start of a delay.
-    earliest = min(region.calendar.day_of(one.series.start) - one.plan.lag for one in region.streams)
+    earliest = min(
+        region.calendar.day_of(one.series.start) - one.plan.lag for one in region.streams
+    )
     quantities = {"initial_rt": rt[:, [earliest]]}
     quantities["generation_time_days"] = np.reshape(mean_days(equations.generation), (-1, 1))
     for plan in (stream.plan for stream in region.streams):
@@ -58,14 +60,19 @@ def describe(equations: Equations, region: Region, scope: DrawScope) -> Descript
         description.states["infections"] = outcome.infections[:, setting.seeding + first :]
     for stream in region.streams:
         series, fitted = stream.series, outcome.observed[stream.plan.name].fitted(scope)[0]
-        description.streams[stream.plan.name] = series.dates, series.measure.in_unit(fitted, series.days)
+        description.streams[stream.plan.name] = (
+            series.dates,
+            series.measure.in_unit(fitted, series.days),
+        )
     if scope.given:
         description.notes += _effect_doubts(equations)
         for stream in region.streams * (len(region.streams) > 1):
             description.notes += filter(None, [_contradiction(region, stream, outcome)])
     for stream in region.streams[1:]:
         surprise = stream.series.surprise
-        description.notes += [one.at(stream.plan.name) for one in surprise.findings] if surprise else []
+        description.notes += (
+            [one.at(stream.plan.name) for one in surprise.findings] if surprise else []
+        )
     if lacking := setting.plans.keys() - {stream.plan.name for stream in region.streams}:
         message = f"There are too few values of {listed(sorted(lacking))} here to fit or forecast."
         description.notes.note("stream-absent", message)
@@ -73,7 +80,7 @@ def describe(equations: Equations, region: Region, scope: DrawScope) -> Descript
 
 
 def _ratios(region: Region, outcome: Outcome) -> Draws:
-    """Of each stream of counts to admissions, or else cases, for people infected on the same day."""
+    """Of each stream of counts to admissions, or else cases, for those infected on one day."""
     counted = [stream for stream in region.streams if stream.series.measure.is_count]
     events = [stream for stream in counted if stream.plan.kind != OCCUPANCY]
     order = {ADMISSIONS: 0, CASES: 1}
@@ -96,17 +103,20 @@ def _ratios(region: Region, outcome: Outcome) -> Draws:
 
 def _effects(equations: Equations, region: Region, outcome: Outcome) -> Draws:
     """As ratios of Rt: the region's own, for what it had, and the shared ones."""
-    setting, ratios = equations.setting, {}
+    setting, ratios = equations.setting, Draws()
     here = setting.past_exposures[region.number].any(axis=1)
     anywhere = np.any([exposures.any(axis=1) for exposures in setting.past_exposures], axis=0)
     for prefix, coefficients, is_had in (
-        ("rt_ratio", outcome.coefficients, here),
-        ("shared_rt_ratio", equations.coefficients, anywhere),
+        (OWN_EFFECT, outcome.coefficients, here),
+        (SHARED_EFFECT, equations.coefficients, anywhere),
     ):
-        had = [(setting.effects[n], np.reshape(coefficients[n], (-1, 1))) for n in np.flatnonzero(is_had)]
-        ratios |= {f"{prefix}_{effect.name}": np.exp(logs) for effect, logs in had}
+        had = [
+            (setting.effects[n], np.reshape(coefficients[n], (-1, 1)))
+            for n in np.flatnonzero(is_had).tolist()
+        ]
+        ratios |= {f"{prefix}{effect.name}": np.exp(logs) for effect, logs in had}
         if measures := [logs for effect, logs in had if isinstance(effect, Intervention)]:
-            ratios[f"{prefix}_total"] = np.exp(sum(measures))
+            ratios[f"{prefix}total"] = np.exp(sum(measures))
     return ratios
 
 
@@ -126,7 +136,9 @@ def _effect_doubts(equations: Equations) -> Findings:
         )
     priors = [equations.scope.priors[f"effect_{setting.effect_keys[n]}"] for n in fitted]
     ends = np.array([0.16, 0.84])
-    kept = np.ptp(np.quantile(draws, ends, axis=0), axis=0) / [np.ptp(p.quantile(ends)) for p in priors]
+    kept = np.ptp(np.quantile(draws, ends, axis=0), axis=0) / [
+        np.ptp(p.quantile(ends)) for p in priors
+    ]
     if (is_unknown := (kept > _MOST_OF_PRIOR) & ~is_mixed).any():
         findings.warn(
             "effect-unknown",
@@ -147,7 +159,10 @@ def _contradiction(region: Region, stream: LocalStream, outcome: Outcome) -> Fin
     known = series.known
     fortnights = (ends[known][-1] - ends[known]) // 14
     seen, due = (np.bincount(fortnights, each[known]) + 0.5 for each in (values, expected))
-    precisions = np.bincount((ends[known][-1] - np.arange(ends[known][-1] + 1)) // 14, stream.precisions[: ends[known][-1] + 1])
+    precisions = np.bincount(
+        (ends[known][-1] - np.arange(ends[known][-1] + 1)) // 14,
+        stream.precisions[: ends[known][-1] + 1],
+    )
     logs, variances = np.log(seen / due), 1 / (precisions[: len(seen)] + 1e-9)
     changes = [
         (later, earlier)

@@ -66,7 +66,9 @@ class Covariate(RtEffect):
         values = rows.dropna(subset=self.name).groupby("date")[self.name].last()
         if values.empty:
             return np.zeros(len(dates))
-        known, wanted = (each.to_numpy("datetime64[D]").astype(int) for each in (values.index, dates))
+        known, wanted = (
+            each.to_numpy("datetime64[D]").astype(int) for each in (values.index, dates)
+        )
         return np.interp(wanted, known, values - values.mean())
 
 

@@ -58,8 +58,8 @@ class Equations:
     def __init__(self, setting: Setting, scope: Scope, days: int) -> None:
         self.setting, self.scope, self.days = setting, scope, days
         self.is_pooled = len(setting.regions) > 1
-        self.knots = Axis("knot", setting.start + setting.knot_days(days)[1:])
-        self.first_growth = scope.sample("initial_growth_rate", Normal(0.05, 0.2))
+        self.knots = Axis("knot", setting.knots(days, setting.spacing)[1:])
+        self.first_growth = scope.sample("initial_growth_rate", setting.first_growth)
         self.volatility = scope.sample("growth_volatility", setting.volatility, POSITIVE)
         self.steps = scope.innovations("growth_shocks", self.volatility, self.knots, 1)
         self.coefficients = [
@@ -156,11 +156,12 @@ class Equations:
         return first, self.steps + own, coefficients
 
     def _walk(self, region: Region, first: Array, steps: Array) -> Array:
-        """Infections without the effects, up to a factor: exp(Σ r), after seeds of steady growth."""
+        """Infections without the effects, up to a factor: exp(Σ r), after steady seeds."""
         setting, data = self.setting, self.scope.data
         positions = np.arange(region.offset, self.days) / setting.spacing
-        growth = blocks.random_walk(
-            xp.join(first, steps),
+        lasting = first * data("lasting_share", setting.lasting_share)
+        growth = lasting + blocks.random_walk(
+            xp.join(first - lasting, steps),
             data("persistence", setting.persistence),
             at=data(self.local(region, "knot_positions"), positions),
         )
@@ -209,17 +210,28 @@ class Equations:
         return xp.exp(crude + self.scope.sample(name, Normal(0, 1.5)) + departure)
 
     def _drift(self, region: Region, stream: LocalStream) -> Array:
-        """A factor on each day: a walk in its log, about the mean that the share has."""
+        """A factor on each day, about the mean that the share has.
+
+        Its log is a walk that the regions share, as they do a policy on testing, plus their own.
+        """
         plan, scope, spacing = stream.plan, self.scope, self.setting.drift_spacing
-        name, days = self.local(region, f"{plan.prefix}drift"), self.days - region.offset
-        usual = FOLLOWS[plan.kind][1] * np.sqrt(spacing / 14)
-        sd = scope.sample(f"{plan.prefix}drift_volatility", LogNormal.around(usual, 0.6), POSITIVE)
-        knot_days = np.arange(spacing, days + spacing - 1, spacing)
-        steps = scope.innovations(name, sd, Axis(f"{name}_knot", region.calendar.date_of(knot_days)), 1)
-        positions = np.arange(days) / spacing
-        scope.reparameterise(reparameterisation.drift, stream, name, sd, positions)
-        walk = blocks.random_walk(xp.join(0.0, steps), at=scope.data(f"{name}_days", positions))
-        return xp.exp(walk - xp.total(walk * scope.data(f"{name}_weights", stream.weights(days))))
+        name, usual = f"{plan.prefix}drift", FOLLOWS[plan.kind][1] * np.sqrt(spacing / 14)
+        knots = Axis("drift_knot", self.setting.knots(self.days, spacing)[1:])
+        is_new = name not in scope.parameters
+        prior = LogNormal.around(usual, 0.6)
+        sd = scope.sample(f"{name}_volatility", prior, POSITIVE)
+        steps, own = scope.innovations(name, sd, knots, 1), self.local(region, name)
+        if is_new:
+            scope.reparameterise(reparameterisation.shared_drift, self.setting, plan, sd, usual)
+        if self.is_pooled:
+            sd = scope.sample(f"{name}_regional_volatility", prior, POSITIVE)
+            given = self.setting, region, stream, own, sd, steps
+            steps = steps + scope.innovations(own, sd, knots, 1)
+            scope.reparameterise(reparameterisation.regional_drift, *given)
+        positions = scope.data(f"{own}_days", np.arange(region.offset, self.days) / spacing)
+        walk = blocks.random_walk(xp.join(0.0, steps), at=positions)
+        weights = scope.data(f"{own}_weights", stream.weights(self.days - region.offset))
+        return xp.exp(walk - xp.total(walk * weights))
 
     def mean_delay(self, plan: StreamPlan) -> Array:
         """In days from infection or, for occupancy, of a stay."""
@@ -233,7 +245,9 @@ def _observe(where: StreamScope, plan: StreamPlan, daily: Array) -> Observed:
     weekdays = (Weekdays(),) * plan.link.weekdays
     if plan.kind == OCCUPANCY:
         return Prevalence().observe(where, Weekdays().apply(where, daily) if weekdays else daily)
-    return Incidence(reporting=(*weekdays, *[Backlogs()] * (plan.key == MAIN))).observe(where, daily)
+    return Incidence(reporting=(*weekdays, *[Backlogs()] * (plan.key == MAIN))).observe(
+        where, daily
+    )
 
 
 class _RegionalScope(StreamScope):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _MOST_DAYS_EARLIER = 28
 
 def identifiers(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:
     """A different word for each of these names, to begin its parameters' names with."""
-    words, used = {}, set(taken)
+    words, used = dict[str, str](), set(taken)
     for name in names:
         word = re.sub(r"\W+", "_", name).strip("_") or "unnamed"
         while word in used:
@@ -153,12 +154,12 @@ def lay_out(every: list[Series], plans: dict[str, StreamPlan]) -> tuple[list[Reg
         offset = (int((firsts[number] - start) / DAY) - leads[number]) // 7 * 7
         calendar = _from(start + DAY * offset, main)
         steadiest = min(own, key=lambda name: list(FOLLOWS).index(plans[name].kind))
-        is_held = any(not plans[name].link.drifts for name in own)
+        needs_none = len(own) == 1 or any(not plans[name].link.drifts for name in own)
         streams = []
         for name, series in own.items():
             margins = calendar.day_of(series.start), int((last - series.end) / DAY)
             rough = (np.pad(part, margins) for part in _rough_logs(series, plans[name].kind))
-            drifts = plans[name].link.drifts and (is_held or name != steadiest)
+            drifts = plans[name].link.drifts and (needs_none or name != steadiest)
             streams.append(LocalStream(plans[name], series, drifts, *rough))
         regions.append(Region(number, calendar, offset, calendar.day_of(firsts[number]), streams))
     return regions, int((last - start) / DAY) + 1
@@ -166,7 +167,7 @@ def lay_out(every: list[Series], plans: dict[str, StreamPlan]) -> tuple[list[Reg
 
 def _from(start: np.datetime64, series: Series) -> Series:
     """The series, with an unknown count on this earlier day."""
-    first_row = {"dates": start, "days": 1, "values": np.nan, "deferred": False}
+    first_row: dict[str, Any] = {"dates": start, "days": 1, "values": np.nan, "deferred": False}
     rows = {name: np.append(value, getattr(series, name)) for name, value in first_row.items()}
     return replace(series, shares=None, **rows)
 
@@ -177,5 +178,7 @@ def crude_log_ratio(regions: list[Region], plan: StreamPlan) -> float:
     for main, *linked in (region.streams for region in regions):
         seen, days = np.flatnonzero(main.precisions), np.arange(len(main.logs))
         of_main = np.interp(days - plan.lag + main.plan.lag, seen, main.logs[seen])
-        ratios += [(one.logs - of_main) @ one.weights(len(days)) for one in linked if one.plan is plan]
+        ratios += [
+            (one.logs - of_main) @ one.weights(len(days)) for one in linked if one.plan is plan
+        ]
     return float(np.mean(ratios))

@@ -11,7 +11,7 @@ from bayesepi.priors import LogNormal
 
 # For each kind, the event that it follows, and how far its log share of infections usually drifts
 # in a fortnight. Who is tested or seeks care changes more than who is admitted. The steadiest are
-# first, and a location's first has no drift, since some stream must say what infections do.
+# first. Of a location's several streams the first has no drift, and the others' are against it.
 FOLLOWS = {
     ADMISSIONS: ("admission", 0.04),
     WASTEWATER: ("shedding", 0.08),
@@ -34,7 +34,7 @@ class Link(Part):
         From infection to the event. For occupancy it is the length of stay, and for wastewater,
         when a person's load is shed. By default it is the disease's.
     drifts : bool
-        Whether its share of infections may change. Each location's steadiest stream holds still.
+        Whether its share of infections may change. Of several streams, the steadiest holds still.
     weekdays : bool
         Whether daily values get a factor for each day of the week.
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.counts.series import Series
+from bayesepi.counts.streams import FLOW
 from bayesepi.counts.sums import find_sums
 from bayesepi.counts.table import Counts
 from bayesepi.delays import Delay
@@ -24,6 +25,12 @@ from bayesepi.models.epidemic.setting import spacings
 # The most regions, and roughly the most parameters, in one run of the sampler. Its cost grows
 # faster than their square, and a dozen regions tell nearly all that more would.
 _MOST_REGIONS, _MOST_PARAMETERS = 12, 450
+
+
+def calls_for_epidemic(counts: Counts) -> bool:
+    """Whether they hold anything that only this model can use."""
+    is_linked = counts.streams or counts.stream_kind or FLOW in counts.kinds
+    return bool(is_linked) or counts.interventions is not None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -44,7 +51,8 @@ class Epidemic(Model):
     pool : bool
         Whether regions are fitted together, and borrow strength from one another.
     damping_days : float
-        The days in which growth fades by a factor of e. With interventions it does not fade.
+        The days in which growth fades by a factor of e. With interventions, it returns to its
+        first rate and not to 0.
 
     Examples
     --------
@@ -62,7 +70,7 @@ class Epidemic(Model):
     streams: Mapping[str, Any] = field(default_factory=dict, hash=False)
     effects: Sequence[RtEffect] = ()
     pool: bool = True
-    damping_days: float = 35.0
+    damping_days: float = 21.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -104,20 +112,27 @@ class Epidemic(Model):
     def delays(self, series: Series) -> dict[str, tuple[str, Delay]]:
         main = next(iter(self.streams.keys() - series.streams.keys()), "")
         links = {main: Link(self.delay), **self.streams}
-        parts = (part for plan in plan_streams([series], main, links).values() for part in plan.delays)
+        parts = (
+            part for plan in plan_streams([series], main, links).values() for part in plan.delays
+        )
         return super().delays(series) | {prefix: (prefix, delay) for prefix, delay in parts}
 
     def plan(self, counts: Counts) -> list[Assignment]:
         return [Assignment(self, group) for group in self._groups(counts)]
 
     def _groups(self, counts: Counts) -> list[tuple[str, ...]]:
-        """Dealt out by size, so that each has large regions. A total would count its parts twice."""
+        """Dealt out by size, so that each has large regions. A total is kept from its parts."""
         totals = find_sums({series.location: series for series in counts}, counts.strata)
         names = sorted(counts.locations, key=lambda name: -np.nansum(counts[name].values))
         parts = [name for name in names if name not in totals]
         days = max(series.for_fitting().span for series in counts) + 21
         of_growth, of_drift = (days / spacing for spacing in spacings(days))
-        each = of_growth + (of_drift + 3) * max(len(series.streams) for series in counts) + len(self.effects_for(counts)) + 3
+        each = (
+            of_growth
+            + (of_drift + 3) * max(len(series.streams) for series in counts)
+            + len(self.effects_for(counts))
+            + 3
+        )
         most = np.clip(_MOST_PARAMETERS // each, 1, _MOST_REGIONS) if self.pool else 1
         count = int(np.ceil(len(parts) / most))
         groups = [set(parts[n::count]) for n in range(count)] + [{name} for name in totals]

@@ -10,12 +10,12 @@ from bayesepi.counts.table import Counts
 from bayesepi.errors import unknown
 from bayesepi.modelling.describing.results import Description, Paths, Scenario
 from bayesepi.modelling.encoding import structure_of
-
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.process import on_main_dates, under_scenario
 from bayesepi.modelling.reproduction import implied_rt
 from bayesepi.modelling.scopes.scope import Axis, DrawScope, Scope
 from bayesepi.models.epidemic.description import describe
+from bayesepi.models.epidemic.effects import Covariate
 from bayesepi.models.epidemic.equations import Equations, Outcome
 from bayesepi.models.epidemic.layout import LocalStream, Region
 from bayesepi.models.epidemic.setting import Setting
@@ -40,7 +40,9 @@ class EpidemicProblem(Problem):
 
     def _equations(self, scope: Scope, region: Region | None = None, horizon: int = 0) -> Equations:
         """Over the days of all the streams, and for `horizon` days after a region's main one."""
-        ends = [one.offset + one.calendar.span for one in ([region] if region else self.setting.regions)]
+        ends = [
+            one.offset + one.calendar.span for one in ([region] if region else self.setting.regions)
+        ]
         self.setting.model = self.model
         return Equations(self.setting, scope, max(self.setting.days, max(ends) + horizon))
 
@@ -84,15 +86,20 @@ class EpidemicProblem(Problem):
     def linked_log_likelihood(self, location: str, scope: DrawScope) -> np.ndarray:
         return on_main_dates(list(self._run(location, scope).observed.values()), scope)
 
+    def check_scenario(self, scenario: Scenario) -> None:
+        names = [
+            effect.name for effect in self.setting.effects if not isinstance(effect, Covariate)
+        ]
+        for name in {scenario.lift, scenario.move} - {None, *names}:
+            raise unknown("intervention named", name, names)
+
     def future(
         self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
     ) -> Paths:
         region, actual = self.regions[location], self._run(location, scope, days)
         changed = actual
         if scenario is not None:
-            names = [effect.name for effect in self.setting.effects]
-            for name in {scenario.lift, scenario.move} - {None, *names}:
-                raise unknown("intervention named", name, names)
+            self.check_scenario(scenario)
             changed = self._run(location, scope.twin(), days, scenario=scenario)
         main, *linked = (
             _ahead(region, stream, actual, changed, scope, days) for stream in region.streams
@@ -118,11 +125,20 @@ class EpidemicProblem(Problem):
     def states(self, location: str, scope: DrawScope, days: int) -> dict[str, np.ndarray]:
         region, series = self.regions[location], self.series[location]
         first = self.setting.seeding + region.calendar.day_of(series.start)
-        return {"infections": self._run(location, scope, days).infections[:, first:][:, : series.span + days]}
+        return {
+            "infections": self._run(location, scope, days).infections[:, first:][
+                :, : series.span + days
+            ]
+        }
 
 
 def _ahead(
-    region: Region, stream: LocalStream, actual: Outcome, changed: Outcome, scope: DrawScope, days: int
+    region: Region,
+    stream: LocalStream,
+    actual: Outcome,
+    changed: Outcome,
+    scope: DrawScope,
+    days: int,
 ) -> Paths:
     """A stream may run on past the main series. Its values on those days are then as reported."""
     name, series = stream.plan.name, stream.series

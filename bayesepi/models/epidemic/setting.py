@@ -14,7 +14,7 @@ from bayesepi.modelling.scopes.scope import Axis
 from bayesepi.models.epidemic.effects import Intervention, RtEffect
 from bayesepi.models.epidemic.layout import Region, StreamPlan, identifiers, lay_out, plan_streams
 from bayesepi.models.epidemic.links import Link
-from bayesepi.priors import LogNormal
+from bayesepi.priors import LogNormal, Normal
 
 # Past so many knots they are spaced more widely, since a dense mass matrix costs their square.
 _MOST_KNOTS, _MOST_DRIFT_KNOTS = 160, 40
@@ -50,20 +50,26 @@ class Setting:
         step = np.sqrt(self.spacing / 7 / self.generation_days)
         self.volatility = LogNormal.around(0.08 * step, 0.6)
         self.regional_volatility = LogNormal.around(0.025 * step, 0.7)
-        # Growth that faded by itself would take the credit from the measures.
-        has_measures = any(isinstance(effect, Intervention) for effect in effects)
-        self.persistence = 1.0 if has_measures else np.exp(-self.spacing / damping_days)
+        # A log R of about 0.25 ± 0.8.
+        self.first_growth = Normal(0.25 / self.generation_days, 0.8 / self.generation_days)
+        # Growth returns to 0, but with interventions to its first rate: if it faded by itself, it
+        # would take the credit from them.
+        self.lasting_share = float(any(isinstance(effect, Intervention) for effect in effects))
+        self.persistence = np.exp(-self.spacing / damping_days)
 
         self.effect_keys = list(identifiers(effect.name for effect in effects).values())
-        self.past_exposures = [self.exposures(region, self.dates(region)) for region in self.regions]
+        self.past_exposures = [
+            self.exposures(region, self.dates(region)) for region in self.regions
+        ]
         ranges = np.max([np.ptp(own, axis=1) for own in self.past_exposures], axis=0)
         self.exposure_ranges = np.where(ranges > 0, ranges, 1)
 
     def dates(self, region: Region) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.start + DAY * np.arange(region.offset, self.days))
 
-    def knot_days(self, days: int) -> np.ndarray:
-        return DAY * np.arange(0, days + self.spacing - 1, self.spacing)
+    def knots(self, days: int, spacing: int) -> np.ndarray:
+        """Their dates, from the first day to beyond this many."""
+        return self.start + DAY * np.arange(0, days + spacing - 1, spacing)
 
     def are_counts(self, plan: StreamPlan) -> bool:
         """Whether both this stream and the main one are counts."""
@@ -76,7 +82,9 @@ class Setting:
     ) -> np.ndarray:
         """As (effects, days)."""
         rows, scenario = np.zeros((len(self.effects), len(dates))), scenario or Scenario()
-        is_after = dates >= (region.calendar.end + DAY if scenario.start is None else scenario.start)
+        is_after = dates >= (
+            region.calendar.end + DAY if scenario.start is None else scenario.start
+        )
         for row, effect in zip(rows, self.effects, strict=True):
             given = np.asarray(effect.exposure(region.calendar.location, dates), float)
             if given.shape != row.shape or not np.isfinite(given).all():

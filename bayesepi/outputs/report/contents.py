@@ -1,7 +1,7 @@
 """The tables behind the report on a fit. The pages and sentences see nothing else."""
 
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -13,6 +13,7 @@ from bayesepi.outputs.report import words
 from bayesepi.outputs.report.cautions import of_last_run
 from bayesepi.outputs.report.labels import Labels
 from bayesepi.outputs.report.place import Place
+from bayesepi.reading.capacities import Levels
 from bayesepi.results.evidence.changes import Changes
 from bayesepi.results.evidence.track_record import TrackRecord
 from bayesepi.results.predictions.fitted import FittedValues
@@ -85,7 +86,7 @@ class Contents:
 
 
 def all_places(
-    results: Results, periods: Periods, threshold: float | None = None
+    results: Results, periods: Periods, levels: Mapping[str, Levels] | None = None
 ) -> dict[str, Place]:
     results.all_summaries()
     return {
@@ -94,7 +95,7 @@ def all_places(
             name,
             results.future(name, periods),
             results.unchanged(name, periods),
-            threshold,
+            (levels or {}).get(name, {}),
         )
         for name in results.locations
     }
@@ -149,6 +150,9 @@ def _members_compared(results: Results, location: str) -> pd.DataFrame | None:
 
     statuses = {name: member.posterior.diagnostics.status for name, member in comparable.items()}
     table = loo_table(
-        location, statuses, {name: psis_loo(member, location) for name, member in comparable.items()}, {}
+        location,
+        statuses,
+        {name: psis_loo(member, location) for name, member in comparable.items()},
+        {},
     )
     return table.sort_values("elpd_loo", ascending=False, ignore_index=True)

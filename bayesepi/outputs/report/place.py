@@ -1,6 +1,7 @@
 """All that a report says of one location."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from bayesepi.modelling.describing.results import Scenario
 from bayesepi.outputs.plots.shown import NEGLIGIBLE_REVISION, abbreviated
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.tags import CHECK_THE_COUNTS, NOTES_IN_DOUBTS, TAGS, Tag
+from bayesepi.reading.capacities import Levels
 from bayesepi.results.checks.forecast import coming
 from bayesepi.results.evidence.changes import Earlier
 from bayesepi.results.evidence.track_record import TrackRecord
@@ -35,10 +37,17 @@ class Threshold:
     count: float
     days: int
     chances: pd.DataFrame
+    target: str
 
     @classmethod
-    def of(cls, predictions: Predictions, count: float) -> "Threshold":
-        return cls(count, int(predictions.days[0]), predictions.exceedance(count))
+    def of(cls, predictions: Predictions, count: float, stream: str | None) -> "Threshold":
+        chances, days = predictions.exceedance(count, stream), int(predictions.days[0])
+        return cls(count, days, chances, stream or predictions.targets[0])
+
+    def passed_by(self, share: float) -> Any:
+        """The date by which this share of the paths that pass it have done so."""
+        by_then = self.chances["by_then"]
+        return self.chances["date"][(by_then >= share * by_then.iloc[-1]).idxmax()]
 
 
 @dataclass
@@ -72,7 +81,9 @@ class Place:
     basis: dict[str, str]
     unchanged: Alternative
     peak: Peak | None = None
-    threshold: Threshold | None = None
+    thresholds: Sequence[Threshold] = ()
+    # As `weeks`, for each stream that the user linked.
+    linked_weeks: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
     scenario: Alternative | None = None
     # `Contents` fills in the rest.
     name: str = ""
@@ -91,7 +102,7 @@ class Place:
         name: str,
         predictions: Predictions,
         unchanged: Predictions,
-        threshold: float | None,
+        levels: Levels,
     ) -> "Place":
         weeks = predictions.by_week()
         return cls(
@@ -107,7 +118,12 @@ class Place:
             results.basis(name),
             Alternative.of(unchanged),
             results.headline_peak(name),
-            None if threshold is None else Threshold.of(predictions, threshold),
+            [
+                Threshold.of(predictions, level, stream)
+                for stream, level in levels.items()
+                if stream in (None, *predictions.linked)
+            ],
+            {k: v.by_week() for k, v in predictions.linked.items() if k in results.counts.streams},
         )
 
     def exactly(self, value: float) -> str:
@@ -122,10 +138,16 @@ class Place:
         rounded = float(f"{value:.3g}")
         return abbreviated(rounded) if rounded >= 1e4 else self.exactly(rounded)
 
-    @property
-    def threshold_text(self) -> str:
-        level = self.threshold.count if self.threshold else np.nan
-        return words.number(level) + "%" * (self.series.target == "percent")
+    def stream(self, target: str) -> Series:
+        """The series that a target of the forecast is of."""
+        return self.series.streams.get(target, self.series)
+
+    def threshold_text(self, threshold: Threshold) -> str:
+        is_percent = self.stream(threshold.target).target == "percent"
+        return words.number(threshold.count) + "%" * is_percent
+
+    def level_of(self, target: str) -> float | None:
+        return next((one.count for one in self.thresholds if one.target == target), None)
 
     @property
     def chance(self) -> float:

@@ -31,6 +31,7 @@ TAGS = {
     "nowcast": Tag(
         "nowcast", "Reports are still coming in for {}, so the latest counts are estimates."
     ),
+    "streams-disagree": Tag("streams disagree", "One stream contradicts the others for {}."),
     "reading": CHECK_THE_COUNTS,
     "out-of-date": Tag("out of date", "The counts are out of date for {}."),
     "too-wide": Tag("band too wide", "The forecast is too wide to act on for {}."),
@@ -46,6 +47,8 @@ TAGS = {
     "infectious-period": Tag("infectious period", "The infectious period is implausible for {}."),
     "prior-decides": _PRIORS,
     "prior-conflict": _PRIORS,
+    "effects-confounded": Tag("effects mixed", "The measures' effects cannot be separated for {}."),
+    "effect-unknown": Tag("an effect unknown", "An effect rests on its prior for {}."),
     "missed": Tag("missed last time", "The last forecast missed for {}."),
     "series-changed": Tag(
         "series changed", "The series has changed for {}, so the last forecast is not scored."

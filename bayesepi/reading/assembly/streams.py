@@ -74,7 +74,9 @@ def _beside_samples(layout: Layout, values: np.ndarray, choices: Choices) -> dic
         beside[LIMIT] = np.where(is_below, 2 * values, np.nan)
     if choices.flow is not None:
         cells = layout.cells[name := Table(layout.cells).column(choices.flow)]
-        flows = without_codes(parse_numbers(cells, Findings(), choices.decimal, False), name, Findings())
+        flows = without_codes(
+            parse_numbers(cells, Findings(), choices.decimal, False), name, Findings()
+        )
         if name in layout.taken or not (flows > 0).any():
             raise InputError(f"`flow=` needs a column of flows above 0, and {name!r} is not one.")
         beside[FLOW] = flows

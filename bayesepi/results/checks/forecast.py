@@ -114,6 +114,8 @@ def check_cover(series: Series, latest: np.datetime64) -> Findings:
     if series.excluded is not None and series.known[is_recent].any():
         is_lacking &= ~np.isin(series.dates, series.excluded.dates)
     is_explained = any(finding.code == "cadence" for finding in series.findings)
+    if series.measure.name == "concentration":  # Few sites are sampled every day.
+        is_explained |= series.dates[series.known][-1] > series.end - 7 * DAY
     if is_lacking[is_recent].mean() >= 0.5 and not is_explained:
         dates, last = series.dates[is_lacking & is_recent], series.dates[series.known][-1]
         findings.warn(

@@ -50,6 +50,7 @@ class Predictor:
         # 1. The members' daily paths, combined.
         if self.blends:
             paths = blended_paths(members, series, ends, FORECAST_DRAWS, self.copula)
+            paths = _with_streams(paths, members[0], series)
         else:
             paths = _pooled_future(members, location, int(ends[-1]), scenario)
 
@@ -115,6 +116,16 @@ def _room(series: Series, so_far: Any) -> Any:
     if series.total < ceiling and can_exhaust_population(series):
         return np.maximum(ceiling - so_far, 0)
     return max(ceiling, series.total)
+
+
+def _with_streams(blended: Paths, first: Member, series: Series) -> Paths:
+    """The first member's linked streams, ordered so that they are high where the blend is."""
+    if not series.streams:
+        return blended
+    own = first.future(series.location, len(blended.counts), blended.counts.shape[1], None)
+    rows = own.expected.sum(axis=1).argsort()[blended.expected.sum(axis=1).argsort().argsort()]
+    linked = {name: Paths(one.counts[rows], one.expected[rows]) for name, one in own.linked.items()}
+    return replace(blended, linked=linked)
 
 
 def _pooled_past(members: list[Member], location: str) -> Paths:

@@ -8,7 +8,7 @@ from bayesepi.counts.measures import COUNT
 from bayesepi.errors import listed
 from bayesepi.findings import as_notes, grouped
 from bayesepi.outputs.report.contents import MOST_IN_FULL, Contents
-from bayesepi.outputs.report.pages.place import PlacePage, comparison_elements
+from bayesepi.outputs.report.pages.place import PlacePage, comparison_elements, effect_elements
 from bayesepi.outputs.report.parts import fit_rows
 from bayesepi.outputs.report.parts.elements import (
     Element,
@@ -32,7 +32,7 @@ from bayesepi.outputs.report.parts.location_table import (
     sections,
 )
 from bayesepi.outputs.report.parts.svg import sparkline
-from bayesepi.outputs.report.sentences import answer, evidence, overview
+from bayesepi.outputs.report.sentences import answer, evidence, overview, streams
 
 # Thousands of locations may each have notes, which nobody would read.
 _MOST_NOTES = 200
@@ -93,6 +93,7 @@ def _overview(contents: Contents, groups: list[list[Row]]) -> list[Element]:
         pairs(overview.overall_evidence(contents)),
         shown,
         text(" ".join(explained), "small"),
+        *effect_elements(streams.shared_effects([place.summary for place in places])),
         heading("Rt over time"),
         heat_picture(places),
     ]

@@ -20,7 +20,7 @@ from bayesepi.outputs.report.parts.elements import (
 )
 from bayesepi.outputs.report.parts.svg import against_prior
 from bayesepi.outputs.report.place import Place
-from bayesepi.outputs.report.sentences import answer, evidence
+from bayesepi.outputs.report.sentences import answer, evidence, streams
 from bayesepi.outputs.report.words import Line
 from bayesepi.results.evidence.ranking import ranking_sentence
 from bayesepi.results.predictions.fitted import FittedValues
@@ -72,6 +72,8 @@ class PlacePage:
             self._heading("How fast it spreads"),
             pairs(answer.figures(place)),
             self._figure(fit_charts.rt_chart(place, self.bands if self.details else (95,))),
+            *self._streams(),
+            *effect_elements(streams.effects(place), self.level),
             *self._track_record(),
             *self._since_last_run(changes),
         ]
@@ -93,6 +95,13 @@ class PlacePage:
             if place.population:
                 rows[-1].append(words.rate(PER_PEOPLE * week["median"] / place.population))
         return rows_table(["period", "forecast (95%)", "per 100,000"][: len(rows[0])], rows)
+
+    def _streams(self) -> list[Element]:
+        if len((place := self.place).summary.streams) < 2:
+            return []
+        charts = [fit_charts.stream_chart(place, name) for name in place.linked_weeks]
+        table = rows_table(["delay or ratio", "estimate"], streams.links(place))
+        return [self._heading("Linked streams"), *map(self._figure, charts), table]
 
     def _since_last_run(self, changes: list[Line]) -> list[Element]:
         if (earlier := (place := self.place).earlier) is None:
@@ -116,7 +125,8 @@ class PlacePage:
 
     def _course(self, details: Details) -> list[Element]:
         place, states = self.place, self.place.summary.states
-        charts = [fit_charts.forecast_chart(place, key) for key in list(place.forecast)[1:]]
+        targets = [key for key in list(place.forecast)[1:] if key not in place.linked_weeks]
+        charts = [fit_charts.forecast_chart(place, key) for key in targets]
         for state in [state for state in _SHOWN_STATES if state in states][:2]:
             charts.append(fit_charts.state_chart(state, states[state], place.series.step))
         if details.bifurcation is not None:
@@ -211,6 +221,11 @@ class PlacePage:
         columns = ["parameter", "lower", "median", "upper", "model"]
         unphased = [[row[key] for key in columns] for row in self.place.rows if not row["phase"]]
         return [*elements, rows_table(columns, unphased)]
+
+
+def effect_elements(rows: list[tuple[str, str]], level: int = 2) -> list[Element]:
+    shown = rows_table(["effect", "ratio of Rt"], rows)
+    return [heading("Effects on Rt", level), text(streams.ASSOCIATIONS), shown] * bool(rows)
 
 
 def comparison_elements(comparison: pd.DataFrame) -> list[Element]:

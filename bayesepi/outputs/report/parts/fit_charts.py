@@ -42,9 +42,12 @@ def _reported(history: pd.Series) -> Layer:
     return Layer("Reported", history.index.to_numpy(), history, style="dots", colour=INK)
 
 
+def _per_period(days: int) -> str:
+    return {1: " a day", 7: " a week"}.get(days, f" in {days} days")
+
+
 def _unit(place: Place, days: int) -> str:
-    per_period = {1: " a day", 7: " a week"}.get(days, f" in {days} days")
-    return place.axis + per_period * (
+    return place.axis + _per_period(days) * (
         not (place.series.is_stock or place.series.measure.is_average)
     )
 
@@ -71,7 +74,27 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
         caption="Counts that came together are spread over their days." * is_spread,
         first=_number(first_shown(quantiles.dates)),
         from_zero=not (is_total or series.is_stock),
-        level=place.threshold.count if place.threshold and not is_total else None,
+        level=place.level_of(target),
+    )
+
+
+def stream_chart(place: Place, name: str) -> Chart:
+    """A linked stream's forecast, after its reports and what the model made of them."""
+    series, ahead = place.series.streams[name], place.forecast[name]
+    layers = [Layer.fan("Forecast", ahead)]
+    rows = series.pooled()
+    history = pd.Series(rows.measured, rows.dates).dropna()
+    is_average = series.is_stock or series.measure.is_average
+    if is_average or (rows.days == place.days).mean() > 0.9:
+        layers.insert(0, Layer.fan("Fitted", place.summary.streams[name], (95,), colour=GREY))
+    else:
+        history = values_every(rows, place.days, ahead.dates[0])
+    return Chart(
+        f"{capital(name)}, forecast",
+        capital(name) + _per_period(place.days) * (not is_average),
+        [*layers, _reported(history)],
+        first=_number(first_shown(ahead.dates)),
+        level=place.level_of(name),
     )
 
 

@@ -51,9 +51,11 @@ def _row(place: Place, is_narrow: bool) -> Row:
         cells[RT] = Cell.of_estimate(summary.current_rt(), words.two_places)
     if not summary.interpretation.r0_doubt:
         cells["R0"] = Cell.of_estimate(place.r0, words.two_places)
-    if place.threshold is not None:
-        above = float(place.threshold.chances["by_then"].iloc[-1])
-        cells[ABOVE] = Cell(words.percent(above), order=above)
+    if place.thresholds:
+        nearest = max(place.thresholds, key=lambda one: one.chances["by_then"].iloc[-1])
+        above = float(nearest.chances["by_then"].iloc[-1])
+        when = f"about {words.day(nearest.passed_by(0.5))}" * (above >= 0.5)
+        cells[ABOVE] = Cell(words.percent(above), when, above)
     if (earlier := place.earlier) is not None:
         was = "" if earlier.is_quiet else words.percent(earlier.chance)
         cells[BEFORE] = Cell(evidence.earlier_trend(earlier), was, earlier.chance, "wraps")
@@ -88,7 +90,10 @@ def column_notes(contents: Contents) -> dict[str, str]:
         "R0": f"{reading.r0_definition}; blank where the counts cannot give it",
         RECORD: "times that of assuming no change, and how often the 95% bands held",
     }
-    if latest.threshold is not None:
-        until = words.day(latest.threshold.chances["date"].iloc[-1])
-        notes[ABOVE] = f"the chance of a period over {latest.threshold_text} by {until}"
+    if every := [(place, one) for place in places for one in place.thresholds]:
+        until = words.day(max(one.chances["date"].iloc[-1] for _, one in every))
+        level, *others = {place.threshold_text(one) for place, one in every}
+        notes[ABOVE] = (
+            f"the chance of a period over {'its capacity' if others else level} by {until}"
+        )
     return notes

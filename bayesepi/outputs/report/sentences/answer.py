@@ -8,7 +8,8 @@ import numpy as np
 from bayesepi.counts.measures import WHOLES
 from bayesepi.models.rt.description import RT_MODEL
 from bayesepi.outputs.report.cautions import NO_DOUBT, of_track_record, verdict
-from bayesepi.outputs.report.place import Place
+from bayesepi.outputs.report.place import Place, Threshold
+from bayesepi.outputs.report.sentences.streams import outlooks
 from bayesepi.outputs.report.words import (
     Line,
     capital,
@@ -28,6 +29,8 @@ from bayesepi.results.summaries.basis import MEANINGS
 _MOST_WAVES = 4
 # Slower change is easier to grasp as a percentage.
 _LONGEST_DOUBLING = 45
+# The least chance of passing a threshold for which its date is given.
+_WORTH_A_DATE = 0.05
 _MOVING = {
     "Growing": "are growing",
     "Probably growing": "are probably growing",
@@ -39,7 +42,8 @@ _MOVING = {
 
 def answer(place: Place, others: Sequence[str] = ()) -> list[Line]:
     """Growing or not, what to expect, and what makes that doubtful, beside any `others`."""
-    lines = [growth(place), expected(place), *_scenario(place), *_threshold(place)]
+    lines = [growth(place), expected(place), *outlooks(place), *_scenario(place)]
+    lines += [_threshold(place, threshold) for threshold in place.thresholds]
     if place.is_unreliable:
         lines.insert(0, ("Unreliable", verdict(place)))
     # The verdict on an unreliable fit has said why already.
@@ -153,15 +157,18 @@ def expected(place: Place) -> Line:
     return "Expect", text
 
 
+def _change(lever: str, value: Any) -> str:
+    if lever in ("lift", "move"):
+        return f"{value} lifted" if lever == "lift" else f"{value} in force only"
+    if lever == "isolation_shift":
+        return f"isolation moved by {value:+g} days"
+    return f"{lever.replace('_', ' ')} × {value:g}"
+
+
 def _scenario(place: Place) -> list[Line]:
     if place.scenario is None or (scenario := place.scenario.scenario) is None:
         return []
-    changes = [
-        f"{name.replace('_', ' ')} × {getattr(scenario, name):g}"
-        if name != "isolation_shift"
-        else f"isolation moved by {scenario.isolation_shift:+g} days"
-        for name in sorted(scenario.levers)
-    ]
+    changes = [_change(name, getattr(scenario, name)) for name in sorted(scenario.levers)]
     start = "" if scenario.start is None else f" from {day(scenario.start)}"
     week, usual = coming(place.scenario.weeks)[-1], place.coming[-1]
     text = f"With {' and '.join(changes) or 'no change'}{start}, about "
@@ -185,17 +192,21 @@ def _of_denominator(week: dict[str, Any], place: Place) -> str:
     return f" That is {with_interval(rates)} for each of {denominator.name}."
 
 
-def _threshold(place: Place) -> list[Line]:
-    if (threshold := place.threshold) is None:
-        return []
+def _threshold(place: Place, threshold: Threshold) -> Line:
     first, last = threshold.chances.iloc[0], threshold.chances.iloc[-1]
     unit = {1: "day", 7: "week"}.get(threshold.days, f"period of {threshold.days} days")
-    above = f"over {place.threshold_text}" + f" in a {unit}" * (not place.series.is_stock)
-    above += " active" * (place.series.target == "active")
+    series, above = place.stream(threshold.target), f"over {place.threshold_text(threshold)}"
+    if series is not place.series:
+        above = f"{threshold.target} {above}"
+    above += f" in a {unit}" * (not series.is_stock)
+    above += " active" * (threshold.target == "active" and series.kind is None)
     text = f"The chance of {above} is {percent(first['probability'])} for the next {unit}"
     if len(threshold.chances) > 1:
         text += f", and {percent(last['by_then'])} at some time by {day(last['date'])}"
-    return [("Threshold", f"{text}.")]
+    if last["by_then"] >= _WORTH_A_DATE and first["by_then"] < last["by_then"] / 2:
+        early, middle, late = (day(threshold.passed_by(share)) for share in (0.025, 0.5, 0.975))
+        text += f". If it is passed, that is likely to be about {middle} (95%: {early} to {late})"
+    return "Threshold", f"{text}."
 
 
 def _reproduction(place: Place) -> list[Line]:
