@@ -298,8 +298,8 @@ class Counts:
 
         Examples
         --------
-        >>> cases = be.example("countries-2020", only="Germany")
-        >>> deaths = be.example("countries-2020", only="Germany", value="cum_deaths")
+        >>> cases = be.example("us-2020", value="cum_confirmed")
+        >>> deaths = be.example("us-2020", value="cum_deaths")
         >>> list(cases.with_stream(deaths, "deaths").streams)
         ['cum_deaths']
         """

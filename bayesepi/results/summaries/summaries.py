@@ -356,6 +356,7 @@ def _interpret(
     r0_doubts = [_r0_doubt(rt_fit, account, source) for account in sources]
     misfits = [misfit(account.description, account.member.name) for account in sources]
     has_own_r0 = any(account.model.has_own_r0 for account in sources)
+    is_dated_alike = headline.is_by_infection == rt_fit.description.is_by_infection
     return Interpretation(
         source,
         headline.r0_definition,
@@ -364,7 +365,7 @@ def _interpret(
         headline.assumption,
         quiet_spell(rt_fit),
         has_slowed(rt_fit),
-        [] if has_own_r0 else phases,
+        phases if is_dated_alike and not has_own_r0 else [],
         next(filter(None, misfits), None),
         subject=headline.subject,
         rt_model_ess=None if has_own_r0 else rt_fit.estimate.effective_draws,

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from outbreak import outbreak, swinging
+
+import bayesepi as be
+from bayesepi.reading.capacities import read_capacities
+
+TABLE = pd.concat(outbreak(swinging(30), 500, name) for name in ("North", "South")).drop(
+    columns="rt"
+)
+
+
+def read(table=TABLE, **options):
+    return be.read_counts(table, value="cases", **options)
+
+
+def test_each_kind_is_read_in_its_own_way():
+    counts = read(streams=["beds=occupancy", "Copies=wastewater", "deaths = Deaths"], flow="flow")
+    beds, copies, deaths = counts["South"].streams.values()
+    assert beds.is_stock
+    assert not deaths.is_stock
+    assert copies.measured == pytest.approx(TABLE["copies"][30:].to_numpy())
+    assert copies.companions["flow"].values == pytest.approx(TABLE["flow"][30:].to_numpy())
+
+
+def test_naming_the_main_column_says_what_it_is():
+    counts = be.read_counts(TABLE, value="beds", streams={"beds": "occupancy"})
+    assert (counts.kind, counts.stream_kind, counts.streams) == ("active", "occupancy", {})
+
+
+def test_another_file_is_matched_by_place_and_cut_with_the_counts(tmp_path):
+    other = TABLE[["location", "date", "deaths"]].assign(location=TABLE["location"].str.upper())
+    other.to_csv(tmp_path / "d.csv", sep=";", index=False)
+    counts = read(streams=f"{tmp_path / 'd.csv'}:deaths=deaths", until="2024-01-20").with_total()
+    assert (
+        counts["Total"].streams["deaths"].total == TABLE.query("date <= '2024-01-20'").deaths.sum()
+    )
+    assert str(counts.known_at("2024-01-10")["North"].streams["deaths"].end) == "2024-01-10"
+
+
+@pytest.mark.parametrize("has_regions", [False, True])
+def test_each_site_of_wastewater_is_a_stream(tmp_path, has_regions):
+    sites = TABLE[["date", "copies"]].assign(site=TABLE["location"] + " plant")
+    (sites.assign(region="North") if has_regions else sites).to_csv(tmp_path / "w.csv", index=False)
+    counts = read(only="North", streams=f"{tmp_path / 'w.csv'}:copies=wastewater")
+    assert list(counts["North"].streams) == ["copies / North plant", "copies / South plant"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"streams": "deaths"}, "COL=KIND"),
+        ({"streams": "deaths=death"}, "Did you mean 'deaths'"),
+        ({"streams": "dead=deaths"}, "In the stream 'dead'"),
+        ({"streams": "none.csv:deaths=deaths"}, "There is no file none.csv"),
+        ({"streams": ["deaths=deaths", "deaths=visits"]}, "already has a target"),
+        ({"flow": "flow", "measure": "rate"}, "is for wastewater"),
+        (
+            {"interventions": pd.DataFrame({"location": ["North"], "masks": [1]})},
+            "none holds dates",
+        ),
+        (
+            {"interventions": pd.DataFrame({"location": ["East"], "masks": ["2024-01-09"]})},
+            "Use the same names",
+        ),
+        (
+            {"interventions": pd.DataFrame({"masks": ["2024-01-09"], "masks_end": ["2024-01-02"]})},
+            "ends before it starts",
+        ),
+        ({"interventions": pd.DataFrame({"masks": ["2024-01-09", "soon"]})}, "holds 'soon'"),
+    ],
+)
+def test_bad_input_is_refused(options, words):
+    with pytest.raises(be.InputError, match=words):
+        read(**options)
+
+
+def test_interventions_with_ends_second_spells_and_other_columns(tmp_path):
+    (tmp_path / "m.csv").write_text(
+        "Region;Masks start;Masks end;Schools;population\n"
+        "north;05/01/2024;15/01/2024;;100\nNorth;25/01/2024;;never;100\nSouth;;;09/01/2024;200\n"
+    )
+    counts = read(interventions=tmp_path / "m.csv")
+    masks, schools = be.Epidemic().effects_for(counts)
+    dates = pd.date_range("2024-01-01", "2024-01-31")
+    assert dates.day[masks.exposure("North", dates)].tolist() == [*range(5, 16), *range(25, 32)]
+    assert not masks.exposure("South", dates).any()
+    assert np.argmax(schools.exposure("South", dates)) == 8
+    assert any("population" in note and "ignored" in note for note in counts.notes)
+
+
+def test_a_capacity_is_for_the_beds_or_for_the_stream_that_it_names():
+    counts, places = read(streams="beds=occupancy"), {"location": ["south", "North"]}
+    lone = read_capacities(pd.DataFrame(places | {"capacity": [10, np.nan]}), counts)
+    assert lone == {"North": {}, "South": {"beds": 10}}
+    named = read_capacities(pd.DataFrame(places | {"Cases": [1, 2], "beds": [3, 4]}), counts)
+    assert named["North"] == {None: 2, "beds": 4}
