@@ -57,7 +57,9 @@ def _range(item: Any, option: str) -> Range:
 
 def excluding(series: Series, dates: np.ndarray) -> str:
     """The argument that excludes these dates of a series, as a finding's remedy."""
-    place = f"{series.location}:" * (series.location != "all")
+    place = "".join(
+        f"{name}:" for name in (series.linked_as, series.location) if name not in ("", "all")
+    )
     ranges = [place + text for text in date_ranges(dates, series.step)]
     return argument("exclude", ranges[0] if len(ranges) == 1 else ranges)
 

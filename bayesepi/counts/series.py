@@ -63,6 +63,8 @@ class Series:
     # The series that the user linked to it, by name, and what it counts if they said so.
     streams: Mapping[str, "Series"] = field(default_factory=dict)
     kind: str | None = None
+    # Its name among the streams of another, if it is one.
+    linked_as: str = ""
 
     @property
     def is_nowcast(self) -> bool:

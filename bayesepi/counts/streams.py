@@ -1,10 +1,10 @@
 """Series that are linked to the main one, each with its own measure, periods and versions."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from bayesepi.counts.series import Series
 from bayesepi.errors import InputError, listed, unknown
-
 
 CASES, VISITS, ADMISSIONS = "cases", "visits", "admissions"
 OCCUPANCY, DEATHS, WASTEWATER = "occupancy", "deaths", "wastewater"
@@ -56,3 +56,16 @@ def check_stream(main: Any, stream: Any, name: str) -> None:
             f"{name!r} has no value from {first.date()} to {last.date()}, when the main series "
             "runs, so nothing links the two. Give dates that overlap."
         )
+
+
+def split_by_stream(given: Any, names: Iterable[str]) -> tuple[Any, dict[str, list[str]]]:
+    """The exclusions of the main series, and those that start with a stream's name and a colon."""
+    if not isinstance(given, str | list | tuple):
+        return given, {}
+    main, linked = [], dict[str, list[str]]()
+    for item in [given] if isinstance(given, str) else given:
+        if name := next((name for name in names if str(item).startswith(f"{name}:")), None):
+            linked.setdefault(name, []).append(item.removeprefix(f"{name}:"))
+        else:
+            main.append(item)
+    return main, linked

@@ -20,7 +20,7 @@ from bayesepi.counts.measured import average_series, rate_series, usual_sample, 
 from bayesepi.counts.measures import COUNT, RATE
 from bayesepi.counts.series import Series
 from bayesepi.counts.shares import Completion, Surprise
-from bayesepi.counts.streams import FLOW, LIMIT, check_kind, check_stream
+from bayesepi.counts.streams import FLOW, LIMIT, check_kind, check_stream, split_by_stream
 from bayesepi.counts.sums import find_sums, summed_rows, weighted_rows
 from bayesepi.counts.withheld import WITHHELD, with_withheld
 from bayesepi.errors import InputError, listed, unknown
@@ -74,7 +74,7 @@ class Counts:
     covariates : pandas.DataFrame, optional
         `location`, `date`, and a column for each. Values dated after the last count are ignored.
     streams : mapping of str to Counts
-    stream_kind : str, optional
+    stream_kind, linked_as : str, optional
         See `with_stream`.
     interventions : pandas.DataFrame, optional
         `location`, `effect`, and the `start` and `end` of each measure. See `read_counts`.
@@ -115,6 +115,7 @@ class Counts:
     covariates: pd.DataFrame | None = None
     streams: Mapping[str, "Counts"] = field(default_factory=dict)
     stream_kind: str | None = None
+    linked_as: str = ""
     interventions: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
@@ -210,6 +211,7 @@ class Counts:
             disease=self.disease,
             is_from_old_fit=self._cleaning == 1,
             kind=self.stream_kind,
+            linked_as=self.linked_as,
             streams={
                 name: stream[location]
                 for name, stream in self.streams.items()
@@ -280,9 +282,7 @@ class Counts:
         return replace(self, late={}, surprises={}, **changes)
 
     def _each_stream(self, change: Callable[["Counts"], "Counts"]) -> dict[str, "Counts"]:
-        """The streams as changed, less any that are left with no rows."""
-        changed = {name: change(stream) for name, stream in self.streams.items()}
-        return {name: stream for name, stream in changed.items() if len(stream.rows)}
+        return {name: change(stream) for name, stream in self.streams.items()}
 
     def with_stream(self, stream: "Counts | None", kind: str, name: str | None = None) -> "Counts":
         """With another series of the same epidemic linked to these counts, for `Epidemic`.
@@ -309,8 +309,14 @@ class Counts:
         if stream is None:
             return replace(self, stream_kind=kind)
         check_stream(self, stream, name := name or stream.name)
-        linked = replace(stream.as_reported(), stream_kind=kind, streams={}, leading=None)
-        return replace(self, streams={**self.streams, name: linked})
+        linked = replace(stream.as_reported(), stream_kind=kind, linked_as=name, streams={})
+        # Rows that are blank because only the stream has reached them are days to forecast.
+        rows = self.rows
+        last, later = (_last_dates(each, rows["location"]) for each in (rows, stream.rows))
+        rows = rows[~((rows["date"] > last) & (later > last))]
+        return self._changed(
+            rows=rows, streams={**self.streams, name: replace(linked, leading=None)}
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """`location, date, value`: each period's new count or other measure, or the active cases.
@@ -433,6 +439,7 @@ class Counts:
             leading=as_leading([signal.known_at(day) for signal in self.signals]),
             covariates=None if self.covariates is None else published(self.covariates),
             streams=self._each_stream(lambda stream: stream.known_at(day)),
+            interventions=None if self.interventions is None else _begun(self.interventions, day),
         )
 
     def with_facts(
@@ -461,7 +468,8 @@ class Counts:
         holidays : str, or list of dates and str, optional
             Days with fewer reports: dates, or the code of a country or region, such as 'DE-BW'.
         exclude : str, list of them, or mapping of str to such lists, optional
-            Counts to treat as unknown, each as '[PLACE:]DATE[..DATE]'.
+            Counts to treat as unknown, each as '[PLACE:]DATE[..DATE]'. For a linked stream, put its
+            name first.
         """
         changes, findings = dict[str, Any](), Findings(self.reading_findings)
         if self.measure not in (COUNT, RATE) and (holidays is not None or breaks):
@@ -501,7 +509,12 @@ class Counts:
                 for name, own in ranges.items()
             }
         if exclude is not None:
+            exclude, of_streams = split_by_stream(exclude, self.streams)
             changes["exclusions"] = self._exclusions(exclude, findings)
+            changes["streams"] = {
+                name: stream.with_facts(exclude=of_streams.get(name))
+                for name, stream in self.streams.items()
+            }
         if leading is not None:
             signals = [leading] if isinstance(leading, Counts) else list(leading)
             for signal in signals:
@@ -549,6 +562,18 @@ class Counts:
         first, last = (day.date() for day in self.rows["date"].agg(["min", "max"]))
         kind = self.kind if self.measure == COUNT else self.measure
         return f"Counts({self.name}, {kind}, {first} to {last}: {listed(self.locations, 6)})"
+
+
+def _begun(interventions: pd.DataFrame, day: np.datetime64) -> pd.DataFrame:
+    begun = interventions[interventions["start"] <= day]
+    return begun.assign(end=begun["end"].where(begun["end"] <= day))
+
+
+def _last_dates(rows: pd.DataFrame, locations: pd.Series) -> np.ndarray:
+    """For each of these, the last date with a value."""
+    known = rows.dropna(subset="value")
+    last = known["date"].groupby(known["location"].astype(object)).max()
+    return last.reindex(locations.astype(object)).to_numpy()
 
 
 def as_leading(signals: Sequence[Counts]) -> Counts | tuple[Counts, ...] | None:

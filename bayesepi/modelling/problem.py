@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesepi.counts.measures import COUNT
 from bayesepi.counts.table import Counts
+from bayesepi.delays import Delay
 from bayesepi.errors import InputError, unknown
 from bayesepi.modelling.describing.results import Description, Paths, Scenario
 from bayesepi.modelling.scopes.reparameterisation import Reparameterisation, reparameterisations
@@ -77,6 +78,10 @@ class Problem:
 
     def describe(self, location: str, scope: DrawScope) -> Description:
         raise NotImplementedError
+
+    def delays(self, location: str) -> dict[str, tuple[str, Delay]]:
+        """As `Model.delays`."""
+        return self.model.delays(self.series[location])
 
     def states(self, location: str, scope: DrawScope, days: int) -> dict[str, np.ndarray]:
         """The hidden states on each day of the series, and for this many more."""

@@ -10,7 +10,7 @@ from bayesepi.counts.series import Series
 from bayesepi.errors import InputError
 
 # A longer period holds several generations of most infections.
-_LONGEST_PERIOD = 14
+LONGEST_PERIOD = 14
 
 
 def require_population(model: str, series: Series) -> float:
@@ -38,7 +38,7 @@ def dated_numbers(imports: Mapping[Any, float]) -> dict[str, float]:
 
 
 def require_fine_periods(name: str, series: Series) -> None:
-    if series.step > _LONGEST_PERIOD:
+    if series.step > LONGEST_PERIOD:
         raise InputError(
             f"{name} cannot follow generations of infection through counts {series.step} days "
             "apart. Give daily or weekly counts, or use a growth curve or trend."

@@ -36,7 +36,10 @@ def completed(counts: Counts, seed: int, expects_fall: bool = False) -> Counts:
     known, key = _cache.setdefault(counts, {}), (seed, expects_fall)
     if key not in known:
         known[key] = _completions(counts.as_reported(), seed, expects_fall)
-        streams = {name: completed(one, seed, expects_fall) for name, one in counts.streams.items()}
+        streams = {
+            name: completed(stream, seed, expects_fall) if len(stream.rows) else stream
+            for name, stream in counts.streams.items()
+        }
         known[key]["streams"] = streams
     result = replace(counts, **known[key]) if any(known[key].values()) else counts.as_reported()
     _cache[result] = known  # A backtest asks again, of a fit's own counts.

@@ -1,5 +1,7 @@
 """A table of capacities by location, such as hospital beds."""
 
+import re
+
 import numpy as np
 
 from bayesepi.counts.table import Counts
@@ -47,9 +49,10 @@ def _targets(columns: list[str], counts: Counts) -> dict[str, str | None]:
     """A column is for the stream that it is named after. A lone other one is for the beds."""
     targets: dict[str, str | None] = {headers.plain(name): name for name in counts.streams}
     targets[headers.plain(counts.name)] = None
-    if named := {name: targets[key] for name in columns if (key := headers.plain(name)) in targets}:
-        return named
     others = [name for name in columns if not headers.is_population(name)]
+    keys = {name: headers.plain(re.sub("(?i)capacity|limit", " ", name)) for name in others}
+    if others and all(key in targets for key in keys.values()):
+        return {name: targets[key] for name, key in keys.items()}
     if len(others) != 1:
         raise InputError(
             f"The capacities have numbers in {listed(others) or 'no column'}. Give one column, or "

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings, as_notes
+from bayesepi.reading import headers
 from bayesepi.reading.assembly.places import NO_LOCATION
 from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.layouts.columns import place_columns
@@ -17,9 +18,10 @@ from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_da
 from bayesepi.reading.values.names import spelling_key
 from bayesepi.reading.values.numbers import is_missing
 
+# A word for a start or an end: alone, or before or after a measure's name.
 _START, _END = (
-    re.compile(rf"[\s_.-]+({words})([\s_.-]*date)?$|^({words})[\s_.-]+", re.IGNORECASE)
-    for words in ("start|started|from|begin", "end|ends|ended|until|lifted|stop")
+    re.compile(rf"(^|[\s_.-]+)({words})([\s_.-]*date)?$|^({words})[\s_.-]+", re.IGNORECASE)
+    for words in ("start|started|from|begin", "end|ends|ended|until|lifted")
 )
 
 
@@ -29,17 +31,27 @@ def _is_blank(cell: str | float) -> bool:
 
 def with_interventions(counts: Counts, source: Source, options: DateOptions) -> Counts:
     cells, findings = load_table(source).cells.astype(object), Findings(counts.reading_findings)
-    dated = [name for name in cells if any(map(looks_like_date, cells[name]))]
+    dated = [
+        name
+        for name in cells
+        if any(map(looks_like_date, cells[name])) and not headers.is_as_of(name)
+    ]
     if not dated:
         raise InputError(
             f"The interventions have the columns {listed(cells)}, and none holds dates. Give a "
             "row for each location, and a column of start dates for each measure."
         )
     place = next(iter(place_columns(cells, list(dated))), None)
-    if ignored := [name for name in cells if name not in (*dated, place)]:
-        message = f"In the interventions, {listed(ignored)} hold no dates, and were ignored."
-        findings.note("ignored-columns", message)
+    ignored = [name for name in cells if name not in (*dated, place)]
     periods = _periods(_dates(cells[dated], options, findings))
+    if ignored and (periods["effect"] == "").all():  # A row for each measure, named in a column.
+        periods["effect"] = cells[ignored.pop(0)].map(label)
+    periods["effect"] = periods["effect"].replace("", "intervention")
+    message = f"The interventions are {listed(periods['effect'].unique())}."
+    findings.note(
+        "interventions",
+        message + f" These columns were ignored: {listed(ignored)}." * bool(ignored),
+    )
     parts = []
     for name in counts.locations:
         own = {spelling_key(each) for each in (counts._place(name), counts.names.get(name, name))}

@@ -1,8 +1,10 @@
 """Streams that are linked to the counts: other columns of their table, or of other tables."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesepi.counts.streams import KINDS, OCCUPANCY, WASTEWATER
@@ -15,10 +17,9 @@ from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.questions import Questions
 from bayesepi.reading.values.names import spelling_key
 
-# The options of the main series that say how its table is laid out, and those that say how any
-# table of the same author is written.
-OF_THE_TABLE = ("date", "location", "where", "duplicates", "sheet", "encoding", "report_date")
-OF_THE_AUTHOR = ("date_order", "weeks", "decimal")
+# The main series' options that another column of its table shares, and those that any table does.
+_OF_LAYOUT = ("date", "location", "where", "duplicates", "sheet", "encoding", "report_date")
+_OF_SPELLING = ("date_order", "weeks", "decimal")
 
 
 class Request(NamedTuple):
@@ -74,16 +75,20 @@ def with_stream_read(
     read: Callable[..., Counts],
 ) -> Counts:
     """`options` are those that `read` was given for the main series in `source`."""
-    shared = OF_THE_AUTHOR + (*OF_THE_TABLE, "by", "absent") * (request.path is None)
+    shared = _OF_SPELLING + (*_OF_LAYOUT, "by", "absent") * (request.path is None)
     own = {name: options[name] for name in shared} | {"value": request.column}
     own |= options_for(request.kind)
     source = source if request.path is None else request.path
-    if request.kind == WASTEWATER and options["flow"]:
-        own["flow"] = options["flow"]
-    elif request.path is not None and main.by:
-        columns = set(map(headers.plain, load_table(source).cells))
-        own["by"] = [name for name in main.by if headers.plain(name) in columns]
     findings = list(main.reading_findings)
+    columns = request.path and set(map(headers.plain, load_table(source).cells))
+    if request.kind == WASTEWATER and (flow := options["flow"]):
+        if not columns or headers.plain(flow) in columns:
+            own["flow"] = flow
+        else:
+            message = f"{request.path} has no column {flow!r}, so its flows are taken as steady."
+            findings.append(Finding("no-flow", "warning", message))
+    elif columns:
+        own["by"] = [name for name in main.by if headers.plain(name) in columns]
     try:
         try:
             stream = read(source, **own)
@@ -96,14 +101,22 @@ def with_stream_read(
             if answers.keys() - {"by"}:
                 message = (
                     f"{request.column!r} was read with {questions.outcome}, but it can be read in "
-                    f"other ways. {questions.causes[0].split('. ')[0]}. Check it with inspect."
+                    f"other ways. {questions.causes[0].split('. ')[0]}. Save it as a plain table if that is wrong."
                 )
                 findings.append(Finding("stream-guessed", "warning", message))
     except InputError as error:
         raise InputError(f"In the stream {request.column!r}: {error}") from None
+    if request.path and stream.name in (main.name, *main.streams):  # As two `date,value` files are.
+        stream = replace(stream, name=Path(request.path).stem)
     known = {finding.message for finding in findings}
-    findings += [one.at(stream.name) for one in stream.reading_findings if one.message not in known]
-    for name, part in _by_site(stream, main, request.kind).items():
+    findings += [
+        # The options that a note mentions would change the main series, and not this one.
+        replace(one, message=re.sub(r" \(`[^)]*\)", "", one.message)).at(stream.name)
+        for one in stream.reading_findings
+        if one.message not in known and (one.is_warning or not one.remedy)
+    ]
+    wanted = main.only(*options["only"]) if options["only"] else main
+    for name, part in _by_site(stream, wanted, request.kind).items():
         main = main.with_stream(
             replace(part, reading_findings=(), reading_notes=()), request.kind, name
         )

@@ -224,16 +224,8 @@ def read_counts(
         population, names = read_population(population, read)
         read = replace(read, names={**names, **read.names})
     read = read.with_facts(disease=disease, population=population, breaks=breaks)
-    read = read.with_facts(
-        holidays=None if holidays is None else with_files_read(holidays, holidays_in, date_order),
-        exclude=None if exclude is None else with_files_read(exclude, exclusions_in, date_order),
-    )
-    if options["only"]:
-        read = read.only(*options["only"])
-    if covariates is not None:
-        read = with_covariates(read, covariates, DateOptions(date_order, weeks))
-    if interventions is not None:
-        read = with_interventions(read, interventions, DateOptions(date_order, weeks))
+    if holidays is not None:
+        read = read.with_facts(holidays=with_files_read(holidays, holidays_in, date_order))
     for request in requests:
         if linked.names_main(request, read.name):
             read = read.with_stream(None, request.kind)
@@ -242,6 +234,14 @@ def read_counts(
             read = linked.with_stream_read(
                 read, request, source, options | {"flow": flow}, read_one
             )
+    if exclude is not None:
+        read = read.with_facts(exclude=with_files_read(exclude, exclusions_in, date_order))
+    if options["only"]:
+        read = read.only(*options["only"])
+    if covariates is not None:
+        read = with_covariates(read, covariates, DateOptions(date_order, weeks))
+    if interventions is not None:
+        read = with_interventions(read, interventions, DateOptions(date_order, weeks))
     read = _cut(read, start, until, as_of)
     for finding in read.reading_findings:
         if finding.is_warning:

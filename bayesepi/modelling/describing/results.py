@@ -10,7 +10,7 @@ from bayesepi.counts.dates import as_date
 from bayesepi.errors import InputError
 from bayesepi.findings import Finding, Findings
 
-# How the names begin of the quantities that are effects on Rt.
+# The prefixes of the quantities that are effects on Rt.
 OWN_EFFECT, SHARED_EFFECT = "rt_ratio_", "shared_rt_ratio_"
 
 

@@ -38,7 +38,7 @@ CONCENTRATIONS = Likelihood(_log_density, _draw)
 
 
 def _days_in_count(series: Series) -> Any:
-    """An effective count of an average is over its period, but a sample is of one day."""
+    """What to divide `values` by for one day's: they add up the days since the sample before."""
     return 1 if series.is_stock else series.days
 
 

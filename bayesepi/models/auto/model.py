@@ -98,8 +98,7 @@ class Auto(Combination):
 
 def _with_epidemic(others: list[Assignment], counts: Counts, model: Epidemic) -> list[Assignment]:
     """It comes first, so that Rt is its own."""
-    if not calls_for_epidemic(counts):
-        model.links_for(counts)  # Which refuses a stream that is not there.
+    if not (calls_for_epidemic(counts) or model.streams):
         return others
     why = "infections, as all the streams, regions and effects show them"
     return [

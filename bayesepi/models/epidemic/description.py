@@ -66,14 +66,16 @@ def describe(equations: Equations, region: Region, scope: DrawScope) -> Descript
         )
     if scope.given:
         description.notes += _effect_doubts(equations)
-        for stream in region.streams * (len(region.streams) > 1):
+        for stream in region.streams if len(region.streams) > 1 else ():
             description.notes += filter(None, [_contradiction(region, stream, outcome)])
     for stream in region.streams[1:]:
         surprise = stream.series.surprise
         description.notes += (
             [one.at(stream.plan.name) for one in surprise.findings] if surprise else []
         )
-    if lacking := setting.plans.keys() - {stream.plan.name for stream in region.streams}:
+    # A site of wastewater belongs to one region.
+    expected = {name for name, plan in setting.plans.items() if plan.kind != WASTEWATER}
+    if lacking := expected - {stream.plan.name for stream in region.streams}:
         message = f"There are too few values of {listed(sorted(lacking))} here to fit or forecast."
         description.notes.note("stream-absent", message)
     return description

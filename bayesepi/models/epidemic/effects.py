@@ -8,6 +8,9 @@ import pandas as pd
 from bayesepi.counts.table import Counts
 from bayesepi.modelling.parts import Part
 
+# Covariates are used from this long before the counts to their last date. Later ones were not known.
+_MARGINS = pd.to_timedelta([-60, 0], "D")
+
 
 @dataclass(frozen=True)
 class RtEffect(Part):
@@ -54,6 +57,15 @@ class Intervention(RtEffect):
             in_force |= (dates >= row.start) & ~(dates > row.end)
         return in_force
 
+    def moved(self, start: np.datetime64) -> "Intervention":
+        """Each location's first spell begins then. One that had ended by then keeps its length."""
+        rows = self.rows.sort_values("start")
+        is_first, shifts = ~rows["location"].duplicated(), start - rows["start"]
+        ends = rows["end"].mask(is_first & (rows["end"] < start), rows["end"] + shifts)
+        return Intervention(
+            self.name, rows.assign(start=rows["start"].mask(is_first, start), end=ends)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Covariate(RtEffect):
@@ -73,16 +85,14 @@ class Covariate(RtEffect):
 
 
 def effects_in(counts: Counts) -> list[RtEffect]:
+    """Those that any of its locations has."""
     effects: list[RtEffect] = []
-    if counts.interventions is not None:
-        by_name = counts.interventions.groupby("effect", sort=False)
+    if (table := counts.interventions) is not None:
+        by_name = table[table["location"].isin(counts.locations)].groupby("effect", sort=False)
         effects += [Intervention(str(name), rows) for name, rows in by_name]
     if (table := counts.covariates) is not None:
         table = table[table["date"].between(*counts.rows["date"].agg(["min", "max"]) + _MARGINS)]
+        table = table[table["location"].isin(counts.locations)].dropna(axis=1, how="all")
         names = table.columns.difference(["location", "date", "as_of"], sort=False)
         effects += [Covariate(name, table) for name in names]
     return effects
-
-
-# Infections come before the counts, and what is dated after them was not yet known.
-_MARGINS = pd.to_timedelta([-60, 0], "D")

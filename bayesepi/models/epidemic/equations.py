@@ -23,7 +23,7 @@ from bayesepi.blocks.delays import mean_days, partial_sums, survival
 from bayesepi.counts.streams import OCCUPANCY, WASTEWATER
 from bayesepi.modelling.describing.results import Scenario
 from bayesepi.modelling.observation.concentration import Concentration
-from bayesepi.modelling.observation.effects import Backlogs, Weekdays
+from bayesepi.modelling.observation.effects import Backlogs, Effect, Weekdays
 from bayesepi.modelling.observation.incidence import Incidence
 from bayesepi.modelling.observation.prevalence import Prevalence
 from bayesepi.modelling.observation.stream import MAIN, Observed, StreamScope
@@ -128,9 +128,10 @@ class Equations:
             share = 1.0 if stream is main else self._share(region, stream)
             delayed = blocks.convolve(outcome.infections, pmf, start=seeding)
             drift = self._drift(region, stream) if stream.drifts else 1.0
-            outcome.shares[name], outcome.steady[name] = share * drift, share * delayed
             where = _RegionalScope(self, region, stream, timeline)
-            daily = stream.plan.link.response(where, outcome.steady[name] * drift)
+            outcome.shares[name] = share * drift
+            outcome.steady[name] = stream.plan.link.response(where, share * delayed)
+            daily = stream.plan.link.response(where, share * drift * delayed)
             outcome.observed[name] = _observe(where, stream.plan, daily)
         return outcome
 
@@ -242,12 +243,12 @@ class Equations:
 def _observe(where: StreamScope, plan: StreamPlan, daily: Array) -> Observed:
     if plan.kind == WASTEWATER:
         return Concentration().observe(where, daily)
-    weekdays = (Weekdays(),) * plan.link.weekdays
+    reporting: tuple[Effect, ...] = (Weekdays(),) if plan.link.weekdays else ()
     if plan.kind == OCCUPANCY:
-        return Prevalence().observe(where, Weekdays().apply(where, daily) if weekdays else daily)
-    return Incidence(reporting=(*weekdays, *[Backlogs()] * (plan.key == MAIN))).observe(
-        where, daily
-    )
+        return Prevalence().observe(where, Weekdays().apply(where, daily) if reporting else daily)
+    if plan.key == MAIN:
+        reporting += (Backlogs(),)
+    return Incidence(reporting=reporting).observe(where, daily)
 
 
 class _RegionalScope(StreamScope):

@@ -34,6 +34,10 @@ def identifiers(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, st
     return words
 
 
+def _prefix(key: str) -> str:
+    return "" if key == MAIN else f"{key}_"
+
+
 @dataclass(frozen=True)
 class StreamPlan:
     """What all regions share of a stream. `delays` add up, and each has its parameters' prefix."""
@@ -46,7 +50,7 @@ class StreamPlan:
 
     @property
     def prefix(self) -> str:
-        return "" if self.key == MAIN else f"{self.key}_"
+        return _prefix(self.key)
 
     @cached_property
     def lags(self) -> int:
@@ -66,9 +70,9 @@ class StreamPlan:
 
 
 def plan_streams(
-    every: list[Series], main_name: str, links: Mapping[str, Link]
+    every: list[Series], main_name: str, links: Mapping[str, Link], main_delay: Delay | None
 ) -> dict[str, StreamPlan]:
-    """By name, with the main series first."""
+    """By name, with the main series first. For occupancy, `main_delay` is that to admission."""
     kinds = {main_name: kind_of(every[0])}
     kinds |= {name: kind_of(linked) for main in every for name, linked in main.streams.items()}
     keys = identifiers(list(kinds)[1:], [MAIN]) | {main_name: MAIN}
@@ -76,13 +80,14 @@ def plan_streams(
     to_admission = ("incubation", disease.incubation), ("to_bed", disease.onset_to("admission"))
     for name in sorted(kinds, key=lambda name: kinds[name] != ADMISSIONS):
         kind, link = kinds[name], links.get(name, Link())
-        prefix = "" if keys[name] == MAIN else f"{keys[name]}_"
+        prefix, given = _prefix(keys[name]), main_delay if name == main_name else None
         delays: tuple[tuple[str, Delay], ...]
         if kind == OCCUPANCY:
             admitted = (plan.delays for plan in plans.values() if plan.kind == ADMISSIONS)
-            delays = *next(admitted, to_admission), (f"{prefix}stay", as_delay(link.delay or STAY))
-        elif link.delay is not None:
-            delays = ((f"{prefix}delay", as_delay(link.delay)),)
+            before = (("delay", given),) if given else next(admitted, to_admission)
+            delays = *before, (f"{prefix}stay", as_delay(link.delay or STAY))
+        elif link.delay or given:
+            delays = ((f"{prefix}delay", as_delay(link.delay or given)),)
         else:  # People shed alike at every site.
             own = "shedding" if kind == WASTEWATER else f"{prefix}delay"
             delays = to_admission[0], (own, disease.onset_to(FOLLOWS[kind][0]))
@@ -119,13 +124,14 @@ def _rough_logs(series: Series, kind: str) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class Region:
-    """`calendar` runs from its first infections to its last main count, from the fit's `offset`."""
+    """`calendar` runs from its first infections to its last main count.
+
+    It starts `offset` days after the earliest region's.
+    """
 
     number: int
     calendar: Series
     offset: int
-    # The days of infection before its streams begin.
-    lead: int
     streams: list[LocalStream]
 
 
@@ -153,15 +159,15 @@ def lay_out(every: list[Series], plans: dict[str, StreamPlan]) -> tuple[list[Reg
         # Whole weeks apart, so that the regions can share their weekday factors.
         offset = (int((firsts[number] - start) / DAY) - leads[number]) // 7 * 7
         calendar = _from(start + DAY * offset, main)
-        steadiest = min(own, key=lambda name: list(FOLLOWS).index(plans[name].kind))
-        needs_none = len(own) == 1 or any(not plans[name].link.drifts for name in own)
+        drifting = [name for name in own if plans[name].link.drifts]
+        if len(drifting) == len(own) > 1:  # Or all could drift together, and Rt with them.
+            drifting.remove(min(own, key=lambda name: list(FOLLOWS).index(plans[name].kind)))
         streams = []
         for name, series in own.items():
             margins = calendar.day_of(series.start), int((last - series.end) / DAY)
             rough = (np.pad(part, margins) for part in _rough_logs(series, plans[name].kind))
-            drifts = plans[name].link.drifts and (needs_none or name != steadiest)
-            streams.append(LocalStream(plans[name], series, drifts, *rough))
-        regions.append(Region(number, calendar, offset, calendar.day_of(firsts[number]), streams))
+            streams.append(LocalStream(plans[name], series, name in drifting, *rough))
+        regions.append(Region(number, calendar, offset, streams))
     return regions, int((last - start) / DAY) + 1
 
 

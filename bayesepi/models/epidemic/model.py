@@ -1,13 +1,12 @@
 """`epidemic`: the choice of model, and which regions are fitted together."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from bayesepi.counts.series import Series
 from bayesepi.counts.streams import FLOW
 from bayesepi.counts.sums import find_sums
 from bayesepi.counts.table import Counts
@@ -15,9 +14,8 @@ from bayesepi.delays import Delay
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.modelling.base import Assignment, Model
 from bayesepi.modelling.problem import Problem
-from bayesepi.modelling.requirements import require_fine_periods
+from bayesepi.modelling.requirements import LONGEST_PERIOD, require_fine_periods
 from bayesepi.models.epidemic.effects import RtEffect, effects_in
-from bayesepi.models.epidemic.layout import plan_streams
 from bayesepi.models.epidemic.links import Link
 from bayesepi.models.epidemic.problem import EpidemicProblem
 from bayesepi.models.epidemic.setting import spacings
@@ -25,6 +23,8 @@ from bayesepi.models.epidemic.setting import spacings
 # The most regions, and roughly the most parameters, in one run of the sampler. Its cost grows
 # faster than their square, and a dozen regions tell nearly all that more would.
 _MOST_REGIONS, _MOST_PARAMETERS = 12, 450
+# For that estimate: the days of infection before the counts, and a stream's parameters in a region.
+_USUAL_LEAD, _PER_STREAM = 21, 3
 
 
 def calls_for_epidemic(counts: Counts) -> bool:
@@ -43,7 +43,7 @@ class Epidemic(Model):
     Parameters
     ----------
     delay : Delay or str, optional
-        The main series', as in `Link`.
+        From infection to the main series' event; for occupancy, to admission.
     streams : mapping of str to Link, Delay or str
         By name, how a stream follows from infections, or just its delay.
     effects : list of RtEffect
@@ -91,10 +91,10 @@ class Epidemic(Model):
         """
         for name in self.streams.keys() - set(names := [counts.name, *counts.streams]):
             raise unknown("stream named", name, names)
-        main = self.streams.get(counts.name, Link())
-        if self.delay is not None and main.delay is not None:
+        is_twice = self.delay and self.streams.get(counts.name, Link()).delay
+        if is_twice and counts.kind != "active":
             raise InputError(f"{counts.name!r} has two delays. Keep `delay=` or the stream's.")
-        return {**self.streams, counts.name: replace(main, delay=main.delay or self.delay)}
+        return dict(self.streams)
 
     def effects_for(self, counts: Counts) -> list[RtEffect]:
         """The counts' interventions and covariates, and then your own.
@@ -109,33 +109,32 @@ class Epidemic(Model):
             raise InputError(f"Each effect needs a name of its own. Rename {listed(repeated)}.")
         return effects
 
-    def delays(self, series: Series) -> dict[str, tuple[str, Delay]]:
-        main = next(iter(self.streams.keys() - series.streams.keys()), "")
-        links = {main: Link(self.delay), **self.streams}
-        parts = (
-            part for plan in plan_streams([series], main, links).values() for part in plan.delays
-        )
-        return super().delays(series) | {prefix: (prefix, delay) for prefix, delay in parts}
-
     def plan(self, counts: Counts) -> list[Assignment]:
         return [Assignment(self, group) for group in self._groups(counts)]
 
     def _groups(self, counts: Counts) -> list[tuple[str, ...]]:
         """Dealt out by size, so that each has large regions. A total is kept from its parts."""
-        totals = find_sums({series.location: series for series in counts}, counts.strata)
+        apart = [*find_sums({series.location: series for series in counts}, counts.strata)]
+        # One that is to be refused must not take others with it.
+        apart += [
+            one.location
+            for one in counts
+            if one.step > LONGEST_PERIOD and one.location not in apart
+        ]
         names = sorted(counts.locations, key=lambda name: -np.nansum(counts[name].values))
-        parts = [name for name in names if name not in totals]
-        days = max(series.for_fitting().span for series in counts) + 21
+        parts = [name for name in names if name not in apart]
+        days = max(series.for_fitting().span for series in counts) + _USUAL_LEAD
         of_growth, of_drift = (days / spacing for spacing in spacings(days))
+        linked = max(len(series.streams) for series in counts)
         each = (
             of_growth
-            + (of_drift + 3) * max(len(series.streams) for series in counts)
+            + linked * of_drift
+            + (1 + linked) * _PER_STREAM
             + len(self.effects_for(counts))
-            + 3
         )
         most = np.clip(_MOST_PARAMETERS // each, 1, _MOST_REGIONS) if self.pool else 1
         count = int(np.ceil(len(parts) / most))
-        groups = [set(parts[n::count]) for n in range(count)] + [{name} for name in totals]
+        groups = [set(parts[n::count]) for n in range(count)] + [{name} for name in apart]
         return [tuple(name for name in counts.locations if name in group) for group in groups]
 
     def problem(self, counts: Counts) -> Problem:

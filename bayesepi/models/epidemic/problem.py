@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesepi import arrays as xp
 from bayesepi.counts.table import Counts
+from bayesepi.delays import Delay
 from bayesepi.errors import unknown
 from bayesepi.modelling.describing.results import Description, Paths, Scenario
 from bayesepi.modelling.encoding import structure_of
@@ -15,9 +16,8 @@ from bayesepi.modelling.process import on_main_dates, under_scenario
 from bayesepi.modelling.reproduction import implied_rt
 from bayesepi.modelling.scopes.scope import Axis, DrawScope, Scope
 from bayesepi.models.epidemic.description import describe
-from bayesepi.models.epidemic.effects import Covariate
 from bayesepi.models.epidemic.equations import Equations, Outcome
-from bayesepi.models.epidemic.layout import LocalStream, Region
+from bayesepi.models.epidemic.layout import LocalStream, Region, plan_streams
 from bayesepi.models.epidemic.setting import Setting
 
 
@@ -28,8 +28,11 @@ class EpidemicProblem(Problem):
 
     def __init__(self, model: Any, counts: Counts) -> None:
         super().__init__(model, counts)
-        parts = model.links_for(counts), model.effects_for(counts), model.damping_days
-        self.setting = Setting(model, list(self.series.values()), counts.name, *parts)
+        every = list(self.series.values())
+        plans = plan_streams(every, counts.name, model.links_for(counts), model.delay)
+        self.setting = Setting(model, every, plans, model.effects_for(counts), model.damping_days)
+        measures = [] if counts.interventions is None else counts.interventions["effect"].unique()
+        self.can_move, self.can_lift = list(measures), [*measures, *(e.name for e in model.effects)]
         self.regions = dict(zip(self.series, self.setting.regions, strict=True))
 
     def structure(self) -> object:
@@ -43,7 +46,6 @@ class EpidemicProblem(Problem):
         ends = [
             one.offset + one.calendar.span for one in ([region] if region else self.setting.regions)
         ]
-        self.setting.model = self.model
         return Equations(self.setting, scope, max(self.setting.days, max(ends) + horizon))
 
     def define(self, scope: Scope) -> tuple[Equations, list[Outcome]]:
@@ -54,7 +56,7 @@ class EpidemicProblem(Problem):
         for location, region in self.regions.items():
             left_out = self.left_out if location == self.left_out_at else None
             outcomes.append(equations.run(region, left_out=left_out))
-            for stream in region.streams * bool(days):
+            for stream in region.streams if days else ():
                 name = equations.local(region, f"{stream.plan.prefix}expected_forecast")
                 dates = region.calendar.date_of(region.calendar.span + np.arange(days))
                 ahead = outcomes[-1].observed[stream.plan.name].expected_ahead()[..., :days]
@@ -87,11 +89,13 @@ class EpidemicProblem(Problem):
         return on_main_dates(list(self._run(location, scope).observed.values()), scope)
 
     def check_scenario(self, scenario: Scenario) -> None:
-        names = [
-            effect.name for effect in self.setting.effects if not isinstance(effect, Covariate)
-        ]
-        for name in {scenario.lift, scenario.move} - {None, *names}:
-            raise unknown("intervention named", name, names)
+        for name, known in ((scenario.lift, self.can_lift), (scenario.move, self.can_move)):
+            if name not in (None, *known):
+                raise unknown("intervention named", name, known)
+
+    def delays(self, location: str) -> dict[str, tuple[str, Delay]]:
+        parts = (part for stream in self.regions[location].streams for part in stream.plan.delays)
+        return super().delays(location) | {prefix: (prefix, delay) for prefix, delay in parts}
 
     def future(
         self, location: str, scope: DrawScope, days: int, scenario: Scenario | None
@@ -145,7 +149,11 @@ def _ahead(
     counts, _ = actual.observed[name].future(scope, changed.observed[name])
     expected = changed.observed[name].expected_ahead()
     counts = np.pad(counts, ((0, 0), (expected.shape[1] - counts.shape[1], 0)))
-    ahead = series.day_of(region.calendar.end) + 1 + np.arange(expected.shape[1])
-    is_reported = (ahead >= 0) & (ahead < series.span)
-    reported = np.where(is_reported, series.daily()[ahead.clip(0, series.span - 1)], np.nan)
-    return Paths(np.where(np.isnan(reported), counts, reported)[:, :days], expected[:, :days])
+    days_ahead = series.day_of(region.calendar.end) + 1 + np.arange(expected.shape[1])
+    known = series.select(series.known & (series.all_shares.share == 1))
+    if series.is_stock:  # Its own forecast starts after its last report.
+        is_reported = days_ahead <= series.day_of(series.dates[series.known][-1])
+    else:
+        is_reported = np.isin(days_ahead, series.day_of(known.dates[known.days == 1]))
+    counts[:, is_reported] = series.daily()[days_ahead[is_reported].clip(0)]
+    return Paths(counts[:, :days], expected[:, :days])

@@ -1,6 +1,6 @@
 """All that is known before any parameter: the regions, their streams, the knots and exposures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,7 @@ from bayesepi.modelling.base import Model
 from bayesepi.modelling.describing.results import Scenario
 from bayesepi.modelling.scopes.scope import Axis
 from bayesepi.models.epidemic.effects import Intervention, RtEffect
-from bayesepi.models.epidemic.layout import Region, StreamPlan, identifiers, lay_out, plan_streams
-from bayesepi.models.epidemic.links import Link
+from bayesepi.models.epidemic.layout import Region, StreamPlan, identifiers, lay_out
 from bayesepi.priors import LogNormal, Normal
 
 # Past so many knots they are spaced more widely, since a dense mass matrix costs their square.
@@ -32,13 +31,11 @@ class Setting:
         self,
         model: Model,
         every: list[Series],
-        main_name: str,
-        links: Mapping[str, Link],
+        plans: dict[str, StreamPlan],
         effects: Sequence[RtEffect],
         damping_days: float,
     ) -> None:
-        self.model, self.effects = model, effects
-        self.plans = plan_streams(every, main_name, links)
+        self.model, self.effects, self.plans = model, effects, plans
         self.regions, self.days = lay_out(every, self.plans)
         self.start = self.regions[0].calendar.start - DAY * self.regions[0].offset
         self.axis = Axis("location", [series.location for series in every])
@@ -82,19 +79,12 @@ class Setting:
     ) -> np.ndarray:
         """As (effects, days)."""
         rows, scenario = np.zeros((len(self.effects), len(dates))), scenario or Scenario()
-        is_after = dates >= (
-            region.calendar.end + DAY if scenario.start is None else scenario.start
-        )
+        start = region.calendar.end + DAY if scenario.start is None else scenario.start
         for row, effect in zip(rows, self.effects, strict=True):
+            if isinstance(effect, Intervention) and effect.name == scenario.move:
+                effect = effect.moved(start)
             given = np.asarray(effect.exposure(region.calendar.location, dates), float)
             if given.shape != row.shape or not np.isfinite(given).all():
                 raise InputError(f"The exposure of {effect.name!r} must be a number for each date.")
-            row[:] = _moved(given, is_after) if effect.name == scenario.move else given
-            row[is_after] *= effect.name != scenario.lift
+            row[:] = np.where((dates >= start) & (effect.name == scenario.lift), 0, given)
         return rows
-
-
-def _moved(in_force: np.ndarray, is_after: np.ndarray) -> np.ndarray:
-    """From the new start, until the measure next ended, if it did."""
-    has_ended = np.append(False, np.diff(in_force) < 0) & is_after
-    return np.where(np.maximum.accumulate(has_ended), in_force, is_after)

@@ -41,6 +41,7 @@ FIELDS: dict[type, dict[str, str]] = {
         "title": "title",
         "unit": "unit",
         "stream_kind": "stream_kind",
+        "linked_as": "linked_as",
         "cleaning": "_cleaning",
     },
     Completion: {

@@ -72,7 +72,8 @@ def write_array(
     elif values.dtype == bool:
         values, attributes = values.astype(np.int8), {"dtype": "bool"}
     packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if compress else {}
-    variable = group.add(name, dims, values, fletcher32=True, chunks=_chunks(values), **packing)
+    layout = {"fletcher32": True, "chunks": _chunks(values), **packing} if values.size else {}
+    variable = group.add(name, dims, values, **layout)
     variable.attrs.update(attributes)
 
 

@@ -56,6 +56,12 @@ class Predictor:
 
         # 2. Reporting effects that no member models: late reports, and holidays.
         paths = with_reporting_effects(paths, series, members[0].seed)
+        linked = {
+            name: with_reporting_effects(paths.linked[name], stream, members[0].seed)
+            for name, stream in series.streams.items()
+            if name in paths.linked and stream.end == series.end
+        }
+        paths = replace(paths, linked={**paths.linked, **linked})
 
         # 3. Days summed into periods, within the population.
         predictions = _in_future_periods(paths, series, ends)

@@ -11,7 +11,7 @@ def delay_table(member: Member, location: str) -> pd.DataFrame:
     posterior, problem = member.scope(location, SUMMARY_DRAWS), member.problem
     scopes = {"prior": problem.scope({}, SUMMARY_DRAWS, posterior.seed), "posterior": posterior}
     tables = []
-    for name, (prefix, delay) in problem.model.delays(problem.series[location]).items():
+    for name, (prefix, delay) in problem.delays(location).items():
         for source, scope in scopes.items():
             pmfs = np.atleast_2d(partial_sums(scope, prefix, delay)[-1])
             lower, median, upper = np.quantile(pmfs, [0.025, 0.5, 0.975], axis=0)

@@ -19,11 +19,12 @@ def _named(summary: LocationSummary, prefix: str) -> dict[str, np.ndarray]:
 
 def effect_table(summaries: Sequence[LocationSummary]) -> pd.DataFrame:
     """Where regions were fitted in groups, the shared effect is the groups' geometric mean."""
-    shared: dict[str, list[np.ndarray]] = {}
+    shared: dict[str, dict[bytes, np.ndarray]] = {}
     for summary in summaries:
         for name, draws in _named(summary, SHARED_EFFECT).items():
-            shared.setdefault(name, []).append(np.log(draws))
-    rows = [("all", name, np.exp(np.mean(logs, axis=0))) for name, logs in shared.items()]
+            # A group's regions all hold the same draws, which count once.
+            shared.setdefault(name, {})[draws.tobytes()] = np.log(draws)
+    rows = [("all", k, np.exp(np.mean([*logs.values()], axis=0))) for k, logs in shared.items()]
     for summary in (summary for summary in summaries if summary.location != "all"):
         rows += [(summary.location, *effect) for effect in _named(summary, OWN_EFFECT).items()]
     return pd.DataFrame(
