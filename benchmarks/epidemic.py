@@ -181,11 +181,9 @@ def belgian_scores(table: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:
     beds = read(past, "occupancy").with_stream(read(past, "icu_occupancy"), "occupancy")
     joint = beds.with_stream(read(past, "admissions", "new"), "admissions")
     foreseen = beds.with_stream(read(table, "admissions", "new"), "admissions")
-    with_tests = joint.with_stream(read(past, "positive_tests", "new"), "cases")
     fits = {
         "auto": be.fit(joint, draws=60),
         "future admissions": be.fit(foreseen, "epidemic", draws=60),
-        "epidemic with tests": be.fit(with_tests, "epidemic", draws=60),
     }
     results = results_of(fits["auto"])
     own = [member for member in results.members if member.name == "epidemic"]
@@ -205,9 +203,6 @@ def belgian_scores(table: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:
                     "wis": be.scores.wis(logs, LEVELS, np.log1p(came.to_numpy())),
                     "error": np.abs(middle - came.to_numpy()),
                     "coverage 95": be.scores.coverage(low, high, came.to_numpy()),
-                    "logs": list(logs),
-                    "came": came.to_numpy(),
-                    "week": [1, 2, 3],
                 }
                 rows.append(
                     pd.DataFrame(columns).assign(
