@@ -8,11 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayesepi import blocks, delays, math, priors, scores
+    from bayesepi.analyses.alerts import alerts
+    from bayesepi.analyses.answer import Answer
     from bayesepi.analyses.backtesting import Backtest, backtest
     from bayesepi.analyses.comparing import compare, compare_r0, plot_forecasts, stack
     from bayesepi.analyses.countries.analysis import CountryComparison, compare_countries
     from bayesepi.analyses.delay.fitting import DelayFit, fit_delay
+    from bayesepi.analyses.end.analysis import end
+    from bayesepi.analyses.offspring.analysis import offspring
     from bayesepi.analyses.scoring import score
+    from bayesepi.analyses.season.analysis import season
+    from bayesepi.analyses.severity.analysis import severity
+    from bayesepi.analyses.variants.analysis import variants
     from bayesepi.api.fit import Fit
     from bayesepi.api.fitting import fit, from_idata, load, prior_predictive
     from bayesepi.api.forecast import Forecast
@@ -57,6 +64,13 @@ _HOMES = {
     "analyses.comparing": "compare compare_r0 plot_forecasts stack",
     "analyses.delay.fitting": "DelayFit fit_delay",
     "analyses.scoring": "score",
+    "analyses.alerts": "alerts",
+    "analyses.answer": "Answer",
+    "analyses.end.analysis": "end",
+    "analyses.offspring.analysis": "offspring",
+    "analyses.season.analysis": "season",
+    "analyses.severity.analysis": "severity",
+    "analyses.variants.analysis": "variants",
     "api.fitting": "fit from_idata load prior_predictive",
     "api.forecast": "Forecast",
     "api.fit": "Fit",
@@ -96,6 +110,7 @@ __all__ = [
     "SIR",
     "SLIR",
     "TDD",
+    "Answer",
     "Auto",
     "BackSkewed",
     "Backtest",
@@ -126,12 +141,14 @@ __all__ = [
     "Seasonal",
     "TanhSeries",
     "Trend",
+    "alerts",
     "backtest",
     "blocks",
     "compare",
     "compare_countries",
     "compare_r0",
     "delays",
+    "end",
     "example",
     "example_facts",
     "examples",
@@ -143,13 +160,17 @@ __all__ = [
     "load",
     "math",
     "nowcast",
+    "offspring",
     "plot_forecasts",
     "prior_predictive",
     "priors",
     "read_counts",
     "score",
     "scores",
+    "season",
+    "severity",
     "stack",
+    "variants",
 ]
 
 

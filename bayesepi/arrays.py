@@ -71,6 +71,11 @@ def item(values: Array, index: int) -> Array:
     return values[index] if _is_graph_vector(values) else values[..., index][..., None]
 
 
+def reshaped(values: Array, *shape: Any, axes: int = 1) -> Array:
+    """With this shape in place of its last `axes` axes."""
+    return values.reshape((*(values.shape[n] for n in range(values.ndim - axes)), *shape))
+
+
 def arange(start: Array, stop: Array) -> Array:
     return _module_for(start, stop).arange(start, stop)
 

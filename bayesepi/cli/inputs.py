@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ import bayesepi as be
 from bayesepi.cli import terminal
 from bayesepi.cli.config import record_inferred
 from bayesepi.cli.flags import as_flags
-from bayesepi.cli.options import Modelling, Reading, Running
+from bayesepi.cli.options import Fitting, Modelling, Reading, Running
 from bayesepi.cli.progress import progress
 from bayesepi.errors import InputError, listed, unknown
 
@@ -21,14 +22,43 @@ if TYPE_CHECKING:
     from bayesepi.reading.questions import Questions
 
 
+def _require_one(source: Reading) -> None:
+    if (source.input is None) == (source.example is None):
+        raise InputError("Give either a file of counts or --example NAME. See `bayesepi examples`.")
+
+
+def fitting_options(fitting: Fitting) -> dict[str, Any]:
+    sampling = {name: value for name, value in vars(fitting).items() if name != "prior"}
+    return sampling | {"priors": pairs("--prior", fitting.prior)}
+
+
+def asked(
+    question: "Callable[..., be.Answer]",
+    source: Reading,
+    **own: Any,
+) -> "be.Answer":
+    """For a function that reads the table itself. Its answer has a total unasked."""
+    from bayesepi.reading.examples import example_source
+    from bayesepi.reading.questions import Questions
+
+    _require_one(source)
+    options = {name: value for name, value in vars(source).items() if value} | own
+    path, _ = options.pop("input", None), options.pop("total", None)
+    if example := options.pop("example", None):
+        path, options = example_source(example, options)
+    try:
+        return question(path, **options)
+    except Questions as questions:
+        raise InputError(questions.with_remedy(_command_with(questions))) from None
+
+
 def read(source: Reading, facts: Modelling | None = None, **others: str | None) -> "be.Counts":
     from bayesepi.reading.questions import Questions
 
     options: dict[str, Any] = vars(source) | others
     path, example = options.pop("input"), options.pop("example")
     wants_total, options["exclude"] = options.pop("total"), options["exclude"] or None
-    if (path is None) == (example is None):
-        raise InputError("Give either a file of counts or --example NAME. See `bayesepi examples`.")
+    _require_one(source)
     if facts is not None:
         options |= {
             "imports": facts.imports,

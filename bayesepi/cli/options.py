@@ -41,6 +41,13 @@ By = Annotated[Texts, reading("A series for each of its strata; repeatable.", "C
 Title = Annotated[Text, reading("The report's title (the disease).", "TEXT")]
 Unit = Annotated[Text, reading("What to call the numbers (the column's name).", "TEXT")]
 DateOrder = Annotated[Text, reading("For dates like 01/02/2020.", "day-first|month-first")]
+Disease = Annotated[Text, modelling("Sets the delays. See `bayesepi diseases`.", "NAME")]
+GenerationTime = Annotated[Text, modelling("Such as 'gamma(mean=5,sd=2)'.", "SPEC")]
+Priors = Annotated[Texts, modelling("Replace a prior; repeatable.", "NAME=SPEC")]
+Horizon = Annotated[int, running("Days to forecast (28).", "DAYS")]
+Nowcast = Annotated[bool, modelling("Allow for late reports (on).", None, "--nowcast/--no-nowcast")]
+Infector = Annotated[Text, reading("In a line list, the column of each case's infector.", "COL")]
+CaseId = Annotated[Text, reading("In a line list, the column that names the cases.", "COL")]
 Models = Annotated[Texts, modelling("A model's name; repeatable. See `bayesepi models`.", "NAME")]
 
 
@@ -89,8 +96,8 @@ class Reading:
 
 @dataclass
 class Modelling:
-    disease: Annotated[Text, modelling("Sets the delays. See `bayesepi diseases`.", "NAME")] = None
-    generation_time: Annotated[Text, modelling("Such as 'gamma(mean=5,sd=2)'.", "SPEC")] = None
+    disease: Disease = None
+    generation_time: GenerationTime = None
     delay: Annotated[Text, modelling("From infection to report.", "SPEC|none")] = None
     truncation: Annotated[Text, modelling("The delay until a day's count is complete.", "SPEC")] = (
         None
@@ -102,9 +109,7 @@ class Modelling:
         Texts, modelling("A backlog came on this date; repeatable.", "[PLACE:]DATE", "--break")
     ] = None
     imports: Imports = None
-    nowcast: Annotated[
-        bool, modelling("Allow for late reports (on).", None, "--nowcast/--no-nowcast")
-    ] = True
+    nowcast: Nowcast = True
     leading: Annotated[
         list[Path] | None, modelling("A signal that leads these counts; repeatable.", "FILE")
     ] = None
@@ -127,7 +132,7 @@ class Modelling:
     member: Annotated[
         Texts, modelling("Add an outside forecaster to auto; repeatable.", "chronos-2|DIR|FILE")
     ] = None
-    prior: Annotated[Texts, modelling("Replace a prior; repeatable.", "NAME=SPEC")] = None
+    prior: Priors = None
     settings: Annotated[
         Texts, modelling("Any other option of the model.", "NAME=VALUE", "--set")
     ] = None
@@ -135,8 +140,18 @@ class Modelling:
 
 @dataclass
 class Ahead:
-    horizon: Annotated[int, running("Days to forecast (28).", "DAYS")] = 28
+    horizon: Horizon = 28
     every: Every = None
+
+
+@dataclass
+class Fitting:
+    """For the small models."""
+
+    prior: Priors = None
+    seed: Seed = 0
+    draws: Draws = 1000
+    engine: Engine = "auto"
 
 
 @dataclass

@@ -119,10 +119,19 @@ def _all_equal(lengths: Vector) -> bool:
 
 @Kernel
 def log_factorials(counts: Vector) -> Vector:
+    """log Γ(x + 1), for any x above −1."""
     result = np.empty(counts.size)
     for i in range(counts.size):
         result[i] = log_gamma(counts[i] + 1)
     return result
+
+
+@log_factorials.adjoint(1)
+def _log_factorials_adjoint(counts: Vector, result: Vector, d_out: Vector) -> tuple:
+    gradient = np.empty(counts.size)
+    for i in range(counts.size):
+        gradient[i] = d_out[i] * digamma(counts[i] + 1)
+    return (gradient,)
 
 
 @Kernel

@@ -63,13 +63,19 @@ def _checked(series: Series, seed: int, expects_fall: bool = False) -> Checked |
         return check_last_counts(series, generator(seed, "surprise", series.location), expects_fall)
 
 
+def with_nowcast(counts: Counts, seed: int) -> tuple[Counts, list[Finding]]:
+    """The counts with their late reports, where their versions show any, and the fit's doubts."""
+    if not has_history(counts):
+        return counts, []
+    fit = fit_reporting(counts, Sampling(seed, _DRAWS_PER_CHAIN))
+    nowcasts = {name: _from_nowcast(counts[name], fit.totals(name)) for name in fit.pools}
+    late = {name: nowcast for name, nowcast in nowcasts.items() if nowcast is not None}
+    return replace(counts, late=late), fit.doubts
+
+
 def _completions(counts: Counts, seed: int, expects_fall: bool) -> dict[str, Any]:
-    late, doubts = dict[str, Completion](), list[Finding]()
-    if has_history(counts) and not expects_fall:
-        fit = fit_reporting(counts, Sampling(seed, _DRAWS_PER_CHAIN))
-        nowcasts = {name: _from_nowcast(counts[name], fit.totals(name)) for name in fit.pools}
-        late = {name: nowcast for name, nowcast in nowcasts.items() if nowcast is not None}
-        counts, doubts = replace(counts, late=dict(late)), fit.doubts
+    counts, doubts = (counts, []) if expects_fall else with_nowcast(counts, seed)
+    late = dict(counts.late)
     surprises = {}
     for series in counts:
         checked = _checked(series, seed, expects_fall)

@@ -95,12 +95,18 @@ def example(name: str, **options: Any) -> Counts:
     >>> be.example("sars-2003", until="2003-04-30")
     Counts(cum_confirmed, cumulative, 2003-03-17 to 2003-04-30: Hong Kong)
     """
+    path, options = example_source(name, options)
+    return read_counts(path, **options)
+
+
+def example_source(name: str, options: dict[str, Any]) -> tuple[Path, dict[str, Any]]:
+    """Its file, and its own reading options under those that are given."""
     outbreak = describe_example(name)
     defaults = {key: getattr(outbreak, key) for key in ("value", "disease", "population", "breaks")}
     if options.get("counts") == "active":
         defaults["value"] = "active"
     given = {key: value for key, value in options.items() if value is not None}
-    return read_counts(data_path(f"{name}.csv"), **(defaults | given))
+    return data_path(f"{name}.csv"), defaults | given
 
 
 def examples() -> pd.DataFrame:

@@ -101,7 +101,8 @@ def with_stream_read(
             if answers.keys() - {"by"}:
                 message = (
                     f"{request.column!r} was read with {questions.outcome}, but it can be read in "
-                    f"other ways. {questions.causes[0].split('. ')[0]}. Save it as a plain table if that is wrong."
+                    f"other ways. {questions.causes[0].split('. ')[0]}. "
+                    "Save it as a plain table if that is wrong."
                 )
                 findings.append(Finding("stream-guessed", "warning", message))
     except InputError as error:

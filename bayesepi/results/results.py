@@ -26,6 +26,7 @@ from bayesepi.modelling.describing.results import Scenario
 from bayesepi.models.auto.weights import shares_by_week
 from bayesepi.models.rt.description import RT_MODEL, RtFit, present_growth
 from bayesepi.models.rt.model import Rt
+from bayesepi.results.checks.alert import check_alert
 from bayesepi.results.checks.forecast import Weeks, check_cover, check_forecast
 from bayesepi.results.predictions.copula import LocationCopula
 from bayesepi.results.predictions.fitted import FittedValues
@@ -283,6 +284,7 @@ class Results:
             *findings,
             *summary.findings,
             *check_cover(series, self._last_date),
+            *check_alert(series),
             *check_forecast(series, weeks, summary.probability_of_growth if is_clear else None),
             *filter(None, [reading.quiet_spell if summary.is_quiet else None, reading.r0_doubt]),
             *filter(None, [reading.size_doubt]),

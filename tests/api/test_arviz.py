@@ -40,7 +40,7 @@ def test_the_prior_groups_serve_arvizs_checks(skewed):
         priors["prior_median"]["rate"], rel=0.1
     )
     np.testing.assert_allclose(
-        idata.log_prior["slow_weight"], stats.beta.logpdf(idata.posterior["slow_weight"], 3, 2)
+        np.exp(idata.log_prior["slow_weight"]), stats.beta.pdf(idata.posterior["slow_weight"], 3, 2)
     )
     table = arviz_stats.psense_summary(idata, var_names=["r0", "size", "generation_time_mean"])
     # The counts decide the size, and say nothing of the generation time.

@@ -1,5 +1,6 @@
 """The commands. Heavy imports wait inside each, so that `--help` and `inspect` start at once."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -8,17 +9,23 @@ import bayesepi as be
 from bayesepi.cli import options as opt
 from bayesepi.cli import terminal
 from bayesepi.cli.commands import (
+    alerts,
     backtest,
     compare,
     countries,
     delay,
     diseases,
+    end,
     examples,
     forecast,
     inspect,
     models,
     nowcast,
+    offspring,
     report,
+    season,
+    severity,
+    variants,
 )
 from bayesepi.cli.config import with_config
 
@@ -46,16 +53,25 @@ def _root(
     pass
 
 
-for _command in (
-    inspect.inspect,
-    forecast.forecast,
-    nowcast.nowcast,
-    compare.compare,
-    backtest.backtest,
-    delay.delay,
-    countries.countries,
-    report.report,
-):
-    app.command()(terminal.reporting_errors(with_config(opt.with_groups(_command))))
+_BY_QUESTION: dict[str, list[Callable[..., None]]] = {
+    "How fast is it spreading, and what comes next?": [
+        forecast.forecast,
+        nowcast.nowcast,
+        variants.variants,
+        end.end,
+    ],
+    "Is it unusual?": [alerts.alerts, season.season],
+    "What is the disease like?": [severity.severity, offspring.offspring, delay.delay],
+    "Which model, or which country, did better?": [
+        compare.compare,
+        backtest.backtest,
+        countries.countries,
+    ],
+    "Files and lists": [inspect.inspect, report.report],
+}
+for _panel, _commands in _BY_QUESTION.items():
+    for _command in _commands:
+        _whole = terminal.reporting_errors(with_config(opt.with_groups(_command)))
+        app.command(rich_help_panel=_panel)(_whole)
 for _listing in (models.models, diseases.diseases, examples.examples):
-    app.command()(terminal.reporting_errors(_listing))
+    app.command(rich_help_panel="Files and lists")(terminal.reporting_errors(_listing))

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesepi.counts.table import Counts
 from bayesepi.modelling.parts import Part
 
-# Covariates are used from this long before the counts to their last date. Later ones were not known.
+# Covariates are used from this long before the counts to their last date. Later ones are unknown.
 _MARGINS = pd.to_timedelta([-60, 0], "D")
 
 

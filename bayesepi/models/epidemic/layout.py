@@ -174,7 +174,7 @@ def lay_out(every: list[Series], plans: dict[str, StreamPlan]) -> tuple[list[Reg
 def _from(start: np.datetime64, series: Series) -> Series:
     """The series, with an unknown count on this earlier day."""
     first_row: dict[str, Any] = {"dates": start, "days": 1, "values": np.nan, "deferred": False}
-    rows = {name: np.append(value, getattr(series, name)) for name, value in first_row.items()}
+    rows: Any = {name: np.append(one, getattr(series, name)) for name, one in first_row.items()}
     return replace(series, shares=None, **rows)
 
 

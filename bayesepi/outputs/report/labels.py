@@ -16,6 +16,13 @@ from bayesepi.reading.values.strata import age_range, names_total
 PER_PEOPLE = 100_000
 
 
+def disease_title(disease: str | None) -> str:
+    """As it is written at the start of a sentence."""
+    name, _, kind = (disease or "").partition("-")
+    name = {"covid19": "COVID-19", "sars": "SARS", "mers": "MERS", "rsv": "RSV"}.get(name, name)
+    return capital(name) + f" ({kind.replace('-i', ' I')})" * bool(kind)
+
+
 class Labels:
     def __init__(self, counts: Counts) -> None:
         self.counts = counts
@@ -56,16 +63,48 @@ class Labels:
             return capital(self.noun)
         return counts.unit or counts.name
 
-    def heading(self, subject: str, last_date: Any) -> tuple[str, str]:
-        """A page's title and subtitle. `subject` is such as 'Forecast for Italy'."""
-        counts = self.counts
-        subtitle = f"{capital(self.noun)} to {day(last_date)}"
-        if self.noun == "counts" or counts.measure != COUNT:
-            subtitle += f", from the column “{counts.name}”"
-        if counts.title:
-            return counts.title, f"{subject}. {subtitle}"
-        disease = capital(re.sub("^covid19", "COVID-19", counts.disease or ""))
-        return f"{disease}: " * bool(disease) + subject, subtitle
+    @cached_property
+    def measured(self) -> str:
+        """The disease and the measure, such as 'Measles cases'."""
+        counts, noun = self.counts, self.noun
+        if noun == "counts" or counts.measure != COUNT:
+            is_telling = headers.plain(counts.name) not in ("value", "counts", counts.measure)
+            detail = counts.unit or f"“{counts.name}”" * is_telling
+            noun += f" ({verbatim(detail)})" * bool(detail)
+        return capital(f"{disease_title(counts.disease)} {noun}".strip())
+
+    @cached_property
+    def where(self) -> str:
+        """The one place, or how many there are. Empty if the table names none."""
+        counts, places = self.counts, {*map(self.place, self.counts.locations)}
+        if len(counts.locations) == 1:
+            return "" if counts.locations == [NO_LOCATION] else self.name(counts.locations[0])
+        if len(places) == 1:
+            return "" if places == {NO_LOCATION} else verbatim(places.pop())
+        return f"{len(places):,} locations"
+
+    def about(self, location: str | None = None, last_date: Any = None) -> str:
+        """Such as 'Measles cases in Ohio, to 5 Feb 2023'. By default, of all the locations."""
+        is_one = location is not None and location in self._locations
+        where = (
+            self.name(location) if location and is_one and location != NO_LOCATION else self.where
+        )
+        if last_date is None:
+            last_date = self.counts[location].end if location and is_one else self._last_date
+        return self.measured + f" in {where}" * bool(where) + f", to {day(last_date)}"
+
+    @cached_property
+    def _locations(self) -> set[str]:
+        return set(self.counts.locations)
+
+    @cached_property
+    def _last_date(self) -> Any:
+        return self.counts.rows["date"].max()
+
+    def heading(self, subject: str, last_date: Any = None) -> tuple[str, str]:
+        """A page's title and subtitle. `subject` is such as 'Forecast'."""
+        whole = f"{subject}: {self.about(None, last_date)}"
+        return (self.counts.title, whole) if self.counts.title else (whole, "")
 
     @cached_property
     def _places(self) -> dict[str, str]:
@@ -82,7 +121,8 @@ class Labels:
         return self.counts.strata.get(location, (location,))
 
     def place(self, location: str) -> str:
-        return self._places[self._parts(location)[0]]
+        code = self._parts(location)[0]
+        return self._places.get(code, code)
 
     def stratum(self, location: str) -> str:
         code, *labels = self._parts(location)

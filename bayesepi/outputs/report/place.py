@@ -146,8 +146,9 @@ class Place:
         is_percent = self.stream(threshold.target).target == "percent"
         return words.number(threshold.count) + "%" * is_percent
 
-    def level_of(self, target: str) -> float | None:
-        return next((one.count for one in self.thresholds if one.target == target), None)
+    def levels_of(self, target: str) -> dict[str, float]:
+        own = [one for one in self.thresholds if one.target == target]
+        return {f"Threshold: {self.threshold_text(one)}": one.count for one in own}
 
     @property
     def chance(self) -> float:
@@ -182,6 +183,10 @@ class Place:
             if finding.is_warning or finding.code in NOTES_IN_DOUBTS
             if finding.code != "nowcast" or is_revised
         ]
+
+    @property
+    def alert(self) -> str:
+        return next((one.message for one in self.findings if one.code == "alert"), "")
 
     @property
     def tags(self) -> list[Tag]:

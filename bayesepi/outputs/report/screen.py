@@ -10,6 +10,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.outputs.report.contents import Contents
 from bayesepi.outputs.report.labels import Labels
 from bayesepi.outputs.report.pages import nowcast as nowcast_page
+from bayesepi.outputs.report.pages.sheet import Sheet
 from bayesepi.outputs.report.parts import fit_rows
 from bayesepi.outputs.report.parts.location_table import Cell, Row, located
 from bayesepi.outputs.report.sentences import answer, evidence, overview
@@ -66,6 +67,13 @@ def nowcast_screen(counts: Counts, summary: pd.DataFrame, width: int, height: in
     rows = located(nowcast_page.nowcast_rows(summary, labels))
     columns = nowcast_page.SO_FAR, nowcast_page.FINALLY
     return [*lines, "", *_table(rows, columns, width, height - len(lines) - 1)]
+
+
+def sheet_screen(sheet: Sheet, width: int, height: int, spell: Spell) -> list[str]:
+    lines = wrapped([(name, spell(text)) for name, text in sheet.lead.lines], width)
+    if len(sheet.locations) < 2:
+        return lines
+    return [*lines, "", *_table(sheet.rows(), sheet.columns[:3], width, height - len(lines) - 1)]
 
 
 def _table(

@@ -55,12 +55,17 @@ def percent(chance: float) -> str:
     return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
+def share(part: float) -> str:
+    """A proportion as a percentage, to two figures."""
+    return f"{float(f'{100 * part:.2g}'):g}%" if part >= 1e-4 or not part else "under 0.01%"
+
+
 def day(date: Any) -> str:
     return f"{pd.Timestamp(date).day} {pd.Timestamp(date):%b %Y}"
 
 
 def counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def capital(text: str) -> str:

@@ -23,6 +23,10 @@ from bayesepi.reading.values.cells import (
 from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_dates, week_end
 from bayesepi.reading.values.numbers import looks_like_number
 
+_SEASON = re.compile(r"((?:19|20)\d\d) ?[/–_-] ?(\d\d|\d{4})")
+# Of a season of influenza in the north.
+_USUAL_FIRST_WEEK = 40
+
 
 @dataclass
 class Periods:
@@ -45,7 +49,7 @@ def find_periods(
     dated = [
         name for name in table.cells if share_passing(table.cells[name], looks_like_date) > 0.5
     ]
-    dated = [name for name in dated if name != reports]
+    dated = [n for n in dated if n != reports and not _holds_seasons(table.cells[n])]
     column = _date_column(table, dated, reports) if chosen is None else table.column(chosen)
     if column == reports:
         raise InputError(
@@ -80,6 +84,10 @@ def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
     cells = table.cells
     candidates = [name for name in dated if not headers.is_as_of(name)]
     parts = {headers.date_part(name): name for name in cells}
+    seasons = [name for name in cells if "week" in parts and _holds_seasons(cells[name])]
+    if not candidates and seasons and "year" not in parts:
+        years = _years_of_weeks(cells[seasons[0]], cells[parts["week"]])
+        cells, parts["year"] = cells.assign(**{seasons[0]: years}), seasons[0]
     if not candidates and "year" not in parts:  # Whatever its name, a column may hold just years.
         parts.update(("year", name) for name in cells if _holds_years(cells[name]))
     for wanted in (
@@ -203,6 +211,27 @@ def _holds_weeks(cells: pd.Series) -> bool:
         is_named
         and share_passing(cells, lambda cell: re.fullmatch(pattern, label(cell).lower())) > 0.9
     )
+
+
+def _holds_seasons(cells: pd.Series) -> bool:
+    """Such as 2001/2002 or 2019-20."""
+    pairs = [_SEASON.fullmatch(label(cell)) for cell in sample_cells(cells)]
+    return bool(pairs) and all(p and (int(p[2]) - int(p[1])) % 100 == 1 for p in pairs)
+
+
+def _years_of_weeks(seasons: pd.Series, weeks: pd.Series) -> np.ndarray:
+    """A season begins after the weeks that none has, or else with the week that is listed first."""
+    numbers = map_cells(weeks, lambda cell: re.sub(r"\D", "", label(cell))[-2:] or "0").astype(int)
+    held = np.unique(numbers[numbers > 0])
+    first = pd.Series(numbers).groupby(seasons.to_numpy()).first().mode().max()
+    if np.diff(held).max(initial=0) > 1:
+        first = held[np.diff(held).argmax() + 1]
+    elif first <= 1 or first >= 52:  # The rows are sorted by week, or run backwards.
+        first = _USUAL_FIRST_WEEK
+    years = map_cells(
+        seasons, lambda cell: int(label(cell)[:4]) if label(cell)[:4].isdigit() else 0
+    )
+    return np.where(years > 0, (years + (numbers < first)).astype(str), "")
 
 
 def _holds_years(cells: pd.Series) -> bool:

@@ -103,7 +103,7 @@ def _weeks(
     system = system or (
         "cdc" if markers & {"ew", "se"} else "iso" if markers & {"w", "kw"} else None
     )
-    if system is None and is_compact:
+    if system is None and (is_compact or "season" in headers.plain(name)):
         # The systems have a 53rd week in different years.
         fits_iso = all(week_end(int(week[0]), int(week[2]), "iso") for week in weeks if week)
         system = "iso" if fits_iso else "cdc"

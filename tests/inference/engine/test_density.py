@@ -177,7 +177,7 @@ def test_fast_path_equals_the_pymc_model_and_plain_pymc_samples_it(model):
                 compute_convergence_checks=False,
             )
         assert np.isfinite(trace.sample_stats["lp"]).all()
-        assert (trace.posterior["r0"] > 0).all()
+        assert (trace.posterior["r0" if model.has_own_r0 else "rt"] > 0).all()
         assert trace.posterior["expected_counts"].dims == ("chain", "draw", "date")
 
 

@@ -146,4 +146,4 @@ def test_a_link_of_ones_own():
 def test_the_manuals_example():
     page = (Path(be.__file__).parents[1] / "docs" / "epidemic.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names := {})
-    assert names["fit"].effects()["effect"].tolist() == ["winter", "winter"]
+    assert names["fit"].effects()["effect"].tolist() == ["winter"]

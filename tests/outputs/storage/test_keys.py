@@ -9,7 +9,7 @@ from bayesepi.inference.posterior import Posterior
 from bayesepi.outputs.storage.keys import FIELDS, from_record, to_record
 
 SAVED_APART = {
-    Counts: {"rows", "leading", "covariates", "reading_notes"},
+    Counts: {"rows", "leading", "covariates", "streams", "interventions", "reading_notes"},
     Posterior: {"parameters", "statistics", "diagnostics"},
 }
 

@@ -97,7 +97,7 @@ class LiveChart {
     const [first, last] = this.view;
     const usable = (value) => value != null && (value > 0 || !this.isLog);
     const inView = (layer, values) => values.filter((_, n) => layer.x[n] >= first && layer.x[n] <= last);
-    const middles = [...this.layers.flatMap((one) => inView(one, one.y)), this.spec.level].filter(usable);
+    const middles = [...this.layers.flatMap((one) => inView(one, one.y)), ...Object.values(this.spec.levels ?? {})].filter(usable);
     const ends = this.layers.flatMap((one) => one.bands.flatMap((band) => band.slice(1).flatMap((end) => inView(one, end))));
     const every = [...middles, ...ends.filter(usable)];
     const least = (values) => values.reduce((a, b) => Math.min(a, b));
@@ -195,9 +195,14 @@ class LiveChart {
   }
 
   drawRules(plot) {
-    this.inside(plot, (_, { left, width }, across, down, line) => {
-      const { level } = this.spec;
-      if (level != null) line("#222", 1, [5, 4], left, down(level), left + width, down(level));
+    this.inside(plot, (ctx, { left, top, width }, across, down, line) => {
+      for (const [label, level] of Object.entries(this.spec.levels ?? {})) {
+        ctx.fillStyle = "#d55e0017";
+        if (this.spec.shaded) ctx.fillRect(left, top, width, down(level) - top);
+        line("#222", 1, [5, 4], left, down(level), left + width, down(level));
+        Object.assign(ctx, { fillStyle: "#222", textAlign: "left", textBaseline: "bottom" });
+        ctx.fillText(label, left + 4 * uPlot.pxRatio, down(level) - uPlot.pxRatio);
+      }
       for (const layer of this.layers.filter((one) => one.hasWhiskers)) {
         for (const [band, low, high] of layer.bands) {
           layer.x.forEach((x, n) => {

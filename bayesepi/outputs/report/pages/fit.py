@@ -43,7 +43,7 @@ _LEAST_POINTS = 250
 
 
 def fit_page(contents: Contents, command: str | None = None) -> str:
-    counts, labels = contents.counts, contents.labels
+    title, subtitle = contents.labels.heading("Forecast", contents.end)
     closing = [
         *_diagnostics(contents),
         *_data_notes(contents),
@@ -53,13 +53,9 @@ def fit_page(contents: Contents, command: str | None = None) -> str:
         ((name, place),) = contents.places.items()
         page = PlacePage(place, contents.details[name], 2, None)
         elements = [*page.front(contents.doubts), *page.rest(evidence.run_changes(contents))]
-        subject = "Forecast" if name == "all" else f"Forecast for {place.name}"
-        title, subtitle = labels.heading(subject, contents.end)
         return render_page(title, elements + closing, subtitle)
     groups = fit_rows.rows_of(contents)
     places = sections(groups, _each_location(contents), contents.opened)
-    subject = f"Forecast for {len(counts.locations):,} {'series' if counts.by else 'locations'}"
-    title, subtitle = labels.heading(subject, contents.end)
     return render_page(title, _overview(contents, groups) + closing, subtitle, places)
 
 

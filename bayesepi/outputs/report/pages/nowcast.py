@@ -142,10 +142,7 @@ def nowcast_page(
         answer = pairs(nowcast_answer(rows, labels) + doubts * (len(names) == 1), "answer")
         rest = _delays(delays(name), 2 + (len(names) > 1)) if is_full else []
         elements[name] = [answer, shown[-1]], shown[:-1] + rest
-    subject = f"Nowcast for {len(names):,} {'series' if counts.by else 'locations'}"
-    if len(names) == 1:
-        subject = "Nowcast" if names == ["all"] else f"Nowcast for {labels.name(names[0])}"
-    title, subtitle = labels.heading(subject, summary["date"].max())
+    title, subtitle = labels.heading("Nowcast", summary["date"].max())
     if len(names) == 1:
         return render_page(
             title, [*elements[names[0]][0], *elements[names[0]][1], *closing], subtitle

@@ -80,8 +80,12 @@ class Chart:
     first: float = -np.inf
     is_log: bool = False
     from_zero: bool = True
-    level: float | None = None
+    # Lines across it, by their labels. If `is_shaded`, each adds a tint to all that is above it.
+    levels: dict[str, float] = field(default_factory=dict)
+    is_shaded: bool = False
     spans: list[Span] = field(default_factory=list)
+    # Its disease, measure, place and date, so that it can be copied out of the page.
+    about: str = ""
 
     def __post_init__(self) -> None:
         self.layers = [layer for layer in self.layers if len(layer.x)]
@@ -104,7 +108,7 @@ class Chart:
     def y_range(self) -> tuple[float, float]:
         """Of the opening view. `yRange` in charts.js does the same for any other."""
         shown = [layer.select(layer.x >= self.first) for layer in self.layers]
-        middles = np.concatenate([*(layer.middle for layer in shown), [self.level or np.nan]])
+        middles = np.concatenate([*(layer.middle for layer in shown), [*self.levels.values()]])
         every = np.concatenate(
             [middles, *(end for layer in shown for ends in layer.bands.values() for end in ends)]
         )
@@ -135,7 +139,8 @@ class Chart:
             "first": float(self.first) if np.isfinite(self.first) else None,
             "log": self.is_log,
             "floats": not self.from_zero,
-            "level": self.level,
+            "levels": self.levels,
+            "shaded": self.is_shaded,
             "spans": [[s.name, float(s.first), float(s.last), s.is_hatched] for s in self.spans],
         }
         return required | {key: value for key, value in optional.items() if value}

@@ -74,7 +74,7 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
         caption="Counts that came together are spread over their days." * is_spread,
         first=_number(first_shown(quantiles.dates)),
         from_zero=not (is_total or series.is_stock),
-        level=place.level_of(target),
+        levels=place.levels_of(target),
     )
 
 
@@ -94,7 +94,7 @@ def stream_chart(place: Place, name: str) -> Chart:
         capital(name) + _per_period(place.days) * (not is_average),
         [*layers, _reported(history)],
         first=_number(first_shown(ahead.dates)),
-        level=place.level_of(name),
+        levels=place.levels_of(name),
     )
 
 
@@ -140,7 +140,7 @@ def rt_chart(place: Place, bands: tuple[int, ...] = tuple(BANDS)) -> Chart:
         ),
         first=_number(end - DAY * _RT_DAYS),
         is_log=True,
-        level=1,
+        levels={"": 1},
         spans=spans,
     )
 

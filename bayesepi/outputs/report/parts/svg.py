@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from bayesepi.outputs.plots.shown import abbreviated
 from bayesepi.outputs.report.parts.charts import Chart, Layer
@@ -96,7 +96,6 @@ def _stretched(inner: str, width: float, height: float, attributes: str = "") ->
 
 
 def chart_svg(chart: Chart) -> Markup:
-    """It holds no text but numbers and dates."""
     (left, right), (bottom, top) = chart.x_range, chart.y_range
     across, down = _scale(left, right, _WIDTH), _scale(top, bottom, _HEIGHT, chart.is_log)
     parts = []
@@ -119,9 +118,11 @@ def chart_svg(chart: Chart) -> Markup:
         x = float(across(np.array(tick))) * 100 / _WIDTH
         parts.append(f'<line x1="{x:.1f}%" x2="{x:.1f}%" y2="100%"/>')
         parts.append(f'<text x="{x:.1f}%" y="100%" dy="17">{label}</text>')
-    if chart.level is not None:
-        y = float(down(np.array(chart.level))) * 100 / _HEIGHT
+    for label, level in chart.levels.items():
+        y = float(down(np.array(level))) * 100 / _HEIGHT
+        parts += [f'<rect class="above" width="100%" height="{y:.1f}%"/>'] * chart.is_shaded
         parts.append(f'<line class="level" x2="100%" y1="{y:.1f}%" y2="{y:.1f}%"/>')
+        parts.append(f'<text class="named" x="4" y="{y:.1f}%" dy="-3">{escape(label)}</text>')
     marks = "".join(_marks(layer.select(layer.x >= left), across, down) for layer in chart.layers)
     inner = "".join(parts) + _stretched(marks, _WIDTH, _HEIGHT)
     return Markup(f'<svg class="still" aria-hidden="true">{inner}</svg>')

@@ -44,6 +44,7 @@ def answer(place: Place, others: Sequence[str] = ()) -> list[Line]:
     """Growing or not, what to expect, and what makes that doubtful, beside any `others`."""
     lines = [growth(place), expected(place), *outlooks(place), *_scenario(place)]
     lines += [_threshold(place, threshold) for threshold in place.thresholds]
+    lines += [("Alert", place.alert)] * bool(place.alert)
     if place.is_unreliable:
         lines.insert(0, ("Unreliable", verdict(place)))
     # The verdict on an unreliable fit has said why already.

@@ -1,0 +1,1 @@
+"""The chance that an outbreak is over."""

@@ -1,0 +1,1 @@
+"""How unevenly cases spread infection."""

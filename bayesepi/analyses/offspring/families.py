@@ -1,0 +1,104 @@
+"""Offspring, from a table of their numbers, of clusters' sizes, or of who infected whom."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesepi.analyses.answer import ALL
+from bayesepi.analyses.offspring.model import Families
+from bayesepi.errors import InputError, listed
+from bayesepi.reading.case_lists import CaseList
+from bayesepi.reading.values.cells import share_passing
+from bayesepi.reading.values.numbers import looks_like_number
+
+_OFFSPRING = ("secondary cases", "offspring", "secondary infections", "secondary")
+_SIZES = ("size", "cluster size", "chain size", "outbreak size")
+_WEIGHTS = ("count", "n", "frequency", "freq", "number")
+# Of this many rows, some would have no offspring, unless such rows were left out.
+_ENOUGH_FOR_A_ZERO = 10
+# With more of a list's cases than this lacking an infector, links were probably missed.
+_MOST_UNLINKED = 0.25
+# Stands for the age of a case with no date, which is taken to have finished infecting.
+_LONG_AGO = 1000
+
+
+def read_families(
+    cases: CaseList, value: str | None, infector: str | None, case_id: str | None
+) -> tuple[dict[str, Families], np.datetime64 | None]:
+    """All together and then each group's, with the last day watched if there are dates."""
+    column = cases.table.column(value) if value else cases.find([*_OFFSPRING, *_SIZES])
+    parents = cases.infectors(infector, case_id) if infector or column is None else None
+    if parents is None and column is None:
+        raise InputError(
+            f"No column holds offspring; there are {listed(cases.table.cells)}. Give "
+            "secondary_cases (`value=` names another), or clusters' size, or each case's id and "
+            "infector (`case_id=` and `infector=`)."
+        )
+    are_clusters = parents is None and column == cases.find(_SIZES)
+    onsets = None if are_clusters else cases.case_days()
+    if onsets is None and (dated := {"start", "until", "as_of"} & cases.options.keys()):
+        raise InputError(f"`{dated.pop()}=` needs a date for each case. Leave it out.")
+    first, last = cases.span(onsets) if onsets is not None else (-np.inf, np.inf)
+    days = onsets if onsets is not None else np.full(len(cases.groups), np.nan)
+    is_kept = ~(days < first) & ~(days > last)
+    if parents is None:
+        offspring, weights = _numbers(cases, str(column), are_clusters)
+    else:
+        is_link = (parents >= 0) & ~(days > last)
+        offspring = np.bincount(parents[is_link], minlength=len(parents)).astype(float)
+        weights = np.ones(len(parents))
+        _check_links(cases, parents[is_kept], days[parents[is_link]] > days[is_link])
+    is_kept &= np.isfinite(offspring) & (weights > 0)
+    if not is_kept.any():
+        raise InputError("No row has a number to fit. Check `value=` and `where=`.")
+    ages = np.nan_to_num(last - days, nan=_LONG_AGO).clip(max=_LONG_AGO)
+    groups = {ALL: is_kept} | {n: is_kept & (cases.groups == n) for n in np.unique(cases.groups)}
+    families = {}
+    for name, rows in ((name, rows) for name, rows in groups.items() if rows.any()):
+        distinct, index = np.unique([offspring[rows], ages[rows]], axis=1, return_inverse=True)
+        one = Families(distinct[0], np.bincount(index.ravel(), weights[rows]), are_clusters)
+        one.lacks_zeros = one.offspring.min() > 0 and one.weights.sum() >= _ENOUGH_FOR_A_ZERO
+        if onsets is not None:
+            one = replace(one, ages=distinct[1], lacks_zeros=False)
+        if parents is not None and onsets is not None:
+            gaps = days - days[parents]
+            if (pairs := is_link & rows[parents] & np.isfinite(gaps)).any():
+                one.intervals = gaps[pairs].clip(0), ages[parents[pairs]]
+        families[name] = one
+    if len(families) == 2:  # One group, which is all of them.
+        del families[ALL]
+    return families, np.datetime64(int(last), "D") if onsets is not None else None
+
+
+def _numbers(cases: CaseList, column: str, are_clusters: bool) -> tuple[np.ndarray, np.ndarray]:
+    offspring = cases.numbers(column, least=int(are_clusters)) - are_clusters
+    counted = cases.find(["clusters" if are_clusters else "cases", *_WEIGHTS])
+    if counted is None or counted == column:
+        return offspring, np.ones(len(offspring))
+    cells = cases.table.cells
+    if len(set(zip(offspring, cases.groups, strict=True))) < len(offspring):
+        labels = [n for n in cells if share_passing(cells[n], looks_like_number) < 0.5]
+        for name in [name for name in labels if 1 < cells[name].nunique() < len(cells)][:1]:
+            cases.table.notes.warn(
+                "sets-added",
+                f"The rows of each {name!r} were added together. If they overlap or differ, fit "
+                f"them apart with `by={name!r}`.",
+                remedy=f"`by={name!r}`",
+            )
+    return offspring, np.nan_to_num(cases.numbers(counted))
+
+
+def _check_links(cases: CaseList, parents: np.ndarray, is_backwards: np.ndarray) -> None:
+    notes, unlinked = cases.table.notes, (parents < 0).sum()
+    if unlinked > max(_MOST_UNLINKED * len(parents), 2):
+        notes.warn(
+            "links-missing",
+            f"{unlinked:,} of {len(parents):,} cases have no infector. If some were infected by "
+            "others in the list, R is too low.",
+        )
+    if is_backwards.any():
+        notes.note(
+            "onset-before-infector",
+            f"{is_backwards.sum():,} case(s) began before their infector. Their serial "
+            "intervals are taken as 0.",
+        )

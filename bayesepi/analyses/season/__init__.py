@@ -1,0 +1,1 @@
+"""How this season stands against earlier ones."""

@@ -1,0 +1,1 @@
+"""The share of cases that have an outcome, such as death."""

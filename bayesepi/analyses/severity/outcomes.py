@@ -1,0 +1,149 @@
+"""Cases and their outcomes, from two columns of counts or from a line list."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.analyses.inputs import counts_from, on_days, require_events, without_totals
+from bayesepi.counts.series import DAY
+from bayesepi.counts.table import Counts
+from bayesepi.errors import InputError, listed, unknown
+from bayesepi.findings import Findings
+from bayesepi.nowcasting.completing import with_nowcast
+from bayesepi.reading.case_lists import CaseList, narrowed, read_cases
+from bayesepi.reading.linked import split_path
+from bayesepi.reading.values.cells import label, map_cells, share_passing
+from bayesepi.reading.values.names import spelling_key
+from bayesepi.reading.values.numbers import is_missing, looks_like_number
+
+_YES = {"died", "dead", "death", "deceased", "fatal", "yes", "y", "true", "1"}
+_OF_CASES_ALONE = ("value", "denominator", "imports", "unit")
+
+
+@dataclass
+class Outcomes:
+    """`cases` and `outcomes` are (locations, days), with NaN where an outcome is unknown.
+
+    If `is_by_onset`, an outcome stands on its case's day, and not its own. `delays` then has, for
+    those with a date, the days that each took and the most that could have been seen.
+    """
+
+    counts: Counts
+    locations: list[str]
+    first: np.datetime64
+    cases: np.ndarray
+    outcomes: np.ndarray
+    name: str
+    findings: Findings
+    is_by_onset: bool = False
+    delays: tuple[np.ndarray, np.ndarray] | None = None
+
+    @property
+    def last(self) -> np.datetime64:
+        return self.first + DAY * (self.cases.shape[1] - 1)
+
+
+def read_outcomes(source: Any, outcome: Any, options: dict[str, Any], seed: int) -> Outcomes:
+    if isinstance(outcome, Counts):
+        return _from_counts(counts_from(source, options), outcome.as_reported(), seed)
+    if isinstance(source, Counts):
+        raise InputError("With cases as Counts, give their outcomes as Counts too.")
+    path, outcome = split_path(str(outcome))
+    if path is None:
+        cases, (column, _, wanted) = read_cases(source, options), outcome.partition("=")
+        if column := _column_of_cases(cases, column, bool(wanted or options.get("line_list"))):
+            return _from_line_list(narrowed(cases), column, wanted)
+    rest = {name: one for name, one in options.items() if name not in _OF_CASES_ALONE}
+    outcomes = counts_from(path or source, rest | {"value": outcome})
+    counts = counts_from(source, options)
+    if counts.name == outcomes.name and path is None:
+        raise InputError(f"{counts.name!r} cannot be both. Name the cases' column with `value=`.")
+    return _from_counts(counts, outcomes, seed)
+
+
+def _column_of_cases(cases: CaseList, name: str, is_stated: bool) -> str | None:
+    """The outcome's column, if it has a date or a word for each case, and so is not of counts."""
+    try:
+        column = cases.table.column(name)
+    except InputError:
+        if is_stated:
+            raise
+        return None
+    are_numbers = share_passing(cases.table.cells[column], looks_like_number) > 0.5
+    is_empty = map_cells(cases.table.cells[column], is_missing, bool).all()
+    is_listed = not are_numbers and not (is_empty and cases.options.get("value"))
+    return column if is_stated or is_listed or cases.holds_dates(column) else None
+
+
+def _from_counts(counts: Counts, outcomes: Counts, seed: int) -> Outcomes:
+    findings = Findings(dict.fromkeys([*counts.short_findings, *outcomes.short_findings]))
+    for table in (counts, outcomes):
+        require_events(table, "Severity")
+    (counts, doubts), (outcomes, more) = (with_nowcast(one, seed) for one in (counts, outcomes))
+    findings += doubts + more
+    names = [name for name in without_totals(counts, findings) if name in outcomes.locations]
+    if not names:
+        raise InputError(
+            f"The outcomes' locations ({listed(outcomes.locations)}) are not those of the cases "
+            f"({listed(counts.locations)}). Use the same names in both."
+        )
+    first, last = min(counts[n].start for n in names), max(counts[n].end for n in names)
+    days = int((last - first) / DAY) + 1
+    cases, events = (
+        np.array([on_days(table[name].adjusted().pooled(), first, days) for name in names])
+        for table in (counts, outcomes)
+    )
+    cases = pd.DataFrame(cases.T).interpolate(limit_area="inside").fillna(0).to_numpy().T
+    return Outcomes(counts, names, first, cases, events, outcomes.name, findings)
+
+
+def _from_line_list(cases: CaseList, column: str, wanted: str) -> Outcomes:
+    if (onsets := cases.case_days(column)) is None:
+        raise InputError("The line list has no date for its cases. Name the column with `date=`.")
+    cells, findings = cases.table.cells[column], cases.table.notes
+    is_dated = not wanted and cases.holds_dates(column)
+    ends = cases.days(column) if is_dated else onsets
+    first, last = cases.span(onsets, ends)
+    has_outcome = ends <= last if is_dated else _has_status(cells, wanted, findings)
+    if not is_dated and last < np.nanmax(onsets):
+        raise InputError(
+            f"{column!r} has no dates, so it cannot be told which outcomes were known by then. "
+            "Give `outcome=` a column of dates, or leave out `until=` and `as_of=`."
+        )
+    for row in cells.index[ends < onsets][:1]:
+        raise InputError(f"In row {row}, {column!r} is before the case's own date. Correct one.")
+    if undated := np.isnan(onsets).sum():
+        findings.note("undated-rows", f"Left out {undated:,} case(s) with no date.")
+    kept = (onsets >= first) & (onsets <= last)
+    names, places = np.unique(cases.groups[kept], return_inverse=True)
+    daily = np.zeros((2, len(names), int(last - first) + 1))
+    for table, weights in zip(daily, (1, has_outcome[kept]), strict=True):
+        np.add.at(table, (places, (onsets[kept] - first).astype(int)), weights)
+    start, seen = np.datetime64(int(first), "D"), kept & has_outcome
+    delays = ((ends - onsets)[seen], last - onsets[seen]) if is_dated and seen.any() else None
+    counts = cases.as_counts(list(names), last)
+    return Outcomes(
+        counts, list(names), start, daily[0], daily[1], wanted or column, findings, True, delays
+    )
+
+
+def _has_status(cells: pd.Series, wanted: str, findings: Findings) -> np.ndarray:
+    keys, held = map_cells(cells, spelling_key), sorted(set(map(label, cells)) - {""})
+    if wanted and spelling_key(wanted) not in keys:
+        raise unknown(f"{cells.name!r} with the value", wanted, held)
+    matches = [
+        one for one in held if spelling_key(one) in ({spelling_key(wanted)} if wanted else _YES)
+    ]
+    if not matches and len(held) > 1:
+        raise InputError(
+            f"{cells.name!r} holds {listed(held, 6)}. Say which is the outcome, as in "
+            f"`outcome={f'{cells.name}={held[0]}'!r}`."
+        )
+    findings.note(
+        "outcome-status",
+        f"The outcome is {listed(matches) or 'not yet seen'} in {cells.name!r}. Any other case, "
+        "even one with a blank, is taken not to have had it yet.",
+    )
+    return np.isin(keys, list(map(spelling_key, matches)))

@@ -1,0 +1,1 @@
+"""How fast variants replace one another."""

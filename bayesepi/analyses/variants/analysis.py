@@ -1,0 +1,191 @@
+"""`variants`: from a table to its answer."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.analyses.answer import ALL, ENDS, Answer, Sampled, ends
+from bayesepi.analyses.inputs import given
+from bayesepi.analyses.variants.model import VariantsProblem
+from bayesepi.analyses.variants.sequences import Sequences, read_sequences
+from bayesepi.backends import one_blas_thread
+from bayesepi.counts.series import DAY
+from bayesepi.delays import Delay, as_delay
+from bayesepi.delays.diseases import disease_named
+from bayesepi.errors import InputError, listed
+from bayesepi.findings import Findings
+from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
+from bayesepi.modelling.small import bounded
+from bayesepi.outputs.report.pages.variants import variants_sheet
+
+# How far ahead a date is looked for.
+_DAYS_AHEAD = 182
+# An advantage whose interval is wider than this, per day, is hardly known.
+_WIDEST = 0.2
+
+
+@one_blas_thread()
+def variants(
+    source: Any,
+    *,
+    variant: str | None = None,
+    cases: Any = None,
+    reference: str | None = None,
+    generation_time: Delay | str | None = None,
+    horizon: int = 28,
+    priors: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    draws: int = DEFAULT_DRAWS,
+    engine: str = "auto",
+    **reading: Any,
+) -> Answer:
+    """Each variant's growth advantage and ratio of R, and its share now and ahead.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        A variant's column as `value`, with `denominator` for all sequences; several columns, as
+        `value='alpha,delta'`; or a long table.
+    variant : str, optional
+        The long table's column of variants.
+    cases : str, path or Counts, optional
+        All cases: a column, a file, or 'FILE:COL'. With them, it says when they will rise again.
+    reference : str, optional
+        The variant that the others are set against; by default the commonest.
+    generation_time : Delay or str, optional
+        For the ratio of R; by default the disease's.
+    horizon : int
+        Days to forecast the shares for.
+    priors : mapping of str to Prior, str or float, optional
+        Such as for `usual_advantage`, `drift`, `advantage_spread` or `overdispersion`.
+    seed, draws, engine
+        As for `fit`.
+    **reading
+        As for `read_counts`, such as `value`, `denominator` and `disease`.
+
+    Returns
+    -------
+    Answer
+        With the tables `variants`, `shares` and `dates`.
+
+    Examples
+    --------
+    >>> weeks = pd.date_range("2024-01-07", periods=6, freq="7D")
+    >>> table = pd.DataFrame({"date": weeks, "new": [20, 40, 80, 160, 320, 640], "old": 2000})
+    >>> answer = be.variants(table, value="new", denominator="new+old", disease="covid19-omicron")
+    >>> answer.summary()["median"].round(1).tolist()  # Per day, and as a ratio of R.
+    [0.1, 1.3]
+    """
+    sampling = Sampling(seed, draws, engine)
+    if not isinstance(horizon, int | np.integer) or not 0 <= horizon <= _DAYS_AHEAD:
+        raise InputError(f"`horizon=` must be 0 to {_DAYS_AHEAD} days, not {horizon!r}.")
+    data = read_sequences(source, variant, reference, cases, given(reading))
+    interval = as_delay(generation_time or disease_named(data.table.disease).generation_time)
+    fit = Sampled(problem := VariantsProblem(data, interval, priors), sampling)
+    tables = {"variants": _advantages(problem, fit)}
+    tables["shares"], tables["dates"] = _course(problem, fit, horizon)
+    is_assumed = generation_time is None and data.table.disease is None
+    findings = [*data.findings, *fit.findings(), *_doubts(tables["variants"], interval, is_assumed)]
+    sheet = variants_sheet(data.table, tables, _seen(data), data.variants[0], findings)
+    return Answer({k: data.table.with_strata(v) for k, v in tables.items()}, sheet, {ALL: fit})
+
+
+def _advantages(problem: VariantsProblem, fit: Sampled) -> pd.DataFrame:
+    scope, data = fit.scope, problem.data
+    own, growth = problem.advantages(scope), problem.reference_growth(scope)
+    draws = {ALL: (fit["growth_advantage"], fit["r_ratio"])}
+    for n, name in enumerate(data.locations):
+        draws.setdefault(name, (own[..., n], problem.r_ratio(scope, own[..., n], growth[..., [n]])))
+    return pd.DataFrame(
+        {
+            "location": name,
+            "variant": variant,
+            "parameter": parameter,
+            **ends(np.atleast_2d(each)[:, n]),
+        }
+        for name, pair in draws.items()
+        for n, variant in enumerate(data.variants[1:])
+        for parameter, each in zip(("growth_advantage", "r_ratio"), pair, strict=True)
+    )
+
+
+def _course(problem: VariantsProblem, fit: Sampled, horizon: int) -> tuple[pd.DataFrame, ...]:
+    """The shares and the dates. In `all`, locations weigh as their cases or sequences do."""
+    data, scope = problem.data, fit.scope.twin()
+    ahead = data.width * np.arange(1, -(-_DAYS_AHEAD // data.width) + 1)
+    lag = np.median((data.dates - data.dates[-1]) / DAY - problem.middles)
+    dates = np.append(data.dates, data.dates[-1] + DAY * ahead)
+    days = (dates - data.dates[-1]) / DAY - lag
+    shares = problem.shares(scope, np.tile(days, (len(data.locations), 1)))
+    sizes = data.counts.sum(axis=(0, 2)) if data.cases is None else np.nanmean(data.cases, axis=1)
+    shown, now = len(data.dates) + -(-horizon // data.width), len(data.dates) - 1
+    alphas = np.reshape(bounded(problem.noise(scope) ** -2), (-1, 1, 1, 1)) * shares[..., :shown]
+    noisy = scope.generator("shares").gamma(alphas) + 1e-300
+    noisy /= noisy.sum(axis=1, keepdims=True)
+    growth = problem.reference_growth(scope)[..., None] * (days[now:] - days[now])
+    cases = np.exp(growth) * shares[:, 0, :, now, None] / shares[:, 0, :, now:]
+    groups = {ALL: sizes / sizes.sum()} | dict(zip(data.locations, np.eye(len(sizes)), strict=True))
+    tables, events = [], []
+    for name, weights in groups.items():
+        smooth, bands = weights @ shares, ends(weights @ noisy)
+        for n, variant in enumerate(data.variants):
+            median = np.median(smooth[:, n, :shown], axis=0)
+            lower, upper = (
+                np.minimum(bands["lower"][n], median),
+                np.maximum(bands["upper"][n], median),
+            )
+            columns = {"lower": lower.round(6), "median": median, "upper": upper.round(6)}
+            tables.append(
+                pd.DataFrame(
+                    {"location": name, "date": dates[:shown], "variant": variant, **columns}
+                )
+            )
+            if n and np.median(smooth[:, n, 0]) < 0.5:
+                events.append([name, variant, "half", *_first(smooth[:, n] - 0.5, days, data)])
+        if data.cases is not None:
+            slopes = np.diff(np.log(weights @ cases + 1e-300))
+            events.append(
+                [name, ALL, "cases_rise", *_first(slopes, days[now:-1] + data.width / 2, data)]
+            )
+    header = ["location", "variant", "event", "probability", *(f"{end}_date" for end in ENDS)]
+    return pd.concat(tables, ignore_index=True), pd.DataFrame(events, columns=header)
+
+
+def _first(values: np.ndarray, days: np.ndarray, data: Sequences) -> list[Any]:
+    """The chance that the values pass 0, and the date's quantiles, which are blank if later."""
+    after, rows = (values > 0).argmax(axis=1), np.arange(len(values))
+    before, has_passed = np.maximum(after - 1, 0), (values > 0).any(axis=1)
+    low, high = values[rows, before], values[rows, after]
+    crossing = days[before] + (days[after] - days[before]) * -low / np.maximum(high - low, 1e-12)
+    levels = np.quantile(np.where(has_passed, crossing, 1e6), list(ENDS.values()), method="nearest")
+    dates = [data.dates[-1] + DAY * round(day) if day < 1e6 else pd.NaT for day in levels]
+    return [has_passed.mean(), *map(pd.Timestamp, dates)]
+
+
+def _seen(data: Sequences) -> dict[str, pd.DataFrame]:
+    """Each location's counts, with a column for each variant."""
+    by_place = {ALL: data.counts.sum(axis=1)} | dict(
+        zip(data.locations, data.counts.swapaxes(0, 1), strict=True)
+    )
+    return {name: pd.DataFrame(own.T, data.dates, data.variants) for name, own in by_place.items()}
+
+
+def _doubts(table: pd.DataFrame, interval: Delay, is_assumed: bool) -> Findings:
+    findings, pooled = (
+        Findings(),
+        table.query("location == @ALL and parameter == 'growth_advantage'"),
+    )
+    if len(vague := pooled["variant"][pooled["upper"] - pooled["lower"] > _WIDEST]):
+        findings.warn(
+            "advantage-unknown",
+            f"There are too few sequences to tell the advantage of {listed(vague, 4)}.",
+        )
+    report = findings.warn if is_assumed else findings.note
+    report(
+        "ratio-assumes",
+        f"The ratio of R is for a generation time of {interval.mean:.1f} days, the same for every "
+        "variant." + " That is only assumed: give `disease=` or `generation_time=`." * is_assumed,
+    )
+    return findings
