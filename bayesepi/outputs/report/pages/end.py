@@ -76,8 +76,8 @@ def _section(chances: pd.DataFrame, dates: pd.DataFrame, today: Any, labels: Lab
         phrases.append(f"{verb} {row.level:.0%} on {words.day(row.date)}")
         cells[f"{row.level:.0%} on"] = Cell(words.day(row.date), order=row.date.toordinal())
     cells["Last case"] = Cell(words.day(last_case), order=last_case.toordinal())
-    proviso = ", if no more cases are seen" if now < dates["level"].max() else ""
-    text = f"The chance that no more cases will come {' and '.join(phrases)}{proviso}."
+    text = "The" if now >= dates["level"].max() else "If no more cases are seen, the"
+    text += f" chance that it is over {', and '.join(phrases)}."
     silent = words.counted((pd.Timestamp(today) - last_case).days, "day")
     status = f"On {words.day(today)}, {silent} after the last case, it is {words.percent(now)}."
     verdict = (
@@ -85,7 +85,7 @@ def _section(chances: pd.DataFrame, dates: pd.DataFrame, today: Any, labels: Lab
         if now >= 0.99
         else "Probably over"
         if now >= 0.95
-        else "Too soon to say that it is over"
+        else "Too soon to say"
     )
     layers = [
         Layer("So far", past["date"], 100 * past["probability"]),

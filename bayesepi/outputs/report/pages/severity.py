@@ -39,14 +39,15 @@ def severity_sheet(
         so_far += f"{words.share(naive['median'])}. Among these cases, expect "
         so_far += f"{words.with_interval(to_come, words.whole)} more {noun}."
         is_known = delay["lower"] == delay["upper"]
-        days = words.number(delay["median"]) if is_known else words.with_interval(delay)
+        days = words.with_interval(delay, unit=" days")
+        days = f"{words.number(delay['median'])} days" if is_known else days
         lines = [
             (
                 f"Severity: {words.share(share['median'])}",
                 f"{text}those whose outcome is yet to come.",
             ),
             ("So far", so_far),
-            ("Delay", f"The outcome comes after {days} days, on average."),
+            ("Delay", f"The outcome comes after {days}, on average."),
         ]
         cells = {
             "Severity": Cell.of_estimate(share, words.share),
