@@ -59,16 +59,11 @@ def calibration() -> None:
             truth = problem.describe(location, scope)
             true = scope.values | truth.quantities | {"rt": truth.rt[:, -1 - truth.uninformed_days]}
             ends = {name: np.quantile(fit.draws(name, location), [0.05, 0.95]) for name in watched}
-            midway = fit.rt().query("location == @location and date == '2024-02-01'")
-            if len(midway):  # A region's first case may come later.
-                ends["rt midway"] = midway.set_index("quantile")["value"][[0.05, 0.95]].to_numpy()
-                true["rt midway"] = truth.rt[:, 31]
             rows.append({k: low < true[k].item() < high for k, (low, high) in ends.items()})
         return pd.DataFrame(rows)
 
     rows = pd.concat(kept(FOLDER / f"calibration {seed}", held, seed) for seed in range(100))
-    rows = rows.astype(float)
-    print(rows.mean().round(3), f"\nIn all: {np.nanmean(rows):.3f}")
+    print(rows.mean().round(3), f"\nIn all: {rows.to_numpy().mean():.3f}")
 
 
 def pooling() -> None:

@@ -1,16 +1,14 @@
 """`alerts`: which counts are unusually high."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesepi.analyses.answer import Answer
+from bayesepi.analyses.answer import Answer, table_of
 from bayesepi.analyses.inputs import counts_from
 from bayesepi.backends import one_blas_thread
 from bayesepi.counts.table import Counts
@@ -184,18 +182,17 @@ def _judged(
 
 
 def _earlier_alerts(previous: "Answer | str | PathLike[str] | None") -> pd.DataFrame | None:
-    if previous is None or isinstance(previous, Answer):
-        return previous and previous.summary()
-    path = Path(previous, "alerts.csv") if os.path.isdir(previous) else Path(previous)
+    if previous is None:
+        return None
     try:
-        table = pd.read_csv(path, usecols=COLUMNS, dtype={"location": str}, keep_default_na=False)
+        table = table_of(previous, "alerts")[COLUMNS]
         # A name that a spreadsheet would run was written with an apostrophe.
         names = table["location"].str.replace(r"^'(?=[=+\-@])", "", regex=True)
         return table.assign(location=names, date=pd.to_datetime(table["date"], format="ISO8601"))
-    except (OSError, ValueError):
+    except (OSError, ValueError, KeyError):
         raise InputError(
-            f"{path} is not the table of an earlier run. Give `previous=` the folder that alerts "
-            "wrote, or leave it out of a first run."
+            "`previous=` has no alerts of an earlier run. Give the folder that alerts wrote, or "
+            "leave it out of a first run."
         ) from None
 
 

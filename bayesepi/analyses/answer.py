@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -190,7 +191,7 @@ class Answer:
         """
         from bayesepi.outputs.chart_plots import plot_chart
 
-        sections = self._sheet.locations
+        sections = {ALL: self._sheet.lead} | self._sheet.locations
         chosen = sections[choose_location(location, list(sections))] if location else None
         if (chart := (chosen or self._sheet.lead).chart) is None:
             raise InputError("That has no chart. Pass location=, one of those in the summary.")
@@ -213,6 +214,14 @@ class Answer:
 
     def _repr_html_(self) -> str:
         return render_fragment([pairs(self._sheet.lead.lines + self._sheet.doubts())])
+
+
+def table_of(run: Answer | str | PathLike[str], name: str) -> pd.DataFrame:
+    """One table of an earlier answer, or of the folder that its command wrote."""
+    if isinstance(run, Answer):
+        return run.tables[name]
+    path = Path(run, f"{name}.csv") if Path(run).is_dir() else run
+    return pd.read_csv(path, converters={"location": str})
 
 
 def sheet_of(answer: Answer) -> Sheet:

@@ -1,6 +1,7 @@
 """What the latest counts will finally total."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -18,7 +19,7 @@ from bayesepi.files import writing_file
 from bayesepi.findings import Finding, as_notes
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.nowcasting.reporting_fit import ReportingFit, fit_reporting
-from bayesepi.nowcasting.totals import open_periods
+from bayesepi.nowcasting.totals import Totals, open_periods
 from bayesepi.reading.reader import as_counts
 from bayesepi.results.predictions.quantiles import (
     BAND_LEVELS,
@@ -27,6 +28,7 @@ from bayesepi.results.predictions.quantiles import (
     check_levels,
     interval,
 )
+from bayesepi.results.predictions.totals import sums_in
 
 if TYPE_CHECKING:
     import pymc
@@ -54,12 +56,25 @@ class Nowcast:
 
     def __init__(self, fit: ReportingFit, window: int | None) -> None:
         self.counts, self.locations, self._fit = fit.counts, fit.counts.locations, fit
-        self._totals, self._window = lru_cache(CACHED_LOCATIONS)(fit.totals), window
+        self._totals, self._window = lru_cache(CACHED_LOCATIONS)(self._drawn), window
+        self._parts = sums_in(fit.counts)
         self._targets = [next(iter(self.counts)).target, *["window"] * (window is not None)]
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Pickles without the cache, whose draws can be made again."""
         return Nowcast, (self._fit, self._window)
+
+    def _drawn(self, location: str) -> Totals:
+        """What is still to come for a total is the sum of its parts', draw by draw."""
+        own, parts = self._fit.totals(location), self._parts.get(location, ())
+        count = own.final.shape[1]
+        if not parts or any(self.counts[name].end != self.counts[location].end for name in parts):
+            return own
+        late = np.zeros(own.final.shape)
+        for part in map(self._totals, parts):
+            to_come = np.nan_to_num(part.final - part.so_far[-part.final.shape[1] :])[:, -count:]
+            late[:, -to_come.shape[1] :] += to_come
+        return replace(own, final=own.so_far[-count:] + late)
 
     def _stacked(self, table: Callable[[str], pd.DataFrame]) -> pd.DataFrame:
         parts = {name: table(name) for name in self.locations}

@@ -63,7 +63,7 @@ class Reading:
     by: By = None
     counts: Annotated[Text, reading("What the counts are.", "new|cumulative|active")] = None
     measure: Annotated[
-        Text, reading("What the values are.", "count|rate|percent|proportion|concentration")
+        Text, reading("count, rate, percent, proportion or concentration.", "KIND")
     ] = None
     title: Title = None
     unit: Unit = None
@@ -71,7 +71,7 @@ class Reading:
     until: Annotated[Text, reading("The last date to keep.", "DATE")] = None
     as_of: Annotated[Text, reading("Use only what was reported by this date.", "DATE")] = None
     exclude: Annotated[
-        Texts, reading("Treat these counts as unknown; repeatable.", "[PLACE:]DATE[..DATE]|FILE")
+        Texts, reading("Take counts as unknown: [PLACE:]DATE[..DATE]; repeatable.", "DATES|FILE")
     ] = None
     date_order: DateOrder = None
     weeks: Annotated[Text, reading("The kind of week numbers.", "iso|cdc")] = None

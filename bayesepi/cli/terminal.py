@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TextIO
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from bayesepi.cli.flags import respell
 from bayesepi.cli.interrupts import INTERRUPTED
@@ -80,7 +80,22 @@ def show_notes(
         warn(f"warning: {note}")
 
 
-class Commands(TyperGroup):
+class PlainSwitches:
+    """Typer would show the type beside each switch."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class Command(PlainSwitches, TyperCommand):
+    pass
+
+
+class Commands(PlainSwitches, TyperGroup):
     """Keeps the arguments, so that an error can give the whole command that would work."""
 
     arguments: ClassVar[list[str]] = []

@@ -58,6 +58,13 @@ def log_gamma(values: Array) -> Array:
     return log_factorials(values - 1)
 
 
+def _normal(values: Array, means: Array, sds: Array, is_known: Array = 1.0) -> Array:
+    return -is_known * (((values - means) / sds) ** 2 / 2 + xp.log(sds * (2 * np.pi) ** 0.5))
+
+
+NORMAL = Likelihood(_normal, lambda rng, means, sds, *_: rng.normal(means, sds))
+
+
 def bounded(size: Array) -> Array:
     """Under a million. Log gammas of more cancel to rounding error, which has false modes."""
     return 1 / (1 / size + 1e-6)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayesepi.reading.assembly.places import NO_LOCATION
 from bayesepi.reading.files.sources import Source, load_table
 from bayesepi.reading.layouts.periods import find_periods
 from bayesepi.reading.layouts.selecting import by_column, conditions, select
+from bayesepi.reading.reader import as_list
 from bayesepi.reading.values.cells import Table, label, map_cells, share_passing
 from bayesepi.reading.values.dates import DateOptions, looks_like_date, parse_dates
 from bayesepi.reading.values.names import spelling_key
@@ -25,16 +27,36 @@ _OPTIONS = {"date", "location", "only", "where", "by", "start", "until", "as_of"
 _OPTIONS |= {"weeks", "decimal", "encoding", "sheet", "title", "unit", "line_list", "disease"}
 _INFECTORS = ("infector", "infector id", "infected by", "source case", "source id", "from")
 _CASE_IDS = ("id", "case id", "case", "infectee", "infectee id", "to", "case number", "patient id")
-_NO_ONE = {"none", "index", "indexcase", "primary", "imported", "unknown", "?"}
+_FROM_OUTSIDE = {"index", "indexcase", "primary", "imported", "import", "travel", "animal"}
+_NO_ONE = _FROM_OUTSIDE | {"none", "unknown", "?", "0"}
+UNKNOWN, IMPORTED = -1, -2
 
 
 @dataclass
 class CaseList:
-    """The rows that the options keep. `groups` has each one's location and strata, as one name."""
+    """Every row, since one that the options leave out may still be another's offspring.
+
+    `places` has each row's location, and `groups` that with its strata, as one name.
+    """
 
     table: Table
+    places: np.ndarray
     groups: np.ndarray
     options: Mapping[str, Any]
+
+    @cached_property
+    def chosen(self) -> np.ndarray:
+        """Which rows `where` and `only` keep. It refuses the options that are for counts."""
+        if others := sorted(self.options.keys() - _OPTIONS):
+            raise InputError(f"`{others[0]}=` is for a table of counts by date. Leave it out.")
+        cells, keys = self.table.cells, map_cells(self.places, spelling_key)
+        selected = select(cells, by_column(self.table, conditions(self.options.get("where"))))
+        wanted = {spelling_key(name): name for name in as_list(self.options.get("only"))}
+        for key in wanted.keys() - set(keys):
+            raise unknown(
+                "location (`location=` names their column)", wanted[key], set(self.places)
+            )
+        return cells.index.isin(selected.index) & (np.isin(keys, list(wanted)) | (not wanted))
 
     def find(self, names: Iterable[str]) -> str | None:
         """The first column with one of these plain names."""
@@ -91,7 +113,7 @@ class CaseList:
             raise InputError("No case has a date. Name their column with `date=`.")
         first = given.pop("start", np.nanmin(days[0]))
         last = min(given.values(), default=np.nanmax(np.concatenate(days)))
-        if not ((days[0] >= first) & (days[0] <= last)).any():
+        if not (self.chosen & (days[0] >= first) & (days[0] <= last)).any():
             raise InputError("No case is left. Widen `start=`, `until=` or `as_of=`.")
         return first, last
 
@@ -109,7 +131,7 @@ class CaseList:
         return bool(self.find(_INFECTORS) and self.find(_CASE_IDS))
 
     def infectors(self, infector: str | None, case_id: str | None) -> np.ndarray | None:
-        """Each case's infector as a row number, or −1 where none is listed. None with no column."""
+        """Each case's infector as a row number, `UNKNOWN` or `IMPORTED`. None with no column."""
         table = self.table
         if (source := table.column(infector) if infector else self.find(_INFECTORS)) is None:
             return None
@@ -123,24 +145,24 @@ class CaseList:
             for name in (own, source)
         )
         # Each location may number its cases from 1.
-        scope = self.groups + "\n" if ids[ids != ""].duplicated().any() else ""
+        scope = self.places + "\n" if ids[ids != ""].duplicated().any() else ""
         keys = pd.Index(scope + ids.where(ids != "", "row " + ids.index.astype(str)))
         if keys.has_duplicates:
             raise InputError(
                 f"{own!r} repeats {listed(table.cells[own][keys.duplicated()].map(label), 4)}. "
-                "Give each case one row."
+                "Give each case one row, or name the column of places with `location=`."
             )
         rows = keys.get_indexer(scope + named)
         for row in table.cells.index[rows == np.arange(len(rows))][:1]:
             raise InputError(f"The case in row {row} is its own infector. Correct {source!r}.")
-        if (lacking := (rows < 0) & (named != "") & ~named.isin(_NO_ONE | {"0"})).any():
+        if (lacking := (rows < 0) & (named != "") & ~named.isin(_NO_ONE)).any():
             table.notes.warn(
                 "infectors-unlisted",
                 f"{lacking.sum():,} case(s) have an infector who has no row: "
                 f"{listed(table.cells[source][lacking].map(label).unique(), 4)}. Those links are "
                 "left out. Give each infector a row.",
             )
-        return rows
+        return np.where(named.isin(_FROM_OUTSIDE), IMPORTED, rows)
 
 
 def _key(cell: str | float) -> str:
@@ -150,25 +172,14 @@ def _key(cell: str | float) -> str:
 def read_cases(source: Source, options: Mapping[str, Any]) -> CaseList:
     """`options` are among those of `read_counts`."""
     table = load_table(source, options.get("encoding"), options.get("sheet"))
-    table.cells = select(table.cells, by_column(table, conditions(options.get("where"))))
-    by = [by] if isinstance(by := options.get("by") or [], str) else by
-    groups = np.full(len(table.cells), NO_LOCATION, object)
-    for number, name in enumerate(filter(None, [options.get("location"), *by])):
+
+    def labels(name: str) -> np.ndarray:
         cells = table.cells[table.column(name)].map(label)
-        labels = cells.groupby(cells.map(spelling_key)).transform("first").replace("", "unknown")
-        groups = groups + " / " + labels.to_numpy(object) if number else labels.to_numpy(object)
-    return CaseList(table, groups, options)
+        spelled = cells.groupby(cells.map(spelling_key)).transform("first")
+        return spelled.replace("", "unknown").to_numpy(object)
 
-
-def narrowed(cases: CaseList) -> CaseList:
-    """To the locations that are wanted, once it is known not to be a table of counts."""
-    for name in sorted(cases.options.keys() - _OPTIONS):
-        raise InputError(f"`{name}=` is for a table of counts by date. Leave it out.")
-    only = cases.options.get("only") or []
-    places = np.array([spelling_key(name.split(" / ")[0]) for name in cases.groups])
-    wanted = {spelling_key(name): name for name in ([only] if isinstance(only, str) else only)}
-    for key in wanted.keys() - set(places):
-        raise unknown("location (`location=` names their column)", wanted[key], set(cases.groups))
-    kept = np.isin(places, list(wanted)) | (not wanted)
-    table = Table(cases.table.cells[kept], cases.table.notes)
-    return CaseList(table, cases.groups[kept], cases.options)
+    nowhere = np.full(len(table.cells), NO_LOCATION, object)
+    places = [labels(name) for name in as_list(options.get("location"))]
+    columns = places + [labels(name) for name in as_list(options.get("by"))] or [nowhere]
+    groups = np.array([" / ".join(row) for row in zip(*columns, strict=True)], object)
+    return CaseList(table, (*places, nowhere)[0], groups, options)

@@ -200,8 +200,8 @@ def read_counts(
         "decimal": decimal,
         "absent": absent,
         "where": conditions(where),
-        "by": _as_list(by),
-        "only": _as_list(only),
+        "by": as_list(by),
+        "only": as_list(only),
         "encoding": encoding,
         "sheet": sheet,
         "until": until,
@@ -293,7 +293,7 @@ def _cut(counts: Counts, start: Any, until: Any, as_of: Any) -> Counts:
     return replace(counts, reading_findings=tuple(kept), reading_notes=tuple(as_notes(kept)))
 
 
-def _as_list(names: str | Iterable[str] | None) -> list[str]:
+def as_list(names: str | Iterable[str] | None) -> list[str]:
     return [] if names is None else [names] if isinstance(names, str) else list(names)
 
 

@@ -1,16 +1,14 @@
 """`end`: from a table to its answer."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesepi.analyses.answer import Answer, Sampled, at
+from bayesepi.analyses.answer import Answer, Sampled, at, table_of
 from bayesepi.analyses.end.model import EndProblem
 from bayesepi.analyses.end.outbreaks import read_outbreaks
 from bayesepi.analyses.inputs import given
@@ -121,7 +119,7 @@ def end(
         tally.finish(name)
     tables = {"end": pd.concat(chances, ignore_index=True), "dates": pd.DataFrame(dates)}
     todays = {name: one.today for name, one in outbreaks.items()}
-    assumed = problem.from_priors.priors, interval, reported
+    assumed = next(iter(models.values())).problem.from_priors.priors, interval, reported
     sheet = end_sheet(counts, tables["end"], tables["dates"], todays, *assumed, findings)
     return Answer({k: counts.with_strata(v) for k, v in tables.items()}, sheet, models)
 
@@ -161,11 +159,7 @@ def _priors_from(run: "Answer | str | PathLike[str] | None") -> dict[str, Prior]
     if run is None:
         return {}
     try:
-        table = (
-            run.summary()
-            if isinstance(run, Answer)
-            else pd.read_csv(Path(run, "summary.csv") if os.path.isdir(run) else run)
-        )
+        table = table_of(run, "summary")
         rows = table.drop_duplicates("parameter").set_index("parameter").loc[["r", "k"]]
         widths = np.log(rows["upper"] / rows["lower"]) / 3.92
     except (OSError, ValueError, KeyError):

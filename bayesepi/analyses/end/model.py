@@ -1,7 +1,11 @@
 """The model of the silence since the last case, given the possible trees up to it.
 
-A new case breaks the silence if it is reported, or if one of its descendants is. The chance of that
-is found a generation at a time, from the offspring's generating function.
+A new case breaks the silence if it is reported, or if one of its descendants is. For one that is a
+days before today, with the serial interval w and the share of cases missed m, that has the chance
+
+    b(a) = 1 − m (1 + r / k Σ w(s) b(a − s))^(−k)
+
+Starting from b = 1, each round of this allows for one more generation of missed cases.
 """
 
 from collections.abc import Mapping
@@ -47,10 +51,8 @@ class EndProblem(SmallProblem):
 
     def _parameters(self, scope: Scope) -> tuple[Array, Array, Array]:
         """An outbreak that is ending has an R near 1, or below it."""
-        r, k = (
-            scope.sample("r", LogNormal.around(0.9, 0.3)),
-            scope.sample("k", LogNormal.around(0.5, 0.8)),
-        )
+        r = scope.sample("r", LogNormal.around(0.9, 0.3))
+        k = scope.sample("k", LogNormal.around(0.5, 0.8))
         return r, k, xp.join(0.0, from_lag_1(generation_from_lag_0(scope, self.serial_interval)))
 
     @cached_property
@@ -70,15 +72,16 @@ class EndProblem(SmallProblem):
         (r, k, pmf), trees = self._parameters(scope), self.trees
         shares = self.reported * self.outbreak.completeness[: self.outbreak.last_case : -1]
         days, lags = len(shares), trees.cases.shape[1]
-        beyond = float(is_for_good) * xp.join(
-            xp.maximum(1 - xp.cumulative(pmf), 0.0), np.zeros(days)
-        )
-        # By the days before today, with room for the cases that were before the silence.
-        missed, breaks = np.pad(1 - shares, (0, lags)), np.pad(np.ones(days), (0, lags))
-        is_silent, least = breaks.copy(), shares.min(initial=1)
-        for _ in range(0 if least == 1 else int(min(8 / (least + 0.01), _MOST_GENERATIONS))):
-            breaks = is_silent - missed * (1 + r / k * (convolve(breaks, pmf) + beyond)) ** -k
-        exposures = (convolve(breaks, pmf) + beyond)[..., days:]
+        # Arrays run backwards from today, through the silence and then the cases before it.
+        after_today = float(is_for_good) * xp.join(1 - xp.cumulative(pmf), np.zeros(days))
+        missed, in_silence = np.pad(1 - shares, (0, lags)), np.pad(np.ones(days), (0, lags))
+        # A chain of n missed cases has a chance under e^(−n × the share seen).
+        least = shares.min(initial=1)
+        rounds = 0 if least == 1 else int(min(8 / (least + 0.01), _MOST_GENERATIONS))
+        breaks = in_silence
+        for _ in range(rounds):
+            breaks = in_silence - missed * (1 + r / k * (convolve(breaks, pmf) + after_today)) ** -k
+        exposures = (convolve(breaks, pmf) + after_today)[..., days:]
         logs = xp.log1p(exposures / (k / r + xp.cumulative(pmf)))
         terms = k * (logs @ trees.cases[:_TREES].T) + logs @ trees.offspring[:_TREES].T
         return xp.total(xp.exp(-terms)) / _TREES

@@ -12,7 +12,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError
 from bayesepi.findings import Findings
 from bayesepi.nowcasting.completing import with_nowcast
-from bayesepi.reading.case_lists import CaseList, narrowed, read_cases
+from bayesepi.reading.case_lists import IMPORTED, CaseList, read_cases
 
 
 @dataclass
@@ -42,7 +42,7 @@ def read_outbreaks(
     if not isinstance(source, Counts) and (infector or not options.get("value")):
         cases = read_cases(source, options)
         if infector or cases.has_infectors:
-            return _from_tree(narrowed(cases), infector, case_id)
+            return _from_tree(cases, infector, case_id)
     counts = counts_from(source, options)
     require_events(counts, "The end of an outbreak")
     counts, doubts = with_nowcast(counts, seed)
@@ -83,18 +83,25 @@ def _from_tree(
     if days is None or parents is None:
         raise InputError("The line list has no date for its cases. Name the column with `date=`.")
     (first, last), findings = cases.span(days), cases.table.notes
-    if undated := np.isnan(days).sum():
+    if undated := (np.isnan(days) & cases.chosen).sum():
         findings.warn("undated-cases", f"Left out {undated:,} case(s) with no date. Give them one.")
-    kept, gaps = (days >= first) & (days <= last), days - days[parents]
-    is_linked = kept & (parents >= 0) & (cases.groups == cases.groups[parents]) & (gaps >= 0)
+    kept, gaps = cases.chosen & (days >= first) & (days <= last), days - days[parents.clip(0)]
+    is_inside = (
+        (parents >= 0) & kept[parents.clip(0)] & (cases.groups == cases.groups[parents.clip(0)])
+    )
+    is_linked = kept & is_inside & (gaps >= 0)
+    is_imported = (parents == IMPORTED) | ((parents >= 0) & ~is_inside)
     findings.note(
         "tree-used", f"{is_linked.sum():,} of {kept.sum():,} cases have a known infector."
     )
     start, span, outbreaks = np.datetime64(int(first), "D"), int(last - first) + 1, {}
     for name in np.unique(cases.groups[kept]):
         own = kept & (cases.groups == name)
-        daily = np.bincount((days[own] - first).astype(int), minlength=span)
-        outbreaks[name] = Outbreak(start, daily, 0 * daily, np.ones(span))
+        daily, imported = (
+            np.bincount((days[rows] - first).astype(int), minlength=span)
+            for rows in (own, own & is_imported)
+        )
+        outbreaks[name] = Outbreak(start, daily, imported, np.ones(span))
         for day, gap in zip(days[own & is_linked] - first, gaps[own & is_linked], strict=True):
             outbreaks[name].links.setdefault(int(day), []).append(int(gap))
     return cases.as_counts(list(outbreaks), last), outbreaks, findings

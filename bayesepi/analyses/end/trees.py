@@ -43,67 +43,70 @@ class _Filter:
     def __init__(self, r: np.ndarray, k: np.ndarray, pmf: np.ndarray, rng: np.random.Generator):
         self.k, self.pmf, self.rng = k[:, None], pmf[:, None], rng
         self.rates = (k / r + pmf.cumsum(axis=1))[:, None]
-        self.state = np.zeros((2, DRAWS, _PARTICLES, pmf.shape[1]), np.float32)
+        self.cases, self.offspring = np.zeros((2, DRAWS, _PARTICLES, pmf.shape[1]), np.float32)
         self.log_weights = np.zeros((DRAWS, _PARTICLES))
 
     def _shapes(self) -> np.ndarray:
-        return self.k * self.state[0] + self.state[1]
+        return self.k * self.cases + self.offspring
 
     def _log_silence(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Of no infection while the rates go from one value to the other."""
         logs = np.log(before / after).swapaxes(1, 2).astype(np.float32)
-        return (self.state[0] @ logs * self.k + self.state[1] @ logs)[..., 0]
+        return (self.cases @ logs * self.k + self.offspring @ logs)[..., 0]
 
     def advance(self, cases: int, imported: int, links: list[int], share: float) -> None:
-        self.state[..., 1:], self.state[..., 0] = self.state[..., :-1], 0
+        """By one day, on which this `share` of the cases is reported."""
+        for each in (self.cases, self.offspring):
+            each[..., 1:], each[..., 0] = each[..., :-1], 0
         rates = self.rates - share * self.pmf
         if share < 1:
             self._add_missed((1 - share) * self.pmf / (self.rates - self.pmf))
             # Introductions are missed as often as other cases are.
-            self.state[0, ..., 0] += self.rng.poisson(
+            self.cases[..., 0] += self.rng.poisson(
                 imported * (1 - share) / max(share, 0.05), self.log_weights.shape
             )
         self.log_weights += self._log_silence(rates, self.rates)
         for lag in (lag for lag in links if 0 < lag < self.pmf.shape[-1]):
             self.log_weights += np.log(self._shapes()[..., lag] + 1e-12)
-            self.state[1, ..., lag] += self.state[0, ..., lag] > 0
+            self.offspring[..., lag] += self.cases[..., lag] > 0
         if (unlinked := cases - imported - len(links)) > 0:
             self._choose_infectors(int(unlinked))
-        self.state[0, ..., 0] += cases
-        self.state[1, ..., 0] = links.count(0)
+        self.cases[..., 0] += cases
+        self.offspring[..., 0] = links.count(0)
         if cases or share < 1:
             self._resample(keeps_weights=not cases)
 
     def _add_missed(self, hazards: np.ndarray) -> None:
-        where = np.nonzero(self.state[0])
-        shapes = self.k[where[0], 0, 0] * self.state[0][where] + self.state[1][where]
+        where = np.nonzero(self.cases)
+        shapes = self.k[where[0], 0, 0] * self.cases[where] + self.offspring[where]
         means = self.rng.gamma(shapes) * hazards[where[0], 0, where[2]]
-        missed = np.zeros_like(self.state[1])
+        missed = np.zeros_like(self.offspring)
         missed[where] = self.rng.poisson(means.clip(max=1e6))
-        self.state[1] += missed
-        self.state[0, ..., 0] = missed.sum(axis=-1)
+        self.offspring += missed
+        self.cases[..., 0] = missed.sum(axis=-1)
 
     def _choose_infectors(self, count: int) -> None:
         """A case that no one could have infected is an introduction."""
-        for size in [count - _MOST_SINGLY] * (count > _MOST_SINGLY) + [0] * min(
-            count, _MOST_SINGLY
-        ):
-            hazards = self._shapes() * (self.pmf / self.rates)
-            totals = hazards.sum(axis=-1, keepdims=True)
-            self.log_weights += (size or 1) * np.log(totals[..., 0] + 1e-12)
-            if size:
-                self.state[1] += size * hazards / (totals + 1e-12)
-                continue
-            is_past = hazards.cumsum(axis=-1) > self.rng.random(totals.shape) * totals
-            self.state[1, *np.indices(totals.shape[:2]), is_past.argmax(axis=-1)] += is_past[
-                ..., -1
-            ]
+        if (many := count - _MOST_SINGLY) > 0:
+            self.offspring += many * self._infectors_chances(many)
+        for _ in range(min(count, _MOST_SINGLY)):
+            so_far = self._infectors_chances(1).cumsum(axis=-1)
+            is_past = so_far > self.rng.random((DRAWS, _PARTICLES, 1))
+            self.offspring += np.diff(is_past, prepend=False)
+
+    def _infectors_chances(self, count: int) -> np.ndarray:
+        """By the infector's day. It also weighs the particles by the chance of so many cases."""
+        hazards = self._shapes() * (self.pmf / self.rates)
+        totals = hazards.sum(axis=-1) + 1e-12
+        self.log_weights += count * np.log(totals)
+        return hazards / totals[..., None]
 
     def _resample(self, keeps_weights: bool) -> None:
         edges = special.softmax(self.log_weights, axis=1).cumsum(axis=1)
         points = (np.arange(_PARTICLES) + self.rng.random((DRAWS, 1))) / _PARTICLES
         chosen = (points[..., None] > edges[:, None, :-1]).sum(axis=-1)
-        self.state = self.state[:, np.arange(DRAWS)[:, None], chosen]
+        rows = np.arange(DRAWS)[:, None], chosen
+        self.cases, self.offspring = self.cases[rows], self.offspring[rows]
         means = special.logsumexp(self.log_weights, axis=1, keepdims=True) - np.log(_PARTICLES)
         self.log_weights = np.tile(means * keeps_weights, _PARTICLES)
 
@@ -132,7 +135,7 @@ def follow(
         particles.advance(cases, imported, links, reported * outbreak.completeness[day])
         chances.append(particles.chance_over())
         if day == outbreak.last_case:
-            trees = particles.state[:, :, 0].astype(float)
+            trees = particles.cases[:, 0].astype(float), particles.offspring[:, 0].astype(float)
     weights = particles.weights.sum(axis=1)
     for _ in range(_MOST_DAYS_AHEAD):
         if chances[-1] >= _SURE:

@@ -20,7 +20,7 @@ from bayesepi.findings import Findings
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.outputs.report.pages.offspring import offspring_sheet
 from bayesepi.priors import LogNormal
-from bayesepi.reading.case_lists import narrowed, read_cases
+from bayesepi.reading.case_lists import read_cases
 
 _SIZES, _LARGEST_SIZE, _MOST_GROUPS = (1, 2, 5, 10, 20, 50, 100, 1000), 10_000, 50
 # Half the 95% point of chi-squared: a value of k within this of the best is not ruled out.
@@ -32,6 +32,7 @@ def offspring(
     source: Any,
     *,
     value: str | None = None,
+    cluster_size: str | None = None,
     infector: str | None = None,
     case_id: str | None = None,
     generation_time: Delay | str | None = None,
@@ -49,8 +50,8 @@ def offspring(
     source : path or DataFrame
         With `secondary_cases` and perhaps how many `cases` had each; or `size` and perhaps how many
         `clusters` had each; or a row for each case, with its `id` and `infector`.
-    value, infector, case_id : str, optional
-        Those columns, where they have other names.
+    value, cluster_size, infector, case_id : str, optional
+        The columns of secondary cases, sizes, infectors and ids, where they have other names.
     generation_time : Delay or str, optional
         The serial interval, for cases that have not finished infecting. By default the disease's,
         or else that of the list's own pairs.
@@ -77,8 +78,8 @@ def offspring(
     sampling = Sampling(seed, draws, engine)
     if not isinstance(size, int | np.integer) or not 1 <= size <= _LARGEST_SIZE:
         raise InputError(f"`size=` must be 1 to {_LARGEST_SIZE:,} cases, not {size!r}.")
-    cases = narrowed(read_cases(source, given(reading)))
-    families, last = read_families(cases, value, infector, case_id)
+    cases = read_cases(source, given(reading))
+    families, last = read_families(cases, value, cluster_size, infector, case_id)
     if len(families) > _MOST_GROUPS:
         raise InputError(f"At most {_MOST_GROUPS} groups can be fitted. Keep some with `where=`.")
     findings, disease = cases.table.notes, reading.get("disease")

@@ -7,13 +7,13 @@ import numpy as np
 from bayesepi.analyses.answer import ALL
 from bayesepi.analyses.offspring.model import Families
 from bayesepi.errors import InputError, listed
-from bayesepi.reading.case_lists import CaseList
+from bayesepi.reading.case_lists import UNKNOWN, CaseList
 from bayesepi.reading.values.cells import share_passing
 from bayesepi.reading.values.numbers import looks_like_number
 
 _OFFSPRING = ("secondary cases", "offspring", "secondary infections", "secondary")
 _SIZES = ("size", "cluster size", "chain size", "outbreak size")
-_WEIGHTS = ("count", "n", "frequency", "freq", "number")
+_WEIGHTS = ("count", "n", "frequency", "freq")
 # Of this many rows, some would have no offspring, unless such rows were left out.
 _ENOUGH_FOR_A_ZERO = 10
 # With more of a list's cases than this lacking an infector, links were probably missed.
@@ -23,25 +23,35 @@ _LONG_AGO = 1000
 
 
 def read_families(
-    cases: CaseList, value: str | None, infector: str | None, case_id: str | None
+    cases: CaseList,
+    value: str | None,
+    clusters: str | None,
+    infector: str | None,
+    case_id: str | None,
 ) -> tuple[dict[str, Families], np.datetime64 | None]:
     """All together and then each group's, with the last day watched if there are dates."""
-    column = cases.table.column(value) if value else cases.find([*_OFFSPRING, *_SIZES])
+    named = clusters or value
+    column = cases.table.column(named) if named else cases.find([*_OFFSPRING, *_SIZES])
     parents = cases.infectors(infector, case_id) if infector or column is None else None
     if parents is None and column is None:
         raise InputError(
             f"No column holds offspring; there are {listed(cases.table.cells)}. Give "
-            "secondary_cases (`value=` names another), or clusters' size, or each case's id and "
-            "infector (`case_id=` and `infector=`)."
+            "secondary_cases (`value=` names another), clusters' size (`cluster_size=`), or each "
+            "case's id and infector (`case_id=` and `infector=`)."
         )
-    are_clusters = parents is None and column == cases.find(_SIZES)
+    are_clusters = parents is None and (bool(clusters) or column == cases.find(_SIZES))
     onsets = None if are_clusters else cases.case_days()
     if onsets is None and (dated := {"start", "until", "as_of"} & cases.options.keys()):
         raise InputError(f"`{dated.pop()}=` needs a date for each case. Leave it out.")
     first, last = cases.span(onsets) if onsets is not None else (-np.inf, np.inf)
     days = onsets if onsets is not None else np.full(len(cases.groups), np.nan)
-    is_kept = ~(days < first) & ~(days > last)
+    is_kept = cases.chosen & ~(days < first) & ~(days > last)
     if parents is None:
+        if (days > last).any():
+            raise InputError(
+                f"{column!r} holds each case's offspring to the list's end, so it cannot be cut at "
+                "an earlier date. Leave out `until=` and `as_of=`, or give each case's infector."
+            )
         offspring, weights = _numbers(cases, str(column), are_clusters)
     else:
         is_link = (parents >= 0) & ~(days > last)
@@ -61,8 +71,8 @@ def read_families(
         if onsets is not None:
             one = replace(one, ages=distinct[1], lacks_zeros=False)
         if parents is not None and onsets is not None:
-            gaps = days - days[parents]
-            if (pairs := is_link & rows[parents] & np.isfinite(gaps)).any():
+            gaps = days - days[parents.clip(0)]
+            if (pairs := is_link & rows[parents.clip(0)] & np.isfinite(gaps)).any():
                 one.intervals = gaps[pairs].clip(0), ages[parents[pairs]]
         families[name] = one
     if len(families) == 2:  # One group, which is all of them.
@@ -75,8 +85,8 @@ def _numbers(cases: CaseList, column: str, are_clusters: bool) -> tuple[np.ndarr
     counted = cases.find(["clusters" if are_clusters else "cases", *_WEIGHTS])
     if counted is None or counted == column:
         return offspring, np.ones(len(offspring))
-    cells = cases.table.cells
-    if len(set(zip(offspring, cases.groups, strict=True))) < len(offspring):
+    cells = cases.table.cells[cases.chosen]
+    if len(set(zip(offspring[cases.chosen], cases.groups[cases.chosen], strict=True))) < len(cells):
         labels = [n for n in cells if share_passing(cells[n], looks_like_number) < 0.5]
         for name in [name for name in labels if 1 < cells[name].nunique() < len(cells)][:1]:
             cases.table.notes.warn(
@@ -89,7 +99,7 @@ def _numbers(cases: CaseList, column: str, are_clusters: bool) -> tuple[np.ndarr
 
 
 def _check_links(cases: CaseList, parents: np.ndarray, is_backwards: np.ndarray) -> None:
-    notes, unlinked = cases.table.notes, (parents < 0).sum()
+    notes, unlinked = cases.table.notes, (parents == UNKNOWN).sum()
     if unlinked > max(_MOST_UNLINKED * len(parents), 2):
         notes.warn(
             "links-missing",

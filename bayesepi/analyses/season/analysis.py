@@ -20,6 +20,7 @@ from bayesepi.findings import Finding, Findings, grouped
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.nowcasting.completing import with_nowcast
 from bayesepi.outputs.report.pages.season import SeasonShown, season_sheet
+from bayesepi.reading.reader import as_list
 
 # The zones between the thresholds, from the lowest.
 ZONES = ("baseline", "low", "medium", "high", "very_high")
@@ -77,22 +78,20 @@ def season(
     if not isinstance(horizon, int | np.integer) or not 0 <= horizon <= 365:
         raise InputError(f"`horizon=` must be 0 to 365 days, not {horizon!r}.")
     counts = counts_from(counts, reading)
-    completed, findings = with_nowcast(counts, seed)
-    unwanted = [leave_out] if isinstance(leave_out, str) else list(leave_out)
-    seasons, findings = _cut_each(
-        completed, month, unwanted, Findings([*counts.short_findings, *findings])
-    )
+    completed, doubts = with_nowcast(counts, seed)
+    findings = Findings([*counts.short_findings, *doubts])
+    seasons = _cut_each(completed, month, as_list(leave_out), findings)
     open_ones = [name for name, one in seasons.items() if not one.is_over and horizon]
     if open_ones and fit is None:
         fit = fit_counts(counts.only(*open_ones), seed=seed, draws=draws, engine=engine)
     models, thresholds, intensity, shown, own = {}, [], [], {}, {}
     for name, one in seasons.items():
         past = {
-            key: _levels(counts.measure, values)
+            key: _as_odds(counts.measure, values)
             for key, values in zip(one.past, one.past_values(), strict=True)
         }
         models[name] = Sampled(SeasonProblem(past, priors), sampling)
-        levels = _in_unit(counts.measure, models[name]["thresholds"])
+        levels = _from_odds(counts.measure, models[name]["thresholds"])
         columns = {"level": mem.LEVELS, **ends(levels), "mem": mem.thresholds(one.past_values())}
         thresholds.append(pd.DataFrame({"location": name, **columns}))
         own[name] = [*one.findings, *models[name].findings(), *_doubts(one)]
@@ -111,7 +110,7 @@ def season(
 
 def _cut_each(
     counts: Any, month: int | None, leave_out: list[str], findings: Findings
-) -> tuple[dict[str, Seasons], Findings]:
+) -> dict[str, Seasons]:
     seasons, errors = {}, {}
     for series in counts:
         try:
@@ -123,14 +122,15 @@ def _cut_each(
     if errors:
         message = f"Left out {listed(errors, 4)}, with under two whole past seasons."
         findings.warn("locations-left-out", message)
-    return seasons, findings
+    return seasons
 
 
-def _levels(measure: str, values: np.ndarray) -> np.ndarray:
+def _as_odds(measure: str, values: np.ndarray) -> np.ndarray:
+    """Only a share is changed."""
     return as_levels(measure, values.clip(max=0.999 * WHOLES.get(measure, np.inf)))
 
 
-def _in_unit(measure: str, levels: np.ndarray) -> np.ndarray:
+def _from_odds(measure: str, levels: np.ndarray) -> np.ndarray:
     return WHOLES[measure] * levels / (1 + levels) if measure in WHOLES else levels
 
 

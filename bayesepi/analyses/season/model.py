@@ -15,19 +15,15 @@ import numpy as np
 from scipy import special
 
 from bayesepi import arrays as xp
-from bayesepi.analyses.season.mem import LEVELS, STAYING_UNDER, epidemic_period
+from bayesepi.analyses.season.mem import LEVELS, MOST_SEASONS, STAYING_UNDER, epidemic_period
 from bayesepi.arrays import Array
-from bayesepi.modelling.scopes.scope import Axis, Draws, Likelihood, Scope
-from bayesepi.modelling.small import SmallProblem
+from bayesepi.modelling.scopes.scope import Axis, Draws, Scope
+from bayesepi.modelling.small import NORMAL, SmallProblem
 from bayesepi.priors import LogNormal, Normal
 
-_NORMAL = Likelihood(
-    lambda values, mean, sd: -(((values - mean) / sd) ** 2) / 2 - xp.log(sd * (2 * np.pi) ** 0.5),
-    lambda rng, mean, sd: rng.normal(mean, sd),
-)
-# A new season's quantiles, where ten past ones gave the mean and sd. A normal's would be passed too
-# often. The ten is fixed, so that the thresholds do not drift.
-_SCORES = special.stdtrit(9, STAYING_UNDER) * 1.1**0.5
+# A new season's quantiles, where n past ones gave the mean and sd. A normal's would be passed too
+# often. n is fixed at the most that are used, so that the thresholds do not drift.
+_SCORES = special.stdtrit(MOST_SEASONS - 1, STAYING_UNDER) * (1 + 1 / MOST_SEASONS) ** 0.5
 # Draws from the priors, which the likelihood then weighs.
 _PROPOSALS = 50_000
 
@@ -52,7 +48,7 @@ class SeasonProblem(SmallProblem):
             )
             spread = scope.sample(f"{name}_spread", LogNormal.around(0.6, 0.4))
             means = level + scope.data("zeros", 0 * logs)
-            scope.observe(f"{name}s", _NORMAL, self.seasons, logs, means, spread)
+            scope.observe(f"{name}s", NORMAL, self.seasons, logs, means, spread)
             fitted[name] = level, spread
         return fitted
 

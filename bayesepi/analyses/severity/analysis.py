@@ -20,7 +20,7 @@ from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.modelling.scopes.scope import generator
-from bayesepi.outputs.report.pages.severity import severity_sheet
+from bayesepi.outputs.report.pages.severity import names_death, severity_sheet
 from bayesepi.priors import LogNormal
 
 _MOST_LOCATIONS = 300
@@ -81,7 +81,7 @@ def severity(
     findings = [*data.findings, *fit.findings(), *_doubts(problem, fit, outcome_delay is None)]
     summary, over_time = _tables(problem, fit)
     sheet = severity_sheet(data.counts, data.name, data.last, summary, over_time, findings)
-    tables = {"summary": summary.drop(columns=["cases", "outcomes"]), "severity": over_time}
+    tables = {"summary": summary.drop(columns=["cases", "outcomes"])}
     tables["severity"] = over_time.drop(columns="crude")
     return Answer({k: data.counts.with_strata(v) for k, v in tables.items()}, sheet, {ALL: fit})
 
@@ -111,13 +111,15 @@ def _usable(data: Outcomes) -> Outcomes:
 
 def _usual_delay(data: Outcomes) -> Delay:
     """The disease's, made less sure, since cases are often dated later than their onset."""
-    event = "admission" if re.search("admi|hosp|icu", data.name.casefold()) else "death"
+    is_admission = re.search("admi|hosp|icu", data.name.casefold()) and not names_death(data.name)
+    event = "admission" if is_admission else "death"
     disease = disease_named(data.counts.disease)
     pmf = (usual := disease.onset_to(event)).probabilities()
     sd = float(pmf @ (np.arange(len(pmf)) - usual.mean) ** 2) ** 0.5
     if data.delays is not None:
         data.findings.note("delay-learnt", "The delay to the outcome is learnt from its dates.")
-        return Gamma(mean=LogNormal.around(usual.mean, 0.7), sd=LogNormal.around(sd, 0.7))
+        width = 0.35 if data.counts.disease else 0.7
+        return Gamma(mean=LogNormal.around(usual.mean, width), sd=LogNormal.around(sd, width))
     whose = f"{disease.name}'s" + " (`disease=` names another)" * (data.counts.disease is None)
     data.findings.note(
         "delay-assumed",
@@ -138,7 +140,7 @@ def _doubts(problem: SeverityProblem, fit: Sampled, is_usual: bool) -> Findings:
             f"The outcome of {pending:.0%} of the cases is yet to be known, so the answer rests on "
             f"the {'assumed ' * is_guess}delay. {remedy}",
         )
-    if (seen := np.nansum(problem.outcomes)) > (due := problem.known.sum()):
+    if (seen := np.nansum(problem.outcomes)) > (due := problem.due.sum()):
         findings.warn(
             "outcomes-too-soon",
             f"There are {seen:,.0f} outcomes, but by the delay only {due:,.0f} cases should have "
@@ -156,7 +158,7 @@ def _doubts(problem: SeverityProblem, fit: Sampled, is_usual: bool) -> Findings:
 def _tables(problem: SeverityProblem, fit: Sampled) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The summary, and the share over time. Each has columns that only the report needs."""
     names, rng = problem.data.locations, generator(fit.sampling.seed, "to come")
-    shares = fit["share"].reshape(-1, *problem.known.shape)
+    shares = fit["share"].reshape(-1, *problem.due.shape)
     to_come = rng.binomial(fit["pending_cases"].clip(0).round().astype(int), shares[..., -1])
     groups = {ALL: list(range(len(names)))} if len(names) > 1 else {}
     summary, over_time = [], []
@@ -169,7 +171,7 @@ def _tables(problem: SeverityProblem, fit: Sampled) -> tuple[pd.DataFrame, pd.Da
         summary += [
             row | {"cases": cases.sum(), "outcomes": outcomes} for row in (first, naive, *rest)
         ]
-        known = problem.known[rows] + 1e-12
+        known = problem.due[rows] + 1e-12
         mean = ends((shares[:, rows] * known).sum(axis=1) / known.sum(axis=0))
         crude = problem.outcomes[rows].sum(axis=0) / known.sum(axis=0)
         table = pd.DataFrame({"location": name, "date": problem.dates, **mean, "crude": crude})

@@ -1,9 +1,9 @@
 """The model of severity.
 
-    known(l, w)       = the cases of location l whose outcome would fall in period w, by the delay
+    due(l, w)         = the cases of location l whose outcome would fall in period w, by the delay
     logit share(l, w) = logit severity + the location's effect + a shared walk + its own walk
-    all its outcomes  ~ binomial(its cases, Σ share × known / cases)
-    their periods     ~ Dirichlet-multinomial, in proportion to share × known
+    all its outcomes  ~ binomial(its cases, Σ share × due / cases)
+    their periods     ~ Dirichlet-multinomial, in proportion to share × due
 
 The total is binomial, and not Poisson, so that a share near 1 is as sure as it should be.
 """
@@ -66,7 +66,7 @@ class SeverityProblem(SmallProblem):
         self.outcomes = np.add.reduceat(data.outcomes, edges[:-1], axis=1)
         self.cases, pmf = so_far[:, -1], np.zeros(self.lags)
         pmf[: len(delay.probabilities())] = delay.probabilities()[: self.lags]
-        self.known = self.at_risk @ pmf
+        self.due = self.at_risk @ pmf
         self.is_early = self._are_of_earlier_cases(edges, pmf)
         self.is_used = np.isfinite(self.outcomes) & ~self.is_early
         self.steps = min(_MOST_STEPS, len(self.dates) // 2)
@@ -79,7 +79,7 @@ class SeverityProblem(SmallProblem):
         is_early = edges[:-1] < np.searchsorted(pmf.cumsum(), 0.9)
         # Had the first cases been the outbreak's first, the first week would have few outcomes.
         soon = np.nansum(self.data.outcomes[:, :7], axis=1) / np.fmax(first_week, 1)
-        usual = np.nansum(self.outcomes, axis=1) / np.fmax(self.known.sum(axis=1), 1)
+        usual = np.nansum(self.outcomes, axis=1) / np.fmax(self.due.sum(axis=1), 1)
         is_under_way &= (soon > usual * pmf[:7].sum()) & (not self.data.is_by_onset)
         return np.outer(is_under_way, is_early) & (not is_early[-1])
 
@@ -96,7 +96,7 @@ class SeverityProblem(SmallProblem):
         places = Axis("location", self.data.locations)
         severity = scope.sample("severity", Beta(0.5, 0.5))
         level = xp.log(severity) - xp.log1p(-severity) + scope.data("zeros", 0 * self.cases)
-        walk = scope.data("no_walk", 0 * self.known)
+        walk = scope.data("no_walk", 0 * self.due)
         if self.steps:
             walk = walk + self._walk(scope, "drift", self.steps)[..., None, :]
         if places.size > 1:
@@ -104,17 +104,17 @@ class SeverityProblem(SmallProblem):
             level = level + scope.innovations("location_effects", spread, places, 0.8)
             if steps := min(self.steps, _MOST_OWN_STEPS // places.size):
                 walk = walk + self._walk(scope, "own_drift", steps, places)
-        # So that the level is that of the known outcomes, which the total pins down.
-        weights = self.known * self.is_used + TINY
+        # The walk's odds are scaled to a mean of 1, so that the total pins down the level alone.
+        weights = self.due * self.is_used + TINY
         mean = xp.total(xp.exp(walk) * scope.data("weights", weights / xp.total(weights)))
         return xp.sigmoid(level[..., None] + walk - xp.log(mean))
 
     def define(self, scope: Scope) -> tuple[Array, Array, Array]:
         pmf = partial_sums(scope, "delay", self.delay, self.lags)[-1]
-        known = matrix_times(scope, "at_risk", self.at_risk.reshape(-1, self.lags), pmf)
-        known = xp.reshaped(known, -1, scope.length("periods", len(self.dates)))
+        due = matrix_times(scope, "at_risk", self.at_risk.reshape(-1, self.lags), pmf)
+        due = xp.reshaped(due, -1, scope.length("periods", len(self.dates)))
         shares, seen = self._shares(scope), np.where(self.is_used, self.outcomes, 0)
-        expected = (shares * known + TINY) * scope.data("is_used", self.is_used)
+        expected = (shares * due + TINY) * scope.data("is_used", self.is_used)
         cases, places = scope.data("cases", self.cases), Axis("location", self.data.locations)
         likelihood, chances = Likelihood(_binomial, _draw_binomial), expected.sum(axis=-1) / cases
         scope.observe("outcomes", likelihood, places, seen.sum(axis=1), chances, cases)
@@ -125,13 +125,13 @@ class SeverityProblem(SmallProblem):
         observe_shares(scope, "timing", seen.T, timing, noise, cells)
         if self.data.delays:
             observe_delays(scope, pmf, self.lags, *self.data.delays)
-        return shares, known, pmf
+        return shares, due, pmf
 
     def derive(self, scope: Scope, defined: tuple[Array, Array, Array]) -> None:
         """Cases whose outcome is yet to come have the last period's share."""
-        (shares, known, pmf), places = defined, Axis("location", self.data.locations)
-        pending = self.cases - known.sum(axis=-1)
-        outcomes = (shares * known).sum(axis=-1) + shares[..., -1] * pending
+        (shares, due, pmf), places = defined, Axis("location", self.data.locations)
+        pending = self.cases - due.sum(axis=-1)
+        outcomes = (shares * due).sum(axis=-1) + shares[..., -1] * pending
         cells = Axis("location_by_date", [f"{n}, {d}" for n in places.labels for d in self.dates])
         scope.derive("overall_severity", xp.total(outcomes) / self.cases.sum())
         scope.derive("location_severity", outcomes / self.cases, places)

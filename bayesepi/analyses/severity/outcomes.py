@@ -12,7 +12,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.findings import Findings
 from bayesepi.nowcasting.completing import with_nowcast
-from bayesepi.reading.case_lists import CaseList, narrowed, read_cases
+from bayesepi.reading.case_lists import CaseList, read_cases
 from bayesepi.reading.linked import split_path
 from bayesepi.reading.values.cells import label, map_cells, share_passing
 from bayesepi.reading.values.names import spelling_key
@@ -54,7 +54,7 @@ def read_outcomes(source: Any, outcome: Any, options: dict[str, Any], seed: int)
     if path is None:
         cases, (column, _, wanted) = read_cases(source, options), outcome.partition("=")
         if column := _column_of_cases(cases, column, bool(wanted or options.get("line_list"))):
-            return _from_line_list(narrowed(cases), column, wanted)
+            return _from_line_list(cases, column, wanted)
     rest = {name: one for name, one in options.items() if name not in _OF_CASES_ALONE}
     outcomes = counts_from(path or source, rest | {"value": outcome})
     counts = counts_from(source, options)
@@ -73,7 +73,9 @@ def _column_of_cases(cases: CaseList, name: str, is_stated: bool) -> str | None:
         return None
     are_numbers = share_passing(cases.table.cells[column], looks_like_number) > 0.5
     is_empty = map_cells(cases.table.cells[column], is_missing, bool).all()
-    is_listed = not are_numbers and not (is_empty and cases.options.get("value"))
+    is_flag = set(map(label, cases.table.cells[column].unique())) <= {"0", "1", ""}
+    has_counts = cases.options.get("value") or cases.find(["cases", "new cases", "count", "value"])
+    is_listed = not has_counts if is_empty or is_flag else not are_numbers
     return column if is_stated or is_listed or cases.holds_dates(column) else None
 
 
@@ -83,18 +85,26 @@ def _from_counts(counts: Counts, outcomes: Counts, seed: int) -> Outcomes:
         require_events(table, "Severity")
     (counts, doubts), (outcomes, more) = (with_nowcast(one, seed) for one in (counts, outcomes))
     findings += doubts + more
-    names = [name for name in without_totals(counts, findings) if name in outcomes.locations]
+    every = without_totals(counts, findings)
+    names = [name for name in every if name in outcomes.locations]
     if not names:
         raise InputError(
             f"The outcomes' locations ({listed(outcomes.locations)}) are not those of the cases "
             f"({listed(counts.locations)}). Use the same names in both."
         )
+    if lacking := [name for name in every if name not in names]:
+        findings.warn("locations-left-out", f"Left out {listed(lacking, 4)}, with no outcomes.")
     first, last = min(counts[n].start for n in names), max(counts[n].end for n in names)
     days = int((last - first) / DAY) + 1
     cases, events = (
         np.array([on_days(table[name].adjusted().pooled(), first, days) for name in names])
         for table in (counts, outcomes)
     )
+    for row, name in zip(events, names, strict=True):
+        if not outcomes[name].opening:  # Outcomes that begin late are unknown before, and not zero.
+            row[
+                (counts[name].start - first) // DAY : max((outcomes[name].start - first) // DAY, 0)
+            ] = np.nan
     cases = pd.DataFrame(cases.T).interpolate(limit_area="inside").fillna(0).to_numpy().T
     return Outcomes(counts, names, first, cases, events, outcomes.name, findings)
 
@@ -114,9 +124,9 @@ def _from_line_list(cases: CaseList, column: str, wanted: str) -> Outcomes:
         )
     for row in cells.index[ends < onsets][:1]:
         raise InputError(f"In row {row}, {column!r} is before the case's own date. Correct one.")
-    if undated := np.isnan(onsets).sum():
+    if undated := (np.isnan(onsets) & cases.chosen).sum():
         findings.note("undated-rows", f"Left out {undated:,} case(s) with no date.")
-    kept = (onsets >= first) & (onsets <= last)
+    kept = cases.chosen & (onsets >= first) & (onsets <= last)
     names, places = np.unique(cases.groups[kept], return_inverse=True)
     daily = np.zeros((2, len(names), int(last - first) + 1))
     for table, weights in zip(daily, (1, has_outcome[kept]), strict=True):
@@ -124,9 +134,12 @@ def _from_line_list(cases: CaseList, column: str, wanted: str) -> Outcomes:
     start, seen = np.datetime64(int(first), "D"), kept & has_outcome
     delays = ((ends - onsets)[seen], last - onsets[seen]) if is_dated and seen.any() else None
     counts = cases.as_counts(list(names), last)
-    return Outcomes(
-        counts, list(names), start, daily[0], daily[1], wanted or column, findings, True, delays
+    name = (
+        column
+        if is_dated
+        else f"{column}: {listed(dict.fromkeys(map(label, cells[has_outcome])), 2)}"
     )
+    return Outcomes(counts, list(names), start, daily[0], daily[1], name, findings, True, delays)
 
 
 def _has_status(cells: pd.Series, wanted: str, findings: Findings) -> np.ndarray:

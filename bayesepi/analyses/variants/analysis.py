@@ -1,5 +1,6 @@
 """`variants`: from a table to its answer."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -114,46 +115,49 @@ def _advantages(problem: VariantsProblem, fit: Sampled) -> pd.DataFrame:
 def _course(problem: VariantsProblem, fit: Sampled, horizon: int) -> tuple[pd.DataFrame, ...]:
     """The shares and the dates. In `all`, locations weigh as their cases or sequences do."""
     data, scope = problem.data, fit.scope.twin()
-    ahead = data.width * np.arange(1, -(-_DAYS_AHEAD // data.width) + 1)
-    lag = np.median((data.dates - data.dates[-1]) / DAY - problem.middles)
+    ahead = data.width * np.arange(1, math.ceil(_DAYS_AHEAD / data.width) + 1)
     dates = np.append(data.dates, data.dates[-1] + DAY * ahead)
-    days = (dates - data.dates[-1]) / DAY - lag
+    # A period's samples are from before its last day.
+    lag = np.median((data.dates - data.dates[-1]) / DAY - problem.middles)
+    days, now = (dates - data.dates[-1]) / DAY - lag, len(data.dates) - 1
     shares = problem.shares(scope, np.tile(days, (len(data.locations), 1)))
-    sizes = data.counts.sum(axis=(0, 2)) if data.cases is None else np.nanmean(data.cases, axis=1)
-    shown, now = len(data.dates) + -(-horizon // data.width), len(data.dates) - 1
+    shown = now + 1 + math.ceil(horizon / data.width)
     alphas = np.reshape(bounded(problem.noise(scope) ** -2), (-1, 1, 1, 1)) * shares[..., :shown]
     noisy = scope.generator("shares").gamma(alphas) + 1e-300
     noisy /= noisy.sum(axis=1, keepdims=True)
     growth = problem.reference_growth(scope)[..., None] * (days[now:] - days[now])
-    cases = np.exp(growth) * shares[:, 0, :, now, None] / shares[:, 0, :, now:]
+    cases_over_now = np.exp(growth) * shares[:, 0, :, now, None] / shares[:, 0, :, now:]
+    sizes = data.counts.sum(axis=(0, 2)) if data.cases is None else np.nanmean(data.cases, axis=1)
     groups = {ALL: sizes / sizes.sum()} | dict(zip(data.locations, np.eye(len(sizes)), strict=True))
     tables, events = [], []
     for name, weights in groups.items():
-        smooth, bands = weights @ shares, ends(weights @ noisy)
-        for n, variant in enumerate(data.variants):
-            median = np.median(smooth[:, n, :shown], axis=0)
-            lower, upper = (
-                np.minimum(bands["lower"][n], median),
-                np.maximum(bands["upper"][n], median),
-            )
-            columns = {"lower": lower.round(6), "median": median, "upper": upper.round(6)}
-            tables.append(
-                pd.DataFrame(
-                    {"location": name, "date": dates[:shown], "variant": variant, **columns}
-                )
-            )
-            if n and np.median(smooth[:, n, 0]) < 0.5:
-                events.append([name, variant, "half", *_first(smooth[:, n] - 0.5, days, data)])
+        smooth = weights @ shares
+        tables.append(_share_table(name, data.variants, dates[:shown], smooth, weights @ noisy))
+        for n in np.flatnonzero(np.median(smooth[:, 1:, 0], axis=0) < 0.5) + 1:
+            when = _first_crossing(smooth[:, n] - 0.5, days, data)
+            events.append([name, data.variants[n], "half", *when])
         if data.cases is not None:
-            slopes = np.diff(np.log(weights @ cases + 1e-300))
-            events.append(
-                [name, ALL, "cases_rise", *_first(slopes, days[now:-1] + data.width / 2, data)]
-            )
+            slopes = np.diff(np.log(weights @ cases_over_now + 1e-300))
+            when = _first_crossing(slopes, days[now:-1] + data.width / 2, data)
+            events.append([name, ALL, "cases_rise", *when])
     header = ["location", "variant", "event", "probability", *(f"{end}_date" for end in ENDS)]
     return pd.concat(tables, ignore_index=True), pd.DataFrame(events, columns=header)
 
 
-def _first(values: np.ndarray, days: np.ndarray, data: Sequences) -> list[Any]:
+def _share_table(
+    location: str, names: list[str], dates: np.ndarray, smooth: np.ndarray, noisy: np.ndarray
+) -> pd.DataFrame:
+    """The median is the curve's, since the noise would put a rare variant's at 0."""
+    median, band = np.median(smooth[..., : len(dates)], axis=0).ravel(), ends(noisy)
+    labels = {"date": np.tile(dates, len(names)), "variant": np.repeat(names, len(dates))}
+    lower = np.minimum(band["lower"].ravel().round(6), median)
+    upper = np.maximum(band["upper"].ravel().round(6), median)
+    return pd.DataFrame(
+        {"location": location, **labels, "lower": lower, "median": median, "upper": upper}
+    )
+
+
+def _first_crossing(values: np.ndarray, days: np.ndarray, data: Sequences) -> list[Any]:
     """The chance that the values pass 0, and the date's quantiles, which are blank if later."""
     after, rows = (values > 0).argmax(axis=1), np.arange(len(values))
     before, has_passed = np.maximum(after - 1, 0), (values > 0).any(axis=1)

@@ -18,19 +18,12 @@ from bayesepi.analyses.variants.sequences import Sequences
 from bayesepi.arrays import Array
 from bayesepi.blocks.delays import generation_from_lag_0
 from bayesepi.delays import Delay
-from bayesepi.modelling.scopes.scope import Axis, Likelihood, Scope
-from bayesepi.modelling.small import SmallProblem, observe_shares
+from bayesepi.modelling.scopes.scope import Axis, Scope
+from bayesepi.modelling.small import NORMAL, SmallProblem, observe_shares
 from bayesepi.priors import LogNormal, Normal
 
 # The advantage may change this often, or less often in a long series.
 _LEAST_SPACING, _MOST_KNOTS = 28, 6
-
-
-def _normal(values: Array, means: Array, sds: Array, is_known: Array) -> Array:
-    return -is_known * (((values - means) / sds) ** 2 / 2 + xp.log(sds * (2 * np.pi) ** 0.5))
-
-
-_NORMAL = Likelihood(_normal, lambda rng, means, sds, _: rng.normal(means, sds))
 
 
 class VariantsProblem(SmallProblem):
@@ -52,7 +45,7 @@ class VariantsProblem(SmallProblem):
         self.centres = self.weights @ self.middles
         self.spacing = max(_LEAST_SPACING, -self.middles[0] / _MOST_KNOTS)
 
-    def _hinges(self, days: np.ndarray) -> np.ndarray:
+    def _detrended_hinges(self, days: np.ndarray) -> np.ndarray:
         """As (variants, knots, days): the bend from a change of 1 in the advantage at each knot."""
         first = self.spacing * (np.ceil(self.middles[0] / self.spacing - 0.5) + 0.5)
         knots = np.arange(min(first, -self.spacing / 2), max(days.max(), 0), self.spacing)[:, None]
@@ -79,7 +72,7 @@ class VariantsProblem(SmallProblem):
         level = scope.sample("level", Normal(0, 4), axis=self.variants)
         levels = level[..., None] + self._by_location(scope, "level", 0.7)
         since = scope.data("days", days - self.centres[:, None, None])
-        hinges = self._hinges(days.mean(axis=0))
+        hinges = self._detrended_hinges(days.mean(axis=0))
         knots = Axis("knot", range(hinges.shape[1])).by(self.variants)
         changes = scope.innovations(
             "changes", scope.sample("drift", LogNormal.around(0.01, 0.7)), knots
@@ -123,7 +116,7 @@ class VariantsProblem(SmallProblem):
             Axis("case_row", range(cases.size)),
         )
         scope.observe(
-            "cases", _NORMAL, rows, seen.ravel(), xp.reshaped(means, -1, axes=2), sds, is_known
+            "cases", NORMAL, rows, seen.ravel(), xp.reshaped(means, -1, axes=2), sds, is_known
         )
 
     def reference_growth(self, scope: Scope) -> Array:

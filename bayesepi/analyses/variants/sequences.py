@@ -14,6 +14,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.findings import Findings
 from bayesepi.reading.linked import split_path
+from bayesepi.reading.reader import as_list
 from bayesepi.reading.values.names import spelling_key
 
 OTHER = "other"
@@ -49,11 +50,8 @@ class Sequences:
 def read_sequences(
     source: Any, variant: str | None, reference: str | None, cases: Any, options: dict[str, Any]
 ) -> Sequences:
-    findings, value, whole = (
-        Findings(),
-        options.pop("value", None),
-        options.pop("denominator", None),
-    )
+    findings = Findings()
+    value, whole = options.pop("value", None), options.pop("denominator", None)
     if variant is None:
         table, rows = _wide(source, value, whole, options, findings)
     elif whole is not None:
@@ -126,7 +124,7 @@ def _wide(
 def _long(
     source: Any, variant: str, options: dict[str, Any], findings: Findings
 ) -> tuple[Counts, pd.DataFrame]:
-    by = [by] if isinstance(by := options.get("by") or [], str) else by
+    by = as_list(options.get("by"))
     counts = _read(source, {"absent": "zero"} | options | {"by": [*by, variant]}, findings)
     if len(counts.by) <= len(by):
         raise InputError(f"{variant!r} was read as the locations. Name those with `location=`.")

@@ -72,6 +72,8 @@ _BY_QUESTION: dict[str, list[Callable[..., None]]] = {
 for _panel, _commands in _BY_QUESTION.items():
     for _command in _commands:
         _whole = terminal.reporting_errors(with_config(opt.with_groups(_command)))
-        app.command(rich_help_panel=_panel)(_whole)
+        app.command(cls=terminal.Command, rich_help_panel=_panel)(_whole)
 for _listing in (models.models, diseases.diseases, examples.examples):
-    app.command(rich_help_panel="Files and lists")(terminal.reporting_errors(_listing))
+    app.command(cls=terminal.Command, rich_help_panel="Files and lists")(
+        terminal.reporting_errors(_listing)
+    )

@@ -28,7 +28,18 @@ def forecast(
     threshold: opt.Threshold = None,
     format: opt.Format = "csv",
 ) -> None:
-    """Fit a model and forecast: R0, Rt, credible bands and a report."""
+    """Fit a model and forecast: R0, Rt, credible bands and a report.
+
+    For example: bayesepi forecast cases.csv --disease measles --out week-12
+
+    \b
+    Most runs need only these five options:
+      --out DIR        the folder to write into
+      --disease NAME   sets the generation time; `bayesepi diseases` lists them
+      --value COL      the column of counts, if there are several
+      --only NAME      one location, and not all of them
+      --horizon DAYS   how far to forecast (28)
+    """
     from bayesepi.api.fit import results_of
     from bayesepi.api.fitting import fit_plan
     from bayesepi.inference.checkpoints import Checkpoints

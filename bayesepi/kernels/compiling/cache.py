@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -39,17 +39,37 @@ def source_digest(*paths: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
+def _path(key: str) -> Path | None:
+    folder = _folder()
+    return folder and folder / hashlib.sha256((key + _environment()).encode()).hexdigest()
+
+
+def is_missing(key: str) -> bool:
+    """Whether it is yet to be stored, in a cache that can store it."""
+    return (path := _path(key)) is not None and not path.exists()
+
+
+def _stored(path: Path) -> bytes | None:
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:32] == hashlib.sha256(path.name.encode() + stored[32:]).digest():
+            return stored[32:]
+    return None
+
+
 def cached(key: str, make: Callable[[], bytes]) -> bytes:
     """The stored bytes for `key` and these library versions, made anew if absent or damaged."""
-    folder = _folder()
-    if folder is None:
+    if (path := _path(key)) is None:
         return make()
-    name = hashlib.sha256((key + _environment()).encode()).hexdigest()
-    with suppress(OSError):
-        stored = (folder / name).read_bytes()
-        if stored[:32] == hashlib.sha256(name.encode() + stored[32:]).digest():
-            return stored[32:]
-    content = make()
-    with suppress(OSError), replacing(folder / name) as scratch:
-        scratch.write_bytes(hashlib.sha256(name.encode() + content).digest() + content)
+    if (content := _stored(path)) is not None:
+        return content
+    from filelock import FileLock
+
+    with ExitStack() as stack:
+        with suppress(OSError):  # Waits for another process that is making it, but not for ever.
+            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=60))
+        if (content := _stored(path)) is None:
+            content = make()
+            with suppress(OSError), replacing(path) as scratch:
+                scratch.write_bytes(hashlib.sha256(path.name.encode() + content).digest() + content)
     return content

@@ -66,7 +66,7 @@ def compile_native(
     from numba.core.runtime import rtsys
 
     def build() -> bytes:
-        shown = {"stage": "Compiling (first use only)"}  # One line for all, on a terminal.
+        shown = {"stage": "Compiling, for up to 20 s (first use only)"}  # One line for all.
         log.info("Compiling %s (first use only)", name.replace("_", " "), extra=shown)
         function = numba.cfunc(numba.int64(*[numba.int64] * 4), **OPTIONS)(make())
         title, _, (code, bitcode) = function._library.serialize_using_object_code()

@@ -57,6 +57,14 @@ class Baselines:
     coefficients: np.ndarray
     # log d and p.
     dispersion: np.ndarray
+    # From the last iteration. For each row: its chance of being ordinary, and its log mean's score
+    # and information. Then the Laplace covariances, and whether the fit had stopped moving.
+    ordinary: np.ndarray = field(init=False)
+    scores: np.ndarray = field(init=False)
+    weights: np.ndarray = field(init=False)
+    covariance: np.ndarray = field(init=False)
+    dispersion_covariance: np.ndarray = field(init=False)
+    is_settled: np.ndarray = field(init=False)
     # For each row, once the fit is done: the log mean, and the variance's excess over the mean.
     logs: np.ndarray = field(init=False)
     extras: np.ndarray = field(init=False)
@@ -121,21 +129,26 @@ class Baselines:
             self.coefficients = self.coefficients + change
             moved = np.abs(self.design @ change[..., None])[..., 0]
             self.is_settled = (moved * self.weights).sum(1) < _UNSETTLED * self.weights.sum(1)
+            self._update_dispersion(logs, extra)
 
-            size, share = means / extra, extra / (1 + extra)
-            slopes = special.digamma(size) - special.digamma(counts + size) + np.log1p(extra)
-            slopes = size * slopes + (counts - means) / (1 + extra)
-            # Fitting the mean takes up some of the noise, which this gives back, as REML does.
-            fitted = (1 - self.prior_precisions * np.einsum("nii->ni", self.covariance)).sum(1)
-            slopes += share / 2 * (fitted / (self.ordinary.sum(axis=1) + 1))[:, None]
-            self.dispersion_covariance, change = _newton(
-                np.stack([1 + 0 * logs, logs - np.log(self.usual)], axis=-1),
-                self.ordinary * share**2 / 2 * np.minimum(size + 0.3, 1),
-                self.ordinary * slopes,
-                _DISPERSION_SDS**-2,
-                self.dispersion - self.dispersion_prior,
-            )
-            self.dispersion = self.dispersion + change
+    def _update_dispersion(self, logs: np.ndarray, extra: np.ndarray) -> None:
+        counts, means = self.history.counts, np.exp(logs)
+        size, share = means / extra, extra / (1 + extra)
+        slopes = special.digamma(size) - special.digamma(counts + size) + np.log1p(extra)
+        slopes = size * slopes + (counts - means) / (1 + extra)
+        # Fitting the mean takes up some of the noise, which this gives back, as REML does.
+        fitted = (1 - self.prior_precisions * np.einsum("nii->ni", self.covariance)).sum(1)
+        slopes += share / 2 * (fitted / (self.ordinary.sum(axis=1) + 1))[:, None]
+        # A normal's information on its log variance, roughly lowered where most counts are 0.
+        information = self.ordinary * share**2 / 2 * np.minimum(size + 0.3, 1)
+        self.dispersion_covariance, change = _newton(
+            np.stack([1 + 0 * logs, logs - np.log(self.usual)], axis=-1),
+            information,
+            self.ordinary * slopes,
+            _DISPERSION_SDS**-2,
+            self.dispersion - self.dispersion_prior,
+        )
+        self.dispersion = self.dispersion + change
 
     def _add_step(self, column: int) -> bool:
         """To each fit, the step in the level that would improve it most, if that is by enough."""

@@ -137,6 +137,7 @@ class _Fit:
         chances = tails
         if len(recent := np.flatnonzero((self.ages > 0) & (self.ages <= self.history.recent_days))):
             chances = self._pooled(tails, scores, recent)
+        chances[0] = 1  # No case is no alert, however rare the disease and high the period before.
         is_alert = chances <= false_alarms
         first = int(is_alert.argmax()) if is_alert.any() else len(counts) - 1
         between = np.interp(
@@ -155,7 +156,7 @@ class _Fit:
         )
 
     def _pooled(self, tails: np.ndarray, scores: np.ndarray, recent: np.ndarray) -> np.ndarray:
-        """For each count: the chance of as much evidence, from it and these rows together."""
+        """For each count: the chance that score + bonus(these rows' score) is as high by chance."""
         before = self.predictive(recent)
         totals = np.union1d(before.grid(), seen := self.history.counts[recent].sum())
         earlier_tails, earlier_scores = before.scores(totals)
@@ -163,7 +164,7 @@ class _Fit:
         # With each earlier total, the score that this period would need, and the chance of that.
         needed = scores[:, None] + bonuses[totals == seen] - bonuses
         reached = tails[np.searchsorted(scores, needed - 1e-9).clip(max=len(tails) - 1)]
-        if correlation := self._correlation():
+        if correlation := self._correlation():  # By a Gaussian copula.
             shifted = special.ndtri(reached) + correlation * earlier_scores.clip(-6, 6)
             reached = special.ndtr(shifted / np.sqrt(1 - correlation**2))
         return np.minimum.accumulate(reached @ masses).clip(1e-300, 1)

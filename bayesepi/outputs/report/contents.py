@@ -66,6 +66,7 @@ class Contents:
         record, changes = self.evidence.track_record, self.evidence.changes
         for location, place in self.places.items():
             place.name, place.noun = self.labels.name(location), self.labels.noun
+            place.about = self.labels.about(location)
             place.unit, place.axis = self.labels.unit, self.labels.axis
             place.population = self.labels.populations.get(location)
             place.days_behind = place.series.day_of(self.end) + 1 - place.series.span

@@ -17,7 +17,7 @@ from bayesepi.outputs.plots.shown import NEGLIGIBLE_REVISION, abbreviated
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.tags import CHECK_THE_COUNTS, NOTES_IN_DOUBTS, TAGS, Tag
 from bayesepi.reading.capacities import Levels
-from bayesepi.results.checks.forecast import coming
+from bayesepi.results.checks.forecast import coming, too_wide
 from bayesepi.results.evidence.changes import Earlier
 from bayesepi.results.evidence.track_record import TrackRecord
 from bayesepi.results.predictions.peaks import Peak, peak_doubt
@@ -28,6 +28,8 @@ from bayesepi.results.summaries.summaries import LocationSummary
 
 # A nowcast that moves the last period by this share is worth a doubt.
 _TELLING_REVISION = 0.1
+# A forecast that goes back by this share has turned.
+_TELLING_TURN = 0.05
 
 
 @dataclass
@@ -87,6 +89,7 @@ class Place:
     scenario: Alternative | None = None
     # `Contents` fills in the rest.
     name: str = ""
+    about: str = ""
     noun: str = "counts"
     unit: str = ""
     axis: str = "Counts"
@@ -210,6 +213,52 @@ class Place:
     @property
     def coming(self) -> list[dict[str, Any]]:
         return coming(self.weeks)
+
+    @cached_property
+    def too_wide(self) -> list[dict[str, Any]]:
+        """The weeks whose forecast is not given."""
+        return too_wide(self.series, self.weeks)
+
+    @property
+    def turn(self) -> dict[str, Any] | None:
+        """The first coming week in which the forecast has turned against a clear trend."""
+        sign = {"growing": 1, "shrinking": -1}.get(self.direction)
+        weeks = [week for week in self.coming if week not in self.too_wide]
+        medians = np.array([self.last_period[1], *(week["median"] for week in weeks)])
+        if sign is None or self.summary.interpretation.subject or self.is_too_few:
+            return None
+        logs = sign * np.log(medians + 1e-9)
+        has_turned = (np.fmax.accumulate(logs) - logs)[1:] > _TELLING_TURN
+        return weeks[has_turned.argmax()] if has_turned.any() else None
+
+    @property
+    def is_too_few(self) -> bool:
+        return any(finding.code == "small-counts" for finding in self.findings)
+
+    def withholds(self, row: dict[str, Any]) -> bool:
+        """Whether the answer declines to give this row of the summary, or what it follows from."""
+        name = row["parameter"].removesuffix("_by_phase")
+        if name in ("r0", "initial_doubling_time"):
+            return bool(self.summary.interpretation.r0_doubt)
+        if name in ("rt", "growth_rate", "doubling_time", "halving_time"):
+            return bool(self.rt_doubt) and not row["phase"]
+        if name.startswith("peak_load"):
+            return bool(self.ending_doubt) and not self.is_past_peak_load
+        if name in ("peak_day", "peak_height") and self.peak:
+            return True  # One member's would contradict the blend's.
+        return name.startswith(("final_size", "size", "reach_", "peak_")) and bool(
+            self.ending_doubt
+        )
+
+    @property
+    def new_tags(self) -> list[Tag]:
+        """Those of the warnings that the last run did not give."""
+        if self.earlier is None:
+            return []
+        new = [
+            one for one in self.findings if one.is_warning and one.code not in self.earlier.codes
+        ]
+        return list(dict.fromkeys(TAGS.get(one.code, CHECK_THE_COUNTS) for one in new))
 
     @cached_property
     def last_period(self) -> tuple[float, float]:

@@ -65,7 +65,7 @@ def nowcast_screen(counts: Counts, summary: pd.DataFrame, width: int, height: in
         return wrapped(nowcast_page.nowcast_answer(summary, labels), width)
     lines = wrapped(nowcast_page.overall_nowcast(summary, labels), width)
     rows = located(nowcast_page.nowcast_rows(summary, labels))
-    columns = nowcast_page.SO_FAR, nowcast_page.FINALLY
+    columns = nowcast_page.SO_FAR, nowcast_page.TO_COME, nowcast_page.FINALLY
     return [*lines, "", *_table(rows, columns, width, height - len(lines) - 1)]
 
 

@@ -12,6 +12,7 @@ from bayesepi.counts.measures import COUNT
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
+from bayesepi.results.checks.forecast import check_cover, check_forecast
 from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, Quantiles
 from bayesepi.results.predictions.scoring import score_predictions
@@ -51,7 +52,7 @@ class Earlier:
 
     `scores` has a row for each week of the forecast that has come, and for the part of one.
     `revised` has the total, or for a share the mean, of its last four weeks of counts: as they
-    were then, and are now.
+    were then, and are now. `codes` are those of its findings.
     """
 
     end: np.datetime64
@@ -63,6 +64,7 @@ class Earlier:
     forecast: Quantiles
     scores: list[dict[str, Any]]
     revised: tuple[float, float]
+    codes: set[str]
 
 
 @dataclass
@@ -104,7 +106,7 @@ def changes_since(earlier: EarlierRun, counts: Counts) -> Changes:
         )
     changed = [name for name in shared if _is_other_series(earlier.counts, counts, name)]
     places = {
-        name: _earlier(earlier.counts[name], *earlier.results_at(name), counts[name])
+        name: _earlier(earlier.counts, *earlier.results_at(name), counts[name], then)
         for name in shared
         if name not in changed
     }
@@ -130,18 +132,27 @@ def _is_other_series(earlier: Counts, counts: Counts, name: str) -> bool:
 
 
 def _earlier(
-    then: Series, summary: LocationSummary, predictions: Predictions, now: Series
+    counts: Counts,
+    summary: LocationSummary,
+    predictions: Predictions,
+    now: Series,
+    last_date: np.datetime64,
 ) -> Earlier:
+    then, weeks = counts[now.location], predictions.by_week()
+    findings = [*counts.findings_at(now.location), *summary.findings, *check_cover(then, last_date)]
+    findings += check_forecast(then, weeks, summary.probability_of_growth)
+    findings += filter(None, [summary.interpretation.misfit, summary.interpretation.size_doubt])
     return Earlier(
         then.end,
         summary.probability_of_growth,
         summary.current_rt(),
         summary.is_quiet,
         bool(summary.interpretation.rivals),
-        predictions.by_week(),
+        weeks,
         predictions.quantiles(BAND_LEVELS),
         _scores(predictions, then.end, now),
         _revised(then, now),
+        {finding.code for finding in findings},
     )
 
 

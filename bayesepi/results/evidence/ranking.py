@@ -22,6 +22,18 @@ def ranking_sentence(table: pd.DataFrame) -> str:
     )
 
 
+def ranking_line(table: pd.DataFrame) -> tuple[str, str]:
+    """A verdict in plain words, and then the figures."""
+    verb, figures = "forecast" if "elpd_lfo" in table else "fitted", ranking_sentence(table)
+    if table["location"].nunique() > 1:
+        wins = table.drop_duplicates("location")["model"].value_counts()
+        return f"{wins.index[0]} {verb} best in {wins.iloc[0]:,} of {wins.sum():,} places", figures
+    best, second = table["model"].iloc[:2]
+    if _is_clear(table):
+        return f"{best} {verb} best", f"It is ahead of {second} by more than chance. {figures}"
+    return "No clear winner", f"These counts cannot tell {best} from {second}. {figures}"
+
+
 def _lead(table: pd.DataFrame) -> tuple[float, float]:
     second = table.iloc[1]
     if "elpd_lfo" in table:

@@ -1,5 +1,5 @@
 // Turns each chart's data (parts/charts.py) into a uPlot that answers to mouse, touch and keys.
-const HEADROOM = 2.5;
+const HEADROOM = 6;
 const DASHES = [[], [7, 5], [2, 4], [10, 4, 2, 4]];
 const WHISKER_WIDTHS = { 95: 1, 80: 2.5, 50: 4 };
 const LOG_TICKS = [[1, 1.1, 1.2, 1.5, 2, 3, 4, 5, 6, 7, 8, 9], [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1]];
@@ -104,7 +104,7 @@ class LiveChart {
     const most = (values) => values.reduce((a, b) => Math.max(a, b));
     if (!middles.length || !(most(every) > 0)) return [this.isLog ? 0.1 : 0, 1];
     const top = Math.min(most(every), HEADROOM * (most(middles) || 1));
-    if (this.isLog) return [Math.max(least(every), least(middles) / HEADROOM) / 1.1, top * 1.1];
+    if (this.isLog) return [Math.max(least(every), least(middles) / HEADROOM) / 1.1, most(every) * 1.1];
     const bottom = this.spec.floats ? least(every) : Math.min(least(every), 0);
     const margin = 0.05 * (top - bottom) || 1;
     return [bottom && Math.max(bottom - margin, Math.min(bottom, 0)), top + margin];

@@ -78,7 +78,13 @@ function startTable(table) {
   more.className = "more";
   table.parentElement.after(more);
   status.before(button("CSV", "Download this table", () => download("Locations", asRows())));
-  filters.addEventListener("input", () => refresh());
+  // The filter is kept with the page's history, so that it is still there on coming back.
+  const controls = [search, kind].filter(Boolean);
+  const remember = () => history.replaceState(controls.map(({ value }) => value), "");
+  history.state?.forEach?.((value, n) => (controls[n].value = value));
+  filters.addEventListener("input", () => (refresh(), remember()));
+  addEventListener("hashchange", remember);
+  addEventListener("pageshow", () => refresh(limit));
   table.addEventListener("click", ({ target }) => target.closest("a") || target.closest("tr")?.querySelector("a")?.click());
   refresh();
   table.classList.add("ready");

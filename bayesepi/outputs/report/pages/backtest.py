@@ -1,5 +1,7 @@
 """The report on a backtest."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from bayesepi.counts.table import Counts
@@ -14,6 +16,8 @@ from bayesepi.outputs.report.parts.elements import (
     table,
 )
 from bayesepi.outputs.report.parts.fit_charts import calibration_chart, line_style
+from bayesepi.outputs.report.sentences.evidence import record_sentence
+from bayesepi.results.evidence.track_record import BASELINE
 
 
 def backtest_page(
@@ -26,14 +30,18 @@ def backtest_page(
     peaks: pd.DataFrame,
     command: str,
 ) -> str:
+    origins, about = scores.groupby("model")["origin"].nunique(), Labels(counts).about()
+    rows = summary.sort_values("relative_wis_log").to_dict("records")
     lines = [
         (
-            row.model,
-            f"{row.relative_wis_log:.2f} times the baseline's error, on the log scale. Its 95% "
-            f"bands held {row.coverage_95:.0%} of {row.forecasts} outcomes.",
+            row["model"],
+            record_sentence("it", row | {"origins": origins[row["model"]]}, row["model"]),
         )
-        for row in summary.itertuples()
+        for row in rows
     ]
+    best = lines.pop(0)
+    verdict = "No model beat a flat forecast" if best[0] == BASELINE else f"{best[0]} did best"
+    lines.insert(0, (verdict, best[1]))
     errors = dict(list(by_horizon.groupby("model")))
     layers = [
         Layer(
@@ -45,8 +53,16 @@ def backtest_page(
     caption = "Below 1 beats the flat baseline."
     elements = [
         pairs(lines, "answer"),
-        figure(Chart("Error by horizon", "Relative log WIS", layers, "Days ahead", caption)),
-        figure(calibration_chart(pits, "Above the diagonal, forecasts ran too high.")),
+        figure(
+            Chart(
+                "Error by horizon", "Relative log WIS", layers, "Days ahead", caption, about=about
+            )
+        ),
+        figure(
+            replace(
+                calibration_chart(pits, "Above the diagonal, forecasts ran too high."), about=about
+            )
+        ),
         heading("Scores"),
         table(summary.set_index("model").T.rename_axis("score").reset_index()),
     ]

@@ -1,5 +1,6 @@
 """The report on a fit, and its short form for notebooks."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ from bayesepi.outputs.report.parts import fit_rows
 from bayesepi.outputs.report.parts.elements import (
     Element,
     bullets,
+    figure,
     heading,
     pairs,
     render_fragment,
@@ -22,7 +24,7 @@ from bayesepi.outputs.report.parts.elements import (
     table,
     text,
 )
-from bayesepi.outputs.report.parts.fit_charts import spark_layers
+from bayesepi.outputs.report.parts.fit_charts import forecast_chart, spark_layers, summed_chart
 from bayesepi.outputs.report.parts.heat import heat_picture
 from bayesepi.outputs.report.parts.location_table import (
     Cell,
@@ -33,6 +35,7 @@ from bayesepi.outputs.report.parts.location_table import (
 )
 from bayesepi.outputs.report.parts.svg import sparkline
 from bayesepi.outputs.report.sentences import answer, evidence, overview, streams
+from bayesepi.results.evidence.ranking import ranking_line
 
 # Thousands of locations may each have notes, which nobody would read.
 _MOST_NOTES = 200
@@ -44,6 +47,9 @@ _LEAST_POINTS = 250
 
 def fit_page(contents: Contents, command: str | None = None) -> str:
     title, subtitle = contents.labels.heading("Forecast", contents.end)
+    verdict = _best_model(contents)
+    if verdict:
+        title, subtitle = contents.labels.heading("Models compared", contents.end)
     closing = [
         *_diagnostics(contents),
         *_data_notes(contents),
@@ -52,18 +58,36 @@ def fit_page(contents: Contents, command: str | None = None) -> str:
     if contents.is_single:
         ((name, place),) = contents.places.items()
         page = PlacePage(place, contents.details[name], 2, None)
-        elements = [*page.front(contents.doubts), *page.rest(evidence.run_changes(contents))]
-        return render_page(title, elements + closing, subtitle)
+        rest = Element("rest", page.rest(evidence.run_changes(contents)) + closing)
+        return render_page(title, [*verdict, *page.front(contents.doubts), rest], subtitle)
     groups = fit_rows.rows_of(contents)
     places = sections(groups, _each_location(contents), contents.opened)
-    return render_page(title, _overview(contents, groups) + closing, subtitle, places)
+    return render_page(title, verdict + _overview(contents, groups) + closing, subtitle, places)
+
+
+def _best_model(contents: Contents) -> list[Element]:
+    """For a comparison, whose page then goes on with that model's forecast."""
+    if contents.comparison is None:
+        return []
+    rest = "Below", f"The forecast is {contents.model}'s."
+    return [pairs([ranking_line(contents.comparison), rest], "answer")]
+
+
+def _whole(contents: Contents) -> Element:
+    """The chart that the overview opens with."""
+    if (total := overview.whole_of(contents)) is not None:
+        chart = replace(forecast_chart(total, total.series.target), about=total.about)
+    else:
+        parts = [place for name, place in contents.places.items() if name not in contents.totals]
+        chart = replace(summed_chart(parts), about=contents.labels.about(None, contents.end))
+    return figure(chart.last_points(_LEAST_POINTS))
 
 
 def _each_location(contents: Contents) -> dict[str, tuple[list[Element], list[Element]]]:
     points, pages = max(_POINTS // max(len(contents.details), 1), _LEAST_POINTS), {}
     for name, place in contents.places.items():
         page = PlacePage(place, contents.details.get(name), 3, points)
-        pages[name] = page.front([]), page.rest([])
+        pages[name] = page.front(contents.doubts), page.rest([])
     for name, reason in contents.failures.items():
         pages[name] = [pairs([("No forecast", reason)], "answer unreliable")], []
     return pages
@@ -76,7 +100,7 @@ def _overview(contents: Contents, groups: list[list[Row]]) -> list[Element]:
         row.cells[fit_rows.CHART] = Cell(sparkline(spark_layers(place)))
     is_doubtful = contents.failures or any(place.is_unreliable for place in places)
     lines = overview.overall_answer(contents)
-    shown = location_table(groups, fit_rows.COLUMNS, fit_rows.TREND)
+    shown = location_table(groups, fit_rows.COLUMNS, fit_rows.TREND, fit_rows.MINOR)
     notes = fit_rows.column_notes(contents)
     explained = [f"{name}: {notes[name]}." for name in shown.content["columns"] if name in notes]
     if len(contents.details) < len(places):
@@ -87,6 +111,7 @@ def _overview(contents: Contents, groups: list[list[Row]]) -> list[Element]:
     elements = [
         pairs(lines, "answer" + " unreliable" * bool(is_doubtful)),
         pairs(overview.overall_evidence(contents)),
+        _whole(contents),
         shown,
         text(" ".join(explained), "small"),
         *effect_elements(streams.shared_effects([place.summary for place in places])),

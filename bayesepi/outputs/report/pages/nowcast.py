@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesepi.counts.measures import Measure
+from bayesepi.counts.measures import COUNT, Measure
 from bayesepi.counts.table import Counts
 from bayesepi.findings import Finding, as_notes
 from bayesepi.outputs.plots.shown import recent_periods, telling_delays
@@ -36,22 +36,36 @@ from bayesepi.outputs.report.parts.location_table import (
 from bayesepi.outputs.report.parts.svg import sparkline
 from bayesepi.outputs.report.words import Line
 from bayesepi.results.predictions.quantiles import Quantiles
+from bayesepi.results.predictions.totals import sums_in
 
-FINALLY, SO_FAR, _CHART, _RATE, _IN = "Finally", "So far", "Recent", "Per 100,000", "Share in"
+FINALLY, SO_FAR, _CHART, _RATE, TO_COME = "Finally", "So far", "Recent", "Per 100,000", "To come"
 # A location's targets by label, each with its bands and its counts so far.
 Targets = Callable[[str], dict[str, tuple[Quantiles, pd.Series]]]
 
 
+def _to_come(row: Any) -> dict[str, Any]:
+    return {end: row[end] - row["reported"] for end in ("lower", "median", "upper")}
+
+
 def nowcast_answer(summary: pd.DataFrame, labels: Labels) -> list[Line]:
-    """Headings and sentences for one location."""
-    spell = Measure(labels.counts.measure).spell
-    return [
-        (
-            f"{row['days']} days to {words.day(row['date'])}",
-            f"{spell(row['reported'])} so far, and finally {words.with_interval(row, spell)}.",
+    """For one location: how many are still to come, and then the last week."""
+    measure, lines = Measure(labels.counts.measure), []
+    spell, (week, *_) = measure.spell, (rows := summary.to_dict("records"))
+    if not (measure.is_average or labels.counts.kind == "active"):
+        late = _to_come(rows[-1])
+        text = (
+            f"{words.with_interval(late, spell, unit=labels.unit)} are still to be reported, for "
         )
-        for _, row in summary.iterrows()
-    ]
+        text += f"the {rows[-1]['days']} days to {words.day(week['date'])}."
+        verdict = f"About {spell(late['median'])} still to come"
+        if late["median"] < 0:
+            verdict, text = (
+                "The counts will be revised down",
+                f"Expect a change of {words.with_interval(late, spell)}.",
+            )
+        lines.append((verdict, text))
+    text = f"{spell(week['reported'])} so far, and finally {words.with_interval(week, spell)}."
+    return [*lines, (f"{week['days']} days to {words.day(week['date'])}", text)]
 
 
 def nowcast_rows(summary: pd.DataFrame, labels: Labels) -> list[list[Row]]:
@@ -63,8 +77,8 @@ def nowcast_rows(summary: pd.DataFrame, labels: Labels) -> list[list[Row]]:
             SO_FAR: Cell(spell(reported), order=reported),
             FINALLY: Cell.of_estimate(last, spell),
         }
-        if final > 0:
-            cells[_IN] = Cell(f"{reported / final:.0%}", order=reported / final)
+        if not Measure(labels.counts.measure).is_average:
+            cells[TO_COME] = Cell.of_estimate(_to_come(last), spell)
         if people := labels.populations.get(last["location"]):
             rate = PER_PEOPLE * final / people
             cells[_RATE] = Cell(words.rate(rate), order=rate)
@@ -72,19 +86,23 @@ def nowcast_rows(summary: pd.DataFrame, labels: Labels) -> list[list[Row]]:
     return in_groups(rows, labels)
 
 
+def largest(summary: pd.DataFrame) -> str:
+    """The total, if there is one."""
+    return str(summary.drop_duplicates("location").set_index("location")["median"].idxmax())
+
+
 def overall_nowcast(summary: pd.DataFrame, labels: Labels) -> list[Line]:
-    last = summary.drop_duplicates("location")
-    most: Any = last.iloc[last["median"].argmax()]
-    ((when, sentence),) = nowcast_answer(last[last["location"] == most["location"]], labels)
-    shares = (last["reported"] / last["median"])[last["median"] > 0]
-    lines = [(when, f"{labels.name(most['location'])}, the largest, has {sentence}")]
-    if len(shares):
-        typical = f"Typically {shares.median():.0%} of the final figure is in, and from "
-        lines.append(("All", typical + f"{shares.min():.0%} to {shares.max():.0%} by location."))
-    return lines
+    top, totals = largest(summary), sums_in(labels.counts)
+    (verdict, text), *rest = nowcast_answer(summary[summary["location"] == top], labels)
+    if top in totals or labels.counts.measure != COUNT or labels.counts.kind == "active":
+        return [(verdict, f"{labels.name(top)}: {text}"), *rest]
+    parts = summary[~summary["location"].isin(totals)].drop_duplicates("location", keep="last")
+    late = words.whole(_to_come(parts)["median"].sum())
+    whole = f"About {late} still to come", "That adds up the locations' own best estimates."
+    return [whole, ("Largest", f"{labels.name(top)}: {text}"), *rest]
 
 
-def _chart(label: str, bands: Quantiles, so_far: pd.Series) -> Chart:
+def _chart(label: str, bands: Quantiles, so_far: pd.Series, about: str) -> Chart:
     dots = Layer("Reported so far", so_far.index.to_numpy(), so_far, style="dots", colour=INK)
     first = as_numbers(recent_periods(so_far).index.to_numpy())[0]
     caption = "What is reported so far, and what it will finally be."
@@ -94,6 +112,7 @@ def _chart(label: str, bands: Quantiles, so_far: pd.Series) -> Chart:
         [Layer.fan("Final", bands), dots],
         caption=caption,
         first=first,
+        about=about,
     )
 
 
@@ -102,7 +121,7 @@ def _share(name: str, x: pd.Series, rows: pd.DataFrame, **style: Any) -> Layer:
     return Layer(name, x, 100 * rows["median"], ends, **style)
 
 
-def _delays(delays: pd.DataFrame, level: int) -> list[Element]:
+def _delays(delays: pd.DataFrame, level: int, about: str) -> list[Element]:
     if delays.empty:
         return []
     latest, unit = telling_delays(delays), "Percent of the final count"
@@ -114,11 +133,12 @@ def _delays(delays: pd.DataFrame, level: int) -> list[Element]:
         for number, (days, rows) in enumerate(delays[delays["delay"].isin(picked)].groupby("delay"))
     ]
     filling = [_share("Reported", latest["delay"], latest)]
+    pace = "For one date's count, at the latest pace and averaged over weekdays."
     slower = "By the date of the reports. A fall means slower reporting."
     return [
         heading("Delays", level),
-        figure(Chart("How a count fills in", unit, filling, "Days after", "At the latest pace.")),
-        figure(Chart("How that has changed", unit, drifts, caption=slower)),
+        figure(Chart("How a count fills in", unit, filling, "Days after", pace, about=about)),
+        figure(Chart("How that has changed", unit, drifts, caption=slower, about=about)),
     ]
 
 
@@ -136,25 +156,28 @@ def nowcast_page(
     closing = [heading("Notes"), bullets(as_notes(findings)), *reproducing(command)]
     is_full, elements, sparks = len(names) <= MOST_IN_FULL, {}, {}
     for name, rows in summary.groupby("location"):
-        charts = [_chart(label, *tables) for label, tables in targets(name).items()]
+        about = labels.about(name)
+        charts = [_chart(label, *tables, about) for label, tables in targets(name).items()]
         sparks[name] = sparkline(_spark_layers(charts[-1]))
         shown = [figure(chart if is_full else chart.last_points(60), is_full) for chart in charts]
-        answer = pairs(nowcast_answer(rows, labels) + doubts * (len(names) == 1), "answer")
-        rest = _delays(delays(name), 2 + (len(names) > 1)) if is_full else []
+        answer = pairs(nowcast_answer(rows, labels) + doubts, "answer")
+        rest = _delays(delays(name), 2 + (len(names) > 1), about) if is_full else []
         elements[name] = [answer, shown[-1]], shown[:-1] + rest
     title, subtitle = labels.heading("Nowcast", summary["date"].max())
     if len(names) == 1:
-        return render_page(
-            title, [*elements[names[0]][0], *elements[names[0]][1], *closing], subtitle
-        )
+        front, rest = elements[names[0]]
+        return render_page(title, [*front, Element("rest", rest + closing)], subtitle)
     groups = nowcast_rows(summary, labels)
     for row in located(groups):
         row.cells[_CHART] = Cell(sparks[row.location])
     overview = [
         pairs(overall_nowcast(summary, labels) + doubts, "answer"),
-        location_table(groups, (FINALLY, _CHART, SO_FAR, _IN, _RATE), FINALLY),
+        elements[largest(summary)][0][1],
+        location_table(groups, (SO_FAR, TO_COME, FINALLY, _CHART, _RATE), FINALLY, (_CHART, _RATE)),
         text(
-            "In each small chart, the solid line is the count so far, and the dotted the final.",
+            "The table is of the last week. In each small chart, the solid line is the count so "
+            "far, and the dotted the final. A total is the sum of its parts in every draw, but "
+            "their medians need not add up exactly.",
             "small",
         ),
     ]

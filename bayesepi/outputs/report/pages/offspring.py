@@ -8,7 +8,7 @@ from bayesepi.arguments import verbatim
 from bayesepi.findings import Finding
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.labels import disease_title
-from bayesepi.outputs.report.pages.sheet import Section, Sheet
+from bayesepi.outputs.report.pages.sheet import Section, Sheet, take_lead
 from bayesepi.outputs.report.parts.charts import INK, Chart, Layer
 from bayesepi.outputs.report.parts.elements import heading, rows_table
 from bayesepi.outputs.report.parts.location_table import Cell
@@ -55,7 +55,7 @@ def offspring_sheet(
         ]
         lines, chart = _lines(rows, is_unsure, size, passed[size]), _chart(shape, about + when)
         sections[name] = Section(verbatim(name), lines, chart, rest, cells, rows["r"]["median"])
-    lead = sections.pop("all") if len(sections) > 1 else next(iter(sections.values()))
+    lead = take_lead(sections)
     subject = f"{disease_title(disease)}: " * bool(disease) + "Superspreading"
     subtitle = f"From {lead.cells['From'].text}{when}"
     return Sheet(title or subject, subtitle, lead, sections, _METHOD, findings)

@@ -1,7 +1,10 @@
 """One location's part of the report: the answer, then the evidence, then the models."""
 
+from dataclasses import replace
+
 import pandas as pd
 
+from bayesepi.errors import listed
 from bayesepi.outputs.plots.shown import against_priors
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.contents import Details
@@ -56,7 +59,9 @@ class PlacePage:
 
     def _figure(self, chart: Chart) -> Element:
         chart = chart.last_points(self.points) if self.points else chart
-        return figure(chart, is_still_drawn=self.details is not None)
+        return figure(
+            replace(chart, about=self.place.about), is_still_drawn=self.details is not None
+        )
 
     def front(self, warnings: list[str]) -> list[Element]:
         place = self.place
@@ -64,13 +69,13 @@ class PlacePage:
             pairs(answer.answer(place, warnings), "answer" + " unreliable" * place.is_unreliable),
             self._figure(fit_charts.forecast_chart(place, place.series.target, self.bands)),
             self._weeks(),
+            self._heading("How fast it spreads"),
+            pairs(answer.figures(place)),
         ]
 
     def rest(self, changes: list[Line]) -> list[Element]:
         place = self.place
         elements = [
-            self._heading("How fast it spreads"),
-            pairs(answer.figures(place)),
             self._figure(fit_charts.rt_chart(place, self.bands if self.details else (95,))),
             *self._streams(),
             *effect_elements(streams.effects(place), self.level),
@@ -91,10 +96,14 @@ class PlacePage:
         place, rows = self.place, []
         for week in place.weeks:
             when = words.period(week, place.series.is_stock, lead="")
-            rows.append([words.capital(when), words.with_range(week, place.exactly)])
+            cells = [words.with_range(week, place.exactly)]
             if place.population:
-                rows[-1].append(words.rate(PER_PEOPLE * week["median"] / place.population))
-        return rows_table(["period", "forecast (95%)", "per 100,000"][: len(rows[0])], rows)
+                cells.append(words.rate(PER_PEOPLE * week["median"] / place.population))
+            if week in place.too_wide:
+                cells = ["too uncertain to give", ""][: len(cells)]
+            rows.append([words.capital(when), *cells])
+        header = ["period", "forecast (95%)", "per 100,000"][: len(rows[0])]
+        return replace(rows_table(header, rows), label="weeks")
 
     def _streams(self) -> list[Element]:
         if len((place := self.place).summary.streams) < 2:
@@ -158,7 +167,7 @@ class PlacePage:
             # A rate that has both names is shown under the plain one.
             plain = self.place.latest.get(row["parameter"].removesuffix("_by_phase"), {})
             is_twin = row["parameter"].endswith("_by_phase") and plain.get("phase")
-            if row["phase"] and not is_twin:
+            if row["phase"] and not is_twin and not self.place.withholds(row):
                 by_phase.setdefault(row["phase"], {})[row["parameter"]] = words.with_range(row)
         names = list(dict.fromkeys(name for cells in by_phase.values() for name in cells))
         rows = [
@@ -219,8 +228,11 @@ class PlacePage:
             )
             elements += [text(how, "small"), rows_table([*header, "model"], rows)]
         columns = ["parameter", "lower", "median", "upper", "model"]
-        unphased = [[row[key] for key in columns] for row in self.place.rows if not row["phase"]]
-        return [*elements, rows_table(columns, unphased)]
+        unphased = [row for row in self.place.rows if not row["phase"]]
+        sound = [[row[key] for key in columns] for row in unphased if not self.place.withholds(row)]
+        withheld = [row["parameter"] for row in self.place.rows if self.place.withholds(row)]
+        note = f"Left out, for the reasons above: {listed(dict.fromkeys(withheld), 20)}."
+        return [*elements, rows_table(columns, sound), *[text(note, "small")] * bool(withheld)]
 
 
 def effect_elements(rows: list[tuple[str, str]], level: int = 2) -> list[Element]:

@@ -81,7 +81,9 @@ def _section(location: str, shown: SeasonShown, labels: Labels, level: int) -> S
     if "peak" in chances:
         peak = chances["peak"].set_index("level")["probability"]
         high = peak["high"] + peak["very_high"]
-        text = "It was most likely" if shown.is_over else "It will most likely be"
+        text = (
+            "Among these seasons, it was most likely" if shown.is_over else "It will most likely be"
+        )
         text += f" {_zone(peak.idxmax())} ({words.percent(peak.max())}). "
         text += f"The chance of high or very high is {words.percent(high)}."
         lines.append(("Peak", text))

@@ -10,7 +10,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.findings import Finding
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.labels import Labels
-from bayesepi.outputs.report.pages.sheet import Section, Sheet
+from bayesepi.outputs.report.pages.sheet import Section, Sheet, take_lead
 from bayesepi.outputs.report.parts.charts import INK, Chart, Layer
 from bayesepi.outputs.report.parts.location_table import Cell
 
@@ -19,6 +19,10 @@ _METHOD = (
     "reported cases: if mild ones are missed, the share of all infections is lower, and more "
     "testing makes it fall. Locations are pooled, so a small one is drawn towards the others."
 )
+
+
+def names_death(outcome: str) -> bool:
+    return bool(re.search("death|dead|died|deceas|fatal|mort", outcome.casefold()))
 
 
 def severity_sheet(
@@ -30,7 +34,7 @@ def severity_sheet(
     findings: list[Finding],
 ) -> Sheet:
     labels, sections = Labels(counts), {}
-    is_death = re.search("death|dead|died|deceas|fatal|outcome|status", outcome.casefold())
+    is_death = names_death(outcome)
     verb, noun = ("die", "deaths") if is_death else (f"reach “{verbatim(outcome)}”", "outcomes")
     for name, rows in summary.groupby("location", sort=False):
         share, naive, to_come, delay = rows.to_dict("records")
@@ -57,7 +61,7 @@ def severity_sheet(
         }
         chart = _chart(over_time[over_time["location"] == name], labels.about(name, last))
         sections[name] = Section(labels.name(name), lines, chart, [], cells, share["median"])
-    lead = sections.pop("all") if len(sections) > 1 else next(iter(sections.values()))
+    lead = take_lead(sections)
     return Sheet(*labels.heading("Severity", last), lead, sections, _METHOD, findings)
 
 

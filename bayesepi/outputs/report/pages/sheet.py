@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from bayesepi.findings import Finding, as_notes
 from bayesepi.outputs.report import words
@@ -74,15 +75,27 @@ class Sheet:
         return list(dict.fromkeys(name for one in self.locations.values() for name in one.cells))
 
 
+def take_lead(sections: dict[str, Section]) -> Section:
+    """The first, which is of all the locations together. It is removed if there are others."""
+    first = next(iter(sections))
+    return sections.pop(first) if len(sections) > 1 else sections[first]
+
+
 def sheet_page(sheet: Sheet, command: str | None) -> str:
-    elements, places = sheet.lead.front(sheet.doubts()), []
+    elements, places = sheet.lead.front(sheet.doubts()), list[Element]()
     if len(sheet.locations) > 1:
-        groups, pages = [[row] for row in sheet.rows()], {}
-        elements.append(location_table(groups, sheet.columns, ""))
+        groups, pages = [[row] for row in sheet.rows()], dict[str, Any]()
+        elements.append(location_table(groups, sheet.columns, "", sheet.columns[3:]))
         for number, (row,) in enumerate(groups):
             one, is_full = sheet.locations[row.location], number < MOST_IN_FULL
-            pages[row.location] = one.front(sheet.doubts(row.location), is_full), one.rest
+            pages[row.location] = one.front(sheet.doubts(row.location), is_full) + one.rest, []
         places = sections(groups, pages, ())
     notes = as_notes(sheet.findings)[:_MOST_NOTES]
-    elements += [*sheet.lead.rest, heading("Method and notes"), text(sheet.method), bullets(notes)]
-    return render_page(sheet.title, elements + reproducing(command), sheet.subtitle, places)
+    closing = [
+        heading("Method and notes"),
+        text(sheet.method),
+        bullets(notes),
+        *reproducing(command),
+    ]
+    elements += [*sheet.lead.rest, Element("rest", closing)]
+    return render_page(sheet.title, elements, sheet.subtitle, places)

@@ -10,7 +10,7 @@ from bayesepi.counts.table import Counts
 from bayesepi.findings import Finding
 from bayesepi.outputs.report import words
 from bayesepi.outputs.report.labels import Labels
-from bayesepi.outputs.report.pages.sheet import Section, Sheet
+from bayesepi.outputs.report.pages.sheet import Section, Sheet, take_lead
 from bayesepi.outputs.report.parts.charts import Chart, Layer, Span, as_numbers
 from bayesepi.outputs.report.parts.elements import heading, rows_table
 from bayesepi.outputs.report.parts.fit_charts import line_style
@@ -38,14 +38,14 @@ def variants_sheet(
     now = shares[shares["date"] == last].set_index(["location", "variant"]).to_dict("index")
     events = {(row["location"], row["variant"]): row for row in dates.to_dict("records")}
     names = [name for name in seen["all"] if name != reference]
-    # The one whose share is rising fastest.
-    top = max(
-        names, key=lambda n: now["all", n]["median"] * rates["all", n, "growth_advantage"]["median"]
-    )
+    last_two = shares[shares["date"].isin(seen["all"].index[-2:])]
+    rises = last_two.groupby(["location", "variant"])["median"].agg(lambda pair: pair.diff().sum())
+    top = rises["all"][names].idxmax()
     sections = {}
     for place, own in seen.items():
         advantage, ratio = (rates[place, top, key] for key in ("growth_advantage", "r_ratio"))
-        lines = _lines(top, reference, advantage, ratio, now[place, top], events.get((place, top)))
+        present = now[place, top] | {"rise": rises[place, top]}
+        lines = _lines(top, reference, advantage, ratio, present, events.get((place, top)))
         if upturn := events.get((place, "all")):
             lines.append(("All cases", _upturn(upturn, last)))
         rows = [
@@ -76,7 +76,7 @@ def variants_sheet(
         sections[place] = Section(
             labels.name(place), lines, chart, rest, cells, now[place, top]["median"]
         )
-    lead = sections.pop("all") if len(sections) > 1 else sections["all"]
+    lead = take_lead(sections)
     return Sheet(*labels.heading("Variants", last), lead, sections, _METHOD, findings)
 
 
@@ -89,9 +89,9 @@ def _lines(
 ) -> list[words.Line]:
     name, others = verbatim(name), "the others" if reference == "other" else verbatim(reference)
     verdict = "has no clear advantage"
-    if advantage["lower"] > 0:
+    if advantage["lower"] > 0 and (now["rise"] > 0 or now["median"] > 0.9):
         verdict = "has taken over" if now["median"] > 0.5 else "is gaining ground"
-    elif advantage["upper"] < 0:
+    elif advantage["upper"] < 0 or advantage["lower"] > 0:
         verdict = "is losing ground"
     rate = words.with_interval(advantage, _rate, unit=" a day")
     text = f"Its growth advantage over {others} is {rate}, so its R is "

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.outputs.plots.shown import HEADROOM
 from bayesepi.results.predictions.quantiles import Quantiles
 
 BANDS = {95: (0.025, 0.975), 80: (0.1, 0.9), 50: (0.25, 0.75)}
+# A band is shown whole up to this many times all else. Beyond that, it would flatten the rest.
+_HEADROOM = 6
 # Positions in the page's palette.
 BLUE, ORANGE, INK, GREY = 0, 1, 6, 7
 
@@ -117,12 +118,21 @@ class Chart:
         )
         if not len(middles) or not every.max() > 0:
             return (0.1 if self.is_log else 0), 1
-        top = min(every.max(), HEADROOM * (middles.max() or 1))
+        top = min(every.max(), _HEADROOM * (middles.max() or 1))
         if self.is_log:
-            return max(every.min(), middles.min() / HEADROOM) / 1.1, top * 1.1
+            return max(every.min(), middles.min() / _HEADROOM) / 1.1, every.max() * 1.1
         bottom = min(every.min(), 0) if self.from_zero else every.min()
         margin = 0.05 * (top - bottom) or 1
         return (bottom and max(bottom - margin, min(bottom, 0))), top + margin
+
+    @property
+    def overflow(self) -> float | None:
+        """How high a band goes, if that is off the top of the opening view."""
+        uppers = [
+            high[one.x >= self.first] for one in self.layers for _, high in one.bands.values()
+        ]
+        highest = np.nanmax(np.concatenate([[0], *uppers]))
+        return highest if self.y_range[1] < highest < np.inf else None
 
     @property
     def legend(self) -> list[Layer]:

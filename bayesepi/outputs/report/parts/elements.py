@@ -78,6 +78,7 @@ def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
+    environment.globals["number"] = number
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
@@ -109,6 +110,8 @@ def render_page(
         .render(
             title=title,
             subtitle=subtitle,
+            # Every character is escaped, so that none can end the CSS string.
+            running_title="".join(f"\\{ord(letter):x} " for letter in f"{title}. {subtitle}"[:160]),
             main=elements,
             places=places,
             style=_assets(_STYLES),

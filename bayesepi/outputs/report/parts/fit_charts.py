@@ -78,6 +78,27 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
     )
 
 
+def summed_chart(places: list[Place]) -> Chart:
+    """Where no total was fitted. It has no layers unless the locations' figures add up."""
+    first, target = places[0], places[0].series.target
+    dates = first.forecast[target].dates
+    is_alike = all(np.array_equal(place.forecast[target].dates, dates) for place in places)
+    if not (is_alike and first.series.measure.is_count):
+        return Chart("", "", [])
+    past = [history_beside(place.series, target, dates[0]) for place in places]
+    medians = sum(place.forecast[target].at([0.5]).values[:, 0] for place in places)
+    return Chart(
+        "All together",
+        _unit(first, first.days),
+        [
+            _reported(pd.concat(past, axis=1, sort=True).dropna().sum(axis=1)),
+            Layer("Sum of the forecasts", dates, medians),
+        ],
+        caption="It adds the locations' medians, and so has no band.",
+        first=_number(first_shown(dates)),
+    )
+
+
 def stream_chart(place: Place, name: str) -> Chart:
     """A linked stream's forecast, after its reports and what the model made of them."""
     series, ahead = place.series.streams[name], place.forecast[name]
@@ -127,6 +148,7 @@ def rt_chart(place: Place, bands: tuple[int, ...] = tuple(BANDS)) -> Chart:
     spans = [
         Span("Growth phase", _number(first), _number(last))
         for first, last in summary.interpretation.growth_phases
+        if not summary.interpretation.r0_doubt
     ]
     if summary.last_informed < end:
         spans.append(Span("Barely informed", _number(summary.last_informed), _number(end), True))

@@ -12,6 +12,8 @@ from bayesepi.outputs.report.sentences import evidence, overview
 TREND, CHART, LAST, NEXT, RT, DOUBTS = "Trend", "Weeks", "Latest", "Next", "Rt", "Also"
 RATE, ABOVE, BEFORE, RECORD = "Per 100,000", "Over threshold", "Last run", "Past error"
 COLUMNS = (TREND, CHART, LAST, RATE, NEXT, ABOVE, RT, "R0", BEFORE, RECORD, DOUBTS)
+# A phone has room for only the trend, the forecast and one more.
+MINOR = (CHART, LAST, RATE, "R0", BEFORE, RECORD, DOUBTS)
 DOUBTFUL = "With doubts"
 
 
@@ -37,12 +39,14 @@ def _row(place: Place, is_narrow: bool) -> Row:
         NEXT: Cell.of_estimate(place.weeks[0], place.briefly if is_narrow else place.exactly),
         DOUBTS: Cell("; ".join(tags[beside:]), css_class="long"),
     }
+    if place.weeks[0] in place.too_wide:
+        cells[NEXT] = Cell("too uncertain")
     reported, full = place.last_period
     if np.isfinite(full):
         # Counts that are only suspected of a fault are shown as they were reported.
         is_nowcast = place.is_incomplete and place.series.is_nowcast
-        full = full if place.series.is_nowcast else reported
-        so_far = f"{place.exactly(reported)} so far" * is_nowcast
+        full = full if is_nowcast else reported
+        so_far = f"estimated; {place.exactly(reported)} so far" * is_nowcast
         cells[LAST] = Cell(place.exactly(full), so_far, full)
         if place.population:
             rate = PER_PEOPLE * full / place.population
@@ -63,7 +67,13 @@ def _row(place: Place, is_narrow: bool) -> Row:
         error, held = map(place.track_record.summary.get, ("relative_wis_log", "coverage_95"))
         cells[RECORD] = Cell(f"{error:.2f}", f"{held:.0%} held", error)
     shown = "No clear trend" if place.direction == "level" else words.capital(place.direction)
-    return Row(place.series.location, cells, rank, [shown, *[DOUBTFUL] * bool(tags)])
+    marks = {
+        DOUBTFUL: tags,
+        "Unusually high": place.alert,
+        "New warnings": place.new_tags,
+        "Changed": evidence.has_changed(place),
+    }
+    return Row(place.series.location, cells, rank, [shown, *filter(marks.get, marks)])
 
 
 def column_notes(contents: Contents) -> dict[str, str]:

@@ -79,16 +79,20 @@ def located(groups: list[list[Row]]) -> list[Row]:
     return [row for group in groups for row in group if row.location]
 
 
-def location_table(groups: list[list[Row]], columns: Sequence[str], sorted_by: str) -> Element:
-    """A column that no row fills is left out."""
+def location_table(
+    groups: list[list[Row]], columns: Sequence[str], sorted_by: str, minor: Sequence[str] = ()
+) -> Element:
+    """A column that no row fills is left out. On a phone, so are the `minor` ones."""
     rows = [row for group in groups for row in group]
     filled = {name for row in rows for name, cell in row.cells.items() if cell.text}
     drawn = {n for row in rows for n, cell in row.cells.items() if isinstance(cell.text, Markup)}
+    shown = [name for name in columns if name in filled]
     return Element(
         "locations",
         {
             "groups": groups,
-            "columns": [name for name in columns if name in filled],
+            "columns": shown,
+            "minor": [n for n, name in enumerate(shown, 2) if name in minor],
             "unsorted": drawn,
             "sorted_by": sorted_by,
             "filters": list(dict.fromkeys(name for row in rows for name in row.filters)),
@@ -107,7 +111,7 @@ def sections(
     return [
         Element(
             "place",
-            (row, *elements[row.location]),
+            (row, [*elements[row.location][0], Element("rest", elements[row.location][1])]),
             "opened" if row.location in opened else css_class,
         )
         for row in rows

@@ -22,7 +22,7 @@ from bayesepi.outputs.report.words import (
     whole,
     with_interval,
 )
-from bayesepi.results.checks.forecast import coming, too_wide
+from bayesepi.results.checks.forecast import coming
 from bayesepi.results.summaries.basis import MEANINGS
 
 # More would make the sentence too long. The table of waves has them all.
@@ -103,7 +103,8 @@ def growth(place: Place) -> Line:
     for name, verb in (("doubling_time", "doubling"), ("halving_time", "halving")):
         if name in rows and rows[name]["median"] < _LONGEST_DOUBLING:
             days = with_interval(rows[name], _days, unit=" days")
-            return place.trend, f"{text} That pace means {verb} every {days}."
+            lasting = ", but the forecast does not expect it to last" * (place.turn is not None)
+            return place.trend, f"{text} That pace means {verb} every {days}{lasting}."
     change = with_interval(rows["growth_rate"], lambda rate: f"{np.expm1(7 * rate):+z.0%}")
     of_odds = " in their odds" * (place.series.target in WHOLES)
     return place.trend, f"{text} The change{of_odds} in a week is {change}."
@@ -131,7 +132,7 @@ def _days(value: float) -> str:
 
 def expected(place: Place) -> Line:
     series, first = place.series, place.weeks[0]
-    wide, roughly = too_wide(series, place.weeks), place.roughly
+    wide, roughly = place.too_wide, place.roughly
     if first in wide:
         return "Expect", "The forecast is too uncertain to give a number."
     text = f"About {with_interval(first, roughly, unit=place.unit)} "
@@ -148,6 +149,9 @@ def expected(place: Place) -> Line:
     last = [week for week in place.weeks[:4] if week not in wide][-1]
     if last is not first:
         text += f" Then {with_interval(last, roughly)} {period(last, series.is_stock)}."
+    if place.turn is not None:
+        text += f" It turns {'down' if place.direction == 'growing' else 'up'} by "
+        text += f"{day(place.turn['date'])}, {why_it_turns(place)}."
     if not place.rt_doubt:
         steady = place.unchanged.weeks[place.weeks.index(last)]
         text += f" If Rt stays as it is, that would be {with_interval(steady, roughly)}."
@@ -156,6 +160,13 @@ def expected(place: Place) -> Line:
         when = period(highest, series.is_stock)
         text += f" The highest to expect is {with_interval(highest, roughly)} {when}."
     return "Expect", text
+
+
+def why_it_turns(place: Place) -> str:
+    if len(place.members) == 1:
+        return f"as {place.members[0]['model']} has it, though the counts do not yet show that"
+    trend = "growth" if place.direction == "growing" else "a fall"
+    return f"since in past epidemics and seasons, {trend} like this mostly ended soon"
 
 
 def _change(lever: str, value: Any) -> str:

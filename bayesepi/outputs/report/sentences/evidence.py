@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,15 +23,25 @@ _NOT_YET_SCORED = ("Its forecast", "None of its periods has complete counts yet.
 def track_record(record: TrackRecord | None) -> list[Line]:
     if record is None:
         return []
-    scores = record.summary
-    text = (
-        f"From {counted(scores['origins'], 'past date')}, the 95% bands held "
-        f"{scores['coverage_95']:.0%} of {counted(scores['forecasts'], 'outcome')}, and the 50% "
-        f"bands {scores['coverage_50']:.0%}."
+    return [("Track record", record_sentence("it", record.summary, record.model))]
+
+
+def record_sentence(subject: str, scores: Any, model: str) -> str:
+    """From a backtest's summary of one model."""
+    held = (
+        f"95% bands held {scores['coverage_95']:.0%} of {counted(scores['forecasts'], 'outcome')}"
     )
-    if record.model != BASELINE:
-        text += f" The error was {scores['relative_wis_log']:.2f} times that of assuming no change."
-    return [("Track record", text)]
+    dates, gain = counted(scores["origins"], "past date"), 1 - scores["relative_wis_log"]
+    if model == BASELINE:
+        return f"From {dates}, its {held}."
+    did = f"beat a flat forecast by {gain:.0%}"
+    if gain < 0.005:
+        did = (
+            f"did {-gain:.0%} worse than a flat forecast"
+            if gain < -0.005
+            else "tied a flat forecast"
+        )
+    return f"From {dates}, {subject} {did}, and its {held}."
 
 
 def track_record_method(record: TrackRecord) -> str:
@@ -57,6 +68,12 @@ def by_horizon(record: TrackRecord) -> pd.DataFrame:
 
 def earlier_trend(earlier: Earlier) -> str:
     return words.trend(earlier.chance, earlier.is_quiet, earlier.is_unclear)
+
+
+def has_changed(place: Place) -> bool:
+    """Whether its verdict points another way than the last run's."""
+    earlier = place.earlier
+    return earlier is not None and words.DIRECTION_OF[earlier_trend(earlier)] != place.direction
 
 
 def since_last_run(place: Place) -> list[Line]:

@@ -15,7 +15,6 @@ from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.sentences import answer, evidence
 from bayesepi.outputs.report.tags import TAGS, Tag
 from bayesepi.outputs.report.words import Line, capital, day, period, with_interval
-from bayesepi.results.checks.forecast import too_wide
 
 _MOST_NAMED = 3
 # By direction.
@@ -55,11 +54,32 @@ def overall_answer(contents: Contents) -> list[Line]:
         (trend, moving), (_, expected) = answer.growth(total), answer.expected(total)
         lines = [(trend, f"{total.name}: {moving}"), ("Expect", expected)]
         lines.append(_growing(parts, "Where"))
+    if turning := [p for p in parts if p.turn is not None and p.direction == "growing"]:
+        text = f"The forecast turns down within a month for {_named([p.name for p in turning], [])}"
+        lines.append(("But", f"{text}, {answer.why_it_turns(turning[0])}."))
+    lines += _where_to_look(ordered)
     unreliable = [place for place in (total, *parts) if place and place.is_unreliable]
     if (total and total.is_unreliable) or 2 * len(unreliable) > len(parts):
         lines.insert(0, ("Unreliable", f"For {unreliable[0].name}: {verdict(unreliable[0])}"))
     doubts = " ".join([*contents.doubts, *_doubts(contents, ordered)])
     return [*lines, ("Doubts", doubts or NO_DOUBT)]
+
+
+def _where_to_look(places: list[Place]) -> list[Line]:
+    """Alerts, and what is new since the last run."""
+    phrases = {
+        "Unusually high": [place.name for place in places if place.alert],
+        "New warnings": [f"{p.name} ({p.new_tags[0].text})" for p in places if p.new_tags],
+        "Changed": [
+            f"{place.name} (now {place.trend.lower()})"
+            for place in places
+            if evidence.has_changed(place)
+        ],
+    }
+    sentences = [f"{title}: {listed(names, 4)}." for title, names in phrases.items() if names]
+    if any(place.earlier for place in places) and not sentences:
+        sentences = ["No alert, new warning or changed verdict since the last run."]
+    return [("Look first", " ".join(sentences))] * bool(sentences)
 
 
 def overall_evidence(contents: Contents) -> list[Line]:
@@ -99,12 +119,12 @@ def _rising(places: list[Place]) -> Line:
         text += f", and by {day(max(week['date'] for week, _ in ends))} in {later:,}"
     text += ". "
     text += f"{'The largest rise' if count else 'The most'} is in {most.name}: about "
-    if (week := most.weeks[0]) in too_wide(most.series, most.weeks):
+    if (week := most.weeks[0]) in most.too_wide:
         return "Expect", text.removesuffix(": about ") + ", whose band is too wide to give."
     text += f"{with_interval(week, most.roughly)} "
     text += period(week, most.series.is_stock)
     if np.isfinite(most.last_period[1]):
-        text += f", from {most.exactly(most.last_period[1])}"
+        text += f", from {'an estimated ' * most.is_incomplete}{most.exactly(most.last_period[1])}"
     return "Expect", f"{text}."
 
 

@@ -1,0 +1,55 @@
+"""On a first run, a second process compiles what nearly every fit needs.
+
+The command meanwhile prepares its own models, and finds this code in the cache.
+"""
+
+import atexit
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def _key() -> str:
+    from bayesepi.kernels.compiling.cache import source_digest
+
+    folders = ("kernels", "inference/engine", "models/rt")
+    paths = sorted(path for folder in folders for path in (_PACKAGE / folder).rglob("*.py"))
+    return f"compiled ahead {source_digest(*paths)}"
+
+
+@cache
+def compile_ahead() -> None:
+    from bayesepi.kernels.compiling.cache import is_missing
+
+    if is_missing(_key()):
+        helper = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        atexit.register(helper.wait)
+        atexit.register(helper.kill)
+
+
+def _compile() -> bytes:
+    """In the order in which a fit asks for them."""
+    from bayesepi.inference.engine.interpreter import interpreter
+    from bayesepi.inference.engine.nuts.transition import chain_function
+    from bayesepi.models.rt.state_space import smooth_draws
+
+    return repr([interpreter(), chain_function(), smooth_draws.forward.native]).encode()
+
+
+if __name__ == "__main__":
+    import gc
+
+    from bayesepi.kernels.compiling.cache import cached
+
+    gc.disable()
+    cached(_key(), _compile)
