@@ -22,6 +22,7 @@ from bayesepi.models.alerts.history import YEAR, History
 from bayesepi.models.alerts.judging import FALSE_ALARMS, LEAST_COUNTS, judge
 from bayesepi.nowcasting.completing import with_nowcast
 from bayesepi.outputs.report.pages.alerts import alerts_sheet
+from bayesepi.results.checks.forecast import check_cover
 
 if TYPE_CHECKING:
     import pymc
@@ -103,16 +104,18 @@ def alerts(
     counts, earlier = counts_from(counts, reading), _earlier_alerts(previous)
     counts, doubts = with_nowcast(counts, seed) if nowcast else (counts, [])
     histories = _with_borrowing(counts, {s.location: History.of(s, last) for s in counts}, last)
+    latest = max(series.end for series in counts)
     tally, parts, own = Tally("Judging", len(histories), 0), [], {}
     for number, (name, history) in enumerate(histories.items()):
         rows, own[name] = _judged(history, last, false_alarms)
+        own[name] += [one for one in check_cover(counts[name], latest) if one.code == "out-of-date"]
         parts += rows
         tally.finish(number)
     table = pd.DataFrame(parts).astype({"date": "datetime64[s]"})
     if table["probability"].isna().all():
         raise InputError(
-            f"Nothing can be judged: a period needs a count, and {LEAST_COUNTS} more that are over "
-            "a period older. Give a longer series, or a larger `last=`."
+            f"There are too few counts to tell what is usual. Give at least {LEAST_COUNTS + 2} "
+            "weeks, or 16 days, that end with a known count."
         )
     if earlier is not None:
         table["new"] = table["alert"] & ~_was_known(table, earlier)

@@ -32,8 +32,8 @@ def require_events(counts: Counts, question: str) -> None:
     if counts.measure != COUNT or counts.kind == "active":
         what = "the active cases" if counts.measure == COUNT else f"a {counts.measure}"
         raise InputError(
-            f"{question} needs counts of new cases, and {counts.name!r} is {what}. Choose another "
-            "column with `value=`, or say what it is with `counts=` or `measure=`."
+            f"{question} needs counts of new cases, and {counts.name!r} is {what}. Give the counts "
+            "behind it, and choose their column with `value=`."
         )
 
 

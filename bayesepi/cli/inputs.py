@@ -249,14 +249,16 @@ def scenario(items: list[str] | None) -> "be.Scenario | None":
     return be.Scenario(**given) if given else None
 
 
-def thresholds(given: str | float | None, counts: "be.Counts") -> "dict[str, Levels]":
+def thresholds(
+    given: str | float | None, counts: "be.Counts", decimal: str | None = None
+) -> "dict[str, Levels]":
     """For each location that has any: from one number, or from a table of capacities."""
     from bayesepi.reading.capacities import read_capacities
 
     if isinstance(given, str):
         if not Path(given).expanduser().is_file():
             raise InputError(f"--threshold is a number like 1500, or a file, and not {given!r}.")
-        levels = read_capacities(Path(given).expanduser(), counts)
+        levels = read_capacities(Path(given).expanduser(), counts, decimal)
         if lacking := [name for name, own in levels.items() if not own]:
             terminal.warn(f"note: {given} has no capacity for {listed(lacking, 6)}.")
         return levels

@@ -18,7 +18,9 @@ from bayesepi.reading.values.numbers import looks_like_number, parse_numbers
 Levels = dict[str | None, float]
 
 
-def read_capacities(source: Source, counts: Counts) -> dict[str, Levels]:
+def read_capacities(
+    source: Source, counts: Counts, decimal: str | None = None
+) -> dict[str, Levels]:
     cells = load_table(source).cells
     place = next(iter(place_columns(cells, [])), cells.columns[0])
     numeric = [n for n in cells if n != place and share_passing(cells[n], looks_like_number) > 0.5]
@@ -29,7 +31,7 @@ def read_capacities(source: Source, counts: Counts) -> dict[str, Levels]:
         )
     levels: dict[str, Levels] = {name: {} for name in counts.locations}
     for column, target in _targets(numeric, counts).items():
-        values = parse_numbers(cells[column], Findings(), are_counts=counts.measure == "count")
+        values = parse_numbers(cells[column], Findings(), decimal, counts.measure == "count")
         if (values < 0).any():
             raise InputError(f"The capacities in {column!r} must be 0 or more.")
         for name, own in levels.items():

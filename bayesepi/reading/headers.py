@@ -337,6 +337,14 @@ def quantity(name: str) -> str | None:
     return next((key for key, words in _QUANTITIES.items() if words.search(plain(name))), None)
 
 
+def names_death(text: str) -> bool:
+    """A column's name, or a case's status."""
+    words = plain(text)
+    return bool(re.search(r"death|\bdead|\bdied|deceas|\bfatal|mortal", words)) and not re.search(
+        r"\bno[nt]?\b", words
+    )
+
+
 def names_count(name: str) -> bool:
     """Whether a column is named as a number of people, even if it holds fractions."""
     words = plain(name)

@@ -54,8 +54,8 @@ def with_interventions(counts: Counts, source: Source, options: DateOptions) -> 
     )
     parts = []
     for name in counts.locations:
-        place = counts.strata.get(name, (name,))[0]
-        own = {spelling_key(each) for each in (place, counts.names.get(name, name))}
+        code = counts.strata.get(name, (name,))[0]
+        own = {spelling_key(each) for each in (code, counts.names.get(name, name))}
         keys = cells[place].map(lambda cell: spelling_key(label(cell))) if place else None
         is_everywhere = keys is None or (keys.nunique() == 1 and name == NO_LOCATION)
         rows = cells.index if keys is None or is_everywhere else cells.index[keys.isin(own)]

@@ -130,3 +130,13 @@ def test_a_forecast_says_when_its_last_count_is_an_alert():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(be.InputError, match=message):
         be.alerts(daily(seasonal(30), step=7), **options)
+
+
+def test_no_case_is_no_alert_and_a_series_that_stopped_is_not_a_current_one():
+    rare = be.alerts(daily([0] * 300 + [1, 0], step=7), last=2, false_alarms=0.05).summary()
+    assert rare["alert"].tolist() == [True, False]
+    counts = table({"A": [*seasonal(99), 300], "B": seasonal(160)})
+    counts.loc[counts["location"] == "A", "date"] -= pd.Timedelta(weeks=60)
+    answer = be.alerts(counts)
+    assert repr(answer).startswith("No alert now")
+    assert "out-of-date" in set(answer.findings()["code"])

@@ -63,5 +63,5 @@ def test_the_command_takes_r_and_k_from_offspring(cli, tmp_path):
     assert "--disease" in cli(*common).output
     result = cli(*common, "--disease", "ebola")
     assert "R is 0.3" in result.output
-    assert "If no more cases are seen" in " ".join(result.output.split())
+    assert "if no more cases are seen" in " ".join(result.output.split())
     assert list(pd.read_csv(tmp_path / "out" / "end.csv")) == ["location", "date", "probability"]

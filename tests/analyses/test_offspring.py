@@ -75,3 +75,14 @@ def test_unlisted_single_cases_are_allowed_for():
 def test_bad_tables_are_refused(columns, message):
     with pytest.raises(be.InputError, match=message):
         be.offspring(pd.DataFrame(columns))
+
+
+def test_frequencies_under_any_name_and_links_across_a_filter():
+    table = pd.DataFrame({"secondary_cases": [0, 1, 4], "Number of index cases": [80, 15, 5]})
+    assert medians(be.offspring(table, draws=200))["all", "r"] == pytest.approx(0.35, rel=0.15)
+    with pytest.raises(be.InputError, match="not clear how many"):
+        be.offspring(table.set_axis(["secondary_cases", "percent"], axis=1))
+    young = pd.DataFrame({"id": range(20, 60), "infector": np.repeat(range(20), 2), "age": "young"})
+    cases = pd.concat([pd.DataFrame({"id": range(20), "age": "old"}), young], ignore_index=True)
+    old = be.offspring(cases, where={"age": "old"}, priors={"k": 50}, draws=200)
+    assert medians(old)["all", "r"] == pytest.approx(2, rel=0.15)

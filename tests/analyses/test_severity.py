@@ -101,3 +101,17 @@ def test_the_command_and_its_refusals(cli, tmp_path):
     assert cli("severity", "--config", tmp_path / "out" / "run.toml").exit_code == 0
     swapped = cli(*common, "--value", "new_deaths", "--outcome", "new_cases")
     assert (swapped.exit_code, "more outcomes" in swapped.output) == (2, True)
+
+
+def test_line_lists_as_people_keep_them():
+    cases = line_list(0.2)
+    has_died = cases["date_of_death"].notna()
+    words = np.where(has_died, np.resize(["Died", "Death (community)"], len(cases)), "Recovered")
+    closed = cases["date_of_death"].fillna(cases["onset"])
+    table = cases[["onset"]].assign(outcome=words, date_of_outcome=closed, died=has_died * 1)
+    for column in ("outcome", "date_of_outcome", "died"):
+        answer = fitted(table, value=None, date="onset", outcome=column)
+        assert_holds(answer.summary().iloc[0], 0.2)
+        assert "cases die" in repr(answer)
+    wrong = fitted(cases, value=None, outcome="date_of_death", outcome_delay="gamma(mean=30, sd=5)")
+    assert "delay-disagrees" in set(wrong.findings()["code"])

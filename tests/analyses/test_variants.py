@@ -48,8 +48,8 @@ def test_the_advantage_ratio_and_dates_are_recovered():
     ratio = ((1 + 0.07 * 1.25) / (1 - 0.03 * 1.25)) ** 4
     np.testing.assert_allclose(rows["median"], [0.1, ratio], rtol=0.06)
     dates = answer.tables["dates"].query("location == 'all'")["median_date"]
-    # The total turns when the new variant is three tenths of it.
-    np.testing.assert_allclose((dates - pd.Timestamp("2024-01-01")).dt.days, [70, 61.5], atol=3)
+    # The total turns when the new variant is three tenths of it. A week's middle is 3 days back.
+    np.testing.assert_allclose((dates - pd.Timestamp("2024-01-01")).dt.days, [67, 58.5], atol=3)
     model = answer.build()
     assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
 
@@ -88,3 +88,9 @@ def test_alpha_in_denmark_and_england():
     options = {"generation_time": "gamma(mean=5.4, sd=1.5)", "draws": 300}
     table = be.variants(path, value="alpha", denominator="wildtype+alpha", **options).summary()
     assert table["median"][1] == pytest.approx(1.49, abs=0.04)
+
+
+def test_unassigned_sequences_and_a_single_one_make_no_headline():
+    wide = replacing("A").assign(Unassigned=[0] * 7 + [900, 5000], once=[0] * 8 + [1])
+    assert "New is gaining" in repr(be.variants(wide, value="new,old,Unassigned", **GENERATION))
+    assert "Too early" in repr(be.variants(wide, value="once", denominator="old", **GENERATION))

@@ -53,6 +53,13 @@ def read_outbreaks(
     # A line list has no row for a day without cases, so the options say how long it was kept.
     given = [as_date(options[k], f"`{k}=`") for k in ("until", "as_of") if k in options]
     is_list = any(finding.code == "line-list" for finding in counts.reading_findings)
+    is_list |= options.get("absent") == "zero"
+    if given and not is_list and min(given) > max(one.today for one in outbreaks.values()):
+        findings.warn(
+            "table-ends",
+            f"The table ends before {min(given)}. If no case came since, add `absent='zero'`.",
+            remedy="`absent='zero'`",
+        )
     for one in outbreaks.values() if given and is_list else ():
         more = (0, max(int((min(given) - one.today) / DAY), 0))
         one.cases, one.imported = np.pad(one.cases, more), np.pad(one.imported, more)

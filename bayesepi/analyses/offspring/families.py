@@ -7,6 +7,7 @@ import numpy as np
 from bayesepi.analyses.answer import ALL
 from bayesepi.analyses.offspring.model import Families
 from bayesepi.errors import InputError, listed
+from bayesepi.reading import headers
 from bayesepi.reading.case_lists import UNKNOWN, CaseList
 from bayesepi.reading.values.cells import share_passing
 from bayesepi.reading.values.numbers import looks_like_number
@@ -31,7 +32,7 @@ def read_families(
 ) -> tuple[dict[str, Families], np.datetime64 | None]:
     """All together and then each group's, with the last day watched if there are dates."""
     named = clusters or value
-    column = cases.table.column(named) if named else cases.find([*_OFFSPRING, *_SIZES])
+    column = cases.table.column(named) if named else cases.find([*_OFFSPRING, *_SIZES, "value"])
     parents = cases.infectors(infector, case_id) if infector or column is None else None
     if parents is None and column is None:
         raise InputError(
@@ -67,7 +68,9 @@ def read_families(
     for name, rows in ((name, rows) for name, rows in groups.items() if rows.any()):
         distinct, index = np.unique([offspring[rows], ages[rows]], axis=1, return_inverse=True)
         one = Families(distinct[0], np.bincount(index.ravel(), weights[rows]), are_clusters)
-        one.lacks_zeros = one.offspring.min() > 0 and one.weights.sum() >= _ENOUGH_FOR_A_ZERO
+        one.lacks_zeros = (
+            parents is None and one.offspring.min() > 0 and one.weights.sum() >= _ENOUGH_FOR_A_ZERO
+        )
         if onsets is not None:
             one = replace(one, ages=distinct[1], lacks_zeros=False)
         if parents is not None and onsets is not None:
@@ -83,7 +86,8 @@ def read_families(
 def _numbers(cases: CaseList, column: str, are_clusters: bool) -> tuple[np.ndarray, np.ndarray]:
     offspring = cases.numbers(column, least=int(are_clusters)) - are_clusters
     counted = cases.find(["clusters" if are_clusters else "cases", *_WEIGHTS])
-    if counted is None or counted == column:
+    counted = counted if counted not in (None, column) else _frequencies(cases, column, offspring)
+    if counted is None:
         return offspring, np.ones(len(offspring))
     cells = cases.table.cells[cases.chosen]
     if len(set(zip(offspring[cases.chosen], cases.groups[cases.chosen], strict=True))) < len(cells):
@@ -96,6 +100,28 @@ def _numbers(cases: CaseList, column: str, are_clusters: bool) -> tuple[np.ndarr
                 remedy=f"`by={name!r}`",
             )
     return offspring, np.nan_to_num(cases.numbers(counted))
+
+
+def _frequencies(cases: CaseList, column: str, offspring: np.ndarray) -> str | None:
+    """Where no number repeats, the rows are not cases, and another column must say how many."""
+    cells, pairs = cases.table.cells, list(zip(offspring, cases.groups, strict=True))
+    if len(pairs) < 3 or len(set(pairs)) < len(pairs):
+        return None
+    others = [
+        name
+        for name in cells.columns.drop(column)
+        if share_passing(cells[name], looks_like_number) > 0.5
+        if not (headers.is_identifier(name) or headers.date_rank(name))
+    ]
+    counted = [name for name in others if not headers.quantity(name)]
+    if others and len(counted) != 1:
+        raise InputError(
+            f"It is not clear how many have each value of {column!r}, from {listed(others)}. Give "
+            "that as whole numbers, in a column named cases or clusters."
+        )
+    for name in counted:
+        cases.table.notes.note("value-column", f"{name!r} is taken as how many have each value.")
+    return next(iter(counted), None)
 
 
 def _check_links(cases: CaseList, parents: np.ndarray, is_backwards: np.ndarray) -> None:

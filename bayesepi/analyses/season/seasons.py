@@ -105,7 +105,7 @@ def _key(season: str) -> str:
 def _too_few(location: str, count: int) -> str:
     return (
         f"Thresholds need two whole past seasons, and {location!r} has {count}. Give a longer "
-        "series, or say when seasons begin with `season_start=`."
+        "series with a row for each week, or say when seasons begin with `season_start=`."
     )
 
 

@@ -20,8 +20,9 @@ from bayesepi.errors import InputError, listed
 from bayesepi.findings import Findings
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Sampling
 from bayesepi.modelling.scopes.scope import generator
-from bayesepi.outputs.report.pages.severity import names_death, severity_sheet
+from bayesepi.outputs.report.pages.severity import severity_sheet
 from bayesepi.priors import LogNormal
+from bayesepi.reading.headers import names_death
 
 _MOST_LOCATIONS = 300
 # With more of the cases than this still waiting for their outcome, the delay decides the answer.
@@ -75,8 +76,10 @@ def severity(
     data = _usable(read_outcomes(source, outcome, given(reading), seed))
     delay = as_delay(outcome_delay) if outcome_delay is not None else _usual_delay(data)
     problem = SeverityProblem(data, delay, priors)
-    for name in np.array(data.locations)[~problem.is_used.any(axis=1)][:1]:
-        raise InputError(f"No week of {data.name!r} is complete for {name!r}. Fill in its gaps.")
+    if lacking := [
+        n for n, used in zip(data.locations, problem.is_used, strict=True) if not used.any()
+    ]:
+        raise InputError(f"No week of {data.name!r} is whole for {listed(lacking)}. Fill the gaps.")
     fit = Sampled(problem, sampling)
     findings = [*data.findings, *fit.findings(), *_doubts(problem, fit, outcome_delay is None)]
     summary, over_time = _tables(problem, fit)
@@ -89,6 +92,9 @@ def severity(
 def _usable(data: Outcomes) -> Outcomes:
     cases, outcomes = data.cases.sum(axis=1), np.nansum(data.outcomes, axis=1)
     names, kept = np.array(data.locations, object), (cases > 0) & (outcomes <= cases)
+    if np.isnan(data.outcomes).all():
+        raise InputError(f"{data.name!r} is blank throughout. Write 0 where there was none.")
+    kept &= np.isfinite(data.outcomes).any(axis=1)
     if not cases.any():
         raise InputError("There are no cases. Check `value=`, `start=` and `until=`.")
     if outcomes.sum() > cases.sum() or not kept.any():
@@ -103,7 +109,7 @@ def _usable(data: Outcomes) -> Outcomes:
         )
     if not kept.all():
         report = data.findings.warn if (outcomes > cases).any() else data.findings.note
-        message = f"Left out {listed(names[~kept], 4)}, with no cases, or fewer than outcomes."
+        message = f"Left out {listed(names[~kept], 4)}, with blank outcomes, or too few cases."
         report("locations-left-out", message)
     rows = {"cases": data.cases[kept], "outcomes": data.outcomes[kept]}
     return replace(data, locations=list(names[kept]), **rows)
@@ -146,6 +152,8 @@ def _doubts(problem: SeverityProblem, fit: Sampled, is_usual: bool) -> Findings:
             f"There are {seen:,.0f} outcomes, but by the delay only {due:,.0f} cases should have "
             "had theirs. Nearly all cases have it, or the delay is shorter, or cases are missed.",
         )
+    if data.delays is not None and not problem.delay.is_uncertain:
+        findings += _check_delay(problem.delay, *data.delays)
     if problem.is_early.any():
         findings.note(
             "starts-under-way",
@@ -155,11 +163,32 @@ def _doubts(problem: SeverityProblem, fit: Sampled, is_usual: bool) -> Findings:
     return findings
 
 
+def _check_delay(delay: Delay, days: np.ndarray, waited: np.ndarray) -> Findings:
+    """Sets the list's delays against those expected, given how long each case was watched."""
+    findings, pmf = Findings(), delay.probabilities() + 1e-12
+    means = (pmf * np.arange(len(pmf))).cumsum() / pmf.cumsum()
+    gaps = days - means[waited.clip(max=len(pmf) - 1).astype(int)]
+    if (
+        abs(gaps.mean()) > max(4 * gaps.std() / len(gaps) ** 0.5, 0.2 * delay.mean)
+        and len(gaps) > 4
+    ):
+        findings.warn(
+            "delay-disagrees",
+            f"The list's outcomes came after {days.mean():.1f} days on average, where the delay "
+            f"given suggests {(days - gaps).mean():.1f}. Leave out `outcome_delay=` to learn it.",
+        )
+    return findings
+
+
 def _tables(problem: SeverityProblem, fit: Sampled) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The summary, and the share over time. Each has columns that only the report needs."""
     names, rng = problem.data.locations, generator(fit.sampling.seed, "to come")
     shares = fit["share"].reshape(-1, *problem.due.shape)
     to_come = rng.binomial(fit["pending_cases"].clip(0).round().astype(int), shares[..., -1])
+    # Those of periods with no count are yet to be reported, less any that a part of one has.
+    in_part = np.nansum(problem.data.outcomes, axis=1) - np.nansum(problem.outcomes, axis=1)
+    unseen = (shares * problem.due * np.isnan(problem.outcomes)).sum(axis=-1) - in_part
+    to_come += rng.poisson(unseen.clip(0))
     groups = {ALL: list(range(len(names)))} if len(names) > 1 else {}
     summary, over_time = [], []
     for name, rows in (groups | {name: [n] for n, name in enumerate(names)}).items():

@@ -1,5 +1,6 @@
 """Cases and their outcomes, from two columns of counts or from a line list."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +13,15 @@ from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed, unknown
 from bayesepi.findings import Findings
 from bayesepi.nowcasting.completing import with_nowcast
+from bayesepi.reading import headers
 from bayesepi.reading.case_lists import CaseList, read_cases
 from bayesepi.reading.linked import split_path
 from bayesepi.reading.values.cells import label, map_cells, share_passing
 from bayesepi.reading.values.names import spelling_key
 from bayesepi.reading.values.numbers import is_missing, looks_like_number
 
-_YES = {"died", "dead", "death", "deceased", "fatal", "yes", "y", "true", "1"}
+_YES = {"yes", "y", "true", "1"}
+_MOST_STATUSES = 12
 _OF_CASES_ALONE = ("value", "denominator", "imports", "unit")
 
 
@@ -73,8 +76,13 @@ def _column_of_cases(cases: CaseList, name: str, is_stated: bool) -> str | None:
         return None
     are_numbers = share_passing(cases.table.cells[column], looks_like_number) > 0.5
     is_empty = map_cells(cases.table.cells[column], is_missing, bool).all()
-    is_flag = set(map(label, cases.table.cells[column].unique())) <= {"0", "1", ""}
-    has_counts = cases.options.get("value") or cases.find(["cases", "new cases", "count", "value"])
+    is_flag = set(map(label, cases.table.cells[column].unique())) <= {"0", "1", "2", ""}
+    has_counts = cases.options.get("value") or any(
+        headers.role(other) == "cases"
+        and not headers.is_identifier(other)
+        and share_passing(cases.table.cells[other], looks_like_number) > 0.5
+        for other in cases.table.cells
+    )
     is_listed = not has_counts if is_empty or is_flag else not are_numbers
     return column if is_stated or is_listed or cases.holds_dates(column) else None
 
@@ -116,7 +124,16 @@ def _from_line_list(cases: CaseList, column: str, wanted: str) -> Outcomes:
     is_dated = not wanted and cases.holds_dates(column)
     ends = cases.days(column) if is_dated else onsets
     first, last = cases.span(onsets, ends)
-    has_outcome = ends <= last if is_dated else _has_status(cells, wanted, findings)
+    has_outcome, name = ends <= last, column
+    if status := (_status_beside(cases, column) if is_dated else column):
+        is_so, name = _has_status(cases.table.cells[status], wanted, findings)
+        if is_dated and (lacking := (is_so & np.isnan(ends)).sum()):
+            findings.warn(
+                "undated-cases",
+                f"{lacking:,} outcome(s) have no date, and are not counted. Give "
+                f"`outcome={status!r}` to count them.",
+            )
+        has_outcome = is_so & has_outcome if is_dated else is_so
     if not is_dated and last < np.nanmax(onsets):
         raise InputError(
             f"{column!r} has no dates, so it cannot be told which outcomes were known by then. "
@@ -134,29 +151,38 @@ def _from_line_list(cases: CaseList, column: str, wanted: str) -> Outcomes:
     start, seen = np.datetime64(int(first), "D"), kept & has_outcome
     delays = ((ends - onsets)[seen], last - onsets[seen]) if is_dated and seen.any() else None
     counts = cases.as_counts(list(names), last)
-    name = (
-        column
-        if is_dated
-        else f"{column}: {listed(dict.fromkeys(map(label, cells[has_outcome])), 2)}"
-    )
     return Outcomes(counts, list(names), start, daily[0], daily[1], name, findings, True, delays)
 
 
-def _has_status(cells: pd.Series, wanted: str, findings: Findings) -> np.ndarray:
-    keys, held = map_cells(cells, spelling_key), sorted(set(map(label, cells)) - {""})
-    if wanted and spelling_key(wanted) not in keys:
-        raise unknown(f"{cells.name!r} with the value", wanted, held)
-    matches = [
-        one for one in held if spelling_key(one) in ({spelling_key(wanted)} if wanted else _YES)
-    ]
-    if not matches and len(held) > 1:
-        raise InputError(
-            f"{cells.name!r} holds {listed(held, 6)}. Say which is the outcome, as in "
-            f"`outcome={f'{cells.name}={held[0]}'!r}`."
-        )
-    findings.note(
-        "outcome-status",
-        f"The outcome is {listed(matches) or 'not yet seen'} in {cells.name!r}. Any other case, "
-        "even one with a blank, is taken not to have had it yet.",
+def _status_beside(cases: CaseList, column: str) -> str | None:
+    """The column that says whether a date such as that of 'outcome' is of a death."""
+    if headers.names_death(column) or not re.search("outcome|end|clos", column.casefold()):
+        return None
+    cells = cases.table.cells.drop(columns=column)
+    few = [name for name in cells if cells[name].nunique() <= _MOST_STATUSES]
+    return next(
+        (n for n in few if any(headers.names_death(label(c)) for c in cells[n].unique())), None
     )
-    return np.isin(keys, list(map(spelling_key, matches)))
+
+
+def _has_status(cells: pd.Series, wanted: str, findings: Findings) -> tuple[np.ndarray, str]:
+    """Which cases have had the outcome, and what to call it."""
+    held = cells.map(label).replace("", "blank").value_counts()
+    keys = {one: spelling_key(one) for one in held.index}
+    matches = [one for one, key in keys.items() if key in _YES or headers.names_death(one)]
+    if wanted and not (matches := [one for one in keys if keys[one] == spelling_key(wanted)]):
+        raise unknown(f"{cells.name!r} with the value", wanted, keys)
+    # A code of 1 beside 2 may be either.
+    if not wanted and ("2" in keys or (not matches and len(keys.keys() - {"blank"}) > 1)):
+        raise InputError(
+            f"{cells.name!r} holds {listed(keys, 6)}. Say which is the outcome, as in "
+            f"`outcome={f'{cells.name}={held.index[-1]}'!r}`."
+        )
+    yes, no = (
+        listed((f"{k} ({n:,})" for k, n in part.items()), 6) or "none"
+        for part in (held[matches], held.drop(matches))
+    )
+    findings.note("outcome-status", f"In {cells.name!r}, the outcome is: {yes}. Not so far: {no}.")
+    is_word = matches and not set(map(keys.get, matches)) & _YES
+    name = listed(matches, 2) if is_word else str(cells.name)
+    return cells.map(label).isin(matches).to_numpy(), name

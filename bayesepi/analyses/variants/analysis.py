@@ -10,7 +10,7 @@ import pandas as pd
 from bayesepi.analyses.answer import ALL, ENDS, Answer, Sampled, ends
 from bayesepi.analyses.inputs import given
 from bayesepi.analyses.variants.model import VariantsProblem
-from bayesepi.analyses.variants.sequences import Sequences, read_sequences
+from bayesepi.analyses.variants.sequences import LEAST_SEQUENCES, Sequences, read_sequences
 from bayesepi.backends import one_blas_thread
 from bayesepi.counts.series import DAY
 from bayesepi.delays import Delay, as_delay
@@ -87,9 +87,10 @@ def variants(
     fit = Sampled(problem := VariantsProblem(data, interval, priors), sampling)
     tables = {"variants": _advantages(problem, fit)}
     tables["shares"], tables["dates"] = _course(problem, fit, horizon)
+    vague = _hardly_known(tables["variants"], data)
     is_assumed = generation_time is None and data.table.disease is None
-    findings = [*data.findings, *fit.findings(), *_doubts(tables["variants"], interval, is_assumed)]
-    sheet = variants_sheet(data.table, tables, _seen(data), data.variants[0], findings)
+    findings = [*data.findings, *fit.findings(), *_doubts(vague, interval, is_assumed)]
+    sheet = variants_sheet(data.table, tables, _seen(data), data.variants[0], vague, findings)
     return Answer({k: data.table.with_strata(v) for k, v in tables.items()}, sheet, {ALL: fit})
 
 
@@ -176,12 +177,15 @@ def _seen(data: Sequences) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(own.T, data.dates, data.variants) for name, own in by_place.items()}
 
 
-def _doubts(table: pd.DataFrame, interval: Delay, is_assumed: bool) -> Findings:
-    findings, pooled = (
-        Findings(),
-        table.query("location == @ALL and parameter == 'growth_advantage'"),
-    )
-    if len(vague := pooled["variant"][pooled["upper"] - pooled["lower"] > _WIDEST]):
+def _hardly_known(table: pd.DataFrame, data: Sequences) -> list[str]:
+    pooled = table.query("location == @ALL and parameter == 'growth_advantage'")
+    is_wide = (pooled["upper"] - pooled["lower"]).to_numpy() > _WIDEST
+    return list(pooled["variant"][is_wide | (data.counts[1:].sum(axis=(1, 2)) < LEAST_SEQUENCES)])
+
+
+def _doubts(vague: list[str], interval: Delay, is_assumed: bool) -> Findings:
+    findings = Findings()
+    if vague:
         findings.warn(
             "advantage-unknown",
             f"There are too few sequences to tell the advantage of {listed(vague, 4)}.",

@@ -21,9 +21,14 @@ OTHER = "other"
 # These bound the sampler's work.
 _MOST_VARIANTS, _MOST_DAYS, _MOST_PAIRS = 12, 364, 360
 # A variant with fewer sequences says nothing of its growth.
-_LEAST_SEQUENCES = 5
+LEAST_SEQUENCES = 5
 # The last periods of the case counts give their growth.
 _CASE_PERIODS = 4
+_UNASSIGNED = (
+    r"(?i)^(?:un(?:assigned|known|classifi\w+|typed|determined)|not \w+|none|n/?a|pending)$"
+)
+# What the reader would say of these columns, were they counts of cases.
+_NOT_OF_SEQUENCES = {"total-disagrees", "unused-denominator", "not-cases"}
 # Those of the variants' table that also suit a second file, of cases.
 _SHARED_OPTIONS = ("start", "until", "as_of", "date_order", "weeks", "decimal")
 
@@ -58,7 +63,10 @@ def read_sequences(
         raise InputError("With `variant=`, the variants add up to the whole. Drop `denominator=`.")
     else:
         table, rows = _long(source, variant, options | {"value": value}, findings)
-    rows = rows.dropna()
+    if (is_unassigned := rows["variant"].str.match(_UNASSIGNED)).any():
+        labels = listed(rows["variant"][is_unassigned].unique())
+        findings.note("unassigned", f"Left out the sequences with no variant: {labels}.")
+    rows = rows[~is_unassigned].dropna()
     step, last = max(series.step for series in table), rows["date"][rows["value"] > 0].max()
     if pd.isna(last):
         raise InputError("Every count is zero. Check `value=`, `start=` and `until=`.")
@@ -70,7 +78,8 @@ def read_sequences(
     rows = rows.assign(
         period=np.round(rows["day"] / width) if step > 1 else -(-rows["day"] // width)
     )
-    rows = rows.assign(variant=_lumped(rows, findings), weighted=rows["day"] * rows["value"])
+    sampled = rows["day"] - (step - 1) / 2  # A row is dated by its period's last day.
+    rows = rows.assign(variant=_lumped(rows, findings), weighted=sampled * rows["value"])
     names, places = _ordered(rows, reference), list(dict.fromkeys(rows["location"]))
     periods = np.arange(rows["period"].min(), 1)
     _check_size(names, places, rows["period"].nunique())
@@ -80,7 +89,7 @@ def read_sequences(
         sums.reindex(index, fill_value=0).to_numpy(float).T.reshape(2, *index.levshape)
     )
     dates = np.datetime64(last, "D") + DAY * (periods * width).astype(int)
-    middles = periods * width - (width - 1) / 2 * (step == 1)
+    middles = periods * width - (width - 1) / 2
     days = (weighted.sum(axis=0) + 1e-9 * middles) / (counts.sum(axis=0) + 1e-9)
     data = Sequences(table, names, places, dates, width, counts, days, findings)
     return data if cases is None else replace(data, cases=_cases(data, source, cases, options))
@@ -90,7 +99,8 @@ def _read(source: Any, options: dict[str, Any], findings: Findings) -> Counts:
     """A rising variant looks like a running total, so the counts are new by default."""
     counts = counts_from(source, {"counts": "new"} | options)
     require_events(counts, "The share of a variant")
-    findings += [finding for finding in counts.reading_findings if finding not in findings]
+    own = [one for one in counts.reading_findings if one.code not in _NOT_OF_SEQUENCES]
+    findings += [finding for finding in own if finding not in findings]
     return counts
 
 
@@ -151,7 +161,7 @@ def _lumped(rows: pd.DataFrame, findings: Findings) -> pd.Series:
     """The variants with the highest shares of late, or ever, keep their names."""
     counts = rows.pivot_table("value", "period", "variant", "sum", 0)
     shares = counts.div(counts.sum(axis=1) + 20, axis=0)
-    scores = (shares.iloc[-4:].mean() + 0.1 * shares.max())[counts.sum() >= _LEAST_SEQUENCES]
+    scores = (shares.iloc[-4:].mean() + 0.1 * shares.max())[counts.sum() >= LEAST_SEQUENCES]
     kept = scores.drop(OTHER, errors="ignore").nlargest(_MOST_VARIANTS - 1).index
     rare = counts.columns.difference([*kept, OTHER])
     if rare.empty or len(counts.columns) == 2:

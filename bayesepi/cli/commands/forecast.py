@@ -53,7 +53,7 @@ def forecast(
     others = ["fit.nc"] + ["hubverse.csv"] * bool(hub.hub_target)
     destination = Destination(out, tables, others, format)
     counts, (plan,) = inputs.plans(source, modelling, [model], running)
-    change, levels = inputs.scenario(scenario), inputs.thresholds(threshold, counts)
+    change, levels = inputs.scenario(scenario), inputs.thresholds(threshold, counts, source.decimal)
     if change is not None:
         plan.check_scenario(change)
     submission, evidence = hub.plan(counts), checking.before_fitting(plan, periods)

@@ -21,7 +21,7 @@ def verdict(place: Place) -> str:
         advice = "Try more `draws=`."
         if (reading.rt_model_ess or LEAST_ESS) < LEAST_ESS:
             advice = "Try `model='renewal'`."
-        elif reading.model != RT_MODEL:
+        elif reading.model != RT_MODEL and len(place.members) == 1:
             advice = (
                 f"{reading.model} may not suit these counts. Try `model='auto'`, or more `draws=`."
             )

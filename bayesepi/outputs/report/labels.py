@@ -8,7 +8,7 @@ from typing import Any
 from bayesepi.arguments import verbatim
 from bayesepi.counts.measures import COUNT, RATE
 from bayesepi.counts.table import Counts
-from bayesepi.outputs.report.words import capital, day
+from bayesepi.outputs.report.words import capital, counted, day
 from bayesepi.reading import headers
 from bayesepi.reading.assembly.places import NO_LOCATION
 from bayesepi.reading.values.strata import age_range, names_total
@@ -36,7 +36,10 @@ class Labels:
         if counts.unit:
             return verbatim(counts.unit)
         if counts.kind == "active":
-            return "active cases"
+            is_beds = counts.stream_kind == "occupancy" or re.search(
+                "bed|occup", counts.name.lower()
+            )
+            return "occupied beds" if is_beds else "active cases"
         role, words = headers.role(counts.name), headers.plain(counts.name)
         if role == "other" and words.endswith("s") and counts.kind == "new":
             return words
@@ -81,17 +84,16 @@ class Labels:
             return "" if counts.locations == [NO_LOCATION] else self.name(counts.locations[0])
         if len(places) == 1:
             return "" if places == {NO_LOCATION} else verbatim(places.pop())
-        return f"{len(places):,} locations"
+        return counted(len(places - {"Total"}), "location")
 
     def about(self, location: str | None = None, last_date: Any = None) -> str:
         """Such as 'Measles cases in Ohio, to 5 Feb 2023'. By default, of all the locations."""
-        is_one = location is not None and location in self._locations
-        where = (
-            self.name(location) if location and is_one and location != NO_LOCATION else self.where
-        )
-        if last_date is None:
-            last_date = self.counts[location].end if location and is_one else self._last_date
-        return self.measured + f" in {where}" * bool(where) + f", to {day(last_date)}"
+        where = f" in {self.where}" * bool(self.where)
+        if location is not None and location in self._locations:
+            name, last_date = self.name(location), last_date or self.counts[location].end
+            is_place = self.place(location) != NO_LOCATION and not names_total(name)
+            where = f" in {name}" if is_place else f" ({name})" * (location != NO_LOCATION)
+        return f"{self.measured}{where}, to {day(last_date or self._last_date)}"
 
     @cached_property
     def _locations(self) -> set[str]:

@@ -96,7 +96,7 @@ def suggest_zeros(rows: pd.DataFrame, period: int | None, notes: Findings) -> No
         notes.warn(
             "omitted-zeros",
             "no count is 0 and many are 1, so the dates with no count probably had no "
-            "cases. If so, add `absent='zero'`; without it, the forecast will be too high.",
+            "cases. If so, add `absent='zero'`; without it, the counts will seem too high.",
             remedy="`absent='zero'`",
         )
 

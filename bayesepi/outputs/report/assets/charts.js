@@ -201,7 +201,9 @@ class LiveChart {
         if (this.spec.shaded) ctx.fillRect(left, top, width, down(level) - top);
         line("#222", 1, [5, 4], left, down(level), left + width, down(level));
         Object.assign(ctx, { fillStyle: "#222", textAlign: "left", textBaseline: "bottom" });
-        ctx.fillText(label, left + 4 * uPlot.pxRatio, down(level) - uPlot.pxRatio);
+        // Below its line, where there is no room above.
+        const isHigh = down(level) - top < 14 * uPlot.pxRatio;
+        ctx.fillText(label, left + 4 * uPlot.pxRatio, down(level) + (isHigh ? 15 : -1) * uPlot.pxRatio);
       }
       for (const layer of this.layers.filter((one) => one.hasWhiskers)) {
         for (const [band, low, high] of layer.bands) {

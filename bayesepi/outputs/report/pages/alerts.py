@@ -31,7 +31,8 @@ def alerts_sheet(
     labels, by_location = Labels(counts), dict[str, Rows]()
     for row in table.to_dict("records"):
         by_location.setdefault(row["location"], []).append(row)
-    sections = {name: _section(counts[name], rows, labels) for name, rows in by_location.items()}
+    last = table["date"].max()
+    sections = {k: _section(counts[k], rows, labels, last) for k, rows in by_location.items()}
     ranked = sorted(sections.values(), key=lambda one: -one.rank)
     judged, raised = table["probability"].notna().sum(), table["alert"].sum()
     by_chance = (
@@ -61,7 +62,7 @@ def _overall(ranked: list[Section], has_previous: bool) -> list[words.Line]:
     return lines + [("New since the last run", f"{listed(new, 8) or 'None'}.")] * has_previous
 
 
-def _section(series: Series, rows: Rows, labels: Labels) -> Section:
+def _section(series: Series, rows: Rows, labels: Labels, last: Any) -> Section:
     name, spell = labels.name(series.location), series.measure.spell
     judged = [row for row in rows if not np.isnan(row["probability"])]
     if not judged:
@@ -69,7 +70,8 @@ def _section(series: Series, rows: Rows, labels: Labels) -> Section:
         cells = {"Verdict": Cell("Not judged", css_class="failed")}
         return Section(name, [("Not judged", why)], None, [], cells, -1, ["Not judged"])
     raised, latest = [row for row in judged if row["alert"]], judged[-1]
-    verdict = "Alert" if latest["alert"] else "Earlier alert" if raised else "No alert"
+    is_now = latest["alert"] and (last - latest["date"]).days < max(series.step, 7) + series.step
+    verdict = "Alert" if is_now else "Earlier alert" if raised else "No alert"
     shown = latest if latest["alert"] or not raised else min(raised, key=lambda r: r["probability"])
     usual = words.number(shown["expected"]) if series.measure.is_count else spell(shown["expected"])
     odds = _odds(shown["probability"])
@@ -78,7 +80,7 @@ def _section(series: Series, rows: Rows, labels: Labels) -> Section:
     text += f"{spell(shown['threshold'])}. In ordinary times, the chance of so much is {odds}."
     lines, is_new = [(verdict, text)], any(row.get("new") for row in raised)
     cells = {
-        "Verdict": Cell(verdict, "new" * is_new, None, "growing" * latest["alert"]),
+        "Verdict": Cell(verdict, "new" * is_new, None, "growing" * is_now),
         "Observed": Cell(spell(shown["observed"]), words.day(shown["date"]), shown["observed"]),
         "Expected": Cell(usual, f"threshold {spell(shown['threshold'])}", shown["expected"]),
         "Chance": Cell(odds, order=shown["probability"]),
@@ -89,7 +91,7 @@ def _section(series: Series, rows: Rows, labels: Labels) -> Section:
         sentence = f"{words.with_interval(excess, spell, unit=labels.unit)} more than expected"
         lines.append(("Excess", f"{sentence}, in the {periods} with an alert."))
         cells["Excess"] = Cell.of_estimate(excess, spell)
-    rank = 1000 * latest["alert"] - np.log10(shown["probability"])
+    rank = 1000 * is_now - np.log10(shown["probability"])
     chart = _chart(series, judged, raised, labels)
     return Section(name, lines, chart, [], cells, rank, [verdict, *["New"] * is_new])
 

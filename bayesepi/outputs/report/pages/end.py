@@ -50,7 +50,7 @@ def end_sheet(
         verdict = "Not over everywhere" if unsure else "Probably over everywhere"
         slowest = "Last to end", f"{last.name}: {' '.join(one for _, one in last.lines[:-1])}"
         lead = Section("", [(verdict, text), slowest, last.lines[-1]], last.chart)
-    title = labels.heading("Is it over?", max(todays.values()))
+    title = labels.heading("End of the outbreak", max(todays.values()))
     return Sheet(*title, lead, sections, _METHOD, findings)
 
 
@@ -67,6 +67,7 @@ def _section(chances: pd.DataFrame, dates: pd.DataFrame, today: Any, labels: Lab
     location, last_case = dates.iloc[0][["location", "last_case"]]
     past, ahead = chances[chances["date"] <= today], chances[chances["date"] >= today]
     now, phrases = past["probability"].iloc[-1], []
+    now = now if now > 0.99 else np.floor(100 * now) / 100  # 98.7% has not reached 99%.
     cells = {"Chance": Cell(words.percent(now), order=now)}
     for row in dates.itertuples():
         if pd.isna(row.date):
@@ -76,8 +77,8 @@ def _section(chances: pd.DataFrame, dates: pd.DataFrame, today: Any, labels: Lab
         phrases.append(f"{verb} {row.level:.0%} on {words.day(row.date)}")
         cells[f"{row.level:.0%} on"] = Cell(words.day(row.date), order=row.date.toordinal())
     cells["Last case"] = Cell(words.day(last_case), order=last_case.toordinal())
-    text = "The" if now >= dates["level"].max() else "If no more cases are seen, the"
-    text += f" chance that it is over {', and '.join(phrases)}."
+    text = f"The chance that it is over {', and '.join(phrases)}"
+    text += "." if now >= dates["level"].max() else ", if no more cases are seen."
     silent = words.counted((pd.Timestamp(today) - last_case).days, "day")
     status = f"On {words.day(today)}, {silent} after the last case, it is {words.percent(now)}."
     verdict = (

@@ -61,6 +61,10 @@ def _zone(name: str) -> str:
     return _ZONES.get(name, name)
 
 
+def _highest_so_far(shown: SeasonShown) -> float:
+    return shown.weeks["value"][shown.weeks["season"] == shown.current].max()
+
+
 def _section(location: str, shown: SeasonShown, labels: Labels, level: int) -> Section:
     spell, now = labels.counts[location].measure.spell, shown.weeks.iloc[-1]
     chances = dict(list(shown.intensity.groupby("target")))
@@ -84,6 +88,8 @@ def _section(location: str, shown: SeasonShown, labels: Labels, level: int) -> S
         text = (
             "Among these seasons, it was most likely" if shown.is_over else "It will most likely be"
         )
+        if shown.ahead is not None and shown.ahead.median().max() < _highest_so_far(shown):
+            text = "It has probably passed, and was most likely"
         text += f" {_zone(peak.idxmax())} ({words.percent(peak.max())}). "
         text += f"The chance of high or very high is {words.percent(high)}."
         lines.append(("Peak", text))

@@ -1,6 +1,5 @@
 """The report on severity."""
 
-import re
 from typing import Any
 
 import pandas as pd
@@ -13,16 +12,13 @@ from bayesepi.outputs.report.labels import Labels
 from bayesepi.outputs.report.pages.sheet import Section, Sheet, take_lead
 from bayesepi.outputs.report.parts.charts import INK, Chart, Layer
 from bayesepi.outputs.report.parts.location_table import Cell
+from bayesepi.reading.headers import names_death
 
 _METHOD = (
     "Outcomes are set against the cases that have had time to reach one. This is a share of the "
     "reported cases: if mild ones are missed, the share of all infections is lower, and more "
     "testing makes it fall. Locations are pooled, so a small one is drawn towards the others."
 )
-
-
-def names_death(outcome: str) -> bool:
-    return bool(re.search("death|dead|died|deceas|fatal|mort", outcome.casefold()))
 
 
 def severity_sheet(

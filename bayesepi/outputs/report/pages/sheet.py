@@ -85,7 +85,7 @@ def sheet_page(sheet: Sheet, command: str | None) -> str:
     elements, places = sheet.lead.front(sheet.doubts()), list[Element]()
     if len(sheet.locations) > 1:
         groups, pages = [[row] for row in sheet.rows()], dict[str, Any]()
-        elements.append(location_table(groups, sheet.columns, "", sheet.columns[3:]))
+        elements.append(location_table(groups, sheet.columns, "", sheet.columns[2:]))
         for number, (row,) in enumerate(groups):
             one, is_full = sheet.locations[row.location], number < MOST_IN_FULL
             pages[row.location] = one.front(sheet.doubts(row.location), is_full) + one.rest, []

@@ -30,6 +30,7 @@ def variants_sheet(
     tables: dict[str, pd.DataFrame],
     seen: dict[str, pd.DataFrame],
     reference: str,
+    vague: list[str],
     findings: list[Finding],
 ) -> Sheet:
     labels, last = Labels(replace(counts, unit=counts.unit or "sequences")), seen["all"].index[-1]
@@ -40,13 +41,18 @@ def variants_sheet(
     names = [name for name in seen["all"] if name != reference]
     last_two = shares[shares["date"].isin(seen["all"].index[-2:])]
     rises = last_two.groupby(["location", "variant"])["median"].agg(lambda pair: pair.diff().sum())
-    top = rises["all"][names].idxmax()
+    top = rises["all"][[name for name in names if name not in vague] or names].idxmax()
     sections = {}
     for place, own in seen.items():
         advantage, ratio = (rates[place, top, key] for key in ("growth_advantage", "r_ratio"))
         present = now[place, top] | {"rise": rises[place, top]}
         lines = _lines(top, reference, advantage, ratio, present, events.get((place, top)))
-        if upturn := events.get((place, "all")):
+        if top in vague:
+            count = words.counted(own[top].sum(), "sequence")
+            lines = [
+                ("Too early to tell", f"With {count} of {verbatim(top)}, its growth is not known.")
+            ]
+        elif upturn := events.get((place, "all")):
             lines.append(("All cases", _upturn(upturn, last)))
         rows = [
             (
@@ -56,6 +62,7 @@ def variants_sheet(
                 words.with_range(rates[place, name, "r_ratio"], words.two_places),
             )
             for name in sorted(names, key=lambda name: -now[place, name]["median"])
+            if name not in vague
         ]
         rest = [
             heading(f"Each variant, against {reference}", 2 + (place != "all")),
@@ -73,6 +80,7 @@ def variants_sheet(
             shares[shares["location"] == place], own, reference, labels.about(place, last)
         )
         rest *= len(names) > 1
+        cells = dict(list(cells.items())[:1]) if top in vague else cells
         sections[place] = Section(
             labels.name(place), lines, chart, rest, cells, now[place, top]["median"]
         )

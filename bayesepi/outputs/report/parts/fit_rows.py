@@ -12,8 +12,8 @@ from bayesepi.outputs.report.sentences import evidence, overview
 TREND, CHART, LAST, NEXT, RT, DOUBTS = "Trend", "Weeks", "Latest", "Next", "Rt", "Also"
 RATE, ABOVE, BEFORE, RECORD = "Per 100,000", "Over threshold", "Last run", "Past error"
 COLUMNS = (TREND, CHART, LAST, RATE, NEXT, ABOVE, RT, "R0", BEFORE, RECORD, DOUBTS)
-# A phone has room for only the trend, the forecast and one more.
-MINOR = (CHART, LAST, RATE, "R0", BEFORE, RECORD, DOUBTS)
+# A phone has room for only the trend, the forecast and any threshold.
+MINOR = (CHART, LAST, RATE, RT, "R0", BEFORE, RECORD, DOUBTS)
 DOUBTFUL = "With doubts"
 
 
@@ -59,7 +59,8 @@ def _row(place: Place, is_narrow: bool) -> Row:
         nearest = max(place.thresholds, key=lambda one: one.chances["by_then"].iloc[-1])
         above = float(nearest.chances["by_then"].iloc[-1])
         when = f"about {words.day(nearest.passed_by(0.5))}" * (above >= 0.5)
-        cells[ABOVE] = Cell(words.percent(above), when, above)
+        stream = nearest.target * (place.stream(nearest.target) is not place.series)
+        cells[ABOVE] = Cell(words.percent(above), ", ".join(filter(None, [stream, when])), above)
     if (earlier := place.earlier) is not None:
         was = "" if earlier.is_quiet else words.percent(earlier.chance)
         cells[BEFORE] = Cell(evidence.earlier_trend(earlier), was, earlier.chance, "wraps")

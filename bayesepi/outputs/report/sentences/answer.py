@@ -136,6 +136,9 @@ def expected(place: Place) -> Line:
     if first in wide:
         return "Expect", "The forecast is too uncertain to give a number."
     text = f"About {with_interval(first, roughly, unit=place.unit)} "
+    text += "on average " * (
+        series.measure.is_average and first["days"] > 1 and not series.is_stock
+    )
     text += period(first, series.is_stock)
     reported, full = place.last_period
     if np.isfinite(reported):
