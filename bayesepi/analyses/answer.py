@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -53,7 +52,7 @@ class Sampled:
     def findings(self) -> Findings:
         findings = Findings()
         if self.posterior.note:
-            findings.note("stock-sampler", self.posterior.note)
+            findings.note("sampler", self.posterior.note)
         for doubt in self.posterior.diagnostics.doubts:
             findings.warn("not-converged", f"Do not rely on this fit: {doubt}. Try more `draws=`.")
         return findings
@@ -174,7 +173,7 @@ class Answer:
         """
         return self._model(location).idata()
 
-    @cached_property
+    @property
     def idata(self) -> Any:
         """The draws, for ArviZ: `to_idata()`."""
         return self.to_idata()

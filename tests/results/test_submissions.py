@@ -1,4 +1,6 @@
 import json
+import shlex
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -307,3 +309,23 @@ def test_a_stratum_never_stands_for_its_place_or_for_another_group(tmp_path):
         fit.to_submission(one_task(tmp_path, MEDIAN))
     table = fit.to_submission(one_task(tmp_path, MEDIAN, age_group=["0-17", "18-130", "0-130"]))
     assert sorted(table.query("horizon == 0")["age_group"]) == ["0-17", "18-130"]
+
+
+def test_the_manuals_command(cli, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "hubs.md").read_text(encoding="utf-8")
+    _, *arguments = shlex.split(page.split("```")[1].replace("\\\n", ""))
+    monkeypatch.chdir(tmp_path)
+    files = {
+        "target-data/time-series.csv": series()
+        .replace("wk inc", "wk inc flu hosp")
+        .to_csv(index=False),
+        "auxiliary-data/locations.csv": pd.Series(PEOPLE, name="population").to_csv(
+            index_label="location"
+        ),
+        "hub-config/tasks.json": json.dumps(rules()),
+    }
+    for name, text in files.items():
+        Path(name).parent.mkdir()
+        Path(name).write_text(text, encoding="utf-8")
+    cli(*arguments, "--draws", 20)
+    assert Path("out/2025-12-13-MyTeam-bayesepi.csv").exists()

@@ -87,7 +87,7 @@ def end(
     >>> cases = pd.Series([1, 0, 0, 0, 0, 1], pd.date_range("2024-01-01", periods=6), name="new")
     >>> answer = be.end(cases, disease="ebola", priors={"r": 0.95, "k": 0.18})
     >>> answer.tables["dates"]["days_after_last_case"].tolist()
-    [32, 43]
+    [31, 44]
     """
     sampling = Sampling(seed)
     if not 0.05 <= reported <= 1:

@@ -160,7 +160,7 @@ def lay_out(every: list[Series], plans: dict[str, StreamPlan]) -> tuple[list[Reg
         offset = (int((firsts[number] - start) / DAY) - leads[number]) // 7 * 7
         calendar = _from(start + DAY * offset, main)
         drifting = [name for name in own if plans[name].link.drifts]
-        if len(drifting) == len(own) > 1:  # Or all could drift together, and Rt with them.
+        if len(drifting) == len(own):  # Or all could drift together, and Rt with them.
             drifting.remove(min(own, key=lambda name: list(FOLLOWS).index(plans[name].kind)))
         streams = []
         for name, series in own.items():

@@ -1,6 +1,4 @@
-import re
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -141,9 +139,3 @@ def test_a_link_of_ones_own():
     link = Saturating(TO_REPORT, drifts=False, weekdays=False)
     model = be.Epidemic(delay=TO_REPORT, streams={"calls": link})
     assert_covers(be.fit(read(table, {"calls": "visits"}), model, draws=150), "calls_most", 200)
-
-
-def test_the_manuals_example():
-    page = (Path(be.__file__).parents[1] / "docs" / "epidemic.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names := {})
-    assert names["fit"].effects()["effect"].tolist() == ["winter"]

@@ -56,10 +56,12 @@ def test_the_table_starts_with_the_likeliest_growth_and_sorts_and_filters(visit,
     page = visit(regions[1] / "report.html", width)
     assert names(page) == ["Birch", "Cedar", "Álamo", "Dune"]
     assert page.locator(".locations .spark").count() == 3
-    sort_by(page, "Per 100,000")
-    assert names(page) == ["Álamo", "Cedar", "Birch", "Dune"]
-    sort_by(page, "Per 100,000")
-    assert names(page) == ["Birch", "Cedar", "Álamo", "Dune"]
+    column = "Per 100,000" if width > 600 else "Next"  # A phone leaves out the rates.
+    highest_first = ["Álamo", "Cedar", "Birch"][:: 1 if width > 600 else -1]
+    sort_by(page, column)
+    assert names(page) == [*highest_first, "Dune"]
+    sort_by(page, column)
+    assert names(page) == [*highest_first[::-1], "Dune"]
     sort_by(page, "Location")
     assert names(page) == ["Álamo", "Birch", "Cedar", "Dune"]
     for typed, matches in (("alam", ["Álamo"]), ("03", ["Cedar"]), ("Oak", [])):
@@ -206,7 +208,7 @@ def test_on_paper_every_location_has_its_chart_and_nothing_to_press(visit, regio
     page = visit(regions[1] / "report.html", 700)
     page.emulate_media(media="print")
     assert page.locator(".place:visible").count() == 4
-    assert page.locator(".still:visible").count() == 3
+    assert page.locator(".still:visible").count() == 4  # With that of all together.
     assert page.locator("button:visible, input:visible").count() == 0
     assert overflow(page) == 0
     assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf())) <= 6

@@ -51,7 +51,7 @@ def test_the_track_record_is_a_backtests_scores(cli, tmp_path):
     record = json.loads((tmp_path / "run.json").read_text())["track_record"]
     assert record["relative_wis_log"] == pytest.approx(scores["relative_wis_log"])
     assert record["coverage_95"] == rows["observed"].between(rows["lower"], rows["upper"]).mean()
-    said = f"The error was {scores['relative_wis_log']:.2f} times that of assuming no change."
+    said = f"it beat a flat forecast by {1 - scores['relative_wis_log']:.0%}, and its 95% bands"
     assert said in " ".join(result.stdout.split())
     assert said in (tmp_path / "report.html").read_text()
     assert said in page_of(be.load(tmp_path / "fit.nc"), tmp_path, track_record=test)

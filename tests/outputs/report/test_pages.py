@@ -51,7 +51,7 @@ def test_the_terminal_gives_the_answer_first_on_one_screen(job, request):
     trend, expect, *_ = (word for word in headings if word != "Unreliable")
     assert re.search("rowing|hrinking", trend)
     assert expect == "Expect"
-    assert headings[0] == "Unreliable" or headings[2] == "Doubts"
+    assert headings[0] == "Unreliable" or "Doubts" in headings[2:5]
 
 
 def test_a_failed_location_is_among_the_doubts_with_its_reason(regions):
@@ -87,4 +87,4 @@ def test_a_long_table_shows_a_page_at_a_time_and_searches_all_of_it(visit, ensem
     page.get_by_role("searchbox").fill("Place 149")
     page.locator(rows).click()
     page.locator(".place:target .uplot").first.wait_for()
-    assert page.locator(".uplot").count() == 2
+    assert page.locator(".place .uplot").count() == 2

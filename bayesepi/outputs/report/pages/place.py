@@ -211,7 +211,8 @@ class PlacePage:
                 f"the 95% bands {scores['coverage_95'].mean():.0%}. The model has seen these "
                 "counts, so this flatters it."
             )
-            elements.append(figure(fit_charts.calibration_chart({"Fitted": scores["pit"]}, held)))
+            chart = fit_charts.calibration_chart({"Fitted": scores["pit"]}, held)
+            elements.append(figure(replace(chart, about=self.place.about)))
         return elements
 
     def _priors(self) -> list[Element]:
