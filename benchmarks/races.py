@@ -139,6 +139,9 @@ def against_numpyro(python: str) -> dict[str, dict[str, float]]:
 
     require_shared()
     arguments = [ebola(), "--counts", "new", "--model", "renewal", "--phases", "weekly"]
+    with tempfile.TemporaryDirectory() as empty:
+        first = ["-m", "bayesepi", "forecast", *map(str, arguments), "--out", empty]
+        print(f"Our first run, with an empty cache: {timed(first, BAYESEPI_CACHE=empty)[0]:.1f} s")
     command(arguments, 10)
     subprocess.run([python, "-c", "import numpyro, pandas, scipy.stats"], check=True)
     began = time.perf_counter()

@@ -10,6 +10,8 @@ import sys
 from functools import cache
 from pathlib import Path
 
+from bayesepi.cli.options import Running
+
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -21,8 +23,16 @@ def _key() -> str:
     return f"compiled ahead {source_digest(*paths)}"
 
 
+def compile_ahead(running: Running) -> None:
+    """Call it before the slow imports."""
+    from bayesepi.inference.monitoring import cores
+
+    if running.engine != "pymc" and cores(running.jobs) > 1:
+        _start()
+
+
 @cache
-def compile_ahead() -> None:
+def _start() -> None:
     from bayesepi.kernels.compiling.cache import is_missing
 
     if is_missing(_key()):
@@ -41,9 +51,11 @@ def _compile() -> bytes:
     """In the order in which a fit asks for them."""
     from bayesepi.inference.engine.interpreter import interpreter
     from bayesepi.inference.engine.nuts.transition import chain_function
-    from bayesepi.models.rt.state_space import smooth_draws
+    from bayesepi.models.rt.state_space import log_evidence, noise_scores, smooth_draws
 
-    return repr([interpreter(), chain_function(), smooth_draws.forward.native]).encode()
+    compiled = [interpreter(), chain_function()]
+    compiled += [kernel.forward.native for kernel in (smooth_draws, noise_scores, log_evidence)]
+    return str(len(compiled)).encode()
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import bayesepi as be
 from bayesepi.cli import terminal
 from bayesepi.cli.config import record_inferred
-from bayesepi.cli.first_run import compile_ahead
 from bayesepi.cli.flags import as_flags
 from bayesepi.cli.options import Fitting, Modelling, Reading, Running
 from bayesepi.cli.progress import progress
@@ -220,11 +219,8 @@ def plans(
 ) -> "tuple[be.Counts, list[Plan]]":
     """Reads and checks the input, before any sampling. Priors go to the models that have them."""
     from bayesepi.api.fitting import counts_for
-    from bayesepi.inference.monitoring import cores
     from bayesepi.inference.planning import prepare
 
-    if running.engine != "pymc" and cores(running.jobs) > 1:
-        compile_ahead()
     counts, priors = read(source, options), pairs("--prior", options.prior)
     with progress(running.quiet):
         prepared = [

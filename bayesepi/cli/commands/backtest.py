@@ -6,6 +6,7 @@ import typer
 
 from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
+from bayesepi.cli.first_run import compile_ahead
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running
 from bayesepi.cli.progress import progress
 from bayesepi.cli.writing.destination import Destination
@@ -27,6 +28,7 @@ def backtest(
     format: opt.Format = "csv",
 ) -> None:
     """Forecast from past dates, and score the forecasts against what came."""
+    compile_ahead(running)
     from bayesepi.analyses.backtesting import name_models, run_backtest
     from bayesepi.inference.posterior import Sampling
     from bayesepi.results.predictions.periods import Periods

@@ -5,6 +5,7 @@ from typing import Annotated
 import bayesepi as be
 from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
+from bayesepi.cli.first_run import compile_ahead
 from bayesepi.cli.flags import respell
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running
 from bayesepi.cli.progress import progress
@@ -29,6 +30,7 @@ def compare(
     leave_future_out: Annotated[int, opt.running("Also score forecasts from N origins.", "N")] = 0,
 ) -> None:
     """Fit several models to the same counts, and rank them."""
+    compile_ahead(running)
     from bayesepi.analyses.backtesting import choose_origins, name_models
     from bayesepi.api.fit import results_of
     from bayesepi.api.fitting import fit_plan

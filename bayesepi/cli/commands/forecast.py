@@ -5,6 +5,7 @@ from typing import Annotated
 from bayesepi.cli import inputs, terminal
 from bayesepi.cli import options as opt
 from bayesepi.cli.evidence import Checking
+from bayesepi.cli.first_run import compile_ahead
 from bayesepi.cli.flags import respell
 from bayesepi.cli.hub import Hub
 from bayesepi.cli.options import Ahead, Modelling, Reading, Running, Texts
@@ -40,6 +41,7 @@ def forecast(
       --only NAME      one location, and not all of them
       --horizon DAYS   how far to forecast (28)
     """
+    compile_ahead(running)
     from bayesepi.api.fit import results_of
     from bayesepi.api.fitting import fit_plan
     from bayesepi.inference.checkpoints import Checkpoints

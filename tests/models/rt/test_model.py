@@ -19,7 +19,7 @@ def test_the_quick_fit_agrees_with_nuts_on_the_pymc_model(stock_pymc):
     reproduction = np.interp(np.arange(36), [12, 26], [1.5, 0.9])
     counts = daily(noisy(renewal_counts(reproduction, GENERATION, first=50)))
     model = be.Rt(generation_time=GENERATION)
-    quick, nuts = be.fit(counts, model), be.fit(counts, model, engine="pymc", chains=2, draws=350)
+    quick, nuts = be.fit(counts, model), be.fit(counts, model, engine="pymc", chains=2, draws=1200)
     assert nuts.idata.sample_stats["n_steps"].min() > 0
     ours, theirs = (np.log(fit.idata.posterior["rt"]) for fit in (quick, nuts))
     mean, sd = theirs.mean(["chain", "draw"]), theirs.std(["chain", "draw"])
