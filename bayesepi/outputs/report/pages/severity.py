@@ -43,7 +43,7 @@ def severity_sheet(
         days = f"{words.number(delay['median'])} days" if is_known else days
         lines = [
             (
-                f"Severity: {words.share(share['median'])}",
+                f"About {words.share(share['median'])}{' die' * is_death}",
                 f"{text}those whose outcome is yet to come.",
             ),
             ("So far", so_far),
