@@ -43,8 +43,12 @@ def _start() -> None:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
-        atexit.register(helper.wait)
-        atexit.register(helper.kill)
+        atexit.register(_stop, helper)
+
+
+def _stop(helper: subprocess.Popen) -> None:
+    helper.kill()
+    helper.wait()
 
 
 def _compile() -> bytes:
@@ -53,9 +57,11 @@ def _compile() -> bytes:
     from bayesepi.inference.engine.nuts.transition import chain_function
     from bayesepi.models.rt.state_space import log_evidence, noise_scores, smooth_draws
 
-    compiled = [interpreter(), chain_function()]
-    compiled += [kernel.forward.native for kernel in (smooth_draws, noise_scores, log_evidence)]
-    return str(len(compiled)).encode()
+    interpreter()
+    chain_function()
+    for kernel in (smooth_draws, noise_scores, log_evidence):
+        _ = kernel.forward.native  # Compiled when it is first asked for.
+    return b"done"
 
 
 if __name__ == "__main__":

@@ -29,7 +29,8 @@ def plot_chart(chart: Chart, ax: Axes | None) -> Axes:
             draw(layer.x, low, high, color=colour, alpha=0.2, lw=2 * layer.has_whiskers)
         look = {"line": _DASHES[layer.dash], "dots": ".", "rings": "o"}[layer.style]
         label = (layer.key or layer.name) * (id(layer) in in_legend)
-        ax.plot(layer.x, layer.middle, look, color=colour, fillstyle=_fill(look), label=label)
+        fill = "none" if layer.style == "rings" else "full"
+        ax.plot(layer.x, layer.middle, look, color=colour, fillstyle=fill, label=label)
     for label, level in chart.levels.items():
         ax.axhline(level, color=INK, ls="--", lw=0.8)
         ax.text(0.01, level, label, transform=ax.get_yaxis_transform(), size="small", va="bottom")
@@ -42,7 +43,3 @@ def plot_chart(chart: Chart, ax: Axes | None) -> Axes:
         date_axis(ax)
     add_legend(ax, int(np.clip(len(in_legend), 1, 4)))
     return ax
-
-
-def _fill(look: str) -> str:
-    return "none" if look == "o" else "full"

@@ -339,10 +339,8 @@ def quantity(name: str) -> str | None:
 
 def names_death(text: str) -> bool:
     """A column's name, or a case's status."""
-    words = plain(text)
-    return bool(re.search(r"death|\bdead|\bdied|deceas|\bfatal|mortal", words)) and not re.search(
-        r"\bno[nt]?\b", words
-    )
+    words, death = plain(text), r"(death|\bdead|\bdied|deceas|\bfatal|mortal)"
+    return bool(re.search(death, words)) and not re.search(rf"\bno[nt]? (yet )?{death}", words)
 
 
 def names_count(name: str) -> bool:

@@ -270,24 +270,13 @@ class Results:
 
     def findings(self, location: str, weeks: Weeks | None = None) -> list[Finding]:
         """All that is to be said of a location, warnings first. `weeks` are its forecast's."""
-        findings = self.counts.findings_at(location)
         if location in self.failures:
-            return [Finding("failed", "warning", self.failures[location]), *findings]
-        series, summary = self.counts[location], self.summary(location)
+            failure = Finding("failed", "warning", self.failures[location])
+            return [failure, *self.counts.findings_at(location)]
         weeks = weeks or self.future(location, self.periods(None, None)).by_week()
-        reading = summary.interpretation
-        is_clear = not (summary.is_quiet or reading.rivals or series.has_two_readings)
-        is_clear &= reading.subject != "infections"
         findings = [
             *self.convergence_doubts(location),
-            *filter(None, [reading.misfit]),
-            *findings,
-            *summary.findings,
-            *check_cover(series, self._last_date),
-            *check_alert(series),
-            *check_forecast(series, weeks, summary.probability_of_growth if is_clear else None),
-            *filter(None, [reading.quiet_spell if summary.is_quiet else None, reading.r0_doubt]),
-            *filter(None, [reading.size_doubt]),
+            *findings_of(self.counts, location, self.summary(location), weeks, self._last_date),
         ]
         return sorted(dict.fromkeys(findings), key=lambda finding: not finding.is_warning)
 
@@ -314,3 +303,22 @@ class Results:
     def diagnostics(self) -> pd.DataFrame:
         self.all_summaries()
         return pd.DataFrame(map(self.verdict, self.counts.locations))
+
+
+def findings_of(
+    counts: Counts, location: str, summary: LocationSummary, weeks: Weeks, last_date: np.datetime64
+) -> list[Finding]:
+    """All but the sampler's, which need the draws. `last_date` is the latest of any location."""
+    series, reading = counts[location], summary.interpretation
+    is_clear = not (summary.is_quiet or reading.rivals or series.has_two_readings)
+    is_clear &= reading.subject != "infections"
+    return [
+        *filter(None, [reading.misfit]),
+        *counts.findings_at(location),
+        *summary.findings,
+        *check_cover(series, last_date),
+        *check_alert(series),
+        *check_forecast(series, weeks, summary.probability_of_growth if is_clear else None),
+        *filter(None, [reading.quiet_spell if summary.is_quiet else None, reading.r0_doubt]),
+        *filter(None, [reading.size_doubt]),
+    ]

@@ -103,6 +103,13 @@ def test_the_command_and_its_refusals(cli, tmp_path):
     assert (swapped.exit_code, "more outcomes" in swapped.output) == (2, True)
 
 
+def test_rare_deaths_beside_any_column_of_counts_are_not_a_line_list():
+    deaths = (np.arange(100) % 5 == 4) * 1
+    table = pd.DataFrame({"date": pd.date_range(START, periods=100), "new": 20, "deaths": deaths})
+    row = fitted(table, value=None, outcome="deaths").summary().iloc[0]
+    assert row["lower"] < 0.01 < row["upper"] < 0.03
+
+
 def test_line_lists_as_people_keep_them():
     cases = line_list(0.2)
     has_died = cases["date_of_death"].notna()
@@ -113,5 +120,7 @@ def test_line_lists_as_people_keep_them():
         answer = fitted(table, value=None, date="onset", outcome=column)
         assert_holds(answer.summary().iloc[0], 0.2)
         assert "cases die" in repr(answer)
+    flagged = fitted(table.drop(columns="outcome"), value=None, outcome="date_of_outcome")
+    assert_holds(flagged.summary().iloc[0], 0.2)
     wrong = fitted(cases, value=None, outcome="date_of_death", outcome_delay="gamma(mean=30, sd=5)")
     assert "delay-disagrees" in set(wrong.findings()["code"])

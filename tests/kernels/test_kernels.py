@@ -56,6 +56,7 @@ GRADIENT_CASES = [
         (reporting.count_terms, [[0.3, 5, 40, 900], [0.3, 0.02], COUNTS, lengths, FACTORIALS])
         for lengths in ([1, 1, 1, 7], [7, 7, 7, 7])
     ),
+    (reporting.log_factorials, [[-0.7, 0, 2.5, 40, 900]]),
     (reporting.student_constant, [[4.5]]),
     (regression.student_kernel, [some(5, -2, 2), some(5), [4.5]]),
     (regression.grouped_products, [some(6), some(12), [0, 1, 1, 0]]),

@@ -105,13 +105,16 @@ def _numbers(cases: CaseList, column: str, are_clusters: bool) -> tuple[np.ndarr
 def _frequencies(cases: CaseList, column: str, offspring: np.ndarray) -> str | None:
     """Where no number repeats, the rows are not cases, and another column must say how many."""
     cells, pairs = cases.table.cells, list(zip(offspring, cases.groups, strict=True))
-    if len(pairs) < 3 or len(set(pairs)) < len(pairs):
+    are_cases = any(
+        headers.is_identifier(name) or "age" in headers.plain(name).split() for name in cells
+    )
+    if are_cases or len(pairs) < 3 or len(set(pairs)) < len(pairs):
         return None
     others = [
         name
         for name in cells.columns.drop(column)
         if share_passing(cells[name], looks_like_number) > 0.5
-        if not (headers.is_identifier(name) or headers.date_rank(name))
+        if not headers.date_rank(name)
     ]
     counted = [name for name in others if not headers.quantity(name)]
     if others and len(counted) != 1:
@@ -120,7 +123,10 @@ def _frequencies(cases: CaseList, column: str, offspring: np.ndarray) -> str | N
             "that as whole numbers, in a column named cases or clusters."
         )
     for name in counted:
-        cases.table.notes.note("value-column", f"{name!r} is taken as how many have each value.")
+        cases.table.notes.warn(
+            "value-column",
+            f"{name!r} is taken as how many have each value. If each row is one case, drop it.",
+        )
     return next(iter(counted), None)
 
 

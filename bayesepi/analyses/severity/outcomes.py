@@ -83,8 +83,16 @@ def _column_of_cases(cases: CaseList, name: str, is_stated: bool) -> str | None:
         and share_passing(cases.table.cells[other], looks_like_number) > 0.5
         for other in cases.table.cells
     )
-    is_listed = not has_counts if is_empty or is_flag else not are_numbers
+    is_listed = not (has_counts or _is_by_date(cases)) if is_empty or is_flag else not are_numbers
     return column if is_stated or is_listed or cases.holds_dates(column) else None
+
+
+def _is_by_date(cases: CaseList) -> bool:
+    """Whether the rows are evenly spaced dates, as counts are and cases never quite are."""
+    for name in filter(cases.holds_dates, cases.table.cells):
+        days = pd.Series(cases.days(name)).groupby(cases.groups).diff().abs().dropna()
+        return len(days) > 2 and days.min() > 0 and (days == days.min()).mean() > 0.8
+    return False
 
 
 def _from_counts(counts: Counts, outcomes: Counts, seed: int) -> Outcomes:
@@ -159,10 +167,16 @@ def _status_beside(cases: CaseList, column: str) -> str | None:
     if headers.names_death(column) or not re.search("outcome|end|clos", column.casefold()):
         return None
     cells = cases.table.cells.drop(columns=column)
-    few = [name for name in cells if cells[name].nunique() <= _MOST_STATUSES]
-    return next(
-        (n for n in few if any(headers.names_death(label(c)) for c in cells[n].unique())), None
+    for name in (name for name in cells if cells[name].nunique() <= _MOST_STATUSES):
+        is_of_deaths = any(headers.names_death(label(c)) for c in [name, *cells[name].unique()])
+        if is_of_deaths and not cases.holds_dates(name):
+            return name
+    cases.table.notes.warn(
+        "outcome-status",
+        f"Every date in {column!r} is counted, since no column says which are of deaths. If some "
+        "are of recoveries, empty them or add a column of statuses.",
     )
+    return None
 
 
 def _has_status(cells: pd.Series, wanted: str, findings: Findings) -> tuple[np.ndarray, str]:

@@ -258,5 +258,6 @@ def shared_prior(fits: list[Baselines]) -> tuple[np.ndarray, np.ndarray]:
         squares = (own - means) ** 2 + np.einsum("nii->ni", covariances)
         variances = (squares.sum(axis=0) + 1 / usual) / (len(fits) + 1)
     # The mean is itself unsure, above all for a time of year that no series has seen.
+    covariances = np.linalg.inv(information + np.diag(1 / variances))
     told = np.diag(1 / variances) - covariances / np.outer(variances, variances)
     return means, np.sqrt(variances + np.linalg.inv(told.sum(axis=0) + np.diag(usual)).diagonal())

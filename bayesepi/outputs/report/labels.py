@@ -36,9 +36,8 @@ class Labels:
         if counts.unit:
             return verbatim(counts.unit)
         if counts.kind == "active":
-            is_beds = counts.stream_kind == "occupancy" or re.search(
-                "bed|occup", counts.name.lower()
-            )
+            names_beds = re.search(r"\bbeds?\b|occup", headers.plain(counts.name))
+            is_beds = counts.stream_kind == "occupancy" or names_beds
             return "occupied beds" if is_beds else "active cases"
         role, words = headers.role(counts.name), headers.plain(counts.name)
         if role == "other" and words.endswith("s") and counts.kind == "new":

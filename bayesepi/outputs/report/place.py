@@ -255,9 +255,9 @@ class Place:
         """Those of the warnings that the last run did not give."""
         if self.earlier is None:
             return []
-        new = [
-            one for one in self.findings if one.is_warning and one.code not in self.earlier.codes
-        ]
+        # The last run's draws are not read, so whether it converged is unknown.
+        known = self.earlier.codes | {"not-converged"}
+        new = [one for one in self.findings if one.is_warning and one.code not in known]
         return list(dict.fromkeys(TAGS.get(one.code, CHECK_THE_COUNTS) for one in new))
 
     @cached_property

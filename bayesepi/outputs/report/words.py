@@ -57,7 +57,11 @@ def percent(chance: float) -> str:
 
 def share(part: float) -> str:
     """A proportion as a percentage, to two figures."""
-    return f"{float(f'{100 * part:.2g}'):g}%" if part >= 1e-4 or not part else "under 0.01%"
+    if 0 < part < 1e-4:
+        return "under 0.01%"
+    if 0.995 <= part < 1:
+        return "over 99%"
+    return f"{float(f'{100 * part:.2g}'):g}%" if np.isfinite(part) else "unknown"
 
 
 def day(date: Any) -> str:

@@ -26,6 +26,8 @@ from bayesepi.reading.values.numbers import looks_like_number
 _SEASON = re.compile(r"((?:19|20)\d\d) ?[/–_-] ?(\d\d|\d{4})")
 # Of a season of influenza in the north.
 _USUAL_FIRST_WEEK = 40
+# A shorter run of weeks that no season has is a gap in the reports.
+_LEAST_OFF_SEASON = 4
 
 
 @dataclass
@@ -50,7 +52,11 @@ def find_periods(
         name for name in table.cells if share_passing(table.cells[name], looks_like_date) > 0.5
     ]
     dated = [n for n in dated if n != reports and not _holds_seasons(table.cells[n])]
-    column = _date_column(table, dated, reports) if chosen is None else table.column(chosen)
+    column = chosen and table.column(chosen)
+    if column and _holds_weeks(table.cells[column]) and not dated:
+        # Bare week numbers still need the season that stands beside them.
+        column = None if any(map(_holds_seasons, dict(table.cells).values())) else column
+    column = column or _date_column(table, dated, reports)
     if column == reports:
         raise InputError(
             f"{column!r} cannot be both dates. Name the date of onset or test with `date=`, and "
@@ -86,7 +92,7 @@ def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
     parts = {headers.date_part(name): name for name in cells}
     seasons = [name for name in cells if "week" in parts and _holds_seasons(cells[name])]
     if not candidates and seasons and "year" not in parts:
-        years = _years_of_weeks(cells[seasons[0]], cells[parts["week"]])
+        years = _years_of_weeks(cells[seasons[0]], cells[parts["week"]], table.notes)
         cells, parts["year"] = cells.assign(**{seasons[0]: years}), seasons[0]
     if not candidates and "year" not in parts:  # Whatever its name, a column may hold just years.
         parts.update(("year", name) for name in cells if _holds_years(cells[name]))
@@ -98,7 +104,7 @@ def _date_column(table: Table, dated: list[str], reports: str | None) -> str:
     ):
         if not candidates and all(part in parts for part in wanted):
             names = [parts[part] for part in wanted]
-            pieces = [map_cells(cells[name], label) for name in names]
+            pieces = [map_cells(cells[name], _whole) for name in names]
             if "week" in wanted and all(len(piece) == 6 for piece in pieces[1][:5]):
                 return names[1]
             if "quarter" in wanted:
@@ -202,6 +208,11 @@ def _check_one_resolution(table: Table, spans: np.ndarray, lengths: np.ndarray) 
             )
 
 
+def _whole(cell: str | float) -> str:
+    """A year or a week, which a program that met a blank may have saved as 40.0."""
+    return label(cell).removesuffix(".0")
+
+
 def _holds_weeks(cells: pd.Series) -> bool:
     """Week numbers, with or without their year."""
     name, pattern = str(cells.name), r"((19|20)\d\d\W?)?(e?w|week )?[0-5]?\d"
@@ -209,25 +220,27 @@ def _holds_weeks(cells: pd.Series) -> bool:
     is_named &= "weekly" not in headers.plain(name)
     return (
         is_named
-        and share_passing(cells, lambda cell: re.fullmatch(pattern, label(cell).lower())) > 0.9
+        and share_passing(cells, lambda cell: re.fullmatch(pattern, _whole(cell).lower())) > 0.9
     )
 
 
 def _holds_seasons(cells: pd.Series) -> bool:
     """Such as 2001/2002 or 2019-20."""
     pairs = [_SEASON.fullmatch(label(cell)) for cell in sample_cells(cells)]
-    return bool(pairs) and all(p and (int(p[2]) - int(p[1])) % 100 == 1 for p in pairs)
+    # Of months, such as 2011-12 among 2011-11 and 2012-01, only a twelfth would pass.
+    return sum(bool(p) and (int(p[2]) - int(p[1])) % 100 == 1 for p in pairs) > 0.9 * len(pairs)
 
 
-def _years_of_weeks(seasons: pd.Series, weeks: pd.Series) -> np.ndarray:
+def _years_of_weeks(seasons: pd.Series, weeks: pd.Series, notes: Findings) -> np.ndarray:
     """A season begins after the weeks that none has, or else with the week that is listed first."""
-    numbers = map_cells(weeks, lambda cell: re.sub(r"\D", "", label(cell))[-2:] or "0").astype(int)
+    numbers = map_cells(weeks, lambda cell: re.sub(r"\D", "", _whole(cell))[-2:] or "0").astype(int)
     held = np.unique(numbers[numbers > 0])
     first = pd.Series(numbers).groupby(seasons.to_numpy()).first().mode().max()
-    if np.diff(held).max(initial=0) > 1:
+    if np.diff(held).max(initial=0) > _LEAST_OFF_SEASON:
         first = held[np.diff(held).argmax() + 1]
     elif first <= 1 or first >= 52:  # The rows are sorted by week, or run backwards.
         first = _USUAL_FIRST_WEEK
+    notes.note("new-year", f"Each {seasons.name!r} is taken to begin with week {first}.")
     years = map_cells(
         seasons, lambda cell: int(label(cell)[:4]) if label(cell)[:4].isdigit() else 0
     )
@@ -243,7 +256,7 @@ def _holds_years(cells: pd.Series) -> bool:
 def _days_to_week_end(ends: np.ndarray, weeks: pd.Series, column: str, options: DateOptions) -> int:
     """From each date to the end of the numbered week beside it, if that is the same for all."""
     numbers = map_cells(
-        weeks, lambda cell: re.sub(r"^\d{4}|[^0-9]", "", label(cell))[:3] or "0"
+        weeks, lambda cell: re.sub(r"^\d{4}|[^0-9]", "", _whole(cell))[:3] or "0"
     ).astype(int)
     pairs = pd.DataFrame({"date": ends, "week": numbers})[ends < np.datetime64("9999")]
     pairs = pairs[pairs["date"] > np.datetime64("0002")].drop_duplicates()[:500]
@@ -273,7 +286,7 @@ def _days_to_week_end(ends: np.ndarray, weeks: pd.Series, column: str, options: 
 def _weeks_in_past_years(cells: pd.DataFrame, column: str, notes: Findings) -> np.ndarray:
     """What to add to week numbers with no year, where the file's order crosses New Year."""
     weeks = map_cells(
-        cells[column], lambda c: float(label(c)) if label(c).isdecimal() else np.nan, float
+        cells[column], lambda c: float(_whole(c)) if _whole(c).isdecimal() else np.nan, float
     )
     no_shift = np.zeros(len(cells), int)
     if np.isnan(weeks).all() or not 50 <= np.nanmax(weeks) <= 53:

@@ -12,12 +12,11 @@ from bayesepi.counts.measures import COUNT
 from bayesepi.counts.series import DAY, Series
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, listed
-from bayesepi.results.checks.forecast import check_cover, check_forecast
 from bayesepi.results.predictions.predictions import Predictions
 from bayesepi.results.predictions.quantiles import BAND_LEVELS, Quantiles
 from bayesepi.results.predictions.scoring import score_predictions
 from bayesepi.results.predictions.totals import sums_in
-from bayesepi.results.results import Results
+from bayesepi.results.results import Results, findings_of
 from bayesepi.results.summaries.summaries import LocationSummary
 
 # Most revisions fall on the last few weeks.
@@ -139,9 +138,7 @@ def _earlier(
     last_date: np.datetime64,
 ) -> Earlier:
     then, weeks = counts[now.location], predictions.by_week()
-    findings = [*counts.findings_at(now.location), *summary.findings, *check_cover(then, last_date)]
-    findings += check_forecast(then, weeks, summary.probability_of_growth)
-    findings += filter(None, [summary.interpretation.misfit, summary.interpretation.size_doubt])
+    findings = findings_of(counts, now.location, summary, weeks, last_date)
     return Earlier(
         then.end,
         summary.probability_of_growth,

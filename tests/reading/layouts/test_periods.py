@@ -66,6 +66,15 @@ def test_seasons_with_no_year(read, order):
     assert values(years) == list(range(5, 111))[::order]
 
 
+@pytest.mark.parametrize("options", [{}, {"date": "week"}])
+@pytest.mark.parametrize("spelling", ["{}", "{}.0"])
+def test_a_week_that_no_season_has_does_not_move_the_year(read, options, spelling):
+    weeks = [spelling.format(week) for week in [*range(40, 53), *range(1, 40)] if week != 10]
+    lines = [f"{season},{week},5" for season in ("2017/18", "2018/19") for week in weeks]
+    series = read("\n".join(["season,week,new", *lines]), weeks="iso", **options)["all"]
+    assert (str(series.start), str(series.end)) == ("2017-10-02", "2019-09-29")
+
+
 def test_a_table_that_is_mostly_undated_stops(read):
     with pytest.raises(be.InputError, match="4 of 6 rows have no date"):
         read(rows("date", "2024-01-01", "", "", "2024-01-02", "", ""))

@@ -46,10 +46,9 @@ _LEAST_POINTS = 250
 
 
 def fit_page(contents: Contents, command: str | None = None) -> str:
-    title, subtitle = contents.labels.heading("Forecast", contents.end)
     verdict = _best_model(contents)
-    if verdict:
-        title, subtitle = contents.labels.heading("Models compared", contents.end)
+    subject = "Models compared" if verdict else "Forecast"
+    title, subtitle = contents.labels.heading(subject, contents.end)
     closing = [
         *_diagnostics(contents),
         *_data_notes(contents),

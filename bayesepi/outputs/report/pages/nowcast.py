@@ -50,7 +50,8 @@ def _to_come(row: Any) -> dict[str, Any]:
 def nowcast_answer(summary: pd.DataFrame, labels: Labels) -> list[Line]:
     """For one location: how many are still to come, and then the last week."""
     measure, lines = Measure(labels.counts.measure), []
-    spell, (week, *_) = measure.spell, (rows := summary.to_dict("records"))
+    spell, rows = measure.spell, summary.to_dict("records")
+    week = rows[0]
     if not (measure.is_average or labels.counts.kind == "active"):
         late = _to_come(rows[-1])
         text = (
@@ -97,8 +98,9 @@ def overall_nowcast(summary: pd.DataFrame, labels: Labels) -> list[Line]:
     if top in totals or labels.counts.measure != COUNT or labels.counts.kind == "active":
         return [(verdict, f"{labels.name(top)}: {text}"), *rest]
     parts = summary[~summary["location"].isin(totals)].drop_duplicates("location", keep="last")
-    late = words.whole(_to_come(parts)["median"].sum())
-    whole = f"About {late} still to come", "That adds up the locations' own best estimates."
+    late = _to_come(parts)["median"].sum()
+    in_all = f"About {words.whole(abs(late))} {'still to come' if late >= 0 else 'to be taken off'}"
+    whole = in_all, "That adds up the locations' own best estimates."
     return [whole, ("Largest", f"{labels.name(top)}: {text}"), *rest]
 
 

@@ -83,7 +83,8 @@ def summed_chart(places: list[Place]) -> Chart:
     first, target = places[0], places[0].series.target
     dates = first.forecast[target].dates
     is_alike = all(np.array_equal(place.forecast[target].dates, dates) for place in places)
-    if not (is_alike and first.series.measure.is_count):
+    is_too_wide = any(place.weeks[0] in place.too_wide for place in places)
+    if is_too_wide or not (is_alike and first.series.measure.is_count):
         return Chart("", "", [])
     past = [history_beside(place.series, target, dates[0]) for place in places]
     medians = sum(place.forecast[target].at([0.5]).values[:, 0] for place in places)

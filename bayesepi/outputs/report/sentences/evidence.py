@@ -32,7 +32,7 @@ def record_sentence(subject: str, scores: Any, model: str) -> str:
         f"95% bands held {scores['coverage_95']:.0%} of {counted(scores['forecasts'], 'outcome')}"
     )
     dates, gain = counted(scores["origins"], "past date"), 1 - scores["relative_wis_log"]
-    if model == BASELINE:
+    if model == BASELINE or pd.isna(gain):
         return f"From {dates}, its {held}."
     did = f"beat a flat forecast by {gain:.0%}"
     if gain < 0.005:

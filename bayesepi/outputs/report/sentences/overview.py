@@ -56,7 +56,8 @@ def overall_answer(contents: Contents) -> list[Line]:
         lines.append(_growing(parts, "Where"))
     if turning := [p for p in parts if p.turn is not None and p.direction == "growing"]:
         text = f"The forecast turns down within a month for {_named([p.name for p in turning], [])}"
-        lines.append(("But", f"{text}, {answer.why_it_turns(turning[0])}."))
+        reasons = {answer.why_it_turns(place) for place in turning}
+        lines.append(("But", f"{text}, {reasons.pop()}." if len(reasons) == 1 else f"{text}."))
     lines += _where_to_look(ordered)
     unreliable = [place for place in (total, *parts) if place and place.is_unreliable]
     if (total and total.is_unreliable) or 2 * len(unreliable) > len(parts):
