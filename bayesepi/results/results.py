@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.arguments import argument
+from bayesepi.counts.series import Series
 from bayesepi.counts.table import Counts
 from bayesepi.errors import InputError, MissingModelError, listed, unknown
 from bayesepi.findings import Finding
@@ -183,11 +184,18 @@ class Results:
 
     def unchanged(self, location: str, periods: Periods) -> Predictions:
         """If Rt stays as it is."""
-        series, growth = self.counts[location], self.summary(location).derived[0]["growth_rate"]
-        if series.is_stock and self.summary(location).interpretation.model != RT_MODEL:
+        series = self.counts[location]
+        if self.totals.get(location):
+            return self._predictor.sum_of_parts(series, periods.ends(series), self._unchanged)
+        return self._unchanged(series, periods.ends(series))
+
+    def _unchanged(self, series: Series, ends: np.ndarray) -> Predictions:
+        summary = self.summary(series.location)
+        growth = summary.derived[0]["growth_rate"]
+        if series.is_stock and summary.interpretation.model != RT_MODEL:
             # A model's own growth may be that of new cases, which active ones lag.
             growth = present_growth(Rt(), series.for_fitting())
-        return predict_unchanged(series, growth[:, :1], periods.ends(series), self.sampling.seed)
+        return predict_unchanged(series, growth[:, :1], ends, self.sampling.seed)
 
     def peak(self, location: str) -> Peak | None:
         """Of the wave in progress, if there is one."""

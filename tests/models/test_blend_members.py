@@ -36,6 +36,18 @@ def test_unchanged_carries_on_the_true_growth(growing):
     assert ((draws.quantile(0.025) < truth) & (truth < draws.quantile(0.975))).all()
 
 
+def test_a_total_unchanged_is_its_parts_each_at_its_own_growth():
+    rates = {"up": 0.05, "down": -0.03}
+    dates = pd.date_range("2024-01-01", periods=len(DAYS), name="date")
+    parts = {
+        k: pd.Series(noisy(600 * np.exp(r * DAYS), shape=200), dates) for k, r in rates.items()
+    }
+    table = pd.concat(parts, names=["location"]).rename("new_cases").reset_index()
+    steady = be.fit(be.read_counts(table).with_total(), "baseline").unchanged(every="week")
+    up, down, total = (steady.draws(location=name) for name in (*rates, "Total"))
+    pd.testing.assert_frame_equal(up + down, total)
+
+
 def test_beds_keep_their_weekdays_and_their_daily_noise():
     days = np.arange(91)
     beds = 2600 * np.where(days % 7 < 5, 1, 0.96) + np.random.default_rng(0).normal(0, 15, 91)

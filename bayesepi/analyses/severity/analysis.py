@@ -129,8 +129,8 @@ def _usual_delay(data: Outcomes) -> Delay:
     whose = f"{disease.name}'s" + " (`disease=` names another)" * (data.counts.disease is None)
     data.findings.note(
         "delay-assumed",
-        f"The delay to {event} is taken as about {usual.mean:.0f} days, as {whose} is from onset. "
-        "`outcome_delay=` gives your own.",
+        f"The delay to {event} has a prior of about {usual.mean:.0f} days, as {whose} is from "
+        "onset, which the counts then update. `outcome_delay=` gives your own.",
     )
     return Gamma(mean=LogNormal.around(usual.mean, 0.25), sd=sd)
 

@@ -35,6 +35,7 @@ def compare(
     from bayesepi.api.fit import results_of
     from bayesepi.api.fitting import fit_plan
     from bayesepi.inference.posterior import Sampling
+    from bayesepi.results.evidence.ranking import ranking_line, telling_columns
     from bayesepi.results.predictions.periods import Periods
 
     if len(model or []) < 2:
@@ -71,9 +72,9 @@ def compare(
             contents = full_contents(results_of(best), places, comparison=table)
             folder.report(fit_page(contents, terminal.command_line()))
     if not running.quiet:
-        shown = table.dropna(axis=1, how="all").round(2)
-        terminal.say(shown.to_string(index=False, max_rows=terminal.MOST_ROWS))
-        terminal.say(respell(table.attrs["verdict"]))
+        shown = telling_columns(table)
+        terminal.say(shown.to_string(index=False, max_rows=terminal.MOST_ROWS, na_rep=""))
+        terminal.say(respell(". ".join(ranking_line(table))))
     elif (table["high_k"] > 0).any() and not refit:
         terminal.warn(
             "warning: Pareto k is high at some points, so LOO is approximate. Add --refit."

@@ -19,6 +19,7 @@ def nowcast(
         int | None, opt.running("Count only what comes within this delay.", "DAYS")
     ] = None,
     population: Annotated[Text, opt.running("For rates: a number, or a table.", "N|FILE")] = None,
+    disease: opt.Disease = None,
     seed: opt.Seed = 0,
     engine: opt.Engine = "auto",
     quiet: opt.Quiet = False,
@@ -27,7 +28,7 @@ def nowcast(
     from bayesepi.api.nowcast import findings_of, page_of
 
     destination = Destination(out, ["nowcast", "delays"])
-    counts = inputs.read(source, population=population)
+    counts = inputs.read(source, population=population, disease=disease)
     with progress(quiet):
         result = be.nowcast(counts, window=window, max_delay=max_delay, seed=seed, engine=engine)
         from bayesepi.outputs.report.screen import nowcast_screen

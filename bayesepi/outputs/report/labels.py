@@ -86,13 +86,13 @@ class Labels:
         return counted(len(places - {"Total"}), "location")
 
     def about(self, location: str | None = None, last_date: Any = None) -> str:
-        """Such as 'Measles cases in Ohio, to 5 Feb 2023'. By default, of all the locations."""
+        """Such as 'Measles cases in Ohio, data to 5 Feb 2023'. By default, of all locations."""
         where = f" in {self.where}" * bool(self.where)
         if location is not None and location in self._locations:
             name, last_date = self.name(location), last_date or self.counts[location].end
             is_place = self.place(location) != NO_LOCATION and not names_total(name)
             where = f" in {name}" if is_place else f" ({name})" * (location != NO_LOCATION)
-        return f"{self.measured}{where}, to {day(last_date or self._last_date)}"
+        return f"{self.measured}{where}, data to {day(last_date or self._last_date)}"
 
     @cached_property
     def _locations(self) -> set[str]:

@@ -30,6 +30,8 @@ from bayesepi.results.summaries.summaries import LocationSummary
 _TELLING_REVISION = 0.1
 # A forecast that goes back by this share has turned.
 _TELLING_TURN = 0.05
+# Rt cannot be told from under five cases in the three weeks around it, as in a quiet headline.
+_NEAR_DAYS, _LEAST_CASES = 10, 5
 
 
 @dataclass
@@ -45,6 +47,10 @@ class Threshold:
     def of(cls, predictions: Predictions, count: float, stream: str | None) -> "Threshold":
         chances, days = predictions.exceedance(count, stream), int(predictions.days[0])
         return cls(count, days, chances, stream or predictions.targets[0])
+
+    @property
+    def period(self) -> str:
+        return {1: "day", 7: "week"}.get(self.days, f"period of {self.days} days")
 
     def passed_by(self, share: float) -> Any:
         """The date by which this share of the paths that pass it have done so."""
@@ -149,6 +155,10 @@ class Place:
         is_percent = self.stream(threshold.target).target == "percent"
         return words.number(threshold.count) + "%" * is_percent
 
+    def threshold_span(self, threshold: Threshold) -> str:
+        """Such as ' in a week'. Nothing for a number that is of a moment, such as of beds."""
+        return f" in a {threshold.period}" * (not self.stream(threshold.target).is_stock)
+
     def levels_of(self, target: str) -> dict[str, float]:
         own = [one for one in self.thresholds if one.target == target]
         return {f"Threshold: {self.threshold_text(one)}": one.count for one in own}
@@ -170,6 +180,20 @@ class Place:
         # Where the last counts are set aside, Rt is of the days before them, and so holds.
         is_earlier = surprise is not None and surprise.has_two_readings and surprise.is_set_aside
         return "It cannot be told from the last counts." * bool(reading.rivals and not is_earlier)
+
+    @property
+    def knows_pace(self) -> bool:
+        """Not where it rests on last counts that may be a fault, even if its direction does not."""
+        surprise = self.series.surprise
+        is_suspect = surprise and surprise.has_two_readings and not surprise.is_set_aside
+        return not (self.rt_doubt or is_suspect)
+
+    def has_cases_near(self, dates: np.ndarray) -> np.ndarray:
+        """Whether there are enough around each date to tell Rt."""
+        series, near = self.series, max(_NEAR_DAYS, self.series.step)
+        totals = np.nancumsum(np.r_[0, series.values])
+        before, after = totals[np.searchsorted(series.dates, [dates - near, dates + near + 1])]
+        return after - before >= _LEAST_CASES
 
     @property
     def is_unreliable(self) -> bool:

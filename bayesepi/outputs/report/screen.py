@@ -49,13 +49,16 @@ def screen(contents: Contents, width: int, height: int, spell: Spell = str) -> l
         located(fit_rows.rows_of(contents, is_narrow=True)),
         fit_rows.column_notes(contents),
     )
-    legend = f"Next is {notes[fit_rows.NEXT]}. Rt is {notes[fit_rows.RT]}."
+    # With a threshold's column, there is seldom room for Rt's.
+    last = fit_rows.ABOVE if fit_rows.ABOVE in notes else fit_rows.RT
+    legend = f"A trend's % is the chance of growth. Next is {notes[fit_rows.NEXT]}. "
+    legend += f"{last} is {notes[last]}."
     legend += " * marks a doubt." * any(fit_rows.DOUBTFUL in row.filters for row in rows)
     note = textwrap.wrap(spell(legend), width)
     needed, wanted = overview.overall_answer(contents), overview.overall_evidence(contents)
     height -= len(note) + 1
     lines = _fitting(needed, wanted, width, height - 2 - min(len(rows), _LEAST_ROWS), spell)
-    columns = fit_rows.TREND, fit_rows.NEXT, fit_rows.ABOVE, fit_rows.RT, fit_rows.DOUBTS
+    columns = fit_rows.TREND, fit_rows.NEXT, last, fit_rows.DOUBTS
     return [*lines, "", *_table(rows, columns, width, height - len(lines), spell), *note]
 
 

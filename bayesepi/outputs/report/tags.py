@@ -11,7 +11,7 @@ class Tag(NamedTuple):
 
 CHECK_THE_COUNTS = Tag("check the counts", "The counts need checking for {}.")
 _ROUGH = Tag("rough trend", "The trend is only roughly known for {}.")
-_PRIORS = Tag("rests on a prior", "A prior decides or fights the answer for {}.")
+_PRIORS = Tag("rests on a prior", "An assumption (a prior) weighs heavily on the answer for {}.")
 # By code, the weightiest first. Any other warning is of reading.
 TAGS = {
     "not-converged": Tag("unreliable", "The fit failed its checks for {}."),

@@ -228,7 +228,7 @@ def _holds_seasons(cells: pd.Series) -> bool:
     """Such as 2001/2002 or 2019-20."""
     pairs = [_SEASON.fullmatch(label(cell)) for cell in sample_cells(cells)]
     # Of months, such as 2011-12 among 2011-11 and 2012-01, only a twelfth would pass.
-    return sum(bool(p) and (int(p[2]) - int(p[1])) % 100 == 1 for p in pairs) > 0.9 * len(pairs)
+    return sum((int(p[2]) - int(p[1])) % 100 == 1 for p in pairs if p) > 0.9 * len(pairs)
 
 
 def _years_of_weeks(seasons: pd.Series, weeks: pd.Series, notes: Findings) -> np.ndarray:

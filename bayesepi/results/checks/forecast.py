@@ -85,10 +85,10 @@ def check_forecast(series: Series, weeks: Weeks, chance: float | None) -> Findin
         falls = chance >= LIKELY and _CONTRARY * week["median"] < now
         rises = chance <= UNLIKELY and week["median"] > _CONTRARY * now
         if (falls or rises) and max(now, week["median"]) >= few:
-            turn, held = ("rise", "fewer") if rises else ("fall", "more")
+            side, held = ("above", "fewer") if rises else ("below", "more")
             message = (
-                f"The forecast is for a {turn} by {week['date']}, against the trend. If the trend "
-                f"holds, there will be {held}."
+                f"By {week['date']} the forecast is {side} today's level, against the trend. If "
+                f"the trend holds, there will be {held}."
             )
             # A wave may well turn within a month. A sure trend does not by next week.
             is_at_once = week is weeks[0] and not 0.05 < chance < 0.95

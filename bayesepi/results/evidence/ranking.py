@@ -34,6 +34,12 @@ def ranking_line(table: pd.DataFrame) -> tuple[str, str]:
     return "No clear winner", f"These counts cannot tell {best} from {second}. {figures}"
 
 
+def telling_columns(table: pd.DataFrame) -> pd.DataFrame:
+    unwanted = ["p_loo", "pareto_k_max", "refits"]
+    unwanted += ["location"] * (table["location"].nunique() == 1)
+    return table.dropna(axis=1, how="all").drop(columns=unwanted, errors="ignore").round(2)
+
+
 def _lead(table: pd.DataFrame) -> tuple[float, float]:
     second = table.iloc[1]
     if "elpd_lfo" in table:

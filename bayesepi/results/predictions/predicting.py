@@ -1,7 +1,8 @@
 """The one route from posterior draws to predictions, past or future. Start at `predict`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class Predictor:
 
         # A total has no paths of its own. Each of its parts goes through the steps below.
         if location in self.totals:
-            return self._sum_of_parts(series, ends, scenario)
+            return self.sum_of_parts(series, ends, partial(self.predict, scenario=scenario))
 
         # 1. The members' daily paths, combined.
         if self.blends:
@@ -72,8 +73,8 @@ class Predictor:
             predictions = predictions.reordered(self.copula.order(location, sizes))
         return predictions
 
-    def _sum_of_parts(
-        self, total: Series, ends: np.ndarray, scenario: Scenario | None
+    def sum_of_parts(
+        self, total: Series, ends: np.ndarray, predict: Callable[[Series, np.ndarray], Predictions]
     ) -> Predictions:
         nothing = dict.fromkeys(KINDS, np.zeros(1))
         # Only the streams that every part has are kept.
@@ -86,7 +87,7 @@ class Predictor:
             # A part whose counts end early gets one more period, in which to catch up.
             behind = int((total.end - part.end) / DAY)
             part_ends = np.append(behind, ends + behind) if behind else ends
-            summed = summed.plus(self.predict(part, part_ends, scenario), counted=part.total)
+            summed = summed.plus(predict(part, part_ends), counted=part.total)
         return summed
 
 
@@ -94,6 +95,7 @@ def predict_unchanged(
     series: Series, growth: np.ndarray, ends: np.ndarray, seed: int
 ) -> Predictions:
     """From draws of the present growth rate, which needs no model."""
+    growth = np.resize(growth, (FORECAST_DRAWS, 1))  # So that locations' draws can be added.
     paths = with_reporting_effects(unchanged_paths(series, growth, ends, seed), series, seed)
     return _in_future_periods(paths, series, ends)
 

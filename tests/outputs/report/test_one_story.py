@@ -98,4 +98,4 @@ def test_a_forecast_that_turns_against_the_trend_is_among_the_doubts():
     assert dict(answer(place))["Doubts"] == NO_DOUBT
     place.weeks[2]["median"] = 0.8 * place.last_period[1]
     place.findings = check_forecast(place.series, place.weeks, place.chance)
-    assert "a fall by 2020-03-01, against the trend" in dict(answer(place))["Doubts"]
+    assert "By 2020-03-01 the forecast is below today's level" in dict(answer(place))["Doubts"]

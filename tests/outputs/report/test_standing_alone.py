@@ -11,7 +11,12 @@ from axe_playwright_python.sync_playwright import Axe
 from helpers import china, contents_of, daily, line_list, noisy, wave
 
 import bayesepi as be
+from bayesepi.api.fit import results_of
+from bayesepi.outputs.report.contents import all_places
+from bayesepi.outputs.report.parts import fit_charts
+from bayesepi.outputs.report.parts.charts import as_numbers
 from bayesepi.outputs.report.sentences.answer import answer
+from bayesepi.results.predictions.periods import Periods
 
 pytestmark = pytest.mark.slow
 DAYS = np.arange(60)
@@ -48,7 +53,7 @@ def test_a_pages_sentences_table_and_chart_agree(kind, tmp_path):
     page, (place,) = (tmp_path / "page.html").read_text(), contents_of(fit).places.values()
     lines, charts = dict(answer(place)), charts_in(page)
     last = pd.Timestamp(place.series.end)
-    about = rf"Measles \w+.*, to {last.day} {last:%b %Y}"
+    about = rf"Measles \w+.*, data to {last.day} {last:%b %Y}"
     assert re.search(about, re.search("<h1>(.*?)</h1>", page)[1])
     assert all(re.search(about, caption) for caption, _ in charts)
 
@@ -62,7 +67,7 @@ def test_a_pages_sentences_table_and_chart_agree(kind, tmp_path):
         assert sum(drawn[: 7 // place.days]) == pytest.approx(given[0], rel=0.15, abs=2)
     sign = {"growing": 1, "shrinking": -1}.get(place.direction, 0)
     if given and sign * (given[-1] - given[0]) < -0.1 * given[0] < -2:
-        assert "It turns" in lines["Expect"]
+        assert "forecast turns" in lines["Expect"]
     figures = dict(re.findall("<dt>(.*?)</dt><dd>(.*?)</dd>", html.unescape(page)))
     printed = set(re.findall(r"<tr><td>(\w+)</td><td>[-\d]", page))
     assert ("r0" in printed) == (not figures["R0"].startswith("Not known"))
@@ -71,6 +76,22 @@ def test_a_pages_sentences_table_and_chart_agree(kind, tmp_path):
         assert sign * (float(figures["Rt"].split()[0]) - 1) >= 0
     else:
         assert not {"rt", "doubling_time", "halving_time"} & printed
+
+
+def test_no_pace_is_given_from_a_count_that_may_be_a_mistake():
+    weekly = noisy(40 * np.exp(0.12 * np.arange(20)), shape=300)
+    fit = be.fit(daily([*weekly[:-1], 4 * weekly[-1]], step=7), draws=100)
+    (place,) = contents_of(fit).places.values()
+    assert place.series.has_two_readings
+    assert not re.search("doubling|If Rt stays", str(answer(place)))
+
+
+def test_a_quiet_places_charts_show_no_rt_and_no_distant_threshold():
+    fit = be.fit(daily([4, 6, 3, 2, 1] + [0] * 30), draws=100)
+    (place,) = all_places(results_of(fit), Periods(), {"all": {None: 900}}).values()
+    assert fit_charts.rt_chart(place).layers[0].x[-1] < as_numbers(place.series.dates)[15]
+    chart = fit_charts.forecast_chart(place, "new")
+    assert (chart.y_range[1] < 50, "Threshold: 900" in chart.caption) == (True, True)
 
 
 def test_a_nowcast_says_what_is_to_come_and_its_total_adds_up(tmp_path):

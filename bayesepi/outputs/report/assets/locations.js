@@ -90,9 +90,11 @@ function startTable(table) {
   table.classList.add("ready");
 
   // The keyboard follows the reader into a location, and back to its row.
+  const title = document.title;
   addEventListener("hashchange", ({ oldURL }) => {
     const opened = document.querySelector(".place:target h2"), left = /#place-\d+$/.exec(oldURL);
     const link = !opened && left && table.querySelector(`a[href="${left[0]}"]`);
+    document.title = opened ? `${opened.textContent}: ${title}` : title;
     (opened || link)?.focus?.({ preventScroll: true });
     if (link) link.scrollIntoView({ block: "center" });
   });

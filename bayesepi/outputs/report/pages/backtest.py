@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from bayesepi.counts.table import Counts
+from bayesepi.errors import listed
 from bayesepi.outputs.report.labels import Labels
 from bayesepi.outputs.report.parts.charts import Chart, Layer
 from bayesepi.outputs.report.parts.elements import (
@@ -14,10 +15,39 @@ from bayesepi.outputs.report.parts.elements import (
     render_page,
     reproducing,
     table,
+    text,
 )
 from bayesepi.outputs.report.parts.fit_charts import calibration_chart, line_style
 from bayesepi.outputs.report.sentences.evidence import record_sentence
+from bayesepi.outputs.report.words import day
 from bayesepi.results.evidence.track_record import BASELINE
+
+_SCORES = {
+    "relative_wis_log": "Error over the baseline's, on the log scale",
+    "relative_wis_log_lower": "Its 95% interval, from",
+    "relative_wis_log_upper": "Its 95% interval, to",
+    "relative_wis": "Error over the baseline's, as counted",
+    "coverage_50": "Share that the 50% bands held",
+    "coverage_95": "Share that the 95% bands held",
+    "forecasts": "Outcomes scored",
+}
+# The interval resamples origins, so with fewer it is far too narrow.
+_LEAST_ORIGINS = 5
+
+
+def _method(scores: pd.DataFrame, labels: Labels) -> str:
+    places = listed(map(labels.name, scores["location"].unique()), 6)
+    where = f" for {places}" * (scores["location"].nunique() > 1)
+    dates = listed(map(day, sorted(scores["origin"].unique())), 12)
+    return (
+        f"Each model forecast{where} from the counts up to {dates}. Error is the weighted interval "
+        "score (WIS), and the baseline assumes no change. The run's tables have further scores."
+    )
+
+
+def _scores(summary: pd.DataFrame, origins: int) -> pd.DataFrame:
+    shown = [key for key in _SCORES if origins >= _LEAST_ORIGINS or "interval" not in _SCORES[key]]
+    return summary.set_index("model")[shown].T.rename(_SCORES).rename_axis("score").reset_index()
 
 
 def backtest_page(
@@ -64,7 +94,8 @@ def backtest_page(
             )
         ),
         heading("Scores"),
-        table(summary.set_index("model").T.rename_axis("score").reset_index()),
+        text(_method(scores, Labels(counts))),
+        table(_scores(summary, origins.min())),
     ]
     if len(waves):
         elements += [heading("Final sizes and peaks"), table(waves.round(2))]

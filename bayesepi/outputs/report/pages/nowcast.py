@@ -65,7 +65,8 @@ def nowcast_answer(summary: pd.DataFrame, labels: Labels) -> list[Line]:
                 f"Expect a change of {words.with_interval(late, spell)}.",
             )
         lines.append((verdict, text))
-    text = f"{spell(week['reported'])} so far, and finally {words.with_interval(week, spell)}."
+    text = f"{spell(week['reported'])} so far. The final figure is estimated at "
+    text += f"{words.with_interval(week, spell)}."
     return [*lines, (f"{week['days']} days to {words.day(week['date'])}", text)]
 
 
@@ -107,7 +108,7 @@ def overall_nowcast(summary: pd.DataFrame, labels: Labels) -> list[Line]:
 def _chart(label: str, bands: Quantiles, so_far: pd.Series, about: str) -> Chart:
     dots = Layer("Reported so far", so_far.index.to_numpy(), so_far, style="dots", colour=INK)
     first = as_numbers(recent_periods(so_far).index.to_numpy())[0]
-    caption = "What is reported so far, and what it will finally be."
+    caption = "What is reported so far, and an estimate of the final count."
     return Chart(
         words.capital(label),
         words.capital(label),
@@ -159,7 +160,8 @@ def nowcast_page(
     is_full, elements, sparks = len(names) <= MOST_IN_FULL, {}, {}
     for name, rows in summary.groupby("location"):
         about = labels.about(name)
-        charts = [_chart(label, *tables, about) for label, tables in targets(name).items()]
+        named = {labels.axis if key == "new" else key: one for key, one in targets(name).items()}
+        charts = [_chart(label, *tables, about) for label, tables in named.items()]
         sparks[name] = sparkline(_spark_layers(charts[-1]))
         shown = [figure(chart if is_full else chart.last_points(60), is_full) for chart in charts]
         answer = pairs(nowcast_answer(rows, labels) + doubts, "answer")
@@ -177,8 +179,8 @@ def nowcast_page(
         elements[largest(summary)][0][1],
         location_table(groups, (SO_FAR, TO_COME, FINALLY, _CHART, _RATE), FINALLY, (_CHART, _RATE)),
         text(
-            "The table is of the last week. In each small chart, the solid line is the count so "
-            "far, and the dotted the final. A total is the sum of its parts in every draw, but "
+            "The table is of the last week. In each small chart, the black line is the count so "
+            "far, and the band the final. A total is the sum of its parts in every draw, but "
             "their medians need not add up exactly.",
             "small",
         ),

@@ -25,7 +25,7 @@ from bayesepi.outputs.report.parts.svg import against_prior
 from bayesepi.outputs.report.place import Place
 from bayesepi.outputs.report.sentences import answer, evidence, streams
 from bayesepi.outputs.report.words import Line
-from bayesepi.results.evidence.ranking import ranking_sentence
+from bayesepi.results.evidence.ranking import ranking_sentence, telling_columns
 from bayesepi.results.predictions.fitted import FittedValues
 
 _MILESTONES = {
@@ -224,8 +224,9 @@ class PlacePage:
             rows = zip(*shown, priors["prior_decides"], priors["model"], strict=True)
             how = (
                 "The wide bar is the prior's 95% interval, and the thin one the posterior's. One "
-                "as wide as its prior has learnt little from the counts. Sensitivity is the "
-                "mean's shift, in standard deviations, if the prior counted twice."
+                "over 0.7 as wide as its prior has learnt little, and the prior decides. "
+                "Sensitivity is the mean's shift, in standard deviations, if the prior counted "
+                "twice."
             )
             elements += [text(how, "small"), rows_table([*header, "model"], rows)]
         columns = ["parameter", "lower", "median", "upper", "model"]
@@ -242,12 +243,9 @@ def effect_elements(rows: list[tuple[str, str]], level: int = 2) -> list[Element
 
 
 def comparison_elements(comparison: pd.DataFrame) -> list[Element]:
-    unwanted = ["p_loo", "pareto_k_max", "refits"]
-    unwanted += ["location"] * (comparison["location"].nunique() == 1)
-    shown = comparison.dropna(axis=1, how="all").drop(columns=unwanted, errors="ignore")
     how = (
         "Higher elpd is better, and a difference under twice its dse is not clear. LOO measures "
         "fit to the past, and is doubtful if high k is above 0; lfo scores forecasts."
     )
-    shown = shown.round(2).rename(columns={"weight": "stacking weight"})
+    shown = telling_columns(comparison).rename(columns={"weight": "stacking weight"})
     return [text(ranking_sentence(comparison)), text(how, "small"), table(shown)]

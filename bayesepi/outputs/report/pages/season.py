@@ -50,6 +50,7 @@ def season_sheet(counts: Counts, shown: dict[str, SeasonShown], findings: list[F
         for one in ranked:
             zones.setdefault(one.filters[0], []).append(one.name)
         text = " ".join(f"{zone}: {listed(names, 4)}." for zone, names in zones.items())
+        text += " Low and higher are above the threshold." * ("Low" in zones)
         above = sum(one.rank >= 1 for one in ranked)
         highest = "Highest", f"{top.name}: {' '.join(sentences for _, sentences in top.lines[:-1])}"
         lines = [(f"{above} of {len(ranked)} are above the epidemic threshold", text), highest]
@@ -88,8 +89,9 @@ def _section(location: str, shown: SeasonShown, labels: Labels, level: int) -> S
         text = (
             "Among these seasons, it was most likely" if shown.is_over else "It will most likely be"
         )
-        if shown.ahead is not None and shown.ahead.median().max() < _highest_so_far(shown):
-            text = "It has probably passed, and was most likely"
+        if shown.ahead is not None:
+            passed = words.percent((shown.ahead.max(axis=1) <= _highest_so_far(shown)).mean())
+            text = f"The chance that the peak has passed is {passed}. The peak is most likely"
         text += f" {_zone(peak.idxmax())} ({words.percent(peak.max())}). "
         text += f"The chance of high or very high is {words.percent(high)}."
         lines.append(("Peak", text))

@@ -1,5 +1,6 @@
 """The charts of one location's fit."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ _RT_DAYS = 365
 _LOG_SCALE_RATIO = 30
 # A nowcast that is closer than this to its count would only hide it.
 _VISIBLE_REVISION = 0.1
+# Times the top of a chart.
+_FAR_LEVEL = 3
 
 
 def _number(date: Any) -> float:
@@ -67,15 +70,22 @@ def forecast_chart(place: Place, target: str, bands: tuple[int, ...] = tuple(BAN
         layers.append(Layer(capital(late.label), late.dates, late.middle, ends, "rings", ORANGE))
     if not is_total:
         layers += _alternatives(place, HEADROOM * max(history.max(), layers[1].middle.max()))
-    return Chart(
+    chart = Chart(
         "Running total" if is_total else "Forecast",
         f"{capital(place.noun)} in all" if is_total else _unit(place, place.days),
         layers,
         caption="Counts that came together are spread over their days." * is_spread,
         first=_number(first_shown(quantiles.dates)),
         from_zero=not (is_total or series.is_stock),
-        levels=place.levels_of(target),
     )
+    return _with_levels(chart, place.levels_of(target))
+
+
+def _with_levels(chart: Chart, levels: dict[str, float]) -> Chart:
+    """A level far above the rest would flatten it, and so is only named."""
+    near = {name: one for name, one in levels.items() if one < _FAR_LEVEL * chart.y_range[1]}
+    far = [f"{name}, far above this chart." for name in levels if name not in near]
+    return replace(chart, levels=near, caption=" ".join([chart.caption, *far]).strip())
 
 
 def summed_chart(places: list[Place]) -> Chart:
@@ -111,18 +121,21 @@ def stream_chart(place: Place, name: str) -> Chart:
         layers.insert(0, Layer.fan("Fitted", place.summary.streams[name], (95,), colour=GREY))
     else:
         history = values_every(rows, place.days, ahead.dates[0])
-    return Chart(
+    chart = Chart(
         f"{capital(name)}, forecast",
         capital(name) + _per_period(place.days) * (not is_average),
         [*layers, _reported(history)],
         first=_number(first_shown(ahead.dates)),
-        levels=place.levels_of(name),
     )
+    return _with_levels(chart, place.levels_of(name))
 
 
 def _alternatives(place: Place, top: float) -> list[Layer]:
     """Each line stops where it passes `top`, or steady growth would flatten the rest."""
-    named = {"If Rt stays": None if place.rt_doubt else place.unchanged, "Scenario": place.scenario}
+    named = {
+        "If Rt stays": place.unchanged if place.knows_pace else None,
+        "Scenario": place.scenario,
+    }
     lines = [
         Layer.fan(name, other.quantiles, (), colour=colour, dash=1)
         for colour, (name, other) in enumerate(named.items(), 2)
@@ -151,15 +164,20 @@ def rt_chart(place: Place, bands: tuple[int, ...] = tuple(BANDS)) -> Chart:
         for first, last in summary.interpretation.growth_phases
         if not summary.interpretation.r0_doubt
     ]
+    layer, ending = Layer.fan("Rt", rt := _by_period(summary.rt, place.series.step), bands), ""
+    is_told = np.maximum.accumulate(place.has_cases_near(rt.dates)[::-1])[::-1]
+    if summary.interpretation.quiet_spell and 1 < is_told.sum() < len(is_told):
+        layer, end = layer.select(is_told), rt.dates[is_told][-1]
+        ending = " It ends where the cases became too few to tell it."
     if summary.last_informed < end:
         spans.append(Span("Barely informed", _number(summary.last_informed), _number(end), True))
     return Chart(
         "Reproduction number",
         "Rt",
-        [Layer.fan("Rt", _by_period(summary.rt, place.series.step), bands)],
+        [layer],
         caption=(
             "How many people each case infects, by date of "
-            f"{summary.interpretation.rt_dated_by}. Above 1, the outbreak grows."
+            f"{summary.interpretation.rt_dated_by}. Above 1, the outbreak grows.{ending}"
         ),
         first=_number(end - DAY * _RT_DAYS),
         is_log=True,

@@ -103,8 +103,6 @@ def column_notes(contents: Contents) -> dict[str, str]:
     }
     if every := [(place, one) for place in places for one in place.thresholds]:
         until = words.day(max(one.chances["date"].iloc[-1] for _, one in every))
-        level, *others = {place.threshold_text(one) for place, one in every}
-        notes[ABOVE] = (
-            f"the chance of a period over {'its capacity' if others else level} by {until}"
-        )
+        level, *others = {p.threshold_text(one) + p.threshold_span(one) for p, one in every}
+        notes[ABOVE] = f"the chance of passing {'its capacity' if others else level} by {until}"
     return notes

@@ -14,21 +14,15 @@ _EDGES = (0.8, 0.95, 1.05, 1.25)
 _SHADES = ("under 0.8", "0.8 to 0.95", "about 1", "1.05 to 1.25", "over 1.25")
 # A year, in no more columns than a phone can show.
 _MOST_DAYS, _MOST_COLUMNS = 364, 60
-# Rt is blank with under five cases in the three weeks around it, as it is in a quiet headline.
-_NEAR_DAYS, _LEAST_CASES = 10, 5
 
 
 def _medians(place: Place, days: np.ndarray) -> np.ndarray:
     """NaN where the counts do not inform Rt: with few cases near, and in the last days."""
-    summary, series = place.summary, place.series
+    summary = place.summary
     dates = as_numbers(summary.rt.dates)
     values = np.interp(days, dates, summary.rt.at([0.5]).values[:, 0], np.nan, np.nan)
-    totals, near = np.nancumsum(np.r_[0, series.values]), max(_NEAR_DAYS, series.step)
-    before, after = totals[
-        np.searchsorted(as_numbers(series.dates), [days - near, days + near + 1])
-    ]
-    is_known = (after - before >= _LEAST_CASES) & (days <= as_numbers(summary.last_informed))
-    return np.where(is_known, values, np.nan)
+    has_cases = place.has_cases_near(days.astype("datetime64[D]"))
+    return np.where(has_cases & (days <= as_numbers(summary.last_informed)), values, np.nan)
 
 
 def heat_picture(places: list[Place]) -> Element:

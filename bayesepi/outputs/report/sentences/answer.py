@@ -9,7 +9,7 @@ from bayesepi.counts.measures import WHOLES
 from bayesepi.models.rt.description import RT_MODEL
 from bayesepi.outputs.report.cautions import NO_DOUBT, of_track_record, verdict
 from bayesepi.outputs.report.place import Place, Threshold
-from bayesepi.outputs.report.sentences.streams import outlooks
+from bayesepi.outputs.report.sentences.streams import effects, effects_line, outlooks
 from bayesepi.outputs.report.words import (
     Line,
     capital,
@@ -43,7 +43,8 @@ _MOVING = {
 def answer(place: Place, others: Sequence[str] = ()) -> list[Line]:
     """Growing or not, what to expect, and what makes that doubtful, beside any `others`."""
     lines = [growth(place), expected(place), *outlooks(place), *_scenario(place)]
-    lines += [_threshold(place, threshold) for threshold in place.thresholds]
+    lines += effects_line(effects(place))
+    lines += thresholds(place)
     lines += [("Alert", place.alert)] * bool(place.alert)
     if place.is_unreliable:
         lines.insert(0, ("Unreliable", verdict(place)))
@@ -67,10 +68,13 @@ def sources(place: Place) -> list[Line]:
     if len(members) > 1 or members[0]["reason"]:
         source = place.summary.interpretation.model
         source = "the Rt model" if source == RT_MODEL else source
+        is_both = place.r0["model"] == place.summary.interpretation.model
         used, later = _shares(members), _shares(place.last_members)
         if (place.weeks[-1]["date"] - place.series.end).astype(int) > 56 and later != used:
             used += f" at first; {later} at the end"
-        lines.append(("Models", f"{used}. R0 and Rt come from {source}."))
+        lines.append(
+            ("Models", f"{used}. {'R0 and Rt come' if is_both else 'Rt comes'} from {source}.")
+        )
     return [*lines, ("Trust", verdict(place)), *_basis(place)]
 
 
@@ -100,6 +104,8 @@ def growth(place: Place) -> Line:
     subject = capital(summary.interpretation.subject or place.noun)
     text = f"{subject} {_MOVING[place.trend]}. The chance of growth on "
     text += f"{day(summary.last_informed)} is {percent(place.chance)}."
+    if not place.knows_pace:
+        return place.trend, f"{text} The pace depends on whether the last counts are right."
     for name, verb in (("doubling_time", "doubling"), ("halving_time", "halving")):
         if name in rows and rows[name]["median"] < _LONGEST_DOUBLING:
             days = with_interval(rows[name], _days, unit=" days")
@@ -152,12 +158,12 @@ def expected(place: Place) -> Line:
     last = [week for week in place.weeks[:4] if week not in wide][-1]
     if last is not first:
         text += f" Then {with_interval(last, roughly)} {period(last, series.is_stock)}."
-    if place.turn is not None:
-        text += f" It turns {'down' if place.direction == 'growing' else 'up'} by "
-        text += f"{day(place.turn['date'])}, {why_it_turns(place)}."
-    if not place.rt_doubt:
+    if place.knows_pace:
         steady = place.unchanged.weeks[place.weeks.index(last)]
         text += f" If Rt stays as it is, that would be {with_interval(steady, roughly)}."
+    if place.turn is not None:
+        text += f" The forecast turns {'down' if place.direction == 'growing' else 'up'} by "
+        text += f"{day(place.turn['date'])}, {why_it_turns(place)}."
     highest = max(place.weeks, key=lambda week: week["median"])
     if highest in place.weeks[4:-1] and highest not in wide:
         when = period(highest, series.is_stock)
@@ -207,13 +213,17 @@ def _of_denominator(week: dict[str, Any], place: Place) -> str:
     return f" That is {with_interval(rates)} for each of {denominator.name}."
 
 
+def thresholds(place: Place) -> list[Line]:
+    return [_threshold(place, threshold) for threshold in place.thresholds]
+
+
 def _threshold(place: Place, threshold: Threshold) -> Line:
     first, last = threshold.chances.iloc[0], threshold.chances.iloc[-1]
-    unit = {1: "day", 7: "week"}.get(threshold.days, f"period of {threshold.days} days")
+    unit = threshold.period
     series, above = place.stream(threshold.target), f"over {place.threshold_text(threshold)}"
     if series is not place.series:
         above = f"{threshold.target} {above}"
-    above += f" in a {unit}" * (not series.is_stock)
+    above += place.threshold_span(threshold)
     above += " active" * (threshold.target == "active" and series.kind is None)
     text = f"The chance of {above} is {percent(first['probability'])} for the next {unit}"
     if len(threshold.chances) > 1:
@@ -268,9 +278,7 @@ def _ending(place: Place) -> list[Line]:
         is_past = name == "peak_load" and place.is_past_peak_load
         if name in rows and (is_past or not place.ending_doubt):
             text = f"{with_interval(rows[name], whole)}"
-            text += (
-                f" for this wave, if nothing changes and {rows[name]['model']} holds to its end."
-            )
+            text += f" for this wave, if nothing changes (by the {rows[name]['model']} model)."
             if f"{name}_passed" in rows:
                 when = with_interval(rows[f"{name}_day"], day, "_date")
                 text = f"In the present wave, {with_interval(rows[name], whole)}, on {when}. The "

@@ -12,14 +12,14 @@ from bayesepi.outputs.report.cautions import (
 )
 from bayesepi.outputs.report.contents import Contents
 from bayesepi.outputs.report.place import Place
-from bayesepi.outputs.report.sentences import answer, evidence
+from bayesepi.outputs.report.sentences import answer, evidence, streams
 from bayesepi.outputs.report.tags import TAGS, Tag
 from bayesepi.outputs.report.words import Line, capital, day, period, with_interval
 
 _MOST_NAMED = 3
 # By direction.
 _REST = {
-    "shrinking": "shrinking",
+    "shrinking": "shrinking, or probably so",
     "level": "without a clear trend",
     "unclear": "unclear",
     "quiet": "too quiet to tell",
@@ -52,12 +52,18 @@ def overall_answer(contents: Contents) -> list[Line]:
         lines = [_growing(parts, "Growing"), _rising(parts)]
     else:
         (trend, moving), (_, expected) = answer.growth(total), answer.expected(total)
-        lines = [(trend, f"{total.name}: {moving}"), ("Expect", expected)]
+        lines = [
+            (trend, f"{total.name}: {moving}"),
+            ("Expect", expected),
+            *answer.thresholds(total),
+        ]
         lines.append(_growing(parts, "Where"))
     if turning := [p for p in parts if p.turn is not None and p.direction == "growing"]:
         text = f"The forecast turns down within a month for {_named([p.name for p in turning], [])}"
         reasons = {answer.why_it_turns(place) for place in turning}
         lines.append(("But", f"{text}, {reasons.pop()}." if len(reasons) == 1 else f"{text}."))
+    if any(map(streams.effects, parts)):
+        lines += streams.effects_line(streams.shared_effects([p.summary for p in parts]))
     lines += _where_to_look(ordered)
     unreliable = [place for place in (total, *parts) if place and place.is_unreliable]
     if (total and total.is_unreliable) or 2 * len(unreliable) > len(parts):
@@ -79,7 +85,7 @@ def _where_to_look(places: list[Place]) -> list[Line]:
     }
     sentences = [f"{title}: {listed(names, 4)}." for title, names in phrases.items() if names]
     if any(place.earlier for place in places) and not sentences:
-        sentences = ["No alert, new warning or changed verdict since the last run."]
+        sentences = ["No alert, new warning or change of direction since the last run."]
     return [("Look first", " ".join(sentences))] * bool(sentences)
 
 
@@ -99,11 +105,15 @@ def _growing(places: list[Place], heading: str) -> Line:
     tally = Counter(place.direction for place in places)
     names = [place.name for place in places if place.direction == "growing"]
     text = f"{capital(places[0].noun)} are growing (70% likely or more) in "
-    text += f"{f'{len(names):,}' if names else 'none'} of {len(places):,}"
+    text += f"{_how_many(len(names))} of {len(places):,}"
     text += f": {listed(names, _MOST_NAMED)}." if names else "."
     if rest := [f"{tally[key]:,} {label}" for key, label in _REST.items() if tally[key]]:
-        text += f" {'The rest' if names else 'They are'}: {', '.join(rest)}."
-    return f"{len(names):,} growing" if heading == "Growing" else heading, text
+        text += f" {'The rest' if names else 'Instead'}: {'; '.join(rest)}."
+    return capital(f"{_how_many(len(names))} growing") if heading == "Growing" else heading, text
+
+
+def _how_many(count: int) -> str:
+    return f"{count:,}" if count else "none"
 
 
 def _rising(places: list[Place]) -> Line:
@@ -113,11 +123,12 @@ def _rising(places: list[Place]) -> Line:
     most = (
         known[rises.argmax()] if count else max(known, key=lambda place: place.weeks[0]["median"])
     )
-    text = f"A rise is expected next period in {count:,} of {len(known):,}"
+    text = f"A rise is expected next period in {_how_many(count)} of {len(known):,}"
     ends = [(place.coming[-1], place.last_period[1]) for place in known if len(place.coming) > 1]
     if ends:
         later = sum(week["median"] > now for week, now in ends)
-        text += f", and by {day(max(week['date'] for week, _ in ends))} in {later:,}"
+        until = day(max(week["date"] for week, _ in ends))
+        text += f". By {until}, {_how_many(later)} should be higher than now"
     text += ". "
     text += f"{'The largest rise' if count else 'The most'} is in {most.name}: about "
     if (week := most.weeks[0]) in most.too_wide:
@@ -147,4 +158,4 @@ def _doubts(contents: Contents, places: list[Place]) -> list[str]:
 def _named(names: list[str], among: list[Place]) -> str:
     if len(names) <= _MOST_NAMED:
         return listed(names)
-    return f"all {len(names):,}" if len(names) == len(among) else f"{len(names):,} of them"
+    return "all of them" if len(names) == len(among) else f"{len(names):,} of them"

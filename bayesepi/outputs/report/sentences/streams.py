@@ -8,6 +8,7 @@ from bayesepi.outputs.report.words import Line, capital, number, period, with_in
 from bayesepi.results.summaries.effects import effect_table
 from bayesepi.results.summaries.summaries import LocationSummary
 
+_TOGETHER = "All measures together"
 ASSOCIATIONS = (
     "These are associations, and no proof of cause: whatever else changed at the same times is "
     "counted in them. A ratio of 0.7 means that Rt was 30% lower, for a measure while it was in "
@@ -43,13 +44,24 @@ def links(place: Place) -> list[tuple[str, str]]:
 
 def effects(place: Place) -> list[tuple[str, str]]:
     own = (item for item in place.latest.items() if item[0].startswith(OWN_EFFECT))
-    return [_effect(name.removeprefix(OWN_EFFECT), row) for name, row in own]
+    return _named_effects({name.removeprefix(OWN_EFFECT): row for name, row in own})
 
 
 def shared_effects(summaries: list[LocationSummary]) -> list[tuple[str, str]]:
     rows = effect_table(summaries).query("location == 'all'").to_dict("records")
-    return [_effect(row["effect"], row) for row in rows]
+    return _named_effects({row["effect"]: row for row in rows})
 
 
-def _effect(name: str, row: dict[str, Any]) -> tuple[str, str]:
-    return "All measures together" if name == "total" else name, with_interval(row, number)
+def effects_line(rows: list[tuple[str, str]]) -> list[Line]:
+    """For the answer. Of many measures it has only the whole, which is better known."""
+    shown = [row for row in rows if row[0] == _TOGETHER] or rows[:3]
+    ratios = "; ".join(f"{name}, {ratio}" for name, ratio in shown)
+    text = f"Rt with it, over Rt without: {ratios}. That is an association, and no proof of cause."
+    return [("Effects", text)] * bool(rows)
+
+
+def _named_effects(rows: dict[str, Any]) -> list[tuple[str, str]]:
+    spelled = {name: with_interval(row, number) for name, row in rows.items()}
+    together = spelled.pop("total", None)
+    is_telling = together is not None and together not in spelled.values()
+    return [*spelled.items(), *[(_TOGETHER, str(together))] * is_telling]
