@@ -177,7 +177,7 @@ def test_fast_path_equals_the_pymc_model_and_plain_pymc_samples_it(model):
                 compute_convergence_checks=False,
             )
         assert np.isfinite(trace.sample_stats["lp"]).all()
-        assert (trace.posterior["r0" if model.has_own_r0 else "rt"] > 0).all()
+        assert (trace.posterior["rt" if model.name == "epidemic" else "r0"] > 0).all()
         assert trace.posterior["expected_counts"].dims == ("chain", "draw", "date")
 
 
@@ -222,7 +222,7 @@ def test_cache_is_private_and_rebuilt_when_damaged_or_unusable(tmp_path, monkeyp
     assert (
         cache.cached("key", lambda: b"first") == cache.cached("key", lambda: b"second") == b"first"
     )
-    (entry,) = (tmp_path / "compiled").iterdir()
+    (entry,) = (path for path in (tmp_path / "compiled").iterdir() if path.suffix != ".lock")
     assert entry.parent.stat().st_mode & 0o077 == 0
     entry.write_bytes(entry.read_bytes()[:-1] + b"?")
     assert (
