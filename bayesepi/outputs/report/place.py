@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.counts.history import latest_total
-from bayesepi.counts.series import Series
+from bayesepi.counts.series import DAY, Series
 from bayesepi.findings import Finding
 from bayesepi.modelling.describing.outcomes import WIDEST
 from bayesepi.modelling.describing.results import Scenario
@@ -190,9 +190,9 @@ class Place:
 
     def has_cases_near(self, dates: np.ndarray) -> np.ndarray:
         """Whether there are enough around each date to tell Rt."""
-        series, near = self.series, max(_NEAR_DAYS, self.series.step)
+        series, near = self.series, DAY * max(_NEAR_DAYS, self.series.step)
         totals = np.nancumsum(np.r_[0, series.values])
-        before, after = totals[np.searchsorted(series.dates, [dates - near, dates + near + 1])]
+        before, after = totals[np.searchsorted(series.dates, [dates - near, dates + near + DAY])]
         return after - before >= _LEAST_CASES
 
     @property
