@@ -26,15 +26,21 @@ def joint():
     return be.fit(read(TABLE), MODEL, draws=400)
 
 
-def test_it_finds_rt_the_delays_and_the_ratios(joint):
+def test_it_finds_rt_and_the_ratios(joint):
     assert_converged(joint)
     assert rt_error(joint, WHOLE).item() < 0.04
     assert set(joint.rt()["dated_by"]) == {"infection"}
     assert_covers(joint, "deaths_per_admissions", 0.2)
     assert_covers(joint, "cases_per_admissions", 8)
     assert_covers(joint, "beds_bed_days_per_admissions", 10)
-    assert_covers(joint, "deaths_delay_days", 20)
     assert "streams-disagree" not in set(joint.findings()["code"])
+
+
+def test_enough_deaths_correct_the_prior_on_their_delay():
+    # At ten deaths a day, the counts weigh no more than the disease's prior of over 20 days.
+    table = outbreak(swinging(90), level=10_000).drop(columns="rt")
+    fit = be.fit(read(table, {"deaths": "deaths"}), MODEL, draws=400)
+    assert_covers(fit, "deaths_delay_days", 20)
 
 
 def test_every_stream_is_forecast(joint):
