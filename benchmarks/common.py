@@ -6,6 +6,8 @@ import pickle
 import subprocess
 import sys
 import time
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -88,3 +90,12 @@ def headline(counts: be.Counts, model: be.Auto) -> be.Fit:
 class _WithoutForecasters(be.Auto):
     def members_for(self, counts: be.Counts) -> list:
         return be.Baseline().plan(counts)
+
+
+def run_parts(parts: Sequence[Callable[[], None]]) -> None:
+    """Those that the command line names, or else all, each under its docstring's first line."""
+    require_shared()
+    warnings.simplefilter("ignore", UserWarning)
+    for part in [part for part in parts if part.__name__ in sys.argv] or parts:
+        print(f"\n{part.__name__}: {str(part.__doc__).splitlines()[0]}", flush=True)
+        part()

@@ -5,13 +5,12 @@ Give the parts to run; by default all. A stopped run resumes.
 
 import sys
 import time
-import warnings
 from dataclasses import replace
 
 import epidemic_simulations as simulations
 import numpy as np
 import pandas as pd
-from common import RESULTS, SHARED, kept, require_shared, version
+from common import RESULTS, SHARED, kept, run_parts, version
 
 import bayesepi as be
 from bayesepi.api.fit import results_of
@@ -212,8 +211,4 @@ def belgian_scores(table: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:
 PARTS = (streams, calibration, pooling, measures, zurich, europe, belgium)
 
 if __name__ == "__main__":
-    require_shared()
-    warnings.simplefilter("ignore", UserWarning)
-    for part in [part for part in PARTS if part.__name__ in sys.argv] or PARTS:
-        print(f"\n{part.__name__}: {str(part.__doc__).splitlines()[0]}", flush=True)
-        part()
+    run_parts(PARTS)

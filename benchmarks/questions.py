@@ -3,15 +3,13 @@
 Give the parts to run; by default all.
 """
 
-import sys
 import time
-import warnings
 from contextlib import suppress
 
 import corpus
 import numpy as np
 import pandas as pd
-from common import SHARED, require_shared
+from common import SHARED, run_parts
 from scipy import stats
 
 import bayesepi as be
@@ -211,8 +209,4 @@ def lineages() -> None:
 PARTS = (scenarios, newport, speed, seasons, severity, end, lineages)
 
 if __name__ == "__main__":
-    require_shared()
-    warnings.simplefilter("ignore", UserWarning)
-    for part in [part for part in PARTS if part.__name__ in sys.argv] or PARTS:
-        print(f"\n{part.__name__}: {part.__doc__}", flush=True)
-        part()
+    run_parts(PARTS)
