@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi import priors
-from bayesepi.analyses.delay.model import FAMILIES, DelayFamily, DelayProblem
+from bayesepi.analyses.delay.model import FAMILIES, DelayProblem
 from bayesepi.backends import one_blas_thread
 from bayesepi.delays import Delay
 from bayesepi.errors import unknown
@@ -17,6 +17,7 @@ from bayesepi.inference.loo import loo_of, loo_rows
 from bayesepi.inference.posterior import DEFAULT_DRAWS, Posterior, Sampling
 from bayesepi.inference.sampling import sample
 from bayesepi.modelling.scopes.scope import Axis, DrawScope
+from bayesepi.modelling.small import Small
 from bayesepi.reading.files.sources import Source
 from bayesepi.reading.layouts.selecting import Where
 from bayesepi.reading.line_lists import ENDS, read_windows
@@ -169,7 +170,7 @@ def fit_delay(
     delays, results, rows, statuses, notes = {}, {}, [], {}, as_notes(windows.notes)
     fitted = {}
     for family in families:
-        problem = DelayProblem(DelayFamily(family=family), windows)
+        problem = DelayProblem(Small(question=family), windows)
         posterior = sample(problem, sampling)
         fitted[family], scope = (problem, posterior), _scope_of(problem, posterior)
         results[family] = loo_of(posterior, scope.log_likelihood("windows"))

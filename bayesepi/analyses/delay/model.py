@@ -1,6 +1,5 @@
 """A delay's likelihood from censored, and perhaps right-truncated, pairs of events."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +9,9 @@ from bayesepi.arrays import Array
 from bayesepi.delays.families import Continuous, Gamma, LogNormal, Weibull
 from bayesepi.errors import InputError
 from bayesepi.kernels.regression import grouped_products
-from bayesepi.modelling.base import Model
 from bayesepi.modelling.problem import Problem
 from bayesepi.modelling.scopes.scope import Axis, Likelihood, Scope
+from bayesepi.modelling.small import Small
 from bayesepi.priors import LogNormal as LogNormalPrior
 from bayesepi.priors import Normal, Prior
 from bayesepi.reading.line_lists import Windows
@@ -27,17 +26,6 @@ def _no_draws(rng: np.random.Generator, probabilities: Array) -> np.ndarray:
 
 
 WINDOWS = Likelihood(lambda seen, probabilities: seen * xp.log(probabilities), _no_draws)
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class DelayFamily(Model):
-    """Not for counts, and so not among the named models."""
-
-    family: str
-
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        return self.family
 
 
 def _overlap_area(delays: np.ndarray, bounds: np.ndarray) -> np.ndarray:
@@ -57,9 +45,9 @@ def _overlap_area(delays: np.ndarray, bounds: np.ndarray) -> np.ndarray:
 class DelayProblem(Problem):
     """Exposure is uniform in its window. The density is taken as flat within fine cells."""
 
-    model: DelayFamily
+    model: Small
 
-    def __init__(self, model: DelayFamily, windows: Windows) -> None:
+    def __init__(self, model: Small, windows: Windows) -> None:
         self.model, self.windows, self.series = model, windows, {}
         bounds = windows.bounds
         self.typical = max(float(np.median(bounds[:, 2:].mean(1) - bounds[:, :2].mean(1))), 0.5)
@@ -76,7 +64,7 @@ class DelayProblem(Problem):
             "weibull": {"shape": around(2, 0.6), "scale": centre},
             "gamma": {"mean": centre, "sd": around(self.typical / 2, 1)},
         }
-        return choices[self.model.family]
+        return choices[self.model.name]
 
     @cached_property
     def _weights(self) -> dict[str, np.ndarray]:
@@ -93,7 +81,7 @@ class DelayProblem(Problem):
     def _density(self, scope: Scope) -> tuple[Array, Array]:
         values = {name: scope.sample(name, prior) for name, prior in self.priors().items()}
         middles = scope.data("delays", (self.edges[1:] + self.edges[:-1]) / 2)
-        density = object.__new__(FAMILIES[self.model.family]).density(middles, **values)
+        density = object.__new__(FAMILIES[self.model.name]).density(middles, **values)
         return middles, density / xp.total(density * scope.data("widths", np.diff(self.edges)))
 
     def define(self, scope: Scope) -> None:
